@@ -1,0 +1,79 @@
+"""The `nlscma` command. Each command is a module here, with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from .. import __version__
+
+__all__ = ["main"]
+
+_COMMANDS = {
+    "demo": "send files through a simulated link in GNU Radio",
+    "ber": "simulate error rates",
+    "kpi": "show a codebook's distances and other metrics",
+    "codebook": "list and convert codebooks",
+    "design": "design a codebook",
+    "tx": "send files through a radio, or into a recording",
+    "rx": "receive files from a radio or a recording",
+    "reproduce": "make the paper's table and figures",
+    "doctor": "check the installation",
+    "install-grc": "make GNU Radio Companion find the blocks",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # Lets a value such as -4:2:8 or -1e3 follow its option.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(prog="nlscma", description="Nonlinear sparse code multiple access for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"gr-nlscma {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name in arguments[:1]:  # only the chosen command is imported
+            module = import_module(f".{name.replace('-', '_')}", __name__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+def _format_warning(message: Warning | str, *_where: Any, **_line: Any) -> str:
+    return f"nlscma: warning: {message}\n"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    warnings.formatwarning = _format_warning
+    try:
+        args = _parser(arguments).parse_args(arguments)
+        status = args.run(args) or 0
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print("\nnlscma: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
+        if os.environ.get("NLSCMA_DEBUG"):
+            raise
+        print(f"nlscma: error: {_describe(error)}", file=sys.stderr)
+        return 1

@@ -1,0 +1,8 @@
+"""Factor graphs, codebooks, their files and their metrics."""
+
+from .codebook import Codebook
+from .formats import save_codebook
+from .graph import FactorGraph
+from .library import CodebookLike, builtin_names, load_codebook
+
+__all__ = ["Codebook", "CodebookLike", "FactorGraph", "builtin_names", "load_codebook", "save_codebook"]

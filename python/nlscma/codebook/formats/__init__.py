@@ -1,0 +1,88 @@
+"""Reading and writing codebook files. A file is known by its content, so its suffix may be anything."""
+
+import copy
+import os
+import re
+import stat
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from ...storage import check_output, replacing
+from ..codebook import Codebook
+from ..distances import has_collision
+from . import aff3ct, arrays, binary, native, script, text
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_CB_CHARACTERS = 2**23
+SUFFIXES = (".json", ".mat", ".cb")
+
+
+def read_codebook(path: Path, variable: str | None = None) -> Codebook:
+    """The codebook in a file; `variable` picks one of several."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise ValueError("it is not an ordinary file")
+        if status.st_size > MAX_FILE_BYTES:
+            raise ValueError(f"it is {status.st_size >> 20} MiB; the limit is {MAX_FILE_BYTES >> 20} MiB")
+        codebook = _parse(path.read_bytes(), path.suffix.lower(), variable)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"cannot read the codebook {path}: {getattr(error, 'strerror', None) or error}") from None
+    if codebook.name in ("", "unnamed"):
+        codebook = renamed(codebook, variable or path.stem)
+    if has_collision(codebook):
+        warnings.warn(f"{path}: two messages have the same codeword, so no receiver can tell them apart", stacklevel=3)
+    return codebook
+
+
+def _parse(data: bytes, suffix: str, variable: str | None) -> Codebook:
+    if reader := binary.reader_for(data):
+        return arrays.pick(binary.read_arrays(reader, data), variable)
+    if data.startswith(b"MATLAB") or (suffix in (".npy", ".npz") and data):
+        raise ValueError("it is damaged or cut short, or not what its name says")
+    content = text.decode(data)
+    if not content.strip():
+        raise ValueError("it is empty")
+    if suffix == ".json" or content.lstrip().startswith("{"):
+        return native.parse(content)
+    if suffix != ".m" and not re.search(r"^[^%#\n=]*=", content, re.MULTILINE):
+        if len(content) > MAX_CB_CHARACTERS:
+            raise ValueError(f"it has {len(content)} characters; the limit for .cb is {MAX_CB_CHARACTERS}")
+        return aff3ct.parse(content)
+    values = script.parse(content)
+    faults = {name: value for name, value in values.items() if isinstance(value, ValueError)}
+    if (variable or "CB") in faults:
+        raise faults[variable or "CB"]
+    try:
+        return arrays.pick({name: v if isinstance(v, np.ndarray) else None for name, v in values.items()}, variable)
+    except ValueError as error:
+        raise ValueError("; ".join(map(str, [error, *list(faults.values())[:3]]))) from None
+
+
+def renamed(codebook: Codebook, name: str, origin: str | None = None) -> Codebook:
+    """The same codebook under another name."""
+    result = copy.copy(codebook)
+    vars(result).update(name=name, origin=codebook.origin if origin is None else origin)
+    return result
+
+
+def check_suffix(path: str | os.PathLike[str]) -> str:
+    """The suffix of a file to write, if it names a format that we write."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{path}: a codebook is saved as {', '.join(SUFFIXES)}")
+    return suffix
+
+
+def save_codebook(codebook: Codebook, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Write our JSON, MATLAB v5 or, for a linear codebook, AFF3CT's format, as the suffix says."""
+    suffix = check_suffix(path)
+    with replacing(check_output(path, overwrite)) as scratch:
+        if suffix == ".mat":
+            from scipy.io import savemat
+
+            savemat(scratch, arrays.variables(codebook), appendmat=False)
+        else:
+            scratch.write_text((native if suffix == ".json" else aff3ct).render(codebook), encoding="utf-8")

@@ -1,0 +1,66 @@
+"""Which users share which resource."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+
+MAX_USERS = 64
+MAX_RESOURCES = 64
+
+
+@dataclass(frozen=True)
+class FactorGraph:
+    """`users_on[k]` lists the users of resource k, in the order of the axes of that resource's table."""
+
+    users_on: tuple[tuple[int, ...], ...]
+
+    def __post_init__(self) -> None:
+        try:
+            rows = tuple(
+                tuple(checks.integer("a user index", user, 0, MAX_USERS - 1) for user in row)
+                for row in self.users_on
+            )
+        except TypeError:
+            raise ValueError("a factor graph is one list of users for each resource") from None
+        object.__setattr__(self, "users_on", rows)
+        checks.integer("the number of resources", len(rows), 1, MAX_RESOURCES)
+        for k, row in enumerate(rows):
+            if not row:
+                raise ValueError(f"resource {k} (counting from 0) has no user")
+            if len(set(row)) < len(row):
+                raise ValueError(f"resource {k} (counting from 0) lists a user twice")
+        _require_every_user(self, self.users)
+
+    @classmethod
+    def from_matrix(cls, matrix: ArrayLike) -> FactorGraph:
+        """The graph of an indicator matrix [K, J], non-zero where user j is on resource k."""
+        indicator = checks.array("the indicator matrix", matrix, bool, (None, None))
+        checks.integer("the number of users", indicator.shape[1], 1, MAX_USERS)
+        graph = cls(tuple(tuple(np.flatnonzero(row).tolist()) for row in indicator))
+        _require_every_user(graph, indicator.shape[1])
+        return graph
+
+    @property
+    def users(self) -> int:
+        """J."""
+        return 1 + max(map(max, self.users_on))
+
+    @property
+    def resources(self) -> int:
+        """K."""
+        return len(self.users_on)
+
+    def resources_of(self, user: int) -> tuple[int, ...]:
+        """The resources that `user` is on."""
+        return tuple(k for k, row in enumerate(self.users_on) if user in row)
+
+
+def _require_every_user(graph: FactorGraph, users: int) -> None:
+    for user in range(users):
+        if not graph.resources_of(user):
+            raise ValueError(f"user {user} (counting from 0) is on no resource")
