@@ -1,0 +1,125 @@
+"""Flat fading, with one gain for each resource of each codeword."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..jit import kernel
+from .noise import complex_normal
+
+KINDS = ("awgn", "rayleigh", "rician")
+COHERENCES = ("independent", "block", "doppler")
+_SCATTERERS = 32
+
+
+@dataclass(frozen=True)
+class Fading:
+    """h = sqrt(k / (1 + k)) + CN(0, 1 / (1 + k)): k is `k_factor` if Rician, 0 if Rayleigh, infinite in AWGN.
+
+    Resources fade independently. In time the gain is new every codeword (`independent`), new every
+    `block_length` codewords (`block`), or follows Clarke's model with a greatest shift of `doppler`
+    cycles a codeword (`doppler`).
+    """
+
+    kind: str = "awgn"
+    k_factor: float = 7.0
+    coherence: str = "independent"
+    block_length: int = 100
+    doppler: float = 0.001
+
+    def __post_init__(self) -> None:
+        checks.choice("the channel", self.kind, KINDS)
+        checks.choice("the fading", self.coherence, COHERENCES)
+        object.__setattr__(self, "k_factor", checks.number("the K factor", self.k_factor, 0))
+        object.__setattr__(self, "block_length", checks.integer("the block length", self.block_length, 1, 2**40))
+        object.__setattr__(self, "doppler", checks.number("the Doppler shift", self.doppler, 0, 0.5))
+
+    @property
+    def scattered_power(self) -> float:
+        """1 / (1 + k), the share of the power that fades."""
+        return {"awgn": 0.0, "rayleigh": 1.0, "rician": 1 / (1 + self.k_factor)}[self.kind]
+
+
+class Channel:
+    """A running channel of `paths` gains a codeword. Its output does not depend on how calls divide the stream.
+
+    `fading` may be replaced between calls.
+    """
+
+    def __init__(self, fading: Fading, paths: int, rng: np.random.Generator) -> None:
+        self.fading = fading
+        self._paths = checks.integer("the number of paths", paths, 1)
+        seeds = rng.integers(0, 2**63, 3)
+        self._gain_rng, self._noise_rng, self._error_rng = (np.random.Generator(np.random.SFC64(s)) for s in seeds)
+        self._held = np.zeros((1, paths), np.complex64)
+        self._held_for = math.inf
+        # Evenly spaced arrivals, set off so that no two share a Doppler shift.
+        arrivals = (np.arange(_SCATTERERS) + rng.uniform(0.15, 0.35, (paths, 1))) / _SCATTERERS
+        self._shifts = np.cos(2 * np.pi * arrivals)
+        self._phasors = np.exp(2j * np.pi * rng.random(arrivals.shape)) / math.sqrt(_SCATTERERS)
+
+    def gains(self, count: int) -> np.ndarray | None:
+        """The next gains [count, paths]; None in AWGN, where all are 1."""
+        fading, shape = self.fading, (count, self._paths)
+        power = fading.scattered_power
+        if power == 0:
+            return None
+        if fading.coherence == "independent":
+            gains = complex_normal(self._gain_rng, shape, power)
+        else:
+            if fading.coherence == "block":
+                gains = self._block_gains(count, fading.block_length)
+            else:
+                gains = _sum_sinusoids(self._phasors, np.exp(2j * np.pi * fading.doppler * self._shifts), count)
+            gains *= np.float32(math.sqrt(power))
+        if power < 1:
+            gains += np.float32(math.sqrt(1 - power))
+        return gains
+
+    def _block_gains(self, count: int, length: int) -> np.ndarray:
+        start = int(min(self._held_for, length))
+        block = (start + np.arange(count)) // length
+        fresh = complex_normal(self._gain_rng, (int(block.max(initial=0)), self._paths))
+        gains = np.concatenate([self._held, fresh])
+        self._held, self._held_for = gains[-1:], start + count - len(fresh) * length
+        return gains[block]
+
+    def noise(self, shape: tuple[int, ...], n0: float) -> np.ndarray:
+        """The next noise samples, of variance `n0`."""
+        return complex_normal(self._noise_rng, shape, n0)
+
+    def apply(self, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """y = h x + noise, and h, for complex64 x [n, paths]."""
+        h = self.gains(len(x))
+        y = self.noise(x.shape, n0)
+        if h is None:
+            y += x
+        else:
+            _add_product(y.reshape(-1), h.reshape(-1), np.require(x, np.complex64, "CW").reshape(-1))
+        return y, h
+
+    def estimate(self, h: np.ndarray, variance: float) -> np.ndarray:
+        """What a receiver believes the gains are: h + CN(0, variance)."""
+        return h + complex_normal(self._error_rng, h.shape, variance) if variance else h
+
+
+@kernel
+def _add_product(y: np.ndarray, h: np.ndarray, x: np.ndarray) -> None:
+    # NumPy's product rounds differently at the end of an array, which would make chunking matter.
+    for i in range(len(y)):
+        y[i] += h[i] * x[i]
+
+
+@kernel
+def _sum_sinusoids(phasors: np.ndarray, steps: np.ndarray, count: int) -> np.ndarray:
+    gains = np.empty((count, len(phasors)), np.complex64)
+    for i in range(count):
+        for path in range(len(phasors)):
+            gain = 0j
+            for wave in range(phasors.shape[1]):
+                gain += phasors[path, wave]
+                phasors[path, wave] *= steps[path, wave]
+            gains[i, path] = gain
+    return gains

@@ -1,0 +1,47 @@
+"""Complex Gaussian noise, several times faster than `Generator.normal`."""
+
+import math
+
+import numpy as np
+
+from .. import checks
+from ..jit import kernel
+from ..simd.functions import LN_2, SIGN, log2, quarter_turn
+from ..simd.lanes import WIDTH, bit_and, bit_xor, fma, int_to_float, maximum, registers, shift_left, sqrt
+from ..simd.transpose import from_lanes, to_lanes
+
+EBN0_LIMIT_DB = 200.0
+
+
+def noise_variance(ebn0_db: float, bits_per_symbol: int, rate: float = 1.0) -> float:
+    """N0 of a resource, for codewords of energy J: Eb/N0 = 1 / (R log2(M) N0)."""
+    level = checks.number("Eb/N0 in dB", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
+    return 10 ** (-level / 10) / (rate * bits_per_symbol)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> np.ndarray:
+    """CN(0, variance) samples, complex64. Each takes one 64-bit draw, so chunking changes nothing."""
+    count = math.prod(shape)
+    draws = rng.integers(0, 2**64, count, np.uint64).view(np.complex64)
+    whole = count - count % (2 * WIDTH)
+    _box_muller(draws[:whole], np.float32(variance))
+    if whole < count:
+        tail = np.resize(draws[whole:], 2 * WIDTH)
+        _box_muller(tail, np.float32(variance))
+        draws[whole:] = tail[: count - whole]
+    return draws.reshape(shape)
+
+
+@kernel
+def _box_muller(samples: np.ndarray, variance: float) -> None:
+    """Turn random bits into noise in place: 31 bits give the radius, up to 4.7 sigma, and 32 the angle."""
+    words = registers(1, 4)
+    for first in range(0, len(samples) // 2, WIDTH):
+        to_lanes(words, samples, first, 4)
+        for i in range(0, 4, 2):
+            uniform = fma(int_to_float(bit_and(words[i], 0x7FFFFFFF)), 2.0**-31, 2.0**-32)
+            radius = sqrt(maximum(log2(uniform) * (-LN_2 * variance), 0.0))
+            cosine, sine = quarter_turn(int_to_float(shift_left(words[i + 1], 1)) * 2.0**-31)
+            radius = bit_xor(radius, bit_and(words[i + 1], SIGN))
+            words[i], words[i + 1] = radius * cosine, radius * sine
+        from_lanes(samples, first, 4, words)

@@ -1,0 +1,115 @@
+"""The vectorised detector's kernel. `reference.py` has the same algorithm, written to be read."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..jit import kernel
+from ..simd.lanes import (
+    WIDTH, filled, if_less, magnitude, maximum, minimum, registers, sign_mask, splat, view, workspace
+)
+from ..simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
+from ..simd.transpose import from_lanes, to_lanes
+from .plan import Plan
+from .steps import downlink_likelihoods, load_priors, product, update_resource, uplink_likelihoods, weigh_bit
+
+# Probabilities in float32 resolve LLRs up to about this, as long as no message peaks under _WEAK.
+LLR_LIMIT = 60.0
+_WEAK = 2.0**-36
+_UNROLLED_POINTS = 256
+
+
+@cache
+def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
+    """The kernel for one arithmetic and shape. `degree` is d_f, or 0 if it differs between resources."""
+    width = order.bit_length() - 1
+    small = degree > 0 and order**degree <= _UNROLLED_POINTS
+    small_work = degree + order ** max(degree - 1, 0) if small else 1
+
+    def detect(
+        plan: Plan,
+        iterations: int,
+        y: np.ndarray,
+        h: np.ndarray,
+        scale: np.ndarray,
+        prior: np.ndarray,
+        labels: np.ndarray,
+        room: np.ndarray,
+        llr: np.ndarray,
+        doubtful: np.ndarray,
+    ) -> None:
+        resources, users, edges = y.shape[1], llr.shape[1], len(plan.edge_user)
+        has_prior = len(prior) > 0
+        links = h.shape[1] * h.shape[2] if uplink else resources
+        messages = view(room, order)  # from resource to user by edge, then each user's prior
+        bit_priors = messages + edges + users
+        tables = bit_priors + users * width
+        work = tables + plan.first_row[resources]
+        samples = view(work + plan.work_rows, 1)
+        gains = samples + 2 * resources
+        bits = gains + 2 * links
+        incoming = registers(order, small_work) if small else work
+        unit = filled(messages, one(ring))
+        for k in range(resources):
+            gains[2 * k] = 1.0
+
+        for first in range(0, len(y), WIDTH):
+            weakest = splat(1.0)
+            to_lanes(samples, y, first, 2 * resources)
+            if len(h):
+                to_lanes(gains, h, first, 2 * links)
+            for k in range(resources):
+                table = tables + plan.first_row[k]
+                sample = samples[2 * k] * scale[k], samples[2 * k + 1] * scale[k]
+                # The nearest point is nearly always near. A lane where it is not is shifted, in a second pass.
+                shift = splat(bias(ring))
+                for _attempt in range(2):
+                    if uplink:
+                        best = uplink_likelihoods(ring, table, plan, k, sample, gains, scale[k], shift, work)
+                    else:
+                        best = downlink_likelihoods(ring, table, plan, k, sample, gains, scale[k], shift)
+                    excess = best - bias(ring)
+                    slack = 6.0 - magnitude(excess + 5.0)
+                    if ring != PROBABILITY or not sign_mask(slack):
+                        break
+                    shift = shift - if_less(slack, 0.0, excess, 0.0)
+                weakest = if_less(slack, 0.0, 0.0, weakest)  # rounding, far above 60 dB
+
+            for slot in range(edges + users):
+                messages[slot] = unit
+            if has_prior:
+                to_lanes(bits, prior, first, users * width)
+                load_priors(ring, width, users, bits, labels, bit_priors, messages + edges)
+
+            sources = plan.sources[1 if has_prior else 0]
+            for _iteration in range(iterations):
+                for k in range(resources):
+                    edge = plan.first_edge[k]
+                    count = degree if degree else plan.first_edge[k + 1] - edge
+                    for i in range(count):
+                        incoming[i] = product(ring, messages, sources, edge + i)
+                    table = tables + plan.first_row[k]
+                    peak = update_resource(ring, count, table, incoming, messages + edge, incoming + count)
+                    weakest = minimum(weakest, peak)
+
+            for user in range(users):
+                belief = product(ring, messages, plan.user_edges, user)
+                for bit in range(width):
+                    _, zeros, ones = weigh_bit(ring, width, bit, belief, labels, bit_priors + user * width, has_prior)
+                    weakest = minimum(weakest, ones + zeros)
+                    value = log_ratio(ring, ones, zeros)
+                    if ring != MAX_LOG:
+                        value = maximum(minimum(value, LLR_LIMIT), -LLR_LIMIT)
+                    bits[user * width + bit] = value
+            from_lanes(llr, first, users * width, bits)
+            doubtful[first // WIDTH] = sign_mask(weakest - _WEAK) if ring == PROBABILITY else 0
+
+    return kernel(detect, ring, order, degree, uplink)
+
+
+def make_room(plan: Plan, order: int) -> np.ndarray:
+    """Scratch memory for one call of the kernel."""
+    users, resources = len(plan.user_edges), len(plan.first_row) - 1
+    messages = len(plan.edge_user) + users * order.bit_length() + int(plan.first_row[-1]) + plan.work_rows
+    return workspace(order * messages + 2 * resources * (1 + users) + users * order.bit_length())

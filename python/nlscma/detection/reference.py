@@ -1,0 +1,188 @@
+"""Detectors written to be read: a plain MPA, and the exact MAP detector that it approximates.
+
+Both take the arguments of `MpaDetector.detect` and return the same LLRs, in float64.
+"""
+
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..codebook import Codebook, CodebookLike, load_codebook
+from ..jit import kernel
+from .inputs import Observation, observe, require_linear, symbol_bits
+from .mpa import MAX_ITERATIONS, METHODS
+
+MAX_JOINT_SYMBOLS = 2**20
+FLOOR = 1e-300  # keeps a message from being all zero
+_CHUNK_VALUES = 2**21  # bounds the memory of a call
+
+
+def pass_messages(
+    likelihood: np.ndarray,
+    users_on: np.ndarray,
+    symbols: np.ndarray,
+    prior: np.ndarray,
+    iterations: int,
+    max_log: bool,
+) -> np.ndarray:
+    """What each resource says of each user's symbol after each iteration, [n, iterations, K, J, M].
+
+    likelihood[n, K, P]: p(y_k | point p of resource k), padded with zeros.
+    users_on[K, d_f]: the users of each resource, padded with -1.
+    symbols[K, P, d_f]: the symbol that each of those users has in point p.
+    prior[n, J, M]: P(symbol).
+    Max-log keeps the largest term of each sum.
+    """
+    count, resources, points = likelihood.shape
+    _, users, order = prior.shape
+    history = np.empty((count, iterations, resources, users, order))
+    to_resource = np.empty((users, order))
+    for n in range(count):
+        to_user = np.ones((resources, users, order))
+        for iteration in range(iterations):
+            for k in range(resources):
+                on = users_on[k][users_on[k] >= 0]
+                # User to resource: the prior, times what the user's other resources said.
+                for j in on:
+                    for m in range(order):
+                        to_resource[j, m] = prior[n, j, m]
+                        for other in range(resources):
+                            if other != k:
+                                to_resource[j, m] *= to_user[other, j, m]
+                # Resource to user: the likelihood times the other users' messages, summed over their symbols.
+                for place, j in enumerate(on):
+                    message = to_user[k, j]
+                    message[:] = FLOOR
+                    for p in range(points):
+                        term = likelihood[n, k, p]
+                        for other in range(len(on)):
+                            if other != place:
+                                term *= to_resource[on[other], symbols[k, p, other]]
+                        m = symbols[k, p, place]
+                        message[m] = max(message[m], term) if max_log else message[m] + term
+                    message /= message.max()
+            history[n, iteration] = to_user
+    return history
+
+
+@cache
+def _compiled() -> Any:
+    return kernel(pass_messages)
+
+
+def mpa_beliefs(codebook: Codebook, seen: Observation, iterations: int, max_log: bool = False) -> np.ndarray:
+    """The log of what its resources together say of each user's symbol, [n, iterations, J, M]."""
+    degree = max(map(len, codebook.graph.users_on))
+    points = codebook.order**degree
+    users_on = np.full((codebook.resources, degree), -1)
+    symbols = np.zeros((codebook.resources, points, degree), np.uint8)
+    likelihood = np.zeros((len(seen.y), codebook.resources, points))
+    for k, (users, table) in enumerate(zip(codebook.graph.users_on, codebook.tables, strict=True)):
+        users_on[k, : len(users)] = users
+        symbols[k, : table.size, : len(users)] = np.indices(table.shape).reshape(len(users), -1).T
+        likelihood[:, k, : table.size] = _relative(_log_likelihood(codebook, seen, k).reshape(-1, table.size))
+    prior = _relative(_bit_priors(codebook, seen).sum(axis=2))
+    return np.log(_compiled()(likelihood, users_on, symbols, prior, iterations, max_log)).sum(axis=2)
+
+
+def plain_mpa(
+    codebook: CodebookLike,
+    y: ArrayLike,
+    n0: ArrayLike,
+    h: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    iterations: int = 7,
+    method: str = "sum-product",
+) -> np.ndarray:
+    """LLRs log P(1) / P(0), [n, J, log2 M], by message passing, one codeword and one number at a time.
+
+    It multiplies float64 probabilities, so an LLR is exact up to several hundred.
+    """
+    codebook = load_codebook(codebook)
+    iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+    max_log = checks.choice("method", method, METHODS) == "max-log"
+
+    def detect(seen: Observation) -> np.ndarray:
+        beliefs = mpa_beliefs(codebook, seen, iterations, max_log)[:, -1]
+        return _bit_llrs(beliefs, _bit_priors(codebook, seen), np.maximum if max_log else np.logaddexp)
+
+    values = max(table.size for table in codebook.tables) + iterations * codebook.users * codebook.order
+    return _in_chunks(detect, observe(codebook, y, n0, h, prior), codebook.resources * values)
+
+
+def exact_map(
+    codebook: CodebookLike, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, prior: ArrayLike | None = None
+) -> np.ndarray:
+    """LLRs log P(1) / P(0), [n, J, log2 M], by summing over all M^J codewords, at most 2^20."""
+    codebook = load_codebook(codebook)
+    users, order = codebook.users, codebook.order
+    if order**users > MAX_JOINT_SYMBOLS:
+        raise ValueError(f"exact MAP would sum over {order}^{users} codewords; the limit is {MAX_JOINT_SYMBOLS}")
+    symbol = np.indices((order,) * users).reshape(users, -1)  # of each user, in each codeword
+
+    def detect(seen: Observation) -> np.ndarray:
+        joint = sum(
+            _log_likelihood(codebook, seen, k)[(slice(None), *symbol[list(on)])]
+            for k, on in enumerate(codebook.graph.users_on)
+        )
+        bit_priors = _bit_priors(codebook, seen)
+        symbol_priors = bit_priors.sum(axis=2)
+        joint = joint + sum(symbol_priors[:, j, symbol[j]] for j in range(users))
+        posterior = [[_log_sum(joint[:, symbol[j] == m]) for m in range(order)] for j in range(users)]
+        return _bit_llrs(np.transpose(posterior, (2, 0, 1)) - symbol_priors, bit_priors, np.logaddexp)
+
+    return _in_chunks(detect, observe(codebook, y, n0, h, prior), order**users)
+
+
+def _relative(logs: np.ndarray) -> np.ndarray:
+    """Probabilities scaled so that the largest along the last axis is 1."""
+    return np.exp(logs - logs.max(axis=-1, keepdims=True))
+
+
+def _log_sum(logs: np.ndarray) -> np.ndarray:
+    return logs.max(axis=1) + np.log(_relative(logs).sum(axis=1))
+
+
+def _log_likelihood(codebook: Codebook, seen: Observation, k: int) -> np.ndarray:
+    """-|y - h s|^2 / N0 for each point s of resource k, [n, M, ..., M]; zeros for an erased sample."""
+    table, users = codebook.tables[k], codebook.graph.users_on[k]
+    column = (-1,) + (1,) * table.ndim
+    with np.errstate(invalid="ignore"):
+        if seen.h is None:
+            received = table
+        elif seen.h.ndim == 2:
+            received = seen.h[:, k].reshape(column) * table
+        else:
+            own = np.ix_(*require_linear(codebook)[list(users), k])
+            received = reduce(np.add, [seen.h[:, k, j].reshape(column) * x for j, x in zip(users, own, strict=True)])
+        metric = -(np.abs(seen.y[:, k].reshape(column) - received) ** 2) / seen.n0[k]
+    return np.where(np.isfinite(metric), metric, 0.0)
+
+
+def _bit_priors(codebook: Codebook, seen: Observation) -> np.ndarray:
+    """log P(bit b has the value it has in symbol m), up to a constant, [n, J, log2 M, M]."""
+    llr = np.zeros((len(seen.y), codebook.users, codebook.bits_per_symbol))
+    if seen.prior is not None:
+        llr += np.nan_to_num(seen.prior.clip(-1e4, 1e4))
+    return llr[..., None] * symbol_bits(codebook.order).T
+
+
+def _bit_llrs(beliefs: np.ndarray, bit_priors: np.ndarray, add: np.ufunc) -> np.ndarray:
+    """Extrinsic LLRs: each bit's symbols are weighted by the priors of the user's other bits."""
+    weighted = beliefs[:, :, None] + bit_priors.sum(axis=2, keepdims=True) - bit_priors
+    is_one = symbol_bits(beliefs.shape[2]).T == 1
+    return add.reduce(np.where(is_one, weighted, -np.inf), axis=3) - add.reduce(
+        np.where(is_one, -np.inf, weighted), axis=3
+    )
+
+
+def _in_chunks(detect: Any, seen: Observation, values_per_codeword: int) -> np.ndarray:
+    step = max(1, _CHUNK_VALUES // values_per_codeword)
+    results = []
+    for start in range(0, max(len(seen.y), 1), step):
+        y, h, prior = (None if part is None else part[start : start + step] for part in (seen.y, seen.h, seen.prior))
+        results.append(detect(seen._replace(y=y, h=h, prior=prior)))
+    return np.concatenate(results)
