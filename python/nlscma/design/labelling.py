@@ -1,0 +1,155 @@
+"""Labelling a lattice code: the paper's two algorithms, and an annealed search."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..codebook import Codebook, FactorGraph
+from ..codebook.codebook import ORDERS
+from ..codebook.distances import (
+    least_distance,
+    least_gap,
+    pair_differences,
+    product_distance,
+)
+from .annealing import Annealer
+from .bound import PairSum
+from .graphs import LATIN, LAYERED
+from .progress import Progress, silent
+
+_BATCH = 10_000
+
+
+def _table_shape(code: ArrayLike, graph: FactorGraph) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The code with neighbours 1 apart, and the shape of a table of it."""
+    points = checks.array("the lattice code", code, np.complex128, (None,))
+    degrees = {len(users) for users in graph.users_on}
+    shapes = [(order,) * max(degrees) for order in ORDERS if order ** max(degrees) == len(points)]
+    if len(degrees) > 1 or not shapes:
+        raise ValueError(f"a code of {len(points)} points needs M^d_f = {len(points)} on every resource")
+    if not np.isfinite(points).all() or not least_gap(points):
+        raise ValueError("the points of a lattice code must be finite and distinct")
+    return points / least_gap(points), shapes[0]
+
+
+def _sectors(points: np.ndarray, count: int) -> np.ndarray:
+    """The points in `count` equal groups by angle, quadrants if there are four, in Gray order."""
+    groups = points[np.argsort(np.angle(points * np.exp(0.01j)) % (2 * np.pi), kind="stable")].reshape(count, -1)
+    return groups[np.argsort([i ^ (i >> 1) for i in range(count)])]
+
+
+def random_labelling(
+    code: ArrayLike,
+    rng: np.random.Generator,
+    trials: int = 1000,
+    graph: FactorGraph = LATIN,
+    progress: Progress = silent,
+) -> Codebook:
+    """Algorithm 1: of `trials` random bit permutations P and labellings, the one with the greatest MED."""
+    points, shape = _table_shape(code, graph)
+    bits = len(points).bit_length() - 1
+
+    def trial() -> Codebook:
+        table = rng.permutation(points).reshape((2,) * bits).transpose(rng.permutation(bits)).reshape(shape)
+        return Codebook(graph, [table] * graph.resources)
+
+    steps = progress(range(checks.integer("trials", trials, 1)), "labellings")
+    return max((trial() for _ in steps), key=lambda codebook: round(least_distance(codebook).value, 9))
+
+
+def error_pattern_labelling(
+    code: ArrayLike,
+    rng: np.random.Generator,
+    trials: int = 200_000,
+    threshold: float = 1.0,
+    progress: Progress = silent,
+) -> Codebook:
+    """Algorithm 2, for 64 points on the 4 x 6 graph.
+
+    The quadrant gives the highest layer. Each quadrant tries `trials` random labellings of the other two
+    and, of those with d_H >= d_M >= `threshold` lattice steps, keeps the greatest d_M, then d_H.
+    """
+    points, shape = _table_shape(code, LAYERED)
+    if shape != (4, 4, 4):
+        raise ValueError(f"the error-pattern design is for 64 points (M = 4), not {len(points)}")
+    checks.number("the threshold", threshold, 0)
+    trials = checks.integer("trials", trials, 1)
+    first, second = np.triu_indices(4, 1)
+    quadrants = _sectors(points, 4)
+    table = np.empty(shape, complex)
+    for high in progress(range(4), "quadrants"):
+        best = (-1.0, 0.0)
+        for start in range(0, trials, _BATCH):
+            tries = rng.permuted(np.tile(quadrants[high], (min(_BATCH, trials - start), 1)), axis=1).reshape(-1, 4, 4)
+            middle = np.abs(tries[:, first] - tries[:, second]).min(axis=(1, 2)).round(9)
+            highest = np.abs(tries[:, None] - table[:high]).min(axis=(1, 2, 3), initial=np.inf).round(9)
+            middle[(highest < middle) | (middle < threshold)] = -1
+            i = np.lexsort((highest, middle))[-1]
+            if middle[i] >= 0 and (middle[i], highest[i]) > best:
+                best, table[high] = (middle[i], highest[i]), tries[i]
+        if best[0] < 0:
+            raise ValueError(f"no labelling in {trials} trials had d_H >= d_M >= {threshold:g}; lower the threshold")
+    return Codebook(LAYERED, [table] * 4)
+
+
+def annealed_labelling(
+    code: ArrayLike,
+    rng: np.random.Generator,
+    trials: int = 4,
+    floors: Sequence[float] = (),
+    graph: FactorGraph = LAYERED,
+    progress: Progress = silent,
+) -> Codebook:
+    """Each resource's own labelling of the code, annealed on the union bound, `trials` times over.
+
+    `floors` are the least squared distances wanted on each layer, in lattice steps. The result has the
+    greatest MED, then MPD, then the lowest bound. A square grid is labelled one
+    axis at a time, which is a far smaller search.
+    """
+    points, shape = _table_shape(code, graph)
+    if len(floors) not in (0, len(shape)):
+        raise ValueError(f"give a floor for each of the {len(shape)} layers, not {len(floors)}")
+    gaps = [math.sqrt(checks.number("a floor", floor, 0)) for floor in floors]
+    side = math.isqrt(len(points))
+    is_grid = shape[0] in (4, 16) and all(len(np.unique(x.round(6))) == side for x in (points.real, points.imag))
+    pairs = PairSum(graph, shape[0])
+
+    def merit(tables: list[np.ndarray]) -> tuple[float, ...]:
+        codebook = Codebook(graph, tables)
+        med, mpd = (round(measure(codebook).value, 6) for measure in (least_distance, product_distance))
+        bound = pairs.total([np.exp(-np.abs(pair_differences(table)) ** 2) for table in tables])
+        return med, mpd, -bound
+
+    anneal = _anneal_grid if is_grid else _anneal_plane
+    steps = progress(range(checks.integer("trials", trials, 1)), "anneals")
+    return Codebook(graph, max((anneal(points, shape, graph, gaps, rng) for _ in steps), key=merit))
+
+
+def _anneal_plane(
+    points: np.ndarray, shape: tuple[int, ...], graph: FactorGraph, gaps: list[float], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """A warm run on a soft bound settles the structure; a cold one on a sharp bound removes the worst pairs."""
+    tables = [rng.permuted(_sectors(points, shape[0]), axis=1).reshape(shape) for _ in graph.users_on]
+    soft = rng.uniform(0.8, 1.1)
+    warm = Annealer(graph, shape[0], lambda d: np.exp(-soft * d), gaps, penalty=0.02)
+    cold = Annealer(graph, shape[0], lambda d: np.exp(-2.5 * d), gaps, penalty=0.5)
+    return cold.run(warm.run(tables, np.geomspace(0.025, 0.003, 1200), rng), np.geomspace(0.012, 0.003, 200), rng)
+
+
+def _anneal_grid(
+    points: np.ndarray, shape: tuple[int, ...], graph: FactorGraph, gaps: list[float], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Label one axis's levels with half of each user's bits, best of many runs; the other axis does the same."""
+    order, degree = math.isqrt(shape[0]), len(shape)
+    levels = np.unique(points.real.round(9)) + 0j
+    annealer = Annealer(graph, order, lambda d: np.exp(-1.5 * d), gaps, penalty=0.5)
+
+    def run() -> list[np.ndarray]:
+        tables = [rng.permutation(levels).reshape((order,) * degree) for _ in graph.users_on]
+        return annealer.run(tables, np.geomspace(0.5, 0.02, 100), rng)
+
+    best = max((run() for _ in range(40)), key=lambda tables: round(least_distance(Codebook(graph, tables)).value, 6))
+    return [(axis.reshape((order, 1) * degree) + 1j * axis.reshape((1, order) * degree)).reshape(shape) for axis in best]

@@ -1,0 +1,87 @@
+"""Structured codebooks to start an optimisation from, which end far better than random points do."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from ..codebook import Codebook, FactorGraph
+from ..detection.inputs import symbol_bits
+from .lattice import lattice_points
+
+Start = Callable[[FactorGraph, int, np.random.Generator], Codebook]
+
+
+def gray_qam(bits: int) -> np.ndarray:
+    """Rectangular QAM of 2^bits points, indexed by its Gray label, with neighbours 1 apart."""
+
+    def pam(width: int) -> np.ndarray:
+        levels = np.arange(2**width)
+        return np.argsort(levels ^ (levels >> 1)) - (2**width - 1) / 2
+
+    return np.add.outer(pam(bits - bits // 2), 1j * pam(bits // 2)).ravel()
+
+
+def layered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """Superposed QAM, each layer half the size of the one before, with random labels on each edge."""
+    layer, shrink = gray_qam(order.bit_length() - 1), rng.uniform(1, order**0.5)
+    tables = []
+    for users in graph.users_on:
+        turn = np.exp(1j * rng.uniform(0, np.pi / 2)) if shrink < 1.6 else 1
+        tables.append(reduce(np.add.outer, [rng.permutation(layer) * (turn / shrink) ** i for i in range(len(users))]))
+    return Codebook(graph, tables)
+
+
+def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """One Gray-labelled QAM a resource, whose layers are its users, with random labels on each edge."""
+    width, tables = order.bit_length() - 1, []
+    for users in graph.users_on:
+        degree = len(users)
+        # Bits alternate between the two axes, from the most significant down.
+        bits = width * degree
+        axes = np.argsort([*range(0, bits, 2), *range(1, bits, 2)])
+        table = gray_qam(bits).reshape((2,) * bits).transpose(axes).reshape((order,) * degree)
+        tables.append(table[np.ix_(*(rng.permutation(order) for _ in users))])
+    return Codebook(graph, tables)
+
+
+def parity(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """A checkerboard lattice D_2K: most bits go to one resource, and a tree of shared bits sets parities."""
+    width = order.bit_length() - 1
+    part_of, shared = list(range(graph.resources)), [[] for _ in graph.users_on]  # type: list[int], list[list]
+    free = []
+    for user in rng.permutation(graph.users).tolist():
+        bits, ends = rng.permutation(width).tolist(), graph.resources_of(user)[:2]
+        if len({part_of[k] for k in ends}) == 2:
+            part_of = [part_of[ends[0]] if part == part_of[ends[1]] else part for part in part_of]
+            for k in ends:
+                shared[k].append((user, bits[0]))
+            bits = bits[1:]
+        free += [(user, bit) for bit in bits]
+    own: list[list[tuple[int, int]]] = [[] for _ in graph.users_on]
+    for i in rng.permutation(len(free)):
+        own[min(graph.resources_of(free[i][0]), key=lambda k: len(own[k]))].append(free[i])
+
+    tables = []
+    for k, users in enumerate(graph.users_on):
+        bits_of = dict(zip(users, symbol_bits(order)[np.indices((order,) * len(users))], strict=True))
+        nothing = np.zeros((order,) * len(users), int)
+        label = reduce(lambda high, bit: 2 * high + bits_of[bit[0]][..., bit[1]], own[k], nothing)  # noqa: B023
+        odd = sum((bits_of[user][..., bit] for user, bit in shared[k]), nothing) % 2
+        tables.append(rng.permuted(_checkerboard(2 ** len(own[k])), axis=1)[odd, label])
+    return Codebook(graph, tables)
+
+
+def _checkerboard(size: int) -> np.ndarray:
+    """The `size` even and the `size` odd Gaussian integers nearest a centre, [2, size], with zero mean."""
+    points = lattice_points("gaussian", int(size**0.5) + 2)
+    classes = [points[(points.real + points.imag) % 2 == odd] for odd in (0, 1)]
+    choices = [
+        np.array([part[np.argsort(np.abs(part - centre), kind="stable")[:size]] for part in classes])
+        for centre in (0.1 + 0.1j, 0.5 + 0.01j, 0.5 + 0.5j)
+    ]
+    best = min(choices, key=np.var)
+    return best - best.mean()
+
+
+STARTS: tuple[Start, ...] = (parity, folded, parity, layered)
