@@ -63,8 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="awgn, rayleigh or rician, each with its Eb/N0 and weight, as in awgn:10.5 rayleigh:20:2",
     )
     options.add_k_factor(sub)
-    sub.add_argument("--rate", type=float, metavar="R", help="the code rate, for gmi (default 0.75)")
-    sub.add_argument("--stages", type=count, default=3, metavar="N", help="of decoding, for gmi (default 3)")
+    sub.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="the code, for gmi (default 384,512)")
     sub.add_argument("--starts", type=count, default=12, metavar="N", help="fresh starts (default 12)")
     sub.add_argument("--hops", type=count, default=24, metavar="N", help="tries to leave a basin (default 24)")
 
@@ -86,7 +85,7 @@ def _command(args: argparse.Namespace) -> str:
     for key, value in vars(args).items():
         if key not in _NOT_RECORDED and value is not None:
             values = value if isinstance(value, list) else [value]
-            words += [f"--{key.replace('_', '-')}", *(str(item).strip("()").removesuffix(".0") for item in values)]
+            words += [f"--{key.replace('_', '-')}", *(str(item).strip("()").replace(" ", "").removesuffix(".0") for item in values)]
     return " ".join(words)
 
 
@@ -120,10 +119,9 @@ def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
 def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
     if args.objective == "med" and args.channel:
         raise ValueError("the objective med takes no --channel")
-    if args.objective != "gmi" and args.rate is not None:
-        raise ValueError("--rate is for the objective gmi")
+    if args.objective != "gmi" and args.ldpc:
+        raise ValueError("--ldpc is for the objective gmi")
     coded = args.objective == "gmi"
-    rate = (0.75 if args.rate is None else args.rate) if coded else 1.0
     usual = {"awgn": 5, "rayleigh": 9, "rician": 6} if coded else {"awgn": 10.5, "rayleigh": 20, "rician": 13}
     targets = []
     for text in args.channel or ["awgn"]:
@@ -133,6 +131,6 @@ def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
             level, weight = [*map(float, numbers), *(usual[kind], 1)[len(numbers) :]]
         except ValueError:
             raise ValueError(f"a channel is KIND[:DB[:WEIGHT]], such as rayleigh:20, not {text!r}") from None
-        targets.append(design.Target(fading, level, weight, rate))
+        targets.append(design.Target(fading, level, weight))
     graph = named_graph(args.graph)
-    return design.optimise(targets, rng, args.objective, graph, args.order, args.starts, args.hops, args.stages, progress_bar)
+    return design.optimise(targets, rng, args.objective, graph, args.order, args.starts, args.hops, args.ldpc or (384, 512), progress_bar)

@@ -17,6 +17,9 @@ from .distances import (
 from .library import CodebookLike, load_codebook
 
 
+_COINCIDENT = 5e-4  # files with four decimals keep no smaller distance
+
+
 @dataclass(frozen=True)
 class Kpi:
     """Distances are not squared, and are at a codeword energy of J."""
@@ -47,7 +50,7 @@ def kpi(codebook: CodebookLike) -> Kpi:
         layer_distances=tuple(
             tuple(float(layer_gaps(table, axis).min()) for axis in range(table.ndim)) for table in codebook.tables
         ),
-        full_diversity=min(gaps) > 0,
+        full_diversity=min(gaps) > _COINCIDENT,
         shape_gain_db=tuple(shape_gain_db(table.ravel(), gap) for table, gap in zip(codebook.tables, gaps, strict=True)),
         papr_db=10 * math.log10(max(power.max() for power in powers) * codebook.resources / codebook.users),
         power_resource=tuple(float(power.mean()) for power in powers),

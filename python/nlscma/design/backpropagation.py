@@ -9,7 +9,7 @@ from ..codebook import Codebook
 from ..detection.plan import Plan, make_plan
 from ..detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
 from ..jit import inline, kernel
-from ..simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector
+from ..simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
 from ..simd.lanes import WIDTH, dot, filled, fma, height, if_less, splat, spread, view, workspace
 from ..simd.rings import PROBABILITY, TINY
 from ..simd.transpose import from_lanes, to_lanes
@@ -26,7 +26,7 @@ def likelihood_gradient(
     values = 2 * rows + 6 * plan.work_rows + edges * (2 * iterations + 4) + 10 * codebook.users + 4 * codebook.resources
     labels, scale = make_labels(PROBABILITY, order), np.float32(np.sqrt(LOG2_E / n0))
     _build(order)(plan, iterations, y, h, scale, prior, slopes, labels, workspace(order * values), gradient)
-    return np.nan_to_num(gradient[:count], copy=False, posinf=0, neginf=0)
+    return gradient[:count]
 
 
 @inline
@@ -149,6 +149,8 @@ def _build(order: int) -> Any:
                     for source in sources[edge]:
                         if 0 <= source < edges:
                             slopes[source] = slopes[source] + local[edge]
+            for row in range(rows):  # evidence in deep conflict can overflow
+                table_slopes[row] = clip(table_slopes[row], 1e3)
             from_lanes(gradient, first, rows * order, view(table_slopes, 1))
 
     return kernel(differentiate, order)

@@ -1,6 +1,6 @@
 """What the optimiser can aim for. Each goal knows how to improve a codebook and how to judge one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -93,14 +93,14 @@ class GreatestDistance(_OnBound):
 class Trained:
     """Trains through the detector on a simulated loss. It serves any graph."""
 
-    def __init__(self, targets: Sequence[Target], loss: Loss) -> None:
-        self._targets, self._loss = targets, loss
+    def __init__(self, targets: Sequence[Target], new_loss: Callable[[], Loss]) -> None:
+        self._targets, self._new_loss = targets, new_loss
 
     def relabel(self, codebook: Codebook, rng: np.random.Generator) -> Codebook:
         return codebook
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        return train(codebook, self._targets, self._loss, np.geomspace(0.04, 0.004, 400), rng)
+        return train(codebook, self._targets, self._new_loss(), np.geomspace(0.04, 0.004, 400), rng)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        return train(codebook, self._targets, self._loss, np.geomspace(0.01, 0.0003, 1500), rng)
+        return train(codebook, self._targets, self._new_loss(), np.geomspace(0.01, 0.0003, 1500), rng)

@@ -7,19 +7,20 @@ import numpy as np
 from .. import checks
 from ..codebook import Codebook, FactorGraph
 from ..codebook.codebook import check_size
+from ..coding import NrLdpc
+from .exit_chart import DecoderModel, TurboThreshold
 from .graphs import LAYERED
 from .network import MAX_OPERATIONS, Network
 from .objectives import Goal, GreatestDistance, LeastErrors, Trained
 from .progress import Progress, silent
 from .starts import STARTS
 from .target import Target
-from .training import error_loss, information_loss
+from .training import error_loss
 
 OBJECTIVES = ("ber", "med", "gmi")
 MAX_POINTS = 4096
 _POPULATION = 6
 _BATCH = 8192
-_PRIOR_LLR = 0.6  # about 0.2 bit of prior information, where a high-rate code's EXIT tunnel is narrowest
 
 
 def optimise(
@@ -30,15 +31,16 @@ def optimise(
     order: int = 4,
     starts: int = 12,
     hops: int = 24,
-    stages: int = 3,
+    code: tuple[int, int] = (384, 512),
     progress: Progress = silent,
 ) -> Codebook:
     """The best codebook found from `starts` fresh starts and `hops` disturbances of the best so far.
 
     objective `ber`: the least uncoded BER over the targets. `med`: the greatest MED; it takes no targets.
-    `gmi`: the most information for a turbo receiver that decodes the users in `stages` stages.
+    `gmi`: the lowest Eb/N0 at which the turbo receiver converges, with the LDPC `code` (k, n); a target's
+    Eb/N0 is only a first guess.
     """
-    goal = _goal(targets, objective, graph, order, stages)
+    goal = _goal(targets, objective, graph, order, code)
     population: list[tuple[Codebook, float]] = []
     for i in progress(range(checks.integer("starts", starts, 1)), "starts"):
         start = STARTS[i % len(STARTS)](graph, order, rng)
@@ -55,7 +57,7 @@ def optimise(
     return _best(finalists, 1)[0][0]
 
 
-def _goal(targets: Sequence[Target], objective: str, graph: FactorGraph, order: int, stages: int) -> Goal:
+def _goal(targets: Sequence[Target], objective: str, graph: FactorGraph, order: int, code: tuple[int, int]) -> Goal:
     check_size(graph, order)
     points = sum(order ** len(users) for users in graph.users_on)
     if points > MAX_POINTS:
@@ -65,9 +67,10 @@ def _goal(targets: Sequence[Target], objective: str, graph: FactorGraph, order: 
     if not targets:
         raise ValueError(f"the objective {objective} needs at least one channel")
     if objective == "gmi":
-        return Trained(targets, information_loss(_BATCH, checks.integer("stages", stages, 1), _PRIOR_LLR))
+        decoder = DecoderModel(NrLdpc(*code))
+        return Trained(targets, lambda: TurboThreshold(decoder, _BATCH))
     if Network(graph, order**2).operations > MAX_OPERATIONS:
-        return Trained(targets, error_loss(_BATCH))
+        return Trained(targets, lambda: error_loss(_BATCH))
     return LeastErrors(graph, order, targets)
 
 

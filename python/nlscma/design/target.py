@@ -16,20 +16,18 @@ _DEEP_FADE_POWER = 12.0  # in units of N0
 
 @dataclass(frozen=True)
 class Target:
-    """A channel at an Eb/N0, and its weight in a mix. `rate` is the code rate that the Eb/N0 assumes."""
+    """A channel at an Eb/N0, and its weight in a mix."""
 
     fading: Fading
     ebn0_db: float
     weight: float = 1.0
-    rate: float = 1.0
 
     def __post_init__(self) -> None:
         checks.number("a target's Eb/N0 in dB", self.ebn0_db, -10, 50)
         checks.number("a target's weight", self.weight, 1e-3, 1e3)
-        checks.number("the code rate", self.rate, 0.01, 1)
 
     def n0(self, order: int) -> float:
-        return noise_variance(self.ebn0_db, order.bit_length() - 1, self.rate)
+        return noise_variance(self.ebn0_db, order.bit_length() - 1)
 
 
 class Samples(NamedTuple):
@@ -39,9 +37,9 @@ class Samples(NamedTuple):
     weights: np.ndarray  # [n]: means taken with these are unbiased
 
 
-def draw(codebook: Codebook, target: Target, count: int, rng: np.random.Generator) -> Samples:
+def draw(codebook: Codebook, fading: Fading, n0: float, count: int, rng: np.random.Generator) -> Samples:
     """Received codewords. At high SNR, Rayleigh fading's deep fades, where the errors are, come more often."""
-    shape, n0, scattered = (count, codebook.resources), target.n0(codebook.order), target.fading.scattered_power
+    shape, scattered = (count, codebook.resources), fading.scattered_power
     bits = rng.integers(0, 2, (count, codebook.users, codebook.bits_per_symbol), np.uint8)
     h = np.ones(shape, np.complex64)
     if scattered:
@@ -56,10 +54,10 @@ def draw(codebook: Codebook, target: Target, count: int, rng: np.random.Generato
 
 def measure_ber(codebook: Codebook, target: Target, codewords: int, rng: np.random.Generator) -> float:
     """The BER of 7-iteration MPA, counting half an error if there is none."""
-    detector, errors, step = MpaDetector(codebook), 0.5, 2**14
+    detector, n0, errors, step = MpaDetector(codebook), target.n0(codebook.order), 0.5, 2**14
     batches = -(-codewords // step)
     for _ in range(batches):
-        bits, y, h, weights = draw(codebook, target, step, rng)
-        wrong = np.flatnonzero((detector.detect(y, target.n0(codebook.order), h) > 0) != bits.view(bool))
+        bits, y, h, weights = draw(codebook, target.fading, n0, step, rng)
+        wrong = np.flatnonzero((detector.detect(y, n0, h) > 0) != bits.view(bool))
         errors += weights[wrong // bits[0].size].sum()
     return errors / (batches * bits.size)

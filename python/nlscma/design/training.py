@@ -5,16 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..codebook import Codebook, FactorGraph
+from ..codebook import Codebook
 from ..detection import MpaDetector
 from .backpropagation import likelihood_gradient
 from .target import Samples, Target, draw
 
-_CERTAIN = 30.0  # the prior LLR of a bit that has been decoded
-_FAIRNESS = 6.0  # the power in the mean over users; the larger, the more the worst user counts
 _NEGLIGIBLE = 1e-3
 
-# Gives, for a codebook and a target, the log of a loss and its gradient by each table point.
+# Gives, for a codebook and a target, a loss and its gradient by each table point.
 Loss = Callable[[Codebook, Target, np.random.Generator], tuple[float, np.ndarray]]
 
 
@@ -22,54 +20,20 @@ def error_loss(batch: int, iterations: int = 4) -> Loss:
     """The probability, by the detector's own LLRs, that a bit is wrong: a smooth stand-in for the BER."""
 
     def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-        seen, n0 = draw(codebook, target, batch, rng), target.n0(codebook.order)
+        n0 = target.n0(codebook.order)
+        seen = draw(codebook, target.fading, n0, batch, rng)
         llr = MpaDetector(codebook, iterations).detect(seen.y, n0, seen.h)
         signs = 2 * seen.bits.astype(np.float32) - 1
         near = np.unique(np.flatnonzero(signs * llr < -np.log(_NEGLIGIBLE)) // llr[0].size)
         seen, signs = Samples(*(part[near] for part in seen)), signs[near]
         wrong, weights = expit(-signs * llr[near]), seen.weights[:, None, None] / llr.size
         slopes = -signs * wrong * (1 - wrong) * weights
-        return float((wrong * weights).sum()), _gradient(codebook, iterations, seen, n0, 0 * signs, slopes)
+        return float((wrong * weights).sum()), point_gradient(codebook, iterations, seen, n0, 0 * signs, slopes)
 
     return loss
 
 
-def decoding_stages(graph: FactorGraph, stages: int) -> np.ndarray:
-    """Each user's stage of successive decoding. As far as `stages` allows, a stage shares no resource."""
-    colours: list[int] = []
-    for user in range(graph.users):
-        met = {colours[j] for k in graph.resources_of(user) for j in graph.users_on[k] if j < user}
-        colours.append(min(set(range(graph.users)) - met))
-    return np.array(colours) * min(stages, max(colours) + 1) // (max(colours) + 1)
-
-
-def information_loss(batch: int, stages: int, prior_llr: float, iterations: int = 3) -> Loss:
-    """1 - the GMI of a bit under iterative detection, averaged over users with stress on the worst.
-
-    A user is judged with the users of earlier stages decoded, and with Gaussian priors of mean `prior_llr`,
-    a point on the EXIT chart, for all other bits.
-    """
-
-    def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-        seen, n0 = draw(codebook, target, batch, rng), target.n0(codebook.order)
-        signs = 2 * seen.bits.astype(np.float32) - 1
-        stage_of = decoding_stages(codebook.graph, stages)[:, None]
-        stage = (np.arange(batch) % (stage_of.max() + 1))[:, None, None]
-        prior = signs * prior_llr + (2 * prior_llr) ** 0.5 * rng.standard_normal(signs.shape, np.float32)
-        prior = np.where(stage_of < stage, signs * _CERTAIN, prior)
-        margin = signs * MpaDetector(codebook, iterations).detect(seen.y, n0, seen.h, prior)
-        judged = stage_of == stage
-        weights = (seen.weights[:, None, None] * judged / judged.sum(axis=0) / signs.shape[2]).astype(np.float32)
-        per_user = (weights * np.log1p(np.exp(-margin))).sum(axis=(0, 2)) / np.log(2)
-        worst = np.mean(per_user**_FAIRNESS) ** (1 / _FAIRNESS)
-        stress = ((per_user / worst) ** (_FAIRNESS - 1) / len(per_user) / np.log(2)).astype(np.float32)
-        slopes = -signs * expit(-margin) * weights * stress[:, None]
-        return float(worst), _gradient(codebook, iterations, seen, n0, prior, slopes)
-
-    return loss
-
-
-def _gradient(
+def point_gradient(
     codebook: Codebook, iterations: int, seen: Samples, n0: float, prior: np.ndarray, slopes: np.ndarray
 ) -> np.ndarray:
     """The gradient, by all points, of the sum of slopes * LLRs. A point acts as hypothesis and as sent."""

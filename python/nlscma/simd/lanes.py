@@ -1,7 +1,8 @@
 """A numba type for LLVM float vectors, and every intrinsic on it.
 
 A `Lanes` value is `rows` vectors of WIDTH floats, held in registers. Operations work row by row and
-broadcast one row, or a number, against many. The bit operations read the same storage as int32.
+broadcast one row, or a number, against many. The bit and int operations read the same storage as int32,
+and the short ones as twice as many int16.
 """
 
 import operator
@@ -23,6 +24,7 @@ _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FOUR = ir.VectorType(ir.FloatType(), 4)
 _INTS = ir.VectorType(_I32, WIDTH)
+_SHORTS = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 
 
 def workspace(vectors: int) -> np.ndarray:
@@ -66,9 +68,10 @@ def _unpack(context: Any, builder: Any, value: Any, kind: Any, rows: int, vector
     """`rows` LLVM vectors out of a Lanes value or a number."""
     if isinstance(kind, Lanes):
         return [builder.bitcast(builder.extract_value(value, row % kind.rows), vector) for row in range(rows)]
-    scalar = context.cast(builder, value, kind, types.float32 if vector is _FLOATS else types.int32)
+    element = {_FLOATS: types.float32, _INTS: types.int32, _SHORTS: types.int16}[vector]
+    scalar = context.cast(builder, value, kind, element)
     single = builder.insert_element(vector(ir.Undefined), scalar, _I32(0))
-    return [builder.shuffle_vector(single, single, _INTS(None))] * rows
+    return [builder.shuffle_vector(single, single, ir.VectorType(_I32, vector.count)(None))] * rows
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
@@ -148,6 +151,14 @@ int_maximum = _rowwise(_greater_bits, 2, _INTS)
 shift_left = _rowwise(ir.IRBuilder.shl, 2, _INTS)
 shift_right = _rowwise(ir.IRBuilder.ashr, 2, _INTS)
 int_to_float = _rowwise(lambda builder, a: builder.sitofp(a, _FLOATS), 1, _INTS)
+
+short_add = _rowwise(ir.IRBuilder.add, 2, _SHORTS)
+short_subtract = _rowwise(ir.IRBuilder.sub, 2, _SHORTS)
+short_shift_right = _rowwise(ir.IRBuilder.ashr, 2, _SHORTS)
+short_maximum = _rowwise(_greater_bits, 2, _SHORTS)
+short_minimum = _rowwise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b), 2, _SHORTS)
+short_magnitude = _rowwise(lambda builder, a: _greater_bits(builder, a, builder.neg(a)), 1, _SHORTS)
+short_if_less = _rowwise(lambda builder, a, b, x, y: builder.select(builder.icmp_signed("<", a, b), x, y), 4, _SHORTS)
 
 total = _across_rows(ir.IRBuilder.fadd)
 largest = _across_rows(_greater)

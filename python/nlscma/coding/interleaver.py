@@ -1,0 +1,15 @@
+"""Pseudo-random sequences that two radios can agree on for ever, which NumPy's generators do not promise."""
+
+import hashlib
+
+import numpy as np
+
+
+def fixed_bytes(label: str, count: int) -> np.ndarray:
+    """The first `count` bytes of SHAKE128 of "nlscma " and the label."""
+    return np.frombuffer(hashlib.shake_128(f"nlscma {label}".encode()).digest(count), np.uint8)
+
+
+def interleaver(user: int, length: int) -> np.ndarray:
+    """The place, among a user's bits on the air, of each of its coded bits."""
+    return np.argsort(fixed_bytes(f"interleaver {user}", 4 * length).view(">u4"), kind="stable")

@@ -1,0 +1,92 @@
+"""The LDPC codes of 5G NR."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..jit import kernel
+from . import min_sum
+from .construction import Rows, check_size, construct
+
+MAX_ITERATIONS = 1000
+
+
+class SoftDecoded(NamedTuple):
+    bits: np.ndarray  # uint8 [frames, k]
+    extrinsic: np.ndarray  # float32 [frames, n]: what the code adds to each LLR
+    ok: np.ndarray  # bool [frames]: every parity check holds
+
+
+class NrLdpc:
+    """One code block of TS 38.212: k message bits in n coded bits, at redundancy version 0.
+
+    The standard's rules choose `base_graph` and `lifting`. No CRC is attached and no bits are interleaved.
+    """
+
+    def __init__(self, k: int, n: int) -> None:
+        self.k, self.n = check_size(k, n)
+        self._code = construct(self.k, self.n)
+        self.base_graph, self.lifting = self._code.base_graph, self._code.lifting
+
+    def encode(self, bits: ArrayLike) -> np.ndarray:
+        """Codewords, uint8 [frames, n], of bits [frames, k]."""
+        code = self._code
+        return _encode(checks.bits("bits", bits, (None, self.k)), code.parities, code.sent, code.variables)
+
+    def decode(self, llr: ArrayLike, iterations: int = 20) -> np.ndarray:
+        """Message bits, uint8 [frames, k], from LLRs log P(1) / P(0), [frames, n].
+
+        Layered min-sum with a correction; a frame stops once its checks hold. A NaN is an erasure.
+        """
+        return self._decode(llr, iterations, soft=False).bits
+
+    def decode_soft(self, llr: ArrayLike, iterations: int = 20) -> SoftDecoded:
+        """As `decode`, with the extrinsic LLRs and whether each frame checks."""
+        return self._decode(llr, iterations, soft=True)
+
+    def _decode(self, llr: ArrayLike, iterations: int, soft: bool) -> SoftDecoded:
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        given, code = checks.array("llr", llr, np.float32, (None, self.n)), self._code
+        count = len(given)
+        whole, padded = count - count % min_sum.FRAMES, count + -count % min_sum.FRAMES
+        bits, failed = np.empty((padded, self.k + -self.k % 4), np.uint8), np.empty(padded, np.int32)
+        extrinsic, room = np.empty((padded * soft, self.n), np.float32), min_sum.make_room(code)
+
+        def run(part: np.ndarray, start: int) -> None:
+            outputs = bits[start:], extrinsic[start:], failed[start:]
+            min_sum.decode(code.checks, code.sent, code.variables, self.k, iterations, part, room, *outputs)
+
+        run(given[:whole], 0)
+        if whole < count:  # the last frame fills the spare lanes
+            run(given[np.minimum(np.arange(whole, padded), count - 1)], whole)
+        return SoftDecoded(bits[:count, : self.k], extrinsic[:count], failed[:count] == 0)
+
+    def __repr__(self) -> str:
+        return f"NrLdpc({self.k}, {self.n})"
+
+
+@kernel
+def _encode(messages: np.ndarray, parities: Rows, sent: np.ndarray, variables: int) -> np.ndarray:
+    """Eight frames at a time, one in each bit of a byte."""
+    count, k = messages.shape
+    codewords = np.empty((count, len(sent)), np.uint8)
+    bits, chosen = np.empty(variables, np.uint8), np.empty(len(sent), np.uint8)
+    starts, terms = parities
+    for first in range(0, count, 8):
+        bits[:] = 0
+        for frame in range(first, min(first + 8, count)):
+            for i in range(k):
+                bits[i] |= messages[frame, i] << (frame - first)
+        for row in range(len(starts) - 1):
+            parity = 0  # the new bit, first in its list, is still zero
+            for term in range(starts[row], starts[row + 1]):
+                parity ^= bits[terms[term]]
+            bits[terms[starts[row]]] = parity
+        for i in range(len(sent)):
+            chosen[i] = bits[sent[i]]
+        for frame in range(first, min(first + 8, count)):
+            for i in range(len(sent)):
+                codewords[frame, i] = (chosen[i] >> (frame - first)) & 1
+    return codewords

@@ -1,0 +1,157 @@
+"""Layered min-sum decoding of 2 WIDTH frames at once, in 16-bit fixed point.
+
+Inside, a positive value means 0. A lane of 32 bits holds frame i in its low half and frame WIDTH + i in
+its high half.
+"""
+
+import numpy as np
+
+from ..jit import inline, kernel
+from ..simd.functions import Memory, Vector, clip
+from ..simd.lanes import (
+    WIDTH,
+    bit_and,
+    bit_or,
+    bit_xor,
+    fma,
+    int_to_float,
+    scatter,
+    shift_left,
+    shift_right,
+    short_add,
+    short_if_less,
+    short_magnitude,
+    short_maximum,
+    short_minimum,
+    short_shift_right,
+    short_subtract,
+    sign_mask,
+    splat,
+    view,
+    workspace,
+)
+from ..simd.transpose import from_lanes, to_lanes
+from .construction import Construction, Rows
+
+FRAMES = 2 * WIDTH
+SCALE = 32.0  # steps to an LLR of 1
+# A variable has at most 30 checks, so its sum stays inside 16 bits.
+INPUT_LIMIT = 60.0
+MESSAGE_LIMIT = 960
+OFFSET = 20
+_ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits
+
+
+@inline
+def _any(flags: Vector) -> bool:
+    return sign_mask(bit_or(flags, shift_left(flags, 16))) != 0
+
+
+@inline
+def _half(pair: Vector, high: int) -> Vector:
+    return shift_right(pair if high else shift_left(pair, 16), 16)
+
+
+@inline
+def _corrected(least: Vector, gap: Vector) -> Vector:
+    """The least magnitude overstates a check's message, the more so the nearer the next least is."""
+    offset = short_maximum(short_subtract(OFFSET, short_shift_right(gap, 2)), OFFSET // 4)
+    return short_subtract(least, short_minimum(offset, short_shift_right(least, 1)))
+
+
+@inline
+def _sweep(checks: Rows, beliefs: Memory, messages: Memory, active: Vector) -> None:
+    """One iteration. A frame whose `active` is not negative stays as it is."""
+    starts, variables = checks
+    for check in range(len(starts) - 1):
+        edges = range(starts[check], starts[check + 1])
+        least = second = short_add(splat(0.0), MESSAGE_LIMIT)
+        parity = splat(0.0)
+        for edge in edges:
+            value = short_subtract(beliefs[variables[edge]], messages[edge])
+            size = short_magnitude(value)
+            second, least = short_minimum(second, short_maximum(least, size)), short_minimum(least, size)
+            parity = bit_xor(parity, value)
+        gap = short_subtract(second, least)
+        to_others, to_least = _corrected(least, gap), _corrected(second, short_add(splat(0.0), OFFSET))
+        for edge in edges:
+            old = messages[edge]
+            value = short_subtract(beliefs[variables[edge]], old)
+            size = short_if_less(least, short_magnitude(value), to_others, to_least)
+            new = short_if_less(bit_xor(parity, value), 0, short_subtract(0, size), size)
+            new = short_if_less(active, 0, new, old)
+            messages[edge], beliefs[variables[edge]] = new, short_add(value, new)
+
+
+@inline
+def _unsatisfied(checks: Rows, beliefs: Memory, k: int, active: Vector) -> Vector:
+    """Negative for each active frame that fails a check or has a message bit undecided."""
+    starts, variables = checks
+    failed = splat(0.0)
+    for check in range(len(starts) - 1):
+        parity = splat(0.0)
+        for edge in range(starts[check], starts[check + 1]):
+            parity = bit_xor(parity, beliefs[variables[edge]])
+        failed = bit_or(failed, parity)
+        if check % 8 == 7 and not _any(bit_and(active, bit_xor(failed, -1))):
+            return active
+    for variable in range(k):
+        failed = bit_or(failed, short_subtract(short_magnitude(beliefs[variable]), 1))
+    return bit_and(active, failed)
+
+
+@kernel
+def decode(
+    checks: Rows,
+    sent: np.ndarray,
+    variables: int,
+    k: int,
+    iterations: int,
+    llr: np.ndarray,
+    room: np.ndarray,
+    bits: np.ndarray,
+    extrinsic: np.ndarray,
+    failed: np.ndarray,
+) -> None:
+    """Decode llr [a multiple of FRAMES, n] into bits [.., k rounded up to 4], and extrinsic unless it is empty."""
+    n, edges, words = llr.shape[1], len(checks.variables), bits.shape[1] // 4
+    beliefs = view(room, 1)
+    messages = beliefs + variables
+    given = messages + edges
+    staged = given + n
+    for first in range(0, len(llr), FRAMES):
+        for slot in range(variables + edges):
+            beliefs[slot] = 0.0
+        to_lanes(given, llr, first, n)
+        to_lanes(staged, llr, first + WIDTH, n)
+        limit = int(INPUT_LIMIT * SCALE)
+        for i in range(n):
+            low, high = fma(clip(given[i], INPUT_LIMIT), -SCALE, _ROUNDER), fma(clip(staged[i], INPUT_LIMIT), -SCALE, _ROUNDER)
+            given[i] = bit_or(bit_and(low, 0xFFFF), shift_left(high, 16))
+            beliefs[sent[i]] = short_maximum(short_minimum(short_add(beliefs[sent[i]], given[i]), limit), -limit)
+
+        active = short_subtract(splat(0.0), 1)
+        for _ in range(iterations):
+            _sweep(checks, beliefs, messages, active)
+            active = _unsatisfied(checks, beliefs, k, active)
+            if not _any(active):
+                break
+
+        for high in range(2):
+            scatter(failed, first + high * WIDTH, 1, shift_right(_half(active, high), 31))
+            for word in range(words):
+                packed = splat(0.0)
+                for byte in range(4):
+                    bit = bit_and(shift_right(_half(beliefs[4 * word + byte], high), 31), 1 << 8 * byte)
+                    packed = bit_or(packed, bit)
+                staged[word] = packed
+            from_lanes(bits, first + high * WIDTH, words, staged)
+            if len(extrinsic):
+                for i in range(n):
+                    staged[i] = int_to_float(_half(short_subtract(beliefs[sent[i]], given[i]), high)) * (-1 / SCALE)
+                from_lanes(extrinsic, first + high * WIDTH, n, staged)
+
+
+def make_room(code: Construction) -> np.ndarray:
+    """Scratch memory for one call of `decode`."""
+    return workspace(code.variables + len(code.checks.variables) + 2 * len(code.sent))

@@ -1,0 +1,167 @@
+"""The coded link: for each user a CRC, an LDPC code and an interleaver, and the Turbo-MPA receiver."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..codebook import CodebookLike
+from ..detection import MpaDetector
+from ..jit import kernel
+from .crc import CRC_BITS, attach_crc, remainders
+from .interleaver import interleaver
+from .ldpc import MAX_ITERATIONS, NrLdpc
+
+CERTAIN = 25.0  # the prior LLR of a bit whose block checks
+# The decoder's min-sum LLRs are a little too sure of themselves, and sometimes far too sure.
+TRUST = 1.0
+MAX_EXTRINSIC = 12.0
+_SLICE_CODEWORDS = 2**16
+
+
+class Decoded(NamedTuple):
+    bits: np.ndarray  # uint8 [frames, J, payload_bits]
+    ok: np.ndarray  # bool [frames, J]: the parity checks hold, and the CRC if there is one
+    iterations: np.ndarray  # [frames, J]: the outer iterations that the block took part in
+
+
+class TurboMpa:
+    """A frame is one code block from each user, in `codewords` SCMA codewords.
+
+    The detector and the decoders exchange extrinsic LLRs. The default schedule is the paper's.
+    """
+
+    def __init__(
+        self,
+        codebook: CodebookLike,
+        code: NrLdpc,
+        crc: bool = True,
+        mpa_iterations: int = 3,
+        ldpc_iterations: int = 10,
+        outer_iterations: int = 4,
+        method: str = "sum-product",
+    ) -> None:
+        if not isinstance(code, NrLdpc):
+            raise ValueError(f"code must be an NrLdpc, such as NrLdpc(384, 512), not {code!r}")
+        self.code, self.crc = code, bool(crc)
+        self.payload_bits = code.k - CRC_BITS * self.crc
+        if self.payload_bits < 1:
+            raise ValueError(f"k must be over {CRC_BITS} to hold the CRC, not {code.k}")
+        self.ldpc_iterations = checks.integer("the LDPC iterations", ldpc_iterations, 1, MAX_ITERATIONS)
+        self.outer_iterations = checks.integer("the outer iterations", outer_iterations, 1, MAX_ITERATIONS)
+        self._detector = MpaDetector(codebook, mpa_iterations, method)
+        self.codebook = self._detector.codebook
+        users, width = self.codebook.users, self.codebook.bits_per_symbol
+        self.codewords = -(-code.n // width)
+        # Where each user's coded bits lie in a frame's bits [codewords, J, log2 M]. Spare places hold 0.
+        codeword, bit = np.divmod([interleaver(user, code.n) for user in range(users)], width)
+        self._places = ((codeword * users + np.arange(users)[:, None]) * width + bit).astype(np.uint32)
+        # Compile now, never in the middle of a stream.
+        self.decode(0 * self.encode(np.zeros((1, users, self.payload_bits), np.uint8)), 1.0)
+
+    def coded_bits(self, bits: ArrayLike) -> np.ndarray:
+        """The mapper's input [frames * codewords, J, log2 M] for payload bits [frames, J, payload_bits]."""
+        users, width = self.codebook.users, self.codebook.bits_per_symbol
+        blocks = checks.bits("bits", bits, (None, users, self.payload_bits)).reshape(-1, self.payload_bits)
+        coded = self.code.encode(attach_crc(blocks) if self.crc else blocks)
+        frames = np.zeros((len(blocks) // users, self.codewords * users * width), np.uint8)
+        _interleave(coded, self._places, frames)
+        return frames.reshape(-1, users, width)
+
+    def encode(self, bits: ArrayLike) -> np.ndarray:
+        """Samples, complex64 [frames, codewords, K], for payload bits [frames, J, payload_bits]."""
+        return self.codebook.encode(self.coded_bits(bits)).reshape(-1, self.codewords, self.codebook.resources)
+
+    def decode(
+        self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None
+    ) -> Decoded:
+        """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
+
+        A block that checks is not decoded again. A frame leaves the loop once all its blocks check, or,
+        if `user` is given, once that user's does.
+        """
+        users = self.codebook.users
+        samples = checks.array("y", y, np.complex64, (None, self.codewords, self.codebook.resources))
+        gains = None if h is None else checks.array("h", h, np.complex64, (*samples.shape, *[users] * (np.ndim(h) == 4)))
+        wanted = slice(None) if user is None else [checks.integer("user", user, 0, users - 1)]
+        shape = len(samples), users
+        result = Decoded(np.zeros((*shape, self.code.k), np.uint8), np.zeros(shape, bool), np.zeros(shape, int))
+        step = max(1, _SLICE_CODEWORDS // self.codewords)
+        for part in (slice(start, start + step) for start in range(0, len(samples), step)):
+            into = Decoded(*(array[part] for array in result))
+            self._iterate(samples[part], n0, None if gains is None else gains[part], wanted, into)
+        return result._replace(bits=result.bits[..., : self.payload_bits])
+
+    def _iterate(
+        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None, wanted: slice | list[int], result: Decoded
+    ) -> None:
+        frames, prior = np.arange(len(y)), None
+        for outer in range(1, self.outer_iterations + 1):
+            llr = self._detector.detect(_merged(y), n0, _merged(h), _merged(prior)).reshape(len(y), -1)
+            rows, users = np.nonzero(~result.ok[frames])
+            given = _deinterleave(llr, self._places, rows, users)
+            bits, extrinsic, ok = self.code.decode_soft(given, self.ldpc_iterations)
+            if self.crc:
+                ok[ok] = remainders(bits[ok]) == 0
+            blocks = frames[rows], users
+            result.bits[blocks], result.ok[blocks], result.iterations[blocks] = bits, ok, outer
+
+            going = ~result.ok[frames][:, wanted].all(axis=1)
+            if outer == self.outer_iterations or not going.any():
+                return
+            if prior is None:
+                shape = (np.count_nonzero(going), self.codewords, self.codebook.users, self.codebook.bits_per_symbol)
+                prior = np.zeros(shape, np.float32)
+            elif not going.all():
+                prior = prior[going]
+            if not going.all():
+                frames, y, h = frames[going], y[going], None if h is None else h[going]
+            targets = np.where(going, np.cumsum(going) - 1, -1)[rows]
+            _feed_back(given, extrinsic, ok, self._places, targets, users, prior.reshape(len(y), -1))
+
+
+def _merged(frames: np.ndarray | None) -> np.ndarray | None:
+    """Frames of codewords as one run of codewords."""
+    return None if frames is None else frames.reshape(-1, *frames.shape[2:])
+
+
+@kernel
+def _interleave(blocks: np.ndarray, places: np.ndarray, frames: np.ndarray) -> None:
+    for block in range(len(blocks)):
+        frame, where = frames[block // len(places)], places[block % len(places)]
+        for i in range(len(where)):
+            frame[where[i]] = blocks[block, i]
+
+
+@kernel
+def _deinterleave(frames: np.ndarray, places: np.ndarray, rows: np.ndarray, users: np.ndarray) -> np.ndarray:
+    blocks = np.empty((len(rows), places.shape[1]), np.float32)
+    for block in range(len(rows)):
+        frame, where = frames[rows[block]], places[users[block]]
+        for i in range(len(where)):
+            blocks[block, i] = frame[where[i]]
+    return blocks
+
+
+@kernel
+def _feed_back(
+    given: np.ndarray,
+    extrinsic: np.ndarray,
+    ok: np.ndarray,
+    places: np.ndarray,
+    rows: np.ndarray,
+    users: np.ndarray,
+    prior: np.ndarray,
+) -> None:
+    """Interleave each block's extrinsic LLRs, or its decisions if it checks, into row `rows[block]` of prior."""
+    for block in range(len(rows)):
+        if rows[block] >= 0:
+            frame, where, values = prior[rows[block]], places[users[block]], extrinsic[block]
+            if ok[block]:
+                for i in range(len(where)):
+                    frame[where[i]] = math.copysign(np.float32(CERTAIN), given[block, i] + values[i])
+            else:
+                for i in range(len(where)):
+                    frame[where[i]] = max(min(TRUST * values[i], MAX_EXTRINSIC), -MAX_EXTRINSIC)

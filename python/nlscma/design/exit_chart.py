@@ -1,0 +1,117 @@
+"""Designing for the turbo receiver: a differentiable EXIT analysis, with a trajectory for each user.
+
+In outer iteration t the detector gives user j the generalised mutual information I[t, j] a bit. The real
+decoder's measured outputs at that information, which varies from block to block, are the next priors.
+The Eb/N0 is held where the last iteration just succeeds, and the gradient says how to lower it.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit
+
+from ..channel import noise_variance
+from ..codebook import Codebook
+from ..coding import NrLdpc
+from ..coding.turbo import CERTAIN, MAX_EXTRINSIC, TRUST
+from ..detection import MpaDetector
+from .target import Target, draw
+from .training import point_gradient
+
+MPA_ITERATIONS, LDPC_ITERATIONS, OUTER_ITERATIONS = 3, 10, 4
+# The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
+# above the real rate that it stands for, about 1e-3.
+_FAILURES = 0.03
+
+
+def _lost_information(margins: np.ndarray) -> np.ndarray:
+    """1 - GMI, sample by sample, of LLRs whose sign is positive when they are right."""
+    return np.log1p(np.exp(-margins)) / np.float32(math.log(2))
+
+
+class DecoderModel:
+    """What the decoder feeds back for a block of a given information, measured on Gaussian LLRs."""
+
+    def __init__(self, code: NrLdpc) -> None:
+        self.code = code
+        rng = np.random.default_rng(0)
+        blocks = int(np.clip(2**21 // code.n, 256, 4096))
+        bits = rng.integers(0, 2, (blocks, code.k), np.uint8)
+        signs = 2 * code.encode(bits).astype(np.float32) - 1
+        means = np.linspace(0.3, 4, blocks, dtype=np.float32)[:, None] ** 2
+        margins = means + np.sqrt(2 * means) * rng.standard_normal(signs.shape, np.float32)
+        _, extrinsic, ok = code.decode_soft(signs * margins, LDPC_ITERATIONS)
+        information = 1 - _lost_information(margins).mean(axis=1)
+        order = np.argsort(information)
+        priors = np.where(ok[:, None], CERTAIN, (TRUST * signs * extrinsic).clip(-MAX_EXTRINSIC, MAX_EXTRINSIC))
+        self._information, self._priors = information[order], priors[order].astype(np.float32)
+        self.needed = float(self._information[min(np.count_nonzero(~ok), blocks - 1)])
+
+    def priors(self, information: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
+        """`width` priors, positive when right, for each value of `information`."""
+        block = np.searchsorted(self._information, information).clip(max=len(self._priors) - 1)
+        return self._priors[block[..., None], rng.integers(0, self.code.n, (*block.shape, width))]
+
+
+@dataclass
+class _Trajectory:
+    """Running estimates for one channel."""
+
+    ebn0_db: float
+    information: np.ndarray  # [outer, J]
+    coupling: np.ndarray = field(default_factory=lambda: np.zeros(1))  # [outer, i, j]: dI[t, i] / dI[t - 1, j]
+    spread: float = 0.025  # of a block's information
+    slope: float = 0.0  # of the weighted information, by the log of the signal's amplitude
+    steps: int = 0
+
+
+class TurboThreshold:
+    """A loss for `train`: the Eb/N0, as a ratio, at which the turbo receiver converges."""
+
+    def __init__(self, decoder: DecoderModel, batch: int) -> None:
+        self._decoder, self._batch = decoder, batch
+        self._trajectories: dict[Target, _Trajectory] = {}
+
+    def __call__(self, codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+        code, users, width = self._decoder.code, codebook.users, codebook.bits_per_symbol
+        start = _Trajectory(target.ebn0_db, np.full((OUTER_ITERATIONS, users), self._decoder.needed))
+        path = self._trajectories.setdefault(target, start)
+        path.steps += 1
+        n0 = noise_variance(path.ebn0_db, width, code.k / code.n)
+        seen = draw(codebook, target.fading, n0, self._batch, rng)
+
+        # An equal share of the batch stands for each outer iteration.
+        shape = OUTER_ITERATIONS, self._batch // OUTER_ITERATIONS, users
+        signs = 2 * seen.bits.astype(np.float32) - 1
+        luck = rng.standard_normal(shape, np.float32)
+        prior = np.zeros((*shape, width), np.float32)
+        prior[1:] = self._decoder.priors(path.information[:-1, None] + path.spread * luck[1:], width, rng)
+        prior = prior.reshape(signs.shape) * signs
+        margins = signs * MpaDetector(codebook, MPA_ITERATIONS).detect(seen.y, n0, seen.h, prior)
+        weights = seen.weights[:, None, None]
+        lost = (weights * _lost_information(margins) @ np.full(width, 1 / width, np.float32)).reshape(shape)
+
+        mean = lost.mean(axis=1)
+        quick, slow = (max(memory, 1 / path.steps) for memory in (0.15, 0.03))
+        coupling = (mean[:, None] - lost).transpose(0, 2, 1) @ luck / (shape[1] * path.spread)
+        path.coupling = path.coupling + slow * (coupling - path.coupling)
+        path.information += quick * (1 - mean - path.information)
+        path.spread += slow * (float(lost[1].std()) * (width / code.n) ** 0.5 + 1e-3 - path.spread)
+
+        # Carry each user's share of the failures back along the trajectory.
+        failures = expit((self._decoder.needed - path.information[-1]) / (0.6 * path.spread)) + 1e-6
+        worth = [failures / failures.sum()]
+        for outer in range(OUTER_ITERATIONS - 1, 0, -1):
+            worth.insert(0, worth[0] @ path.coupling[outer].clip(min=0))
+        shares = (np.array(worth) / np.sum(worth)).astype(np.float32).repeat(shape[1], axis=0)
+        slopes = -signs * expit(-margins) * weights * shares[..., None] / shape[1]
+        gradient = point_gradient(codebook, MPA_ITERATIONS, seen, n0, prior, slopes)
+
+        # Scaling the points is a change of SNR, so the gradient's radial part turns it into decibels.
+        points = np.concatenate([table.ravel() for table in codebook.tables])
+        path.slope += slow * (abs(np.vdot(points, gradient).real) - path.slope)
+        ratio = 10 ** (path.ebn0_db / 10)
+        gain = 0.004 + 0.05 / (1 + path.steps / 10)
+        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / _FAILURES), -3, 3), -5, 40))
+        return ratio, gradient * (2 * ratio / (path.slope + 1e-30))

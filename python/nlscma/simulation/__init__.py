@@ -1,0 +1,7 @@
+"""Monte Carlo error rates, the limits beside them, and their plots."""
+
+from .link import Coding, Link
+from .results import Point
+from .sweep import sweep
+
+__all__ = ["Coding", "Link", "Point", "sweep"]

@@ -1,0 +1,50 @@
+"""Error counts, and confidence intervals that allow for errors coming in bursts."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Errors among `trials`, which come in independent groups: codewords, or coded frames."""
+
+    groups: int = 0
+    trials: int = 0
+    errors: int = 0
+    squares: int = 0  # the sum over groups of the square of the group's errors
+
+    @classmethod
+    def count(cls, wrong: np.ndarray) -> Tally:
+        """The tally of a boolean array with one group a row."""
+        size = wrong[0].size
+        per_group = np.bincount(np.flatnonzero(wrong) // size)
+        return cls(len(wrong), wrong.size, int(per_group.sum()), int((per_group**2).sum()))
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def rate(self) -> float:
+        return self.errors / self.trials
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Clopper-Pearson limits, on counts divided by how much bursts inflate the variance."""
+        from scipy.special import betaincinv
+
+        size = self.trials / self.groups
+        inflation = size  # with nothing to learn it from, assume whole groups fail together
+        if 0 < self.errors < self.trials and self.groups > 1:
+            variance = (self.squares - self.errors**2 / self.groups) / (self.groups - 1)
+            inflation = min(max(variance / (size * self.rate * (1 - self.rate)), 1.0), size)
+        wrong, right = self.errors / inflation, (self.trials - self.errors) / inflation
+        tail = (1 - CONFIDENCE) / 2
+        return (
+            float(betaincinv(wrong, right + 1, tail)) if wrong else 0.0,
+            float(betaincinv(wrong + 1, right, 1 - tail)) if right else 1.0,
+        )
