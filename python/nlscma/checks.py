@@ -46,7 +46,7 @@ def array(name: str, value: Any, dtype: Any, shape: tuple[int | None, ...]) -> n
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise ValueError(f"{name} must have shape [{wanted}], not {list(given.shape)}")
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.require(given, dtype, "CAW")  # anything else would make numba compile again
+        return np.require(given, dtype, ["C", "A", "W"])  # anything else would make numba compile again
 
 
 def bits(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:

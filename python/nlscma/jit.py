@@ -9,7 +9,6 @@ from typing import Any
 import numba
 from numba.core import event
 
-
 # numba watches only a kernel's own file, so the code that kernels share goes into the name of each cache entry.
 _SHARED_FILES = [*sorted(Path(__file__).parent.glob("simd/*.py")), Path(__file__).parent / "detection/steps.py"]
 _SHARED = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_FILES))
@@ -26,7 +25,8 @@ def kernel(function: Callable[..., Any], *variant: object) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a piece of a kernel. It must allocate nothing: its arrays are not reference-counted."""
-    return numba.njit(function, forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 class _CompileNotice(event.Listener):

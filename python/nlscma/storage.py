@@ -1,10 +1,13 @@
-"""Writing files so that an interruption never leaves half of one."""
+"""Opening files so that none is overwritten, and an interruption never leaves half of one."""
 
+import itertools
 import os
 import secrets
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def check_output(path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -33,3 +36,33 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def create_new(folder: Path, name: str) -> BinaryIO:
+    """Open a new file in `folder`: `name` or, if that is taken, `name` with a number before its suffix."""
+    stem, suffix = os.path.splitext(name)
+    for number in itertools.count():
+        with suppress(FileExistsError):
+            return open(folder / (f"{stem}-{number}{suffix}" if number else name), "xb")
+    raise AssertionError
+
+
+def make_folder(path: Path) -> Path:
+    """An output folder, made if it is not there."""
+    if path.exists() and not path.is_dir():
+        raise NotADirectoryError(f"{path} is a file, not a folder")
+    path.mkdir(parents=True, exist_ok=True)
+    if not os.access(path, os.W_OK):
+        raise PermissionError(f"the folder {path} is read-only")
+    return path
+
+
+def input_size(path: Path, limit: int) -> int:
+    """The size of an ordinary, readable file of at most `limit` bytes."""
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise ValueError(f"{path} is {'a folder' if path.is_dir() else 'not an ordinary file'}")
+    if status.st_size > limit:
+        raise ValueError(f"{path} is {status.st_size / 2**20:.0f} MiB; the limit is {limit >> 20} MiB")
+    path.open("rb").close()
+    return status.st_size

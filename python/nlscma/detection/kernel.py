@@ -7,11 +7,21 @@ import numpy as np
 
 from ..jit import kernel
 from ..simd.lanes import (
-    WIDTH, filled, if_less, magnitude, maximum, minimum, registers, sign_mask, splat, view, workspace
+    WIDTH,
+    filled,
+    if_less,
+    magnitude,
+    maximum,
+    minimum,
+    registers,
+    sign_mask,
+    splat,
+    view,
+    workspace,
 )
 from ..simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
 from ..simd.transpose import from_lanes, to_lanes
-from .plan import Plan
+from .plan import FIRST_ITERATION, WITH_PRIORS, WITHOUT_PRIORS, Plan
 from .steps import downlink_likelihoods, load_priors, product, update_resource, uplink_likelihoods, weigh_bit
 
 # Probabilities in float32 resolve LLRs up to about this, as long as no message peaks under _WEAK.
@@ -28,7 +38,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
     small_work = degree + order ** max(degree - 1, 0) if small else 1
 
     def detect(
-        plan: Plan,
+        fields: tuple,
         iterations: int,
         y: np.ndarray,
         h: np.ndarray,
@@ -39,8 +49,10 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
         llr: np.ndarray,
         doubtful: np.ndarray,
     ) -> None:
+        plan = Plan(*fields)  # numba is slow to find the type of a named tuple
         resources, users, edges = y.shape[1], llr.shape[1], len(plan.edge_user)
         has_prior = len(prior) > 0
+        later = WITH_PRIORS if has_prior else WITHOUT_PRIORS
         links = h.shape[1] * h.shape[2] if uplink else resources
         messages = view(room, order)  # from resource to user by edge, then each user's prior
         bit_priors = messages + edges + users
@@ -55,7 +67,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
             gains[2 * k] = 1.0
 
         for first in range(0, len(y), WIDTH):
-            weakest = splat(1.0)
+            weakest = splat(1.0)  # always the second argument of `minimum`, so that a NaN cannot clear it
             to_lanes(samples, y, first, 2 * resources)
             if len(h):
                 to_lanes(gains, h, first, 2 * links)
@@ -82,8 +94,8 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                 to_lanes(bits, prior, first, users * width)
                 load_priors(ring, width, users, bits, labels, bit_priors, messages + edges)
 
-            sources = plan.sources[1 if has_prior else 0]
-            for _iteration in range(iterations):
+            for iteration in range(iterations):
+                sources = plan.sources[later if iteration else FIRST_ITERATION]
                 for k in range(resources):
                     edge = plan.first_edge[k]
                     count = degree if degree else plan.first_edge[k + 1] - edge
@@ -91,13 +103,13 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                         incoming[i] = product(ring, messages, sources, edge + i)
                     table = tables + plan.first_row[k]
                     peak = update_resource(ring, count, table, incoming, messages + edge, incoming + count)
-                    weakest = minimum(weakest, peak)
+                    weakest = minimum(peak, weakest)
 
             for user in range(users):
                 belief = product(ring, messages, plan.user_edges, user)
                 for bit in range(width):
                     _, zeros, ones = weigh_bit(ring, width, bit, belief, labels, bit_priors + user * width, has_prior)
-                    weakest = minimum(weakest, ones + zeros)
+                    weakest = minimum(ones + zeros, weakest)
                     value = log_ratio(ring, ones, zeros)
                     if ring != MAX_LOG:
                         value = maximum(minimum(value, LLR_LIMIT), -LLR_LIMIT)

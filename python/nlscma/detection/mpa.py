@@ -18,7 +18,7 @@ MAX_ITERATIONS = 1000
 
 
 class MpaDetector:
-    """Separates the users by message passing, resource by resource, many codewords at once.
+    """Separates the users by message passing, many codewords at once.
 
     Every codeword gets all `iterations`, and its result does not depend on its neighbours. Sum-product
     LLRs are limited to +-60. One detector may serve several threads.
@@ -68,7 +68,7 @@ class MpaDetector:
 
         def run(y: np.ndarray, h: np.ndarray, prior: np.ndarray, start: int) -> None:
             outputs = llr[start:], masks[start // WIDTH :]
-            detect(self._plan, self.iterations, y, h, scale, prior, labels, room, *outputs)
+            detect(tuple(self._plan), self.iterations, y, h, scale, prior, labels, room, *outputs)
 
         run(inputs[0][:whole], inputs[1], inputs[2], 0)
         if whole < count:  # the last codeword fills the spare lanes

@@ -6,6 +6,10 @@ import numpy as np
 
 from ..codebook import Codebook
 
+# In the first iteration every resource hears only the priors. If it heard the resources before it, their
+# first guesses would lock in, which doubles the errors of a codebook such as Huawei's at high SNR.
+FIRST_ITERATION, WITHOUT_PRIORS, WITH_PRIORS = range(3)
+
 
 class Plan(NamedTuple):
     """Edges are numbered resource by resource, in the order of each table's axes. Lists end in -1.
@@ -16,7 +20,7 @@ class Plan(NamedTuple):
     first_edge: np.ndarray  # [K + 1]
     first_row: np.ndarray  # [K + 1], in rows of M points
     edge_user: np.ndarray  # [E]
-    sources: np.ndarray  # [2, E, list]: the messages whose product enters an edge; without, with priors
+    sources: np.ndarray  # [3, E, list]: the messages whose product enters an edge, in each of the cases above
     user_edges: np.ndarray  # [J, list]
     points: np.ndarray  # [rows, 3, M]: real part, imaginary part, energy
     terms: np.ndarray  # [E, 2, M]: a linear codebook's per-user points, real and imaginary; else zeros
@@ -42,7 +46,9 @@ def make_plan(codebook: Codebook) -> Plan:
         first_edge=np.cumsum([0, *map(len, users_on)], dtype=np.int64),
         first_row=np.cumsum([0, *rows], dtype=np.int64),
         edge_user=edge_user,
-        sources=np.array([ended([a or b for a, b in pairs]), ended([a + b for a, b in pairs])]),
+        sources=np.array(
+            [ended([b for _, b in pairs]), ended([a or b for a, b in pairs]), ended([a + b for a, b in pairs])]
+        ),
         user_edges=ended(edges_of),
         points=np.stack([points.real, points.imag, np.abs(points) ** 2], axis=1).astype(np.float32, order="C"),
         terms=np.stack([terms.real, terms.imag], axis=1).astype(np.float32, order="C"),

@@ -21,12 +21,7 @@ _CHUNK_VALUES = 2**21  # bounds the memory of a call
 
 
 def pass_messages(
-    likelihood: np.ndarray,
-    users_on: np.ndarray,
-    symbols: np.ndarray,
-    prior: np.ndarray,
-    iterations: int,
-    max_log: bool,
+    likelihood: np.ndarray, users_on: np.ndarray, symbols: np.ndarray, prior: np.ndarray, iterations: int, max_log: bool
 ) -> np.ndarray:
     """What each resource says of each user's symbol after each iteration, [n, iterations, K, J, M].
 
@@ -34,6 +29,7 @@ def pass_messages(
     users_on[K, d_f]: the users of each resource, padded with -1.
     symbols[K, P, d_f]: the symbol that each of those users has in point p.
     prior[n, J, M]: P(symbol).
+    In the first iteration each resource works alone; after it, each hears the latest from all the others.
     Max-log keeps the largest term of each sum.
     """
     count, resources, points = likelihood.shape
@@ -50,7 +46,7 @@ def pass_messages(
                     for m in range(order):
                         to_resource[j, m] = prior[n, j, m]
                         for other in range(resources):
-                            if other != k:
+                            if other != k and iteration > 0:
                                 to_resource[j, m] *= to_user[other, j, m]
                 # Resource to user: the likelihood times the other users' messages, summed over their symbols.
                 for place, j in enumerate(on):
@@ -73,8 +69,8 @@ def _compiled() -> Any:
     return kernel(pass_messages)
 
 
-def mpa_beliefs(codebook: Codebook, seen: Observation, iterations: int, max_log: bool = False) -> np.ndarray:
-    """The log of what its resources together say of each user's symbol, [n, iterations, J, M]."""
+def mpa_messages(codebook: Codebook, seen: Observation, iterations: int, max_log: bool = False) -> np.ndarray:
+    """What each resource says of each user's symbol after each iteration, [n, iterations, K, J, M]."""
     degree = max(map(len, codebook.graph.users_on))
     points = codebook.order**degree
     users_on = np.full((codebook.resources, degree), -1)
@@ -85,7 +81,7 @@ def mpa_beliefs(codebook: Codebook, seen: Observation, iterations: int, max_log:
         symbols[k, : table.size, : len(users)] = np.indices(table.shape).reshape(len(users), -1).T
         likelihood[:, k, : table.size] = _relative(_log_likelihood(codebook, seen, k).reshape(-1, table.size))
     prior = _relative(_bit_priors(codebook, seen).sum(axis=2))
-    return np.log(_compiled()(likelihood, users_on, symbols, prior, iterations, max_log)).sum(axis=2)
+    return _compiled()(likelihood, users_on, symbols, prior, iterations, max_log)
 
 
 def plain_mpa(
@@ -106,7 +102,7 @@ def plain_mpa(
     max_log = checks.choice("method", method, METHODS) == "max-log"
 
     def detect(seen: Observation) -> np.ndarray:
-        beliefs = mpa_beliefs(codebook, seen, iterations, max_log)[:, -1]
+        beliefs = np.log(mpa_messages(codebook, seen, iterations, max_log)[:, -1]).sum(axis=1)
         return _bit_llrs(beliefs, _bit_priors(codebook, seen), np.maximum if max_log else np.logaddexp)
 
     values = max(table.size for table in codebook.tables) + iterations * codebook.users * codebook.order
@@ -121,20 +117,25 @@ def exact_map(
     users, order = codebook.users, codebook.order
     if order**users > MAX_JOINT_SYMBOLS:
         raise ValueError(f"exact MAP would sum over {order}^{users} codewords; the limit is {MAX_JOINT_SYMBOLS}")
-    symbol = np.indices((order,) * users).reshape(users, -1)  # of each user, in each codeword
 
     def detect(seen: Observation) -> np.ndarray:
-        joint = sum(
-            _log_likelihood(codebook, seen, k)[(slice(None), *symbol[list(on)])]
-            for k, on in enumerate(codebook.graph.users_on)
-        )
-        bit_priors = _bit_priors(codebook, seen)
-        symbol_priors = bit_priors.sum(axis=2)
-        joint = joint + sum(symbol_priors[:, j, symbol[j]] for j in range(users))
-        posterior = [[_log_sum(joint[:, symbol[j] == m]) for m in range(order)] for j in range(users)]
-        return _bit_llrs(np.transpose(posterior, (2, 0, 1)) - symbol_priors, bit_priors, np.logaddexp)
+        return _bit_llrs(map_beliefs(codebook, seen), _bit_priors(codebook, seen), np.logaddexp)
 
     return _in_chunks(detect, observe(codebook, y, n0, h, prior), order**users)
+
+
+def map_beliefs(codebook: Codebook, seen: Observation) -> np.ndarray:
+    """log P(symbol | y) without the user's own prior, up to a constant, [n, J, M]."""
+    users, order = codebook.users, codebook.order
+    symbol = np.indices((order,) * users).reshape(users, -1)  # of each user, in each codeword
+    priors = _bit_priors(codebook, seen).sum(axis=2)
+    joint = np.zeros((len(seen.y), order**users))
+    for k, on in enumerate(codebook.graph.users_on):
+        joint += _log_likelihood(codebook, seen, k)[(slice(None), *symbol[list(on)])]
+    for j in range(users):
+        joint += priors[:, j, symbol[j]]
+    posterior = [[_log_sum(joint[:, symbol[j] == m]) for m in range(order)] for j in range(users)]
+    return np.transpose(posterior, (2, 0, 1)) - priors
 
 
 def _relative(logs: np.ndarray) -> np.ndarray:
@@ -183,6 +184,7 @@ def _in_chunks(detect: Any, seen: Observation, values_per_codeword: int) -> np.n
     step = max(1, _CHUNK_VALUES // values_per_codeword)
     results = []
     for start in range(0, max(len(seen.y), 1), step):
-        y, h, prior = (None if part is None else part[start : start + step] for part in (seen.y, seen.h, seen.prior))
-        results.append(detect(seen._replace(y=y, h=h, prior=prior)))
+        part = slice(start, start + step)
+        h, prior = (None if values is None else values[part] for values in (seen.h, seen.prior))
+        results.append(detect(Observation(seen.y[part], seen.n0, h, prior)))
     return np.concatenate(results)

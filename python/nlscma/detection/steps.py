@@ -91,9 +91,7 @@ def product(ring: int, messages: Memory, edges: np.ndarray, row: int) -> Vector:
 
 
 @inline
-def update_resource(
-    ring: int, degree: int, table: Memory, incoming: Memory, outgoing: Memory, work: Memory
-) -> Vector:
+def update_resource(ring: int, degree: int, table: Memory, incoming: Memory, outgoing: Memory, work: Memory) -> Vector:
     """outgoing[i] = the sum over the other users' symbols of table times their incoming messages.
 
     Returns the least peak that one of them had before it was normalised.
