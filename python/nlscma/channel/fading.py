@@ -43,7 +43,7 @@ class Fading:
 
 
 class Channel:
-    """A running channel of `paths` gains a codeword. Its output does not depend on how calls divide the stream.
+    """A running channel of `paths` gains a codeword. Gains and noise do not depend on how calls divide them.
 
     `fading` may be replaced between calls.
     """
@@ -94,22 +94,12 @@ class Channel:
         """y = h x + noise, and h, for complex64 x [n, paths]."""
         h = self.gains(len(x))
         y = self.noise(x.shape, n0)
-        if h is None:
-            y += x
-        else:
-            _add_product(y.reshape(-1), h.reshape(-1), np.require(x, np.complex64, "CW").reshape(-1))
+        y += x if h is None else h * x
         return y, h
 
     def estimate(self, h: np.ndarray, variance: float) -> np.ndarray:
         """What a receiver believes the gains are: h + CN(0, variance)."""
         return h + complex_normal(self._error_rng, h.shape, variance) if variance else h
-
-
-@kernel
-def _add_product(y: np.ndarray, h: np.ndarray, x: np.ndarray) -> None:
-    # NumPy's product rounds differently at the end of an array, which would make chunking matter.
-    for i in range(len(y)):
-        y[i] += h[i] * x[i]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Complex Gaussian noise, several times faster than `Generator.normal`."""
+"""Random bits and complex Gaussian noise, several times faster than a Generator's own methods."""
 
 import math
 
@@ -17,6 +17,13 @@ def noise_variance(ebn0_db: float, bits_per_symbol: int, rate: float = 1.0) -> f
     """N0 of a resource, for codewords of energy J: Eb/N0 = 1 / (R log2(M) N0)."""
     level = checks.number("Eb/N0 in dB", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     return 10 ** (-level / 10) / (rate * bits_per_symbol)
+
+
+def random_bits(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Uniform uint8 bits."""
+    count = math.prod(shape)
+    words = rng.integers(0, 2**64, -(-count // 64), np.uint64).astype("<u8")
+    return np.unpackbits(words.view(np.uint8), count=count).reshape(shape)
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> np.ndarray:

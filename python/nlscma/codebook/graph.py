@@ -22,8 +22,7 @@ class FactorGraph:
     def __post_init__(self) -> None:
         try:
             rows = tuple(
-                tuple(checks.integer("a user index", user, 0, MAX_USERS - 1) for user in row)
-                for row in self.users_on
+                tuple(checks.integer("a user index", user, 0, MAX_USERS - 1) for user in row) for row in self.users_on
             )
         except TypeError:
             raise ValueError("a factor graph is one list of users for each resource") from None

@@ -16,7 +16,6 @@ from .distances import (
 )
 from .library import CodebookLike, load_codebook
 
-
 _COINCIDENT = 5e-4  # files with four decimals keep no smaller distance
 
 
@@ -51,7 +50,9 @@ def kpi(codebook: CodebookLike) -> Kpi:
             tuple(float(layer_gaps(table, axis).min()) for axis in range(table.ndim)) for table in codebook.tables
         ),
         full_diversity=min(gaps) > _COINCIDENT,
-        shape_gain_db=tuple(shape_gain_db(table.ravel(), gap) for table, gap in zip(codebook.tables, gaps, strict=True)),
+        shape_gain_db=tuple(
+            shape_gain_db(table.ravel(), gap) for table, gap in zip(codebook.tables, gaps, strict=True)
+        ),
         papr_db=10 * math.log10(max(power.max() for power in powers) * codebook.resources / codebook.users),
         power_resource=tuple(float(power.mean()) for power in powers),
         lower_bounds=tuple(name for name, figure in figures.items() if not figure.exact),

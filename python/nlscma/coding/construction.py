@@ -1,7 +1,7 @@
 """The parity checks of a 5G NR LDPC code block: TS 38.212, clauses 5.2.2, 5.3.2, 5.4.2.1 and 7.2.2."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def check_size(k: int, n: int) -> tuple[int, int]:
     return k, checks.integer(f"n, the LDPC codeword length for k = {k},", n, math.ceil(k / _MAX_RATE), most)
 
 
-@cache
+@lru_cache(maxsize=16)
 def construct(k: int, n: int) -> Construction:
     number = 2 if k <= 292 or (k <= 3824 and k / n <= 0.67) or k / n <= 0.25 else 1
     graph = _base_graph(number)

@@ -58,7 +58,8 @@ class NrLdpc:
             outputs = bits[start:], extrinsic[start:], failed[start:]
             min_sum.decode(code.checks, code.sent, code.variables, self.k, iterations, part, room, *outputs)
 
-        run(given[:whole], 0)
+        if whole or not count:
+            run(given[:whole], 0)
         if whole < count:  # the last frame fills the spare lanes
             run(given[np.minimum(np.arange(whole, padded), count - 1)], whole)
         return SoftDecoded(bits[:count, : self.k], extrinsic[:count], failed[:count] == 0)

@@ -53,6 +53,11 @@ def _half(pair: Vector, high: int) -> Vector:
 
 
 @inline
+def _signed(value: Vector, sign: Vector) -> Vector:
+    return short_if_less(sign, 0, short_subtract(0, value), value)
+
+
+@inline
 def _corrected(least: Vector, gap: Vector) -> Vector:
     """The least magnitude overstates a check's message, the more so the nearer the next least is."""
     offset = short_maximum(short_subtract(OFFSET, short_shift_right(gap, 2)), OFFSET // 4)
@@ -73,12 +78,12 @@ def _sweep(checks: Rows, beliefs: Memory, messages: Memory, active: Vector) -> N
             second, least = short_minimum(second, short_maximum(least, size)), short_minimum(least, size)
             parity = bit_xor(parity, value)
         gap = short_subtract(second, least)
-        to_others, to_least = _corrected(least, gap), _corrected(second, short_add(splat(0.0), OFFSET))
+        to_others = _signed(_corrected(least, gap), parity)
+        to_least = _signed(_corrected(second, short_add(splat(0.0), OFFSET)), parity)
         for edge in edges:
             old = messages[edge]
             value = short_subtract(beliefs[variables[edge]], old)
-            size = short_if_less(least, short_magnitude(value), to_others, to_least)
-            new = short_if_less(bit_xor(parity, value), 0, short_subtract(0, size), size)
+            new = _signed(short_if_less(least, short_magnitude(value), to_others, to_least), value)
             new = short_if_less(active, 0, new, old)
             messages[edge], beliefs[variables[edge]] = new, short_add(value, new)
 
@@ -126,7 +131,10 @@ def decode(
         to_lanes(staged, llr, first + WIDTH, n)
         limit = int(INPUT_LIMIT * SCALE)
         for i in range(n):
-            low, high = fma(clip(given[i], INPUT_LIMIT), -SCALE, _ROUNDER), fma(clip(staged[i], INPUT_LIMIT), -SCALE, _ROUNDER)
+            low, high = (
+                fma(clip(given[i], INPUT_LIMIT), -SCALE, _ROUNDER),
+                fma(clip(staged[i], INPUT_LIMIT), -SCALE, _ROUNDER),
+            )
             given[i] = bit_or(bit_and(low, 0xFFFF), shift_left(high, 16))
             beliefs[sent[i]] = short_maximum(short_minimum(short_add(beliefs[sent[i]], given[i]), limit), -limit)
 

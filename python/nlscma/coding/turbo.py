@@ -1,7 +1,7 @@
 """The coded link: for each user a CRC, an LDPC code and an interleaver, and the Turbo-MPA receiver."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,9 @@ from .interleaver import interleaver
 from .ldpc import MAX_ITERATIONS, NrLdpc
 
 CERTAIN = 25.0  # the prior LLR of a bit whose block checks
-# The decoder's min-sum LLRs are a little too sure of themselves, and sometimes far too sure.
-TRUST = 1.0
-MAX_EXTRINSIC = 12.0
-_SLICE_CODEWORDS = 2**16
+# A decoder that fails is too sure of its LLRs. Halving them gains 0.1 to 0.3 dB.
+TRUST = 0.5
+_SLICE_CODEWORDS = 2**15  # small enough to stay in the processor's cache
 
 
 class Decoded(NamedTuple):
@@ -54,6 +53,8 @@ class TurboMpa:
         self._detector = MpaDetector(codebook, mpa_iterations, method)
         self.codebook = self._detector.codebook
         users, width = self.codebook.users, self.codebook.bits_per_symbol
+        self._single_pass = MpaDetector(self.codebook, 1, method)
+        self._on_resource = np.array([np.isin(range(users), on) for on in self.codebook.graph.users_on], np.uint8).T
         self.codewords = -(-code.n // width)
         # Where each user's coded bits lie in a frame's bits [codewords, J, log2 M]. Spare places hold 0.
         codeword, bit = np.divmod([interleaver(user, code.n) for user in range(users)], width)
@@ -74,9 +75,7 @@ class TurboMpa:
         """Samples, complex64 [frames, codewords, K], for payload bits [frames, J, payload_bits]."""
         return self.codebook.encode(self.coded_bits(bits)).reshape(-1, self.codewords, self.codebook.resources)
 
-    def decode(
-        self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None
-    ) -> Decoded:
+    def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
 
         A block that checks is not decoded again. A frame leaves the loop once all its blocks check, or,
@@ -84,7 +83,9 @@ class TurboMpa:
         """
         users = self.codebook.users
         samples = checks.array("y", y, np.complex64, (None, self.codewords, self.codebook.resources))
-        gains = None if h is None else checks.array("h", h, np.complex64, (*samples.shape, *[users] * (np.ndim(h) == 4)))
+        gains = (
+            None if h is None else checks.array("h", h, np.complex64, (*samples.shape, *[users] * (np.ndim(h) == 4)))
+        )
         wanted = slice(None) if user is None else [checks.integer("user", user, 0, users - 1)]
         shape = len(samples), users
         result = Decoded(np.zeros((*shape, self.code.k), np.uint8), np.zeros(shape, bool), np.zeros(shape, int))
@@ -97,34 +98,42 @@ class TurboMpa:
     def _iterate(
         self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None, wanted: slice | list[int], result: Decoded
     ) -> None:
-        frames, prior = np.arange(len(y)), None
+        frames, prior, apart = np.arange(len(y)), None, 0
         for outer in range(1, self.outer_iterations + 1):
-            llr = self._detector.detect(_merged(y), n0, _merged(h), _merged(prior)).reshape(len(y), -1)
-            rows, users = np.nonzero(~result.ok[frames])
-            given = _deinterleave(llr, self._places, rows, users)
+            # User by user, so that blocks which take as many iterations share the decoder's lanes.
+            users, rows = np.divmod(np.flatnonzero(~result.ok[frames].T), len(frames))
+            order = np.argsort(rows, kind="stable")  # frame by frame suits the cache
+            given = np.empty((len(rows), self.code.n), np.float32)
+            for detector, start, end in ((self._single_pass, 0, apart), (self._detector, apart, len(y))):
+                if start < end:
+                    llr = detector.detect(
+                        _codewords(y, start, end), n0, *(_codewords(x, start, end) for x in (h, prior))
+                    )
+                    _deinterleave(llr.reshape(end - start, -1), self._places, order, rows - start, users, given)
             bits, extrinsic, ok = self.code.decode_soft(given, self.ldpc_iterations)
             if self.crc:
                 ok[ok] = remainders(bits[ok]) == 0
             blocks = frames[rows], users
             result.bits[blocks], result.ok[blocks], result.iterations[blocks] = bits, ok, outer
 
-            going = ~result.ok[frames][:, wanted].all(axis=1)
-            if outer == self.outer_iterations or not going.any():
+            undecoded = ~result.ok[frames]
+            going = np.flatnonzero(undecoded[:, wanted].any(axis=1))
+            if outer == self.outer_iterations or not len(going):
                 return
-            if prior is None:
-                shape = (np.count_nonzero(going), self.codewords, self.codebook.users, self.codebook.bits_per_symbol)
-                prior = np.zeros(shape, np.float32)
-            elif not going.all():
-                prior = prior[going]
-            if not going.all():
-                frames, y, h = frames[going], y[going], None if h is None else h[going]
-            targets = np.where(going, np.cumsum(going) - 1, -1)[rows]
-            _feed_back(given, extrinsic, ok, self._places, targets, users, prior.reshape(len(y), -1))
+            # Where no two undecoded users share a resource, one MPA iteration is exact. Those frames go first.
+            shared = (undecoded[going] @ self._on_resource).max(axis=1) > 1
+            going, apart = going[np.argsort(shared, kind="stable")], np.count_nonzero(~shared)
+            targets = np.full(len(frames), -1)
+            targets[going] = range(len(going))
+            shape = len(going), self.codewords, self.codebook.users, self.codebook.bits_per_symbol
+            prior = np.zeros(shape, np.float32) if prior is None else prior[going]
+            _feed_back(given, extrinsic, ok, self._places, order, targets[rows], users, prior.reshape(len(going), -1))
+            frames, y, h = frames[going], y[going], None if h is None else h[going]
 
 
-def _merged(frames: np.ndarray | None) -> np.ndarray | None:
-    """Frames of codewords as one run of codewords."""
-    return None if frames is None else frames.reshape(-1, *frames.shape[2:])
+def _codewords(frames: np.ndarray | None, start: int, end: int) -> Any:
+    """Some frames as one run of codewords."""
+    return None if frames is None else frames[start:end].reshape(-1, *frames.shape[2:])
 
 
 @kernel
@@ -136,13 +145,15 @@ def _interleave(blocks: np.ndarray, places: np.ndarray, frames: np.ndarray) -> N
 
 
 @kernel
-def _deinterleave(frames: np.ndarray, places: np.ndarray, rows: np.ndarray, users: np.ndarray) -> np.ndarray:
-    blocks = np.empty((len(rows), places.shape[1]), np.float32)
-    for block in range(len(rows)):
-        frame, where = frames[rows[block]], places[users[block]]
-        for i in range(len(where)):
-            blocks[block, i] = frame[where[i]]
-    return blocks
+def _deinterleave(
+    frames: np.ndarray, places: np.ndarray, order: np.ndarray, rows: np.ndarray, users: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Fill those blocks whose row is among the frames."""
+    for block in order:
+        if 0 <= rows[block] < len(frames):
+            frame, where = frames[rows[block]], places[users[block]]
+            for i in range(len(where)):
+                blocks[block, i] = frame[where[i]]
 
 
 @kernel
@@ -151,12 +162,13 @@ def _feed_back(
     extrinsic: np.ndarray,
     ok: np.ndarray,
     places: np.ndarray,
+    order: np.ndarray,
     rows: np.ndarray,
     users: np.ndarray,
     prior: np.ndarray,
 ) -> None:
     """Interleave each block's extrinsic LLRs, or its decisions if it checks, into row `rows[block]` of prior."""
-    for block in range(len(rows)):
+    for block in order:
         if rows[block] >= 0:
             frame, where, values = prior[rows[block]], places[users[block]], extrinsic[block]
             if ok[block]:
@@ -164,4 +176,4 @@ def _feed_back(
                     frame[where[i]] = math.copysign(np.float32(CERTAIN), given[block, i] + values[i])
             else:
                 for i in range(len(where)):
-                    frame[where[i]] = max(min(TRUST * values[i], MAX_EXTRINSIC), -MAX_EXTRINSIC)
+                    frame[where[i]] = np.float32(TRUST) * values[i]

@@ -26,12 +26,7 @@ class Annealer:
     """
 
     def __init__(
-        self,
-        graph: FactorGraph,
-        order: int,
-        term: Term,
-        layer_floors: Sequence[float] = (),
-        penalty: float = 0.05,
+        self, graph: FactorGraph, order: int, term: Term, layer_floors: Sequence[float] = (), penalty: float = 0.05
     ) -> None:
         self._order, self._term, self._floors = order, term, layer_floors
         self._pairs = PairSum(graph, order)

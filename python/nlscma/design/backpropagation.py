@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..codebook import Codebook
-from ..detection.plan import Plan, make_plan
+from ..detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
 from ..detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
 from ..jit import inline, kernel
 from ..simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
@@ -20,7 +20,10 @@ def likelihood_gradient(
 ) -> np.ndarray:
     """The derivative [n, all points] of the sum of slopes * LLRs, by each codeword's log-likelihoods."""
     plan, order, count = make_plan(codebook), codebook.order, len(y)
-    y, h, prior, slopes = (np.resize(part, (count + -count % WIDTH, *part.shape[1:])) for part in (y, h, prior, slopes))
+    kinds = zip((y, h, prior, slopes), (np.complex64, np.complex64, np.float32, np.float32), strict=True)
+    y, h, prior, slopes = (
+        np.resize(part.astype(kind, copy=False), (count + -count % WIDTH, *part.shape[1:])) for part, kind in kinds
+    )
     rows, edges = int(plan.first_row[-1]), len(plan.edge_user)
     gradient = np.empty((len(y), rows * order), np.float32)
     values = 2 * rows + 6 * plan.work_rows + edges * (2 * iterations + 4) + 10 * codebook.users + 4 * codebook.resources
@@ -91,7 +94,7 @@ def _build(order: int) -> Any:
         gradient: np.ndarray,
     ) -> None:
         resources, users, edges = y.shape[1], prior.shape[1], len(plan.edge_user)
-        rows, sources = plan.first_row[resources], plan.sources[1]
+        rows = plan.first_row[resources]
         messages = view(room, order)
         slopes = messages + edges + users  # by the log of each message as it stands
         bit_priors = slopes + edges + users
@@ -119,9 +122,12 @@ def _build(order: int) -> Any:
             for step in range(iterations * resources):
                 k, incoming = step % resources, tape + 2 * edges * (step // resources)
                 start, end = plan.first_edge[k], plan.first_edge[k + 1]
+                sources = plan.sources[FIRST_ITERATION if step < resources else WITH_PRIORS]
                 for edge in range(start, end):
                     incoming[edge] = product(PROBABILITY, messages, sources, edge)
-                update_resource(PROBABILITY, end - start, tables + plan.first_row[k], incoming + start, messages + start, work)
+                update_resource(
+                    PROBABILITY, end - start, tables + plan.first_row[k], incoming + start, messages + start, work
+                )
                 for edge in range(start, end):
                     incoming[edges + edge] = messages[edge]
 
@@ -129,7 +135,9 @@ def _build(order: int) -> Any:
             for user in range(users):
                 belief, slope = product(PROBABILITY, messages, plan.user_edges, user), filled(messages, 0.0)
                 for bit in range(width):
-                    weighted, zeros, ones = weigh_bit(PROBABILITY, width, bit, belief, labels, bit_priors + user * width, True)
+                    weighted, zeros, ones = weigh_bit(
+                        PROBABILITY, width, bit, belief, labels, bit_priors + user * width, True
+                    )
                     share = if_less(0.0, spread(messages, labels, bit * order), 1.0 / ones, -1.0 / zeros)
                     slope = fma(weighted * share, bits[user * width + bit], slope)
                 for edge in plan.user_edges[user]:
@@ -139,12 +147,15 @@ def _build(order: int) -> Any:
             for step in range(iterations * resources - 1, -1, -1):
                 k, incoming = step % resources, tape + 2 * edges * (step // resources)
                 start, end = plan.first_edge[k], plan.first_edge[k + 1]
+                sources = plan.sources[FIRST_ITERATION if step < resources else WITH_PRIORS]
                 for edge in range(start, end):
                     outgoing = incoming[edges + edge]
                     local[edge] = slopes[edge] / outgoing * dot(incoming[edge], outgoing, 0.0)
                     slopes[edge] = 0.0
                 at = plan.first_row[k]
-                _reverse_resource(end - start, tables + at, incoming + start, local + start, table_slopes + at, work, plan.work_rows)
+                _reverse_resource(
+                    end - start, tables + at, incoming + start, local + start, table_slopes + at, work, plan.work_rows
+                )
                 for edge in range(start, end):
                     for source in sources[edge]:
                         if 0 <= source < edges:

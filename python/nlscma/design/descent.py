@@ -23,7 +23,9 @@ def descend(codebook: Codebook, objective: Objective, steps: int) -> tuple[Codeb
 
     def tables_at(x: np.ndarray) -> list[np.ndarray]:
         points = x.view(complex) * roots * (codebook.users**0.5 / np.linalg.norm(x))
-        return [part.reshape(shape) for part, shape in zip(np.split(points, np.cumsum(sizes)[:-1]), shapes, strict=True)]
+        return [
+            part.reshape(shape) for part, shape in zip(np.split(points, np.cumsum(sizes)[:-1]), shapes, strict=True)
+        ]
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradients = objective(tables_at(x))

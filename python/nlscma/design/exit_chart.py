@@ -14,7 +14,7 @@ from scipy.special import expit
 from ..channel import noise_variance
 from ..codebook import Codebook
 from ..coding import NrLdpc
-from ..coding.turbo import CERTAIN, MAX_EXTRINSIC, TRUST
+from ..coding.turbo import CERTAIN, TRUST
 from ..detection import MpaDetector
 from .target import Target, draw
 from .training import point_gradient
@@ -22,7 +22,7 @@ from .training import point_gradient
 MPA_ITERATIONS, LDPC_ITERATIONS, OUTER_ITERATIONS = 3, 10, 4
 # The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
 # above the real rate that it stands for, about 1e-3.
-_FAILURES = 0.03
+_FAILURES = 0.17
 
 
 def _lost_information(margins: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class DecoderModel:
         _, extrinsic, ok = code.decode_soft(signs * margins, LDPC_ITERATIONS)
         information = 1 - _lost_information(margins).mean(axis=1)
         order = np.argsort(information)
-        priors = np.where(ok[:, None], CERTAIN, (TRUST * signs * extrinsic).clip(-MAX_EXTRINSIC, MAX_EXTRINSIC))
+        priors = np.where(ok[:, None], CERTAIN, TRUST * signs * extrinsic)
         self._information, self._priors = information[order], priors[order].astype(np.float32)
         self.needed = float(self._information[min(np.count_nonzero(~ok), blocks - 1)])
 

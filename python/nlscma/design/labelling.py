@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..codebook import Codebook, FactorGraph
 from ..codebook.codebook import ORDERS
-from ..codebook.distances import (
-    least_distance,
-    least_gap,
-    pair_differences,
-    product_distance,
-)
+from ..codebook.distances import layer_gaps, least_distance, least_gap, pair_differences, product_distance
 from .annealing import Annealer
 from .bound import PairSum
 from .graphs import LATIN, LAYERED
@@ -100,14 +96,15 @@ def annealed_labelling(
     rng: np.random.Generator,
     trials: int = 4,
     floors: Sequence[float] = (),
+    penalty: float = 0.02,
     graph: FactorGraph = LAYERED,
     progress: Progress = silent,
 ) -> Codebook:
     """Each resource's own labelling of the code, annealed on the union bound, `trials` times over.
 
-    `floors` are the least squared distances wanted on each layer, in lattice steps. The result has the
-    greatest MED, then MPD, then the lowest bound. A square grid is labelled one
-    axis at a time, which is a far smaller search.
+    `floors` are the least squared distances wanted on each layer, in lattice steps, and `penalty` is how hard
+    they are pressed. The result keeps them if any trial did; then it has the greatest MED, then MPD, then the
+    lowest bound. A square grid is labelled one axis at a time, which is a far smaller search.
     """
     points, shape = _table_shape(code, graph)
     if len(floors) not in (0, len(shape)):
@@ -120,23 +117,32 @@ def annealed_labelling(
     def merit(tables: list[np.ndarray]) -> tuple[float, ...]:
         codebook = Codebook(graph, tables)
         med, mpd = (round(measure(codebook).value, 6) for measure in (least_distance, product_distance))
-        bound = pairs.total([np.exp(-np.abs(pair_differences(table)) ** 2) for table in tables])
-        return med, mpd, -bound
+        bound = pairs.total([np.exp(-(np.abs(pair_differences(table)) ** 2)) for table in tables])
+        kept = all(layer_gaps(table, i).min() > gap - 1e-6 for table in tables for i, gap in enumerate(gaps))
+        return kept, med, mpd, -bound
 
-    anneal = _anneal_grid if is_grid else _anneal_plane
+    anneal = _anneal_grid if is_grid else partial(_anneal_plane, penalty=checks.number("the penalty", penalty, 0, 10))
     steps = progress(range(checks.integer("trials", trials, 1)), "anneals")
     return Codebook(graph, max((anneal(points, shape, graph, gaps, rng) for _ in steps), key=merit))
 
 
 def _anneal_plane(
-    points: np.ndarray, shape: tuple[int, ...], graph: FactorGraph, gaps: list[float], rng: np.random.Generator
+    points: np.ndarray,
+    shape: tuple[int, ...],
+    graph: FactorGraph,
+    gaps: list[float],
+    rng: np.random.Generator,
+    penalty: float,
 ) -> list[np.ndarray]:
     """A warm run on a soft bound settles the structure; a cold one on a sharp bound removes the worst pairs."""
     tables = [rng.permuted(_sectors(points, shape[0]), axis=1).reshape(shape) for _ in graph.users_on]
     soft = rng.uniform(0.8, 1.1)
-    warm = Annealer(graph, shape[0], lambda d: np.exp(-soft * d), gaps, penalty=0.02)
-    cold = Annealer(graph, shape[0], lambda d: np.exp(-2.5 * d), gaps, penalty=0.5)
-    return cold.run(warm.run(tables, np.geomspace(0.025, 0.003, 1200), rng), np.geomspace(0.012, 0.003, 200), rng)
+    share = 64 / len(points)  # one swap moves a small code's bound further
+    warm = Annealer(graph, shape[0], lambda d: np.exp(-soft * d), gaps, penalty=penalty * share**2)
+    cold = Annealer(graph, shape[0], lambda d: np.exp(-2.5 * d), gaps, penalty=0.5 * share**2)
+    return cold.run(
+        warm.run(tables, share * np.geomspace(0.025, 0.003, 1200), rng), share * np.geomspace(0.012, 0.003, 200), rng
+    )
 
 
 def _anneal_grid(
@@ -152,4 +158,6 @@ def _anneal_grid(
         return annealer.run(tables, np.geomspace(0.5, 0.02, 100), rng)
 
     best = max((run() for _ in range(40)), key=lambda tables: round(least_distance(Codebook(graph, tables)).value, 6))
-    return [(axis.reshape((order, 1) * degree) + 1j * axis.reshape((1, order) * degree)).reshape(shape) for axis in best]
+    return [
+        (axis.reshape((order, 1) * degree) + 1j * axis.reshape((1, order) * degree)).reshape(shape) for axis in best
+    ]

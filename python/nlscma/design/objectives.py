@@ -10,6 +10,7 @@ from ..codebook.distances import least_distance
 from .annealing import Annealer
 from .bound import PairSum, fade_average
 from .descent import bound_objective, descend
+from .starts import Start, folded, layered, parity, rotated
 from .target import Target, measure_ber
 from .training import Loss, train
 
@@ -19,6 +20,8 @@ _JUDGED_CODEWORDS = 2**24
 
 
 class Goal(Protocol):
+    starts: tuple[Start, ...]
+
     def relabel(self, codebook: Codebook, rng: np.random.Generator) -> Codebook:
         """The same points, labelled anew, if the goal has a way to."""
 
@@ -31,6 +34,8 @@ class Goal(Protocol):
 
 class _OnBound:
     """Descends on a weighted sum of log union bounds; a term is (weight, 1 / (4 N0), scattered power)."""
+
+    starts: tuple[Start, ...] = (parity, folded, parity, layered)
 
     def __init__(self, graph: FactorGraph, order: int, terms: list[tuple[float, float, float]]) -> None:
         self._graph, self._order, self._terms = graph, order, terms
@@ -93,6 +98,8 @@ class GreatestDistance(_OnBound):
 class Trained:
     """Trains through the detector on a simulated loss. It serves any graph."""
 
+    starts: tuple[Start, ...] = (rotated, layered, rotated, parity)
+
     def __init__(self, targets: Sequence[Target], new_loss: Callable[[], Loss]) -> None:
         self._targets, self._new_loss = targets, new_loss
 
@@ -103,4 +110,4 @@ class Trained:
         return train(codebook, self._targets, self._new_loss(), np.geomspace(0.04, 0.004, 400), rng)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        return train(codebook, self._targets, self._new_loss(), np.geomspace(0.01, 0.0003, 1500), rng)
+        return train(codebook, self._targets, self._new_loss(), np.geomspace(0.015, 0.0004, 2500), rng)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import checks
-from ..codebook import Codebook, FactorGraph
+from ..codebook import Codebook, CodebookLike, FactorGraph, load_codebook
 from ..codebook.codebook import check_size
 from ..coding import NrLdpc
 from .exit_chart import DecoderModel, TurboThreshold
@@ -13,7 +13,6 @@ from .graphs import LAYERED
 from .network import MAX_OPERATIONS, Network
 from .objectives import Goal, GreatestDistance, LeastErrors, Trained
 from .progress import Progress, silent
-from .starts import STARTS
 from .target import Target
 from .training import error_loss
 
@@ -32,6 +31,7 @@ def optimise(
     starts: int = 12,
     hops: int = 24,
     code: tuple[int, int] = (384, 512),
+    start_from: Sequence[CodebookLike] = (),
     progress: Progress = silent,
 ) -> Codebook:
     """The best codebook found from `starts` fresh starts and `hops` disturbances of the best so far.
@@ -39,11 +39,17 @@ def optimise(
     objective `ber`: the least uncoded BER over the targets. `med`: the greatest MED; it takes no targets.
     `gmi`: the lowest Eb/N0 at which the turbo receiver converges, with the LDPC `code` (k, n); a target's
     Eb/N0 is only a first guess.
+    Codebooks in `start_from` take the place of the fresh starts, and set the graph and M.
     """
+    given = [load_codebook(start) for start in start_from]
+    if given:
+        graph, order = given[0].graph, given[0].order
+    if any((start.graph, start.order) != (graph, order) for start in given):
+        raise ValueError("the codebooks to start from must have the same graph and M")
     goal = _goal(targets, objective, graph, order, code)
     population: list[tuple[Codebook, float]] = []
     for i in progress(range(checks.integer("starts", starts, 1)), "starts"):
-        start = STARTS[i % len(STARTS)](graph, order, rng)
+        start = given[i % len(given)] if given else goal.starts[i % len(goal.starts)](graph, order, rng)
         population.append(goal.improve(_jittered(start, 0.03, rng), rng))
     hops = checks.integer("hops", hops, 0)
     for hop in progress(range(hops), "hops"):
@@ -87,7 +93,7 @@ def _disturbed(codebook: Codebook, goal: Goal, rng: np.random.Generator) -> Code
     """One random move, big enough to leave the basin and small enough to keep the structure."""
     graph, order = codebook.graph, codebook.order
     tables = [table.copy() for table in codebook.tables]
-    k, move = rng.integers(len(tables)), rng.integers(5)
+    k, move = int(rng.integers(len(tables))), rng.integers(5)
     if move == 0:  # shake everything
         return _jittered(codebook, rng.uniform(0.1, 0.4), rng)
     if move == 1:  # relabel one user, on all its resources or on one
@@ -97,8 +103,10 @@ def _disturbed(codebook: Codebook, goal: Goal, rng: np.random.Generator) -> Code
     elif move == 2:  # turn or mirror the points that one user's symbol selects
         part = np.moveaxis(tables[k], rng.integers(tables[k].ndim), 0)[rng.integers(order), ...]
         offsets = part - part.mean()
-        part[...] = part.mean() + (offsets if rng.random() < 0.5 else offsets.conj()) * np.exp(2j * np.pi * rng.random())
+        part[...] = part.mean() + (offsets if rng.random() < 0.5 else offsets.conj()) * np.exp(
+            2j * np.pi * rng.random()
+        )
     elif move == 3:  # start one resource afresh
-        tables[k] = STARTS[rng.integers(len(STARTS))](graph, order, rng).tables[k]
+        tables[k] = goal.starts[rng.integers(len(goal.starts))](graph, order, rng).tables[k]
     moved = _jittered(Codebook(graph, tables), 0.05, rng)
     return goal.relabel(moved, rng) if move >= 3 else moved

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-
 # Wraps a search's steps, as tqdm does; the string names them.
 Progress = Callable[[Sequence[int], str], Iterable[int]]
 

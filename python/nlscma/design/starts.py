@@ -32,6 +32,19 @@ def layered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codeboo
     return Codebook(graph, tables)
 
 
+def rotated(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """Superposed PAM at evenly spaced angles. A user's outer points on one resource are inner on the next."""
+    levels = np.arange(order) - (order - 1) / 2
+    swapped = np.sign(levels) * (order / 2 - np.abs(levels)) * (-1) ** (np.abs(levels) < order / 4)
+    labels = np.argsort([i ^ (i >> 1) for i in range(order)])
+    tables = []
+    for k, users in enumerate(graph.users_on):
+        turns = np.exp(1j * np.pi * rng.permutation(len(users)) / len(users)) * rng.uniform(0.6, 1.4, len(users))
+        own = [(swapped if graph.resources_of(user).index(k) % 2 else levels)[labels] for user in users]
+        tables.append(reduce(np.add.outer, np.array(own) * turns[:, None]))
+    return Codebook(graph, tables)
+
+
 def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
     """One Gray-labelled QAM a resource, whose layers are its users, with random labels on each edge."""
     width, tables = order.bit_length() - 1, []
@@ -48,7 +61,8 @@ def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook
 def parity(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
     """A checkerboard lattice D_2K: most bits go to one resource, and a tree of shared bits sets parities."""
     width = order.bit_length() - 1
-    part_of, shared = list(range(graph.resources)), [[] for _ in graph.users_on]  # type: list[int], list[list]
+    part_of = list(range(graph.resources))
+    shared: list[list[tuple[int, int]]] = [[] for _ in graph.users_on]
     free = []
     for user in rng.permutation(graph.users).tolist():
         bits, ends = rng.permutation(width).tolist(), graph.resources_of(user)[:2]
@@ -66,7 +80,7 @@ def parity(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook
     for k, users in enumerate(graph.users_on):
         bits_of = dict(zip(users, symbol_bits(order)[np.indices((order,) * len(users))], strict=True))
         nothing = np.zeros((order,) * len(users), int)
-        label = reduce(lambda high, bit: 2 * high + bits_of[bit[0]][..., bit[1]], own[k], nothing)  # noqa: B023
+        label = reduce(lambda high, bit: 2 * high + bits_of[bit[0]][..., bit[1]], own[k], nothing)
         odd = sum((bits_of[user][..., bit] for user, bit in shared[k]), nothing) % 2
         tables.append(rng.permuted(_checkerboard(2 ** len(own[k])), axis=1)[odd, label])
     return Codebook(graph, tables)
@@ -82,6 +96,3 @@ def _checkerboard(size: int) -> np.ndarray:
     ]
     best = min(choices, key=np.var)
     return best - best.mean()
-
-
-STARTS: tuple[Start, ...] = (parity, folded, parity, layered)

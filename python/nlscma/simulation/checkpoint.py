@@ -40,8 +40,8 @@ class Checkpoint:
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self.save()
 
-    def save(self) -> None:
-        if self._path and self._changed:
+    def save(self, even_unchanged: bool = False) -> None:
+        if self._path and (self._changed or even_unchanged):
             points = {key: [s.batches, astuple(s.bits), astuple(s.blocks)] for key, s in self._states.items()}
             with replacing(self._path) as scratch:
                 scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "points": points}))

@@ -30,7 +30,9 @@ def check_plot(path: str | os.PathLike[str]) -> None:
 
 def new_figure(rows: int, columns: int, panel: tuple[float, float]) -> tuple[Any, Any]:
     """A figure, and its axes [rows, columns]."""
-    figure = require("matplotlib.figure", "plotting").Figure((panel[0] * columns, panel[1] * rows), layout="constrained")
+    figure = require("matplotlib.figure", "plotting").Figure(
+        (panel[0] * columns, panel[1] * rows), layout="constrained"
+    )
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
@@ -88,7 +90,9 @@ def error_rates(points: Sequence[Point], bound: bool = False, shannon: bool = Fa
         for index, curve in enumerate(curves(points)):
             link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
             label = f"{literal(link.codebook.name)}, union bound"
-            panel.plot(levels, union_bound(link.codebook, link.fading, levels), ":", color=f"C{index % 10}", label=label)
+            panel.plot(
+                levels, union_bound(link.codebook, link.fading, levels), ":", color=f"C{index % 10}", label=label
+            )
         panel.set_ylim(low, 1)
         panel.legend(fontsize="small", loc="lower left")
     return figure

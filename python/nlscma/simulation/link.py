@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..channel import Channel, Fading, noise_variance
+from ..channel.noise import random_bits
 from ..codebook import Codebook, load_codebook
 from ..coding import NrLdpc, TurboMpa
 from ..detection import MpaDetector
@@ -86,7 +87,11 @@ class Link:
             "uplink": self.uplink,
             "method": self.method,
             "iterations": self.iterations,
-            **({f"ldpc_{key}" if len(key) == 1 else key: v for key, v in asdict(self.coding).items()} if self.coding else {}),
+            **(
+                {f"ldpc_{key}" if len(key) == 1 else key: v for key, v in asdict(self.coding).items()}
+                if self.coding
+                else {}
+            ),
         }
 
     def run(self, ebn0_db: float, groups: int, rng: np.random.Generator) -> tuple[Tally, Tally]:
@@ -121,10 +126,3 @@ class Link:
             h = h.reshape(own.shape)
             own = own * h
         return own.sum(axis=2) + channel.noise(own.shape[:2], n0), h
-
-
-def random_bits(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """Uniform uint8 bits."""
-    count = int(np.prod(shape))
-    words = rng.integers(0, 2**64, -(-count // 64), np.uint64).astype("<u8")
-    return np.unpackbits(words.view(np.uint8), count=count).reshape(shape)

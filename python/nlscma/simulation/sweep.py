@@ -98,7 +98,7 @@ def sweep(
         under_way: deque[Future[tuple[Tally, Tally]]] = deque()
         try:
             while True:
-                share, point = min(rule.progress(link, state), 1), Point(link, level, state.bits, state.blocks)
+                share, point = (min(rule.progress(link, state), 1), Point(link, level, state.bits, state.blocks))
                 if progress and state.batches:
                     progress(point, share)
                 if share == 1:

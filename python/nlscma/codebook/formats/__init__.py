@@ -3,13 +3,12 @@
 import copy
 import os
 import re
-import stat
 import warnings
 from pathlib import Path
 
 import numpy as np
 
-from ...storage import check_output, replacing
+from ...storage import check_output, input_size, replacing
 from ..codebook import Codebook
 from ..distances import has_collision
 from . import aff3ct, arrays, binary, native, script, text
@@ -21,15 +20,11 @@ SUFFIXES = (".json", ".mat", ".cb")
 
 def read_codebook(path: Path, variable: str | None = None) -> Codebook:
     """The codebook in a file; `variable` picks one of several."""
+    input_size(path, MAX_FILE_BYTES)
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise ValueError("it is not an ordinary file")
-        if status.st_size > MAX_FILE_BYTES:
-            raise ValueError(f"it is {status.st_size >> 20} MiB; the limit is {MAX_FILE_BYTES >> 20} MiB")
         codebook = _parse(path.read_bytes(), path.suffix.lower(), variable)
-    except (ValueError, OSError) as error:
-        raise ValueError(f"cannot read the codebook {path}: {getattr(error, 'strerror', None) or error}") from None
+    except ValueError as error:
+        raise ValueError(f"cannot read the codebook {path}: {error}") from None
     if codebook.name in ("", "unnamed"):
         codebook = renamed(codebook, variable or path.stem)
     if has_collision(codebook):

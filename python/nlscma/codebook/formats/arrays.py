@@ -28,20 +28,23 @@ def pick(arrays: Mapping[str, np.ndarray | None], variable: str | None) -> Codeb
         return _linear(variable, arrays[variable])
     if VERSION in arrays:
         return _own(arrays)
-    usual = [name for name in arrays if name.lower() in _USUAL_NAMES]
-    found, faults = {}, []
+    if "CB" in arrays:
+        return _linear("CB", arrays["CB"])
+    found, faults = {}, {}
     for name, values in arrays.items():
         try:
             found[name] = _linear(name, values)
         except ValueError as fault:
-            faults.insert(0 if name in usual else len(faults), (name in usual or np.ndim(values) == 3, fault))
-    # CB is the codebook, even if it is faulty; else prefer another usual name, then three dimensions.
-    if "CB" in arrays:
-        return _linear("CB", arrays["CB"])
-    chosen = [n for n in found if n in usual] or [n for n in found if np.ndim(arrays[n]) == 3] or list(found)
+            faults[name] = fault
+    usual = [name for name in arrays if name.lower() in _USUAL_NAMES]
+    cubes = [name for name, values in arrays.items() if values is not None and values.ndim == 3]
+    # A usual name is the codebook even if it is faulty. Else prefer three dimensions to two.
+    chosen = [name for name in found if name in usual] or usual or [name for name in found if name in cubes]
+    chosen = chosen or list(found) or cubes or list(arrays) * (len(arrays) == 1)
     if not chosen:
-        likely = [fault for plausible, fault in faults if plausible or len(faults) == 1]
-        raise likely[0] if likely else ValueError(f"no variable is a K x M x J or K x (M J) codebook; it holds {names}")
+        raise ValueError(f"no variable is a K x M x J or K x (M J) codebook; it holds {names}")
+    if chosen[0] in faults:
+        raise faults[chosen[0]]
     if len({found[name].fingerprint for name in chosen}) > 1:
         raise ValueError(
             f"it holds different codebooks, {', '.join(chosen)}: say which variable, as in FILE:{chosen[0]}"
@@ -104,7 +107,10 @@ def variables(codebook: Codebook) -> dict[str, np.ndarray]:
     if codebook.user_codewords is not None:
         return {"CB": codebook.user_codewords.transpose(1, 2, 0), VERSION: np.ones(1)}
     degree = max(map(len, codebook.graph.users_on))
-    users, points = np.zeros((codebook.resources, degree)), np.zeros((codebook.resources, codebook.order**degree), complex)
+    users, points = (
+        np.zeros((codebook.resources, degree)),
+        np.zeros((codebook.resources, codebook.order**degree), complex),
+    )
     for k, (on, table) in enumerate(zip(codebook.graph.users_on, codebook.tables, strict=True)):
         users[k, : len(on)], points[k, : table.size] = np.add(on, 1), table.ravel()
     return {USERS: users, TABLES: points, VERSION: np.ones(1)}

@@ -21,7 +21,7 @@ def parse(text: str) -> Codebook:
         raise ValueError(f'this JSON is no codebook: it lacks "format": "{FORMAT}"')
     if fields.get("version") != VERSION:
         raise ValueError(f"its format version is {fields.get('version')!r}; this gr-nlscma reads version {VERSION}")
-    name, origin = (fields.get(key, "") for key in ("name", "origin"))
+    name, origin = (fields.get(key) or "" for key in ("name", "origin"))
     if not isinstance(name, str) or not isinstance(origin, str):
         raise ValueError('"name" and "origin" must be text')
     if "codewords" in fields:

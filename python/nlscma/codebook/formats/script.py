@@ -14,8 +14,10 @@ from .text import plain
 MAX_CHARACTERS = 2**21
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?[ij]?|[ij]\b|nan\b|inf\b"
 _TOKEN = re.compile(rf"({_NUMBER})|[ \t]+|\.?[*/]|.", re.IGNORECASE | re.ASCII | re.DOTALL)
-_ASSIGNMENT = re.compile(r"\s*([A-Za-z]\w*)\s*(\(\s*:\s*,\s*:\s*,\s*(\d{1,6})\s*\)|[({.][^=]*)?\s*=(?!=)(.*)", re.DOTALL)
-_PREALLOCATION = re.compile(r"(complex\s*\(\s*)?zeros\s*\([\w\s,]*\)\s*\)?")
+_ASSIGNMENT = re.compile(
+    r"\s*([A-Za-z]\w*)\s*(\(\s*:\s*,\s*:\s*,\s*(\d{1,6})\s*\)|[({.][^=]*)?\s*=(?!=)(.*)", re.DOTALL
+)
+_PREALLOCATION = re.compile(r"(complex\s*\(\s*)?zeros\s*\([\w\s,]*?(,\s*(?P<last>\d{1,6})\s*)?\)\s*\)?")
 _BLOCK = re.compile(r"\s*(if|for|while|switch)\b")
 _MAX_DEPTH = 20
 
@@ -26,6 +28,7 @@ def parse(text: str) -> dict[str, np.ndarray | ValueError]:
         raise ValueError(f"it has {len(text)} characters; the limit for a script is {MAX_CHARACTERS}")
     values: dict[str, np.ndarray | ValueError] = {}
     pages: dict[str, dict[int, np.ndarray]] = {}
+    promised: dict[str, int] = {}  # pages, by a preallocation
     depth = 0
     for line, statement in _statements(plain(text)):
         depth = max(0, depth + bool(_BLOCK.match(statement)) - bool(re.match(r"\s*end(if|for|while)?\s*$", statement)))
@@ -37,8 +40,9 @@ def parse(text: str) -> dict[str, np.ndarray | ValueError]:
             if depth or (index and not page):
                 raise ValueError("only plain assignments to NAME or NAME(:,:,j) are read")
             if not index:
-                pages[name] = {}
-                values[name] = np.empty(0) if _PREALLOCATION.fullmatch(source) else _Literal(source).whole()
+                empty = _PREALLOCATION.fullmatch(source)
+                pages[name], promised[name] = {}, int(empty["last"] or 0) if empty and source.count(",") == 2 else 0
+                values[name] = np.empty(0) if empty else _Literal(source).whole()
             elif not isinstance(values.setdefault(name, np.empty(0)), ValueError):
                 if not 1 <= int(page) <= MAX_USERS:
                     raise ValueError(f"users are numbered from 1 to {MAX_USERS}")
@@ -47,14 +51,16 @@ def parse(text: str) -> dict[str, np.ndarray | ValueError]:
             values[name] = ValueError(f"line {line}, {name}: {error}")
     for name, given in pages.items():
         if given and not isinstance(values[name], ValueError):
-            values[name] = _stack(name, given)
+            values[name] = _stack(name, given, promised.get(name, 0))
     return values
 
 
-def _stack(name: str, pages: dict[int, np.ndarray]) -> np.ndarray | ValueError:
-    missing = [page for page in range(1, max(pages)) if page not in pages]
+def _stack(name: str, pages: dict[int, np.ndarray], promised: int) -> np.ndarray | ValueError:
+    missing = [page for page in range(1, max(*pages, promised) + 1) if page not in pages]
     if missing:
-        return ValueError(f"{name}(:,:,{missing[0]}) is never given, so that user is on no resource")
+        return ValueError(
+            f"{name}(:,:,{missing[0]}) is never given: the file is cut short, or that user is on no resource"
+        )
     if len({page.shape for page in pages.values()}) > 1:
         return ValueError(f"the pages of {name} differ in size")
     return np.stack([pages[page] for page in sorted(pages)], axis=2)

@@ -1,6 +1,7 @@
 """Text files, however they were saved."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +14,7 @@ _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u221
 
 
 def decode(data: bytes) -> str:
-    """The text, with plain line ends. A legacy code page is read as Windows-1252: numbers are the same in all."""
+    """The text, with plain line ends. A legacy code page is guessed: numbers are the same in all of them."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:256]
     if encoding is None and head.count(0) > len(head) // 4:
@@ -23,7 +24,8 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise ValueError(f"it starts as {encoding} text, but is damaged or cut short") from None
-        text = data.decode("cp1252", errors="replace")
+        # Only in a two-byte code page does a backslash follow a high byte, as half of a character.
+        text = data.decode("cp932" if re.search(rb"[\x81-\xfc]\\", data) else "cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("it is neither text nor a MATLAB or NumPy file")
