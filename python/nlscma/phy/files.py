@@ -1,0 +1,203 @@
+"""Files as packets. Every packet says all about its file, so any one may be lost, and repeats fill the gaps."""
+
+import hashlib
+import itertools
+import os
+import re
+import struct
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from ..storage import create_new, input_size
+
+VERSION = 1
+CHUNK = 960
+MAX_FILE_BYTES = 256 * 2**20
+MAX_NAME_BYTES = 200
+MAX_TRANSFERS = 64  # unfinished at once
+_GAPS_SHOWN = 20
+_MAX_REMEMBERED = 100_000
+_HEAD = struct.Struct(">BB32sIIB")  # version, files sent together, SHA-256, size, chunk number, name's length
+MAX_PACKET_BYTES = _HEAD.size + MAX_NAME_BYTES + CHUNK
+
+
+class Label(NamedTuple):
+    """What every packet of a file says of it."""
+
+    name: str
+    size: int
+    digest: bytes
+
+    @property
+    def chunks(self) -> int:
+        return max(1, -(-self.size // CHUNK))
+
+
+class Packet(NamedTuple):
+    label: Label
+    files: int  # sent together, by users 0 to files - 1
+    chunk: int
+    data: bytes
+
+    def pack(self) -> bytes:
+        name = self.label.name.encode()
+        return (
+            _HEAD.pack(VERSION, self.files, self.label.digest, self.label.size, self.chunk, len(name))
+            + name
+            + self.data
+        )
+
+
+def safe_name(name: str) -> str:
+    """A plain file name: no folder, no control character, not hidden, not an option, and not too long."""
+    last = re.split(r"[/\\]", name)[-1]
+    last = "".join(c if c.isprintable() and c != ":" else "_" for c in last).strip()
+    stem, suffix = os.path.splitext(re.sub(r"^[.\-]", "_", last) or "unnamed")
+    suffix = suffix[:12]
+    return stem.encode()[: MAX_NAME_BYTES - len(suffix.encode())].decode(errors="ignore") + suffix
+
+
+def parse_packet(data: bytes) -> Packet | None:
+    """The packet, with its name made safe; None if it is not a consistent one."""
+    if len(data) < _HEAD.size:
+        return None
+    version, files, digest, size, chunk, length = _HEAD.unpack_from(data)
+    name, content = data[_HEAD.size :][:length], data[_HEAD.size + length :]
+    label = Label(safe_name(name.decode(errors="replace")), size, digest)
+    if version != VERSION or size > MAX_FILE_BYTES or chunk >= label.chunks or len(name) < length:
+        return None
+    return Packet(label, files, chunk, content) if len(content) == min(CHUNK, size - chunk * CHUNK) else None
+
+
+class Batch:
+    """Files that go together, one for each of the first users."""
+
+    def __init__(self, paths: Sequence[Path], users: int) -> None:
+        if not 1 <= len(paths) <= users:
+            raise ValueError(f"there are {users} users, so give 1 to {users} files, not {len(paths)}")
+        self._paths, self._users = paths, users
+        self.labels = [_label(path) for path in paths]
+
+    def rounds(self, repeat: int) -> Iterator[tuple[bytes | None, ...]]:
+        """Each user's next packet, or None, until the files have gone `repeat` times; for ever if that is 0."""
+        for _ in range(repeat) if repeat else itertools.count():
+            idle: list[Iterable[bytes]] = [()] * (self._users - len(self._paths))
+            yield from itertools.zip_longest(*map(self._packets, self._paths, self.labels), *idle)
+
+    def _packets(self, path: Path, label: Label) -> Iterator[bytes]:
+        with path.open("rb") as file:
+            for chunk in range(label.chunks):
+                data = file.read(CHUNK)
+                if len(data) != min(CHUNK, label.size - chunk * CHUNK):
+                    raise OSError(f"{path} changed while it was being sent")
+                yield Packet(label, len(self._paths), chunk, data).pack()
+
+
+def _label(path: Path) -> Label:
+    size, digest = input_size(path, MAX_FILE_BYTES), hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return Label(safe_name(path.name), size, digest.digest())
+
+
+@dataclass
+class Transfer:
+    """One user's file. Its chunks wait in a scratch file in order of arrival, so a claimed size costs nothing."""
+
+    user: int
+    label: Label
+    saved_as: Path | None = None
+    bad_hash: bool = False
+    offsets: dict[int, int] = field(default_factory=dict)  # by chunk
+    spool: IO[bytes] | None = None
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """The first and last byte of each part that is missing."""
+        have = [-1, *sorted(self.offsets), self.label.chunks]
+        runs = [(a + 1, b) for a, b in itertools.pairwise(have) if b > a + 1]
+        return [(first * CHUNK, min(end * CHUNK, self.label.size) - 1) for first, end in runs]
+
+    def __str__(self) -> str:
+        if self.saved_as:
+            return f"user {self.user}: {self.saved_as}, {self.label.size} bytes, verified"
+        gaps = self.gaps()
+        missing = ", ".join(f"{first}-{last}" for first, last in gaps[:_GAPS_SHOWN])
+        missing += f" and {len(gaps) - _GAPS_SHOWN} more gaps" * (len(gaps) > _GAPS_SHOWN)
+        cause = f"of {self.label.size} bytes it is missing {missing}"
+        if self.bad_hash and not self.offsets:
+            cause = "all its packets arrived, but its hash is wrong"
+        return f"user {self.user}: {self.label.name} is incomplete: {cause}"
+
+    def blocks(self) -> Iterator[bytes]:
+        assert self.spool
+        for chunk in range(self.label.chunks):
+            self.spool.seek(self.offsets[chunk])
+            yield self.spool.read(min(CHUNK, self.label.size - chunk * CHUNK))
+
+    def release(self) -> None:
+        if self.spool:
+            self.spool.close()
+        self.spool, self.offsets = None, {}
+
+
+class FileCollector:
+    """Puts files together in `folder`. A file appears there only once its hash is right, under a free name."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.transfers: dict[tuple[int, Label], Transfer] = {}
+        self._files_sent = 0
+        self.foreign = 0  # packets that were not ours, or beyond the limits
+        self._open = 0
+
+    def add(self, user: int, data: bytes) -> Transfer | None:
+        """Take a user's packet, and return the transfer that it completes, if any."""
+        packet = parse_packet(data)
+        is_full = self._open >= MAX_TRANSFERS or len(self.transfers) >= _MAX_REMEMBERED
+        if packet is None or (is_full and (user, packet.label) not in self.transfers):
+            self.foreign += 1
+            return None
+        self._files_sent = max(self._files_sent, packet.files)
+        transfer = self.transfers.setdefault((user, packet.label), Transfer(user, packet.label))
+        if transfer.saved_as or packet.chunk in transfer.offsets:
+            return None
+        if not transfer.spool:
+            transfer.spool = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._open += 1
+        transfer.offsets[packet.chunk] = transfer.spool.seek(0, os.SEEK_END)
+        transfer.spool.write(packet.data)
+        if len(transfer.offsets) == packet.label.chunks:
+            self._complete(transfer)
+        return transfer if transfer.saved_as else None
+
+    def _complete(self, transfer: Transfer) -> None:
+        digest = hashlib.sha256()
+        for block in transfer.blocks():
+            digest.update(block)
+        transfer.bad_hash = digest.digest() != transfer.label.digest
+        if not transfer.bad_hash:
+            file = create_new(self._folder, transfer.label.name)
+            try:
+                with file:
+                    file.writelines(transfer.blocks())
+            except BaseException:
+                os.unlink(file.name)
+                raise
+            transfer.saved_as = Path(file.name)
+        transfer.release()  # after a wrong hash, a repeat starts afresh
+        self._open -= 1
+
+    def unfinished(self, users: range) -> list[str]:
+        """A line for each incomplete file, and for each of `users` who sent one of which nothing was heard."""
+        heard = {user for user, _ in self.transfers}
+        silent = [user for user in users if user < self._files_sent and user not in heard]
+        lines = [str(transfer) for transfer in self.transfers.values() if not transfer.saved_as]
+        return lines + [f"user {user}: its file is incomplete: none of its packets arrived" for user in silent]
+
+    def close(self) -> None:
+        for transfer in self.transfers.values():
+            transfer.release()
