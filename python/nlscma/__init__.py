@@ -8,19 +8,39 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Codebook": "codebook",
-    "FactorGraph": "codebook",
-    "load_codebook": "codebook",
-    "MpaDetector": "detection",
-    "exact_map": "detection",
-    "plain_mpa": "detection",
+_ARRAY_CODE = {
+    "codebook": ("Codebook", "FactorGraph", "builtin_names", "load_codebook", "save_codebook"),
+    "codebook.metrics": ("kpi",),
+    "detection": ("MpaDetector", "exact_map", "plain_mpa"),
+    "channel": ("Fading", "noise_variance"),
+    "coding": ("NrLdpc", "TurboMpa"),
+    "phy": ("OfdmReceiver", "OfdmTransmitter"),
+    "simulation": ("Coding", "Link", "sweep"),
 }
+_BLOCKS = (
+    "belief_viewer",
+    "ber_meter",
+    "bit_source",
+    "channel_emulator",
+    "file_receiver",
+    "file_sender",
+    "file_viewer",
+    "mapper",
+    "mpa_demapper",
+    "ofdm_receiver",
+    "ofdm_transmitter",
+    "turbo_decoder",
+    "turbo_encoder",
+)
+_HOMES = {name: home for home, names in _ARRAY_CODE.items() for name in names}
+_HOMES |= {name: f"blocks.{name}" for name in _BLOCKS}
 
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "design"]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("design", "companion"):
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

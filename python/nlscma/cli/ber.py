@@ -38,7 +38,11 @@ def levels(text: str) -> list[float]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--codebook", nargs="+", action="extend", metavar="C", help=f"{options.CODEBOOK_HELP}; default {options.DEFAULT_CODEBOOK}"
+        "--codebook",
+        nargs="+",
+        action="extend",
+        metavar="C",
+        help=f"{options.CODEBOOK_HELP}; default {options.DEFAULT_CODEBOOK}",
     )
     parser.add_argument("--ebn0", type=levels, nargs="+", required=True, metavar="DB", help="such as 0:2:12 or 4,8")
     options.add_channel(parser)

@@ -1,6 +1,7 @@
 """`nlscma design`."""
 
 import argparse
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .. import design
 from ..channel import Fading
-from ..codebook import Codebook, save_codebook
+from ..codebook import Codebook, builtin_names, load_codebook, save_codebook
 from ..codebook.codebook import ORDERS, check_size
 from ..codebook.formats import check_suffix, renamed
 from ..design.graphs import LATIN, LAYERED, named_graph
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--floors", type=float, nargs="+", metavar="D2", help="least squared distance on each layer, in lattice steps"
     )
+    sub.add_argument("--penalty", type=float, default=0.02, help="how hard the floors are pressed (default 0.02)")
     sub = method("linear", _linear, "design a linear codebook top-down (Section III)", 600)
     sub.add_argument("--channel", choices=("awgn", "rayleigh"), default="awgn", help="default awgn")
     sub.add_argument("--basis", choices=BASES, help="default pam for awgn, qam for rayleigh")
@@ -64,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_k_factor(sub)
     sub.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="the code, for gmi (default 384,512)")
+    sub.add_argument("--start", nargs="+", metavar="C", help="start from these codebooks, with their graph and M")
     sub.add_argument("--starts", type=count, default=12, metavar="N", help="fresh starts (default 12)")
     sub.add_argument("--hops", type=count, default=24, metavar="N", help="tries to leave a basin (default 24)")
 
@@ -81,12 +84,19 @@ def run(args: argparse.Namespace) -> None:
 
 def _command(args: argparse.Namespace) -> str:
     """The command that makes this codebook again, with every default written out."""
-    words = ["nlscma design", args.method]
+    words = ["nlscma", "design", args.method]
     for key, value in vars(args).items():
         if key not in _NOT_RECORDED and value is not None:
             values = value if isinstance(value, list) else [value]
-            words += [f"--{key.replace('_', '-')}", *(str(item).strip("()").replace(" ", "").removesuffix(".0") for item in values)]
-    return " ".join(words)
+            words += [f"--{key.replace('_', '-')}", *map(_word, values)]
+    # A start that was itself designed is made first.
+    starts = {name: load_codebook(name).origin for name in vars(args).get("start") or () if name not in builtin_names()}
+    earlier = [f"{made} --out {shlex.quote(name)}" for name, made in starts.items() if made.startswith("nlscma design")]
+    return " && ".join([*earlier, shlex.join(words)])
+
+
+def _word(value: object) -> str:
+    return value if isinstance(value, str) else str(value).strip("()").replace(" ", "").removesuffix(".0")
 
 
 def _code(args: argparse.Namespace) -> np.ndarray:
@@ -107,7 +117,9 @@ def _error_pattern(args: argparse.Namespace, rng: np.random.Generator) -> Codebo
 
 def _anneal(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
     graph = named_graph(args.graph)
-    return design.annealed_labelling(_code(args), rng, args.trials, args.floors or (), graph, progress_bar)
+    return design.annealed_labelling(
+        _code(args), rng, args.trials, args.floors or (), args.penalty, graph, progress_bar
+    )
 
 
 def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
@@ -128,9 +140,20 @@ def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
         kind, *numbers = text.split(":")
         fading = Fading(kind, args.k_factor)
         try:
-            level, weight = [*map(float, numbers), *(usual[kind], 1)[len(numbers) :]]
+            level, weight = [float(number) for number in numbers] + [usual[kind], 1][len(numbers) :]
         except ValueError:
             raise ValueError(f"a channel is KIND[:DB[:WEIGHT]], such as rayleigh:20, not {text!r}") from None
         targets.append(design.Target(fading, level, weight))
     graph = named_graph(args.graph)
-    return design.optimise(targets, rng, args.objective, graph, args.order, args.starts, args.hops, args.ldpc or (384, 512), progress_bar)
+    return design.optimise(
+        targets,
+        rng,
+        args.objective,
+        graph,
+        args.order,
+        args.starts,
+        args.hops,
+        args.ldpc or (384, 512),
+        args.start or (),
+        progress_bar,
+    )

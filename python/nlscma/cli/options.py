@@ -73,3 +73,9 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 def printable(text: str) -> str:
     """Text from a file or the air, without the control characters that a terminal would act on."""
     return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def add_codebook(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--codebook", default=DEFAULT_CODEBOOK, metavar="C", help=f"{CODEBOOK_HELP}; default {DEFAULT_CODEBOOK}"
+    )

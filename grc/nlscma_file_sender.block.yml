@@ -1,0 +1,53 @@
+id: nlscma_file_sender
+
+label: NL-SCMA File Sender
+
+category: '[NL-SCMA]/Radio'
+
+flags: [python, throttle]
+
+parameters:
+- id: files
+  label: Folder or Files
+  dtype: raw
+  default: ''''''
+- id: users
+  label: Users
+  dtype: int
+  default: '6'
+- id: repeat
+  label: 'Repeats (0: endless)'
+  dtype: int
+  default: '0'
+
+inputs:
+- domain: message
+  id: tick
+
+outputs:
+- domain: message
+  id: pdu
+  optional: true
+  multiplicity: ${ users }
+
+asserts:
+- ${ 1 <= users <= 10 }
+- ${ repeat >= 0 }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.file_sender(
+        files=${files},
+        users=${users},
+        repeat=${repeat},
+    )
+
+documentation: |-
+  For each message on tick, sends the next packet (960 bytes of data) of each user's file. Drive it
+  from a Message Strobe, no faster than the link carries frames.
+
+  Folder or Files: a quoted folder or file, or a list of quoted paths, one for each user. If it is
+  empty, sample pictures and texts are sent. `nlscma rx` receives these packets too.
+
+file_format: 1

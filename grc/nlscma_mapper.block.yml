@@ -1,0 +1,53 @@
+id: nlscma_mapper
+
+label: NL-SCMA Mapper
+
+category: '[NL-SCMA]'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: nlcb4
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10, huawei,
+    gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+
+inputs:
+- domain: stream
+  dtype: byte
+  multiplicity: ${ nlscma.companion.users(codebook, codebook_file) }
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ nlscma.companion.loads(codebook, codebook_file) }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.mapper(
+        ${ codebook_file if codebook() == 'file' else codebook },
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+
+documentation: |-
+  Maps the users' bits to one superimposed codeword: log2 M unpacked bits of each user, most
+  significant first, make K samples of mean total energy J.
+
+  The stream ends with its shortest input. Tags move to the first sample of their codeword.
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
+  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
+  M.
+
+file_format: 1

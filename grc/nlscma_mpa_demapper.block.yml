@@ -1,0 +1,123 @@
+id: nlscma_mpa_demapper
+
+label: NL-SCMA MPA Demapper
+
+category: '[NL-SCMA]'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: nlcb4
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10, huawei,
+    gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: n0
+  label: N0
+  dtype: raw
+  default: '0.05'
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '7'
+- id: method
+  label: Method
+  dtype: string
+  default: sum-product
+  options: [sum-product, max-log]
+  hide: part
+- id: soft
+  label: Bits
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Hard, Soft (LLR)]
+- id: output
+  label: Output
+  dtype: enum
+  default: all
+  options: [all, one]
+  option_labels: [All users, One user]
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if output == 'one' else 'all' }
+- id: gains
+  label: Gains Input
+  dtype: bool
+  default: 'False'
+  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: n0_key
+  label: N0 Tag Key
+  dtype: string
+  default: n0
+  hide: part
+- id: sync_key
+  label: Sync Tag Key
+  dtype: string
+  default: codeword_start
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  label: in
+- domain: stream
+  dtype: complex
+  label: gains
+  hide: ${ not gains }
+- domain: message
+  id: n0
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: ${ 'float' if soft == 'True' else 'byte' }
+  multiplicity: ${ 1 if output == 'one' else nlscma.companion.users(codebook, codebook_file) }
+
+asserts:
+- ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ 1 <= iterations <= 1000 }
+- ${ min(n0 if hasattr(n0, '__len__') else [n0]) > 0 }
+- ${ output == 'all' or 0 <= user < nlscma.companion.users(codebook, codebook_file) }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.mpa_demapper(
+        ${ codebook_file if codebook() == 'file' else codebook },
+        n0=${n0},
+        iterations=${iterations},
+        method=${method},
+        soft=${soft},
+        user=${ user if output == 'one' else None },
+        n0_key=${n0_key},
+        sync_key=${sync_key},
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+  - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
+  - nlscma.companion.attempt(self.${id}.set_iterations, ${iterations})
+  - nlscma.companion.attempt(self.${id}.set_method, ${method})
+
+documentation: |-
+  Separates the users by message passing. K samples give log2 M bits of each user: unpacked bytes, or
+  LLRs log P(1) / P(0), which gr-fec's decoders take as they are.
+
+  N0 is the noise variance, one value or one a resource. A tag or a message on the n0 port replaces
+  it. A sync tag marks the first sample of a codeword. Without the gains input, every gain is 1.
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
+  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
+  M.
+
+file_format: 1

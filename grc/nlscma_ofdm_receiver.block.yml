@@ -1,0 +1,89 @@
+id: nlscma_ofdm_receiver
+
+label: NL-SCMA OFDM Receiver
+
+category: '[NL-SCMA]/Radio'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: auto
+  options: [auto, nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10,
+    huawei, gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: users
+  label: Users
+  dtype: int
+  default: '6'
+  hide: ${ 'part' if codebook == 'auto' else 'all' }
+- id: output
+  label: Output
+  dtype: enum
+  default: all
+  options: [all, one]
+  option_labels: [All users, One user]
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if output == 'one' else 'all' }
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: message
+  id: pdu
+  optional: true
+  multiplicity: ${ 1 if output == 'one' else users if codebook == 'auto' else nlscma.companion.users(codebook, codebook_file)
+    }
+- domain: message
+  id: stats
+  optional: true
+- domain: message
+  id: loss
+  optional: true
+- domain: message
+  id: points
+  optional: true
+
+asserts:
+- ${ codebook == 'auto' or nlscma.companion.loads(codebook, codebook_file) }
+- ${ 1 <= users <= 10 }
+- ${ 0 <= user < 10 }
+- ${ sample_rate > 0 }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.ofdm_receiver(
+        ${ None if codebook() == 'auto' else codebook_file if codebook() == 'file' else codebook },
+        user=${ user if output == 'one' else None },
+        sample_rate=${sample_rate},
+        users=${users},
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_sample_rate, ${sample_rate})
+
+documentation: |-
+  Finds frames at any gain, corrects DC, carrier and clock offset, estimates the channel and N0, and
+  decodes. Only PDUs with a good CRC come out. With codebook auto, it recognises any built-in one from
+  the header.
+
+  stats: a dictionary for each frame (snr_db, frequency_offset in Hz, clock_ppm, codebook, frames,
+  frames_missed, delivered, lost). loss: each user's packet loss over the last 200 frames, as a float
+  PDU. points: equalised points, for a QT GUI Constellation Sink of type Complex Message.
+
+file_format: 1

@@ -1,0 +1,81 @@
+id: nlscma_ofdm_transmitter
+
+label: NL-SCMA OFDM Transmitter
+
+category: '[NL-SCMA]/Radio'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: nlcb4
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10, huawei,
+    gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: k
+  label: LDPC Message Bits (k)
+  dtype: int
+  default: '384'
+- id: n
+  label: LDPC Coded Bits (n)
+  dtype: int
+  default: '512'
+- id: continuous
+  label: Mode
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Bursts, Continuous]
+- id: length_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: ${ 'all' if continuous == 'True' else 'part' }
+
+inputs:
+- domain: message
+  id: pdu
+  optional: true
+  multiplicity: ${ nlscma.companion.users(codebook, codebook_file) }
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ nlscma.companion.users(codebook, codebook_file) <= 10 }
+- ${ 12 <= k <= 8448 }
+- ${ k / 0.95 <= n <= 65536 }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.ofdm_transmitter(
+        ${ codebook_file if codebook() == 'file' else codebook },
+        k=${k},
+        n=${n},
+        continuous=${continuous},
+        length_key=${length_key},
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+
+documentation: |-
+  Sends each user's PDUs, of up to 2048 bytes, in OFDM frames. A frame goes as soon as any user has a
+  PDU. The peak magnitude is 0.8.
+
+  Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. Continuous:
+  zeros fill the gaps, as a HackRF needs; leave the USRP Sink's tag name empty.
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
+  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
+  M.
+
+file_format: 1

@@ -1,0 +1,125 @@
+id: nlscma_turbo_decoder
+
+label: NL-SCMA Turbo Decoder
+
+category: '[NL-SCMA]/Coded'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: nlcb4
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10, huawei,
+    gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: k
+  label: LDPC Message Bits (k)
+  dtype: int
+  default: '384'
+- id: n
+  label: LDPC Coded Bits (n)
+  dtype: int
+  default: '512'
+- id: n0
+  label: N0
+  dtype: raw
+  default: '0.15'
+  hide: part
+- id: mpa_iterations
+  label: MPA Iterations
+  dtype: int
+  default: '3'
+- id: ldpc_iterations
+  label: LDPC Iterations
+  dtype: int
+  default: '10'
+- id: outer_iterations
+  label: Outer Iterations
+  dtype: int
+  default: '4'
+- id: gains
+  label: Gains Input
+  dtype: bool
+  default: 'False'
+  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: n0_key
+  label: N0 Tag Key
+  dtype: string
+  default: n0
+  hide: part
+- id: sync_key
+  label: Sync Tag Key
+  dtype: string
+  default: codeword_start
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  label: in
+- domain: stream
+  dtype: complex
+  label: gains
+  hide: ${ not gains }
+- domain: message
+  id: n0
+  optional: true
+
+outputs:
+- domain: message
+  id: pdu
+  optional: true
+  multiplicity: ${ nlscma.companion.users(codebook, codebook_file) }
+- domain: message
+  id: failed
+  optional: true
+- domain: message
+  id: loss
+  optional: true
+
+asserts:
+- ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ k >= 40 }
+- ${ 12 <= k <= 8448 }
+- ${ k / 0.95 <= n <= 65536 }
+- ${ min(mpa_iterations, ldpc_iterations, outer_iterations) >= 1 }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.turbo_decoder(
+        ${ codebook_file if codebook() == 'file' else codebook },
+        k=${k},
+        n=${n},
+        n0=${n0},
+        mpa_iterations=${mpa_iterations},
+        ldpc_iterations=${ldpc_iterations},
+        outer_iterations=${outer_iterations},
+        n0_key=${n0_key},
+        sync_key=${sync_key},
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+  - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
+  - nlscma.companion.attempt(self.${id}.set_iterations, ${mpa_iterations}, ${ldpc_iterations}, ${outer_iterations})
+
+documentation: |-
+  Turbo-MPA: the detector and the LDPC decoders exchange extrinsic LLRs until the frame checks.
+
+  Each PDU has the metadata user, crc_ok and iterations. A block that fails its CRC goes to failed,
+  never to its user. loss gives each user's block error rate over the last 200 frames, as a float PDU.
+  N0, gains and tags are as for the MPA Demapper.
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
+  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
+  M.
+
+file_format: 1

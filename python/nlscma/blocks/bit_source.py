@@ -1,0 +1,35 @@
+"""NL-SCMA Bit Source."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..channel.noise import random_bits
+from ..codebook.graph import MAX_USERS
+from .base import WORK_DONE, Block, Ports
+
+
+class bit_source(Block):
+    """Random unpacked bits for each user: `bits` of them, or without end if that is 0.
+
+    A user listed in `silent` sends zeros.
+    """
+
+    def __init__(self, users: int = 6, bits: int = 0, seed: int = 0, silent: Sequence[int] = ()) -> None:
+        self._users = checks.integer("users", users, 1, MAX_USERS)
+        self._left = checks.integer("bits", bits, 0) or np.inf
+        self._rngs = [np.random.default_rng([checks.integer("the seed", seed, 0), user]) for user in range(users)]
+        self.set_silent(silent)
+        super().__init__("nlscma_bit_source", Ports(), Ports(np.uint8, users, users))
+        self.set_output_multiple(64)
+
+    def set_silent(self, silent: Sequence[int]) -> None:
+        self._silent = {checks.integer("a silent user", user, 0, self._users - 1) for user in silent}
+
+    def process(self, _inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        count = int(min(len(outputs[0]), self._left))
+        self._left -= count
+        for user, (output, rng) in enumerate(zip(outputs, self._rngs, strict=True)):
+            output[:count] = 0 if user in self._silent else random_bits(rng, (count,))
+        return count or WORK_DONE

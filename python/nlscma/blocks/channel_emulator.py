@@ -1,0 +1,127 @@
+"""NL-SCMA Channel Emulator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..channel import Emulator, Fading, Impairments, noise_variance
+from ..codebook import CodebookLike, load_codebook
+from ..phy.layout import SIGNAL_POWER
+from .base import N0_KEY, Block, Ports
+
+
+class channel_emulator(Block):
+    """Complex samples in and out. An optional second output gives the fading gain of each sample.
+
+    The codebook says what `ebn0_db` and a codeword are; `code_rate` counts in Eb. If `snr_db` is given
+    instead, the input is taken for the OFDM transmitter's, and the noise is set against its power.
+    `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `n0_key` are those of
+    `Impairments`. The gains output errs by CN(0, `estimation_error`), and knows nothing of impairments.
+    A tag `n0_key` gives N0 on the first sample and wherever it changes.
+    """
+
+    def __init__(
+        self,
+        codebook: CodebookLike = "nlcb4",
+        channel: str = "awgn",
+        ebn0_db: float = 10.0,
+        k_factor: float = 7.0,
+        fading: str = "independent",
+        block_length: int = 100,
+        doppler: float = 0.001,
+        estimation_error: float = 0.0,
+        code_rate: float = 1.0,
+        seed: int = 0,
+        snr_db: float | None = None,
+        n0_key: str = N0_KEY,
+        **impairments: Any,
+    ) -> None:
+        self._codebook = book = load_codebook(codebook)
+        self._code_rate = checks.number("the code rate", code_rate, 1e-4, 1)
+        self.set_estimation_error(estimation_error)
+        self.set_ebn0_db(ebn0_db)
+        if snr_db is not None:
+            self.set_snr_db(snr_db)
+        power = book.users / book.resources if snr_db is None else SIGNAL_POWER
+        settings = (
+            Fading(channel, k_factor, fading, block_length, doppler),
+            book.resources,
+            _impairments(impairments),
+            power,
+        )
+        self._emulator = Emulator(*settings, np.random.default_rng(checks.integer("the seed", seed, 0)))
+        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), 0.0
+        self._unsent = np.empty(0, np.complex64)
+        _compile()
+        super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 2))
+
+    def set_ebn0_db(self, ebn0_db: float) -> None:
+        self._n0 = noise_variance(ebn0_db, self._codebook.bits_per_symbol, self._code_rate)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Set the noise, over the whole sample rate, against the power of the OFDM transmitter."""
+        self._n0 = SIGNAL_POWER * 10 ** (-checks.number("the SNR in dB", snr_db, -200, 200) / 10)
+
+    def set_estimation_error(self, variance: float) -> None:
+        self._estimation_error = checks.number("the estimation error", variance, 0, 1e6)
+
+    def set_channel(self, channel: str) -> None:
+        self._change_fading(kind=channel)
+
+    def set_k_factor(self, k_factor: float) -> None:
+        self._change_fading(k_factor=k_factor)
+
+    def set_fading(self, fading: str) -> None:
+        self._change_fading(coherence=fading)
+
+    def set_block_length(self, block_length: int) -> None:
+        self._change_fading(block_length=block_length)
+
+    def set_doppler(self, doppler: float) -> None:
+        self._change_fading(doppler=doppler)
+
+    def set_impairments(self, **changes: Any) -> None:
+        """Change some of the impairments."""
+        path = self._emulator.path
+        path.impairments = _impairments(vars(path.impairments) | changes)
+
+    def _change_fading(self, **changes: Any) -> None:
+        self._emulator.channel.fading = replace(self._emulator.channel.fading, **changes)
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        room, n0, held = len(outputs[0]), self._n0, len(self._unsent)
+        count = max(0, min(len(inputs[0]), room - held))
+        y, h = self._emulator.apply(inputs[0][:count], n0)
+        if held:
+            y = np.concatenate([self._unsent, y])
+        # Only a clock offset makes more samples than it takes.
+        y, self._unsent = y[:room], y[room:]
+        self.needed = 0 if len(self._unsent) else 1
+        outputs[0][: len(y)] = y
+        if len(outputs) > 1:
+            h = h if len(h) == len(y) else np.resize(h, len(y))
+            outputs[1][: len(y)] = self._emulator.channel.estimate(h, self._estimation_error)
+        if n0 != self._tagged_n0 and len(y):
+            self.add_item_tag(0, self.nitems_written(0), self._n0_key, pmt.from_double(n0))
+            self._tagged_n0 = n0
+        for place, tag in self.tags_in(0, count):
+            self.pass_tag(0, held + place, tag)
+        self.consume_each(count)
+        return len(y)
+
+
+def _impairments(settings: dict[str, Any]) -> Impairments:
+    for name in settings:
+        checks.choice("an impairment", name, vars(Impairments()))
+    return Impairments(**settings)
+
+
+def _compile() -> None:
+    """Compile every kernel that a setter could call for, before streaming."""
+    everything = Impairments(taps=(1, 1), clock_ppm=1, frequency_offset=0.1)
+    emulator = Emulator(Fading("rayleigh", coherence="doppler"), 1, everything, 1, np.random.default_rng(0))
+    emulator.apply(np.zeros(1, np.complex64), 1)

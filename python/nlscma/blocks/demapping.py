@@ -1,0 +1,69 @@
+"""What the blocks that take SCMA samples share: the gains input, N0, and alignment."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from ..detection.inputs import check_n0
+from .base import Block, Ports
+from .messages import numbers
+
+
+class Run(NamedTuple):
+    """Samples that share one N0 and one alignment."""
+
+    y: np.ndarray
+    h: np.ndarray | None
+    tags: list[tuple[int, Any]]  # with their places in the run
+    realigned: bool  # it starts at a sync tag
+
+
+class Demapping(Block):
+    """Samples on input 0 and, optionally, their gains on input 1. N0 follows tags and the `n0` port."""
+
+    def __init__(self, name: str, outputs: Ports, resources: int, n0: ArrayLike, n0_key: str, sync_key: str) -> None:
+        self._resources = resources
+        self._n0 = check_n0(n0, resources)
+        self._n0_key, self._sync_key = pmt.intern(n0_key), pmt.intern(sync_key)
+        self._skipped_tags: list[tuple[int, Any]] = []
+        super().__init__(name, Ports(np.complex64, 1, 2), outputs)
+        self.needed = resources
+        self.add_input_port("n0", self._follow_n0)
+
+    def set_n0(self, n0: ArrayLike) -> None:
+        """Set the noise variance: one value, or one a resource."""
+        self._n0 = check_n0(n0, self._resources)
+
+    def _follow_n0(self, message: Any) -> None:
+        try:
+            self.set_n0(numbers(message))
+        except ValueError as error:
+            self.logger.warn(f"N0 stays as it was: {error}")
+
+    def take(self, inputs: Sequence[np.ndarray], most: int) -> Run:
+        """Up to `most` whole codewords, ending before the next change of N0 or alignment. Consumes them.
+
+        A codeword that a sync tag cuts short is dropped. N0 applies from the codeword that its tag is in.
+        """
+        size = self._resources
+        end = used = min(min(map(len, inputs)) // size, most) * size
+        tags = self.tags_in(0, end)
+        for place, tag in tags:
+            if (place > 0 and pmt.eq(tag.key, self._sync_key)) or (place >= size and pmt.eq(tag.key, self._n0_key)):
+                end = place - place % size
+                used = end or place
+                break
+        tags = [(place, tag) for place, tag in tags if place < used]
+        for _, tag in tags:
+            if pmt.eq(tag.key, self._n0_key):
+                self._follow_n0(tag.value)
+        realigned = any(pmt.eq(tag.key, self._sync_key) for _, tag in tags)
+        # The tags of a dropped codeword go to the next one.
+        tags = self._skipped_tags + tags
+        self._skipped_tags = [] if end else [(0, tag) for _, tag in tags if not pmt.eq(tag.key, self._sync_key)]
+        y, *h = (stream[:end].reshape(-1, size).copy() for stream in inputs)
+        self.consume_each(used)
+        return Run(y, h[0] if h else None, tags if end else [], realigned)

@@ -1,0 +1,38 @@
+"""NL-SCMA File Receiver."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..phy.files import FileCollector
+from ..phy.header import MAX_USERS
+from ..storage import make_folder
+from .base import Block, Ports
+from .messages import pdu_bytes, user_ports
+
+
+class file_receiver(Block):
+    """Takes the file sender's packets on `pdu0`, `pdu1`, ... and writes each file to `folder` once its hash is right.
+
+    No file is overwritten. When the flowgraph stops, it lists the files that are incomplete, with their gaps.
+    """
+
+    def __init__(self, folder: str = "received", users: int = 6) -> None:
+        self._users = checks.integer("users", users, 1, MAX_USERS)
+        self._files = FileCollector(make_folder(Path(folder)))
+        super().__init__("nlscma_file_receiver", Ports(), Ports())
+        for user, port in enumerate(user_ports(users)):
+            self.add_input_port(port, partial(self._take, user))
+
+    def _take(self, user: int, message: Any) -> None:
+        if done := self._files.add(user, pdu_bytes(message) or b""):
+            print(done, flush=True)
+
+    def stop(self) -> bool:
+        with self.lock:
+            # A single port may carry any one user, so nothing is known of the others.
+            for line in self._files.unfinished(range(self._users if self._users > 1 else 0)):
+                print(line, file=sys.stderr, flush=True)
+        return True

@@ -1,0 +1,47 @@
+"""NL-SCMA File Sender."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..phy.files import Batch
+from ..phy.header import MAX_USERS
+from ..samples import sample_file
+from .base import Block, Ports
+from .messages import to_pdu, user_ports
+
+_SAMPLE_BYTES = 40_000
+
+
+class file_sender(Block):
+    """For each message on `tick`, the next packet of each user's file, on `pdu0`, `pdu1`, ...
+
+    `files` is a list of paths, one for each user, or one file, or a folder of them; if it is empty, sample
+    pictures and texts are sent. They go `repeat` times over, or without end if that is 0.
+    """
+
+    def __init__(self, files: Sequence[str] | str = (), users: int = 6, repeat: int = 0) -> None:
+        users = checks.integer("users", users, 1, MAX_USERS)
+        if not files:
+            self._samples = tempfile.TemporaryDirectory(prefix="nlscma-")
+            paths = [sample_file(Path(self._samples.name), user, _SAMPLE_BYTES) for user in range(users)]
+        elif not isinstance(files, str | os.PathLike):
+            paths = [Path(file) for file in files]
+        elif os.path.isdir(files):
+            paths = sorted(path for path in Path(files).iterdir() if path.is_file() and not path.name.startswith("."))
+        else:
+            paths = [Path(files)]
+        self._rounds = Batch(paths, users).rounds(checks.integer("repeat", repeat, 0))
+        super().__init__("nlscma_file_sender", Ports(), Ports())
+        self._ports = user_ports(users)
+        self.add_output_ports(*self._ports)
+        self.add_input_port("tick", self._send)
+
+    def _send(self, _message: Any) -> None:
+        pairs = zip(self._ports, next(self._rounds, ()), strict=False)
+        # Made first and published together, so that they are likely to share a frame.
+        for port, pdu in [(port, to_pdu({}, packet)) for port, packet in pairs if packet is not None]:
+            self.publish(port, pdu)

@@ -1,0 +1,97 @@
+"""NL-SCMA File Viewer."""
+
+import re
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from PyQt5 import QtCore, QtGui
+
+from .. import checks
+from ..phy.files import CHUNK, Label, parse_packet
+from ..phy.header import MAX_USERS
+from .base import Block, Ports
+from .messages import pdu_bytes, user_ports
+from .qt import Canvas, label
+
+MAX_BYTES = 4 * 2**20
+_MAX_PIXELS = 2**24
+_COLUMNS = 3
+_LINES_SHOWN = 60
+
+
+@dataclass
+class _Pass:
+    """One user's file, as far as it has arrived this time round."""
+
+    label: Label
+    data: bytearray
+    chunks: set[int] = field(default_factory=set)
+    last: int = -1
+
+
+class file_viewer(Block):
+    """Shows each user's picture or text as the file sender's packets arrive on `pdu0`, `pdu1`, ...
+
+    It starts afresh each time a file comes round again, so that lost packets show as gaps. It shows the
+    first 4 MiB. `widget` is its Qt widget.
+    """
+
+    def __init__(self, users: int = 6) -> None:
+        self._passes: list[_Pass | None] = [None] * checks.integer("users", users, 1, MAX_USERS)
+        self.widget = Canvas(self._draw, 600, 140 * -(-users // _COLUMNS))
+        super().__init__("nlscma_file_viewer", Ports(), Ports())
+        for user, port in enumerate(user_ports(users)):
+            self.add_input_port(port, partial(self._take, user))
+
+    def _take(self, user: int, message: Any) -> None:
+        packet, current = parse_packet(pdu_bytes(message) or b""), self._passes[user]
+        if packet is None:
+            return
+        if current is None or current.label != packet.label or packet.chunk <= current.last:
+            current = self._passes[user] = _Pass(packet.label, bytearray(min(packet.label.size, MAX_BYTES)))
+        current.last, start = packet.chunk, packet.chunk * CHUNK
+        current.chunks.add(packet.chunk)
+        if start + len(packet.data) <= len(current.data):
+            current.data[start : start + len(packet.data)] = packet.data
+
+    def _draw(self, painter: Any, width: int, height: int) -> None:
+        columns = min(_COLUMNS, len(self._passes))
+        wide, high = width / columns, height / -(-len(self._passes) // columns)
+        for user, current in enumerate(self._passes):
+            panel = QtCore.QRectF(user % columns * wide + 6, user // columns * high + 24, wide - 12, high - 30)
+            painter.fillRect(panel, QtGui.QColor("#eeeeee"))
+            title = "nothing yet"
+            if current:
+                with self.lock:
+                    data, last, lost = (bytes(current.data), current.last, current.last + 1 - len(current.chunks))
+                title = f"{current.label.name[:20]}, {lost} of {last + 1} lost"
+                if not _draw_picture(painter, panel, data):
+                    _draw_text(painter, panel, data[: (last + 1) * CHUNK])
+            label(painter, panel.center().x(), panel.top() - 11, f"user {user}: {title}")
+
+
+def _draw_picture(painter: Any, panel: Any, data: bytes) -> bool:
+    buffer = QtCore.QBuffer()
+    buffer.setData(data)
+    reader = QtGui.QImageReader(buffer)
+    size = reader.size()
+    if (
+        reader.format() not in (b"ppm", b"pgm", b"bmp", b"png", b"jpeg", b"gif")
+        or size.width() * size.height() > _MAX_PIXELS
+    ):
+        return False
+    image = reader.read()
+    if not image.isNull():
+        target = QtCore.QRectF(panel.topLeft(), QtCore.QSizeF(size).scaled(panel.size(), QtCore.Qt.KeepAspectRatio))
+        target.moveCenter(panel.center())
+        painter.drawImage(target, image)
+    return True
+
+
+def _draw_text(painter: Any, panel: Any, data: bytes) -> None:
+    """The end of the text so far, with a line for each gap."""
+    text = re.sub("\0+", "\n[ lost ]\n", data[-8 * CHUNK :].decode(errors="replace"))
+    lines = ["".join(c if c.isprintable() else " " for c in line[:200]) for line in text.splitlines()[-_LINES_SHOWN:]]
+    painter.setPen(QtGui.QColor("black"))
+    painter.drawText(panel.adjusted(4, 0, 0, 0), QtCore.Qt.AlignLeft | QtCore.Qt.AlignBottom, "\n".join(lines))

@@ -1,0 +1,20 @@
+"""Each user's recent loss, as a message for a display."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+FRAMES = 200
+
+
+class LossWindow:
+    def __init__(self, users: int) -> None:
+        self._totals = deque([np.zeros((2, users))], FRAMES + 1)
+
+    def update(self, lost: np.ndarray, tried: np.ndarray) -> Any:
+        """Given the totals after another frame, a float PDU of the share lost in the last FRAMES frames."""
+        self._totals.append(np.array([lost, tried]))
+        lost, tried = self._totals[-1] - self._totals[0]
+        return pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(len(lost), (lost / np.maximum(tried, 1)).tolist()))

@@ -1,0 +1,47 @@
+"""Reading and writing PMT values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+
+def to_dict(fields: Mapping[str, Any]) -> Any:
+    """A PMT dictionary. An array becomes an f64 vector, which `pmt.to_python` can read."""
+    result = pmt.make_dict()
+    for key, value in fields.items():
+        if isinstance(value, np.ndarray):
+            converted = pmt.init_f64vector(len(value), value.astype(float).tolist())
+        else:
+            converted = _SCALARS[type(value)](value)
+        result = pmt.dict_add(result, pmt.intern(key), converted)
+    return result
+
+
+_SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
+
+
+def to_pdu(fields: Mapping[str, Any], data: bytes) -> Any:
+    return pmt.cons(to_dict(fields), pmt.init_u8vector(len(data), list(data)))
+
+
+def pdu_bytes(message: Any) -> bytes | None:
+    """The bytes of a PDU, which is a pair of metadata and a u8 vector; None for anything else."""
+    is_pdu = pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))
+    return bytes(pmt.u8vector_elements(pmt.cdr(message))) if is_pdu else None
+
+
+def user_ports(users: int) -> list[str]:
+    """The names of the per-user message ports, as GRC numbers them."""
+    return [f"pdu{user}" for user in range(users)] if users > 1 else ["pdu"]
+
+
+def numbers(message: Any) -> Any:
+    """The number or the numbers in a PMT, which may be the value of a pair; else its text, to be refused."""
+    value = pmt.cdr(message) if pmt.is_pair(message) else message
+    if pmt.is_real(value) or pmt.is_integer(value):
+        return pmt.to_double(value)
+    if pmt.is_f32vector(value):
+        return pmt.f32vector_elements(value)
+    return pmt.f64vector_elements(value) if pmt.is_f64vector(value) else str(value)[:40]

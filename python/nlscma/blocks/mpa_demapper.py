@@ -1,0 +1,65 @@
+"""NL-SCMA MPA Demapper."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..codebook import CodebookLike
+from ..detection import MpaDetector
+from .base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .demapping import Demapping
+
+
+class mpa_demapper(Demapping):
+    """Complex samples in, K a codeword, and optionally their gains; a stream of bits out for each user.
+
+    The bits are unpacked bytes or, if `soft`, float LLRs that are positive for 1, as gr-fec's decoders
+    take them. `user` picks a single output. N0 is the parameter until a tag `n0_key` or a message on `n0`
+    changes it. A tag `sync_key` marks the first sample of a codeword. Tags move to their codeword's first bit.
+    """
+
+    def __init__(
+        self,
+        codebook: CodebookLike,
+        n0: ArrayLike = 0.05,
+        iterations: int = 7,
+        method: str = "sum-product",
+        soft: bool = False,
+        user: int | None = None,
+        n0_key: str = N0_KEY,
+        sync_key: str = SYNC_KEY,
+    ) -> None:
+        self._detector = MpaDetector(codebook, iterations, method)
+        book = self._detector.codebook
+        self._users = range(book.users) if user is None else [checks.integer("user", user, 0, book.users - 1)]
+        self._soft = checks.choice("soft", soft, (False, True))
+        outputs = Ports(np.float32 if soft else np.uint8, len(self._users), len(self._users))
+        super().__init__("nlscma_mpa_demapper", outputs, book.resources, n0, n0_key, sync_key)
+        self.set_output_multiple(book.bits_per_symbol)
+        self.set_relative_rate(book.bits_per_symbol, book.resources)
+
+    def set_codebook(self, codebook: CodebookLike) -> None:
+        """Switch to a codebook with the same K, J and M."""
+        old = self._detector
+        self._detector = MpaDetector(same_shape(old.codebook, codebook), old.iterations, old.method)
+
+    def set_iterations(self, iterations: int) -> None:
+        self._detector = MpaDetector(self._detector.codebook, iterations, self._detector.method)
+
+    def set_method(self, method: str) -> None:
+        self._detector = MpaDetector(self._detector.codebook, self._detector.iterations, method)
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        detector = self._detector
+        width = detector.codebook.bits_per_symbol
+        run = self.take(inputs, len(outputs[0]) // width)
+        llr = detector.detect(run.y, self._n0, run.h)
+        values = llr if self._soft else llr > 0
+        symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
+        for port, user in enumerate(self._users):
+            outputs[port][: len(llr) * width].view(symbols.dtype)[:] = symbols[:, user]
+            for place, tag in run.tags:
+                self.pass_tag(port, place // self._resources * width, tag)
+        return len(llr) * width

@@ -1,0 +1,101 @@
+"""NL-SCMA Turbo Decoder."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codebook import CodebookLike
+from ..coding import NrLdpc, TurboMpa
+from ..coding.pdu import BlockPacker
+from .base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .demapping import Demapping
+from .loss_window import LossWindow
+from .messages import to_pdu, user_ports
+
+_MAX_FRAMES = 64  # decoded in one call
+
+
+class turbo_decoder(Demapping):
+    """The turbo encoder's samples in, and optionally their gains; PDUs out on `pdu0`, `pdu1`, ...
+
+    Their metadata are `user`, `crc_ok` and the outer `iterations`. A block that fails its CRC goes to
+    `failed`, never to its user. N0 is as for the demapper. A tag `sync_key` marks a frame's first sample.
+    `blocks` and `failures` count each user's code blocks, and `loss` gives their ratio over the last 200
+    frames, as a float PDU.
+    """
+
+    def __init__(
+        self,
+        codebook: CodebookLike,
+        k: int = 384,
+        n: int = 512,
+        n0: ArrayLike = 0.15,
+        mpa_iterations: int = 3,
+        ldpc_iterations: int = 10,
+        outer_iterations: int = 4,
+        n0_key: str = N0_KEY,
+        sync_key: str = SYNC_KEY,
+    ) -> None:
+        self._settings = {
+            "codebook": codebook,
+            "code": NrLdpc(k, n),
+            "mpa_iterations": mpa_iterations,
+            "ldpc_iterations": ldpc_iterations,
+            "outer_iterations": outer_iterations,
+        }
+        self._change()
+        book = self._link.codebook
+        self._packer = BlockPacker(book.users, self._link.payload_bits)
+        super().__init__("nlscma_turbo_decoder", Ports(), book.resources, n0, n0_key, sync_key)
+        self._ports = user_ports(book.users)
+        self.add_output_ports(*self._ports, "failed", "loss")
+        self._loss = LossWindow(book.users)
+        self.blocks, self.failures = 0, np.zeros(book.users, np.int64)
+        # Samples and gains over the root of N0, so that frames with different N0 can be decoded together.
+        self._held = np.empty((2, 0, book.resources), np.complex64)
+
+    def set_codebook(self, codebook: CodebookLike) -> None:
+        """Switch to a codebook with the same K, J and M."""
+        self._change(codebook=same_shape(self._link.codebook, codebook))
+
+    def set_iterations(self, mpa: int, ldpc: int, outer: int) -> None:
+        self._change(mpa_iterations=mpa, ldpc_iterations=ldpc, outer_iterations=outer)
+
+    def _change(self, **changes: Any) -> None:
+        settings: dict[str, Any] = self._settings | changes
+        self._link = TurboMpa(**settings)
+        self._settings = settings | {"codebook": self._link.codebook}
+
+    def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
+        link = self._link
+        frames: list[np.ndarray] = []
+        while min(map(len, inputs)) >= self._resources and len(frames) < _MAX_FRAMES:
+            first = self.nitems_read(0)
+            run = self.take(inputs, link.codewords)
+            inputs = [stream[self.nitems_read(0) - first :] for stream in inputs]
+            with np.errstate(all="ignore"):
+                whitened = np.array([run.y, np.ones_like(run.y) if run.h is None else run.h]) * np.float32(
+                    self._n0**-0.5
+                )
+            self._held = whitened if run.realigned else np.concatenate([self._held, whitened], axis=1)
+            if self._held.shape[1] >= link.codewords:
+                frames.append(self._held[:, : link.codewords])
+                self._held = self._held[:, link.codewords :]
+        if frames:
+            y, h = np.stack(frames, axis=1)
+            for frame in zip(*link.decode(y, 1.0, h), strict=True):
+                self._deliver(*frame)
+        return 0
+
+    def _deliver(self, bits: np.ndarray, ok: np.ndarray, iterations: np.ndarray) -> None:
+        self.blocks += 1
+        for user in range(len(ok)):
+            pdu, valid = self._packer.unpack(user, bits[user])
+            good = bool(ok[user] and valid)
+            self.failures[user] += not good
+            if pdu is not None or not good:
+                fields = {"user": user, "crc_ok": good, "iterations": int(iterations[user])}
+                self.publish(self._ports[user] if good else "failed", to_pdu(fields, pdu or b""))
+        self.publish("loss", self._loss.update(self.failures, np.full(len(ok), self.blocks)))

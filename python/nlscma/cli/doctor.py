@@ -1,0 +1,134 @@
+"""`nlscma doctor`."""
+
+import argparse
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from importlib import metadata, util
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import __version__
+
+_EXTRAS = {"matplotlib": "plots", "h5py": "MATLAB v7.3 files", "sigmf": "recordings", "distributed": "Dask clusters"}
+_TIMEOUT_SECONDS = 60
+
+
+class Finding(NamedTuple):
+    """`level` is ok, note for something optional, or FAIL."""
+
+    level: str
+    text: str
+    fix: str = ""
+
+
+def add_arguments(_parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def run(_args: argparse.Namespace) -> int:
+    failed = False
+    for finding in _findings():
+        print(f"{finding.level:4}  {finding.text}" + (f"\n      fix: {finding.fix}" if finding.fix else ""), flush=True)
+        failed |= finding.level == "FAIL"
+    return int(failed)
+
+
+def _try(python: list[str], code: str) -> tuple[bool, str]:
+    """Whether the code ran, and its last line. It runs apart, since a mismatched NumPy can crash an import."""
+    try:
+        done = subprocess.run([*python, "-c", code], capture_output=True, text=True, timeout=_TIMEOUT_SECONDS)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, str(error)
+    lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
+    return done.returncode == 0, lines[-1] if lines else ""
+
+
+def _grc_python() -> list[str] | None:
+    """The interpreter on the first line of gnuradio-companion."""
+    if script := shutil.which("gnuradio-companion"):
+        with open(script, "rb") as file:
+            first = file.readline(500).decode(errors="replace")
+        if first.startswith("#!") and "python" in first:
+            return shlex.split(first[2:])
+    return None
+
+
+def _findings() -> Iterator[Finding]:
+    here, pip = [sys.executable], f"{shlex.quote(sys.executable)} -m pip install"
+    yield Finding("ok", f"gr-nlscma {__version__} on Python {platform.python_version()} ({sys.executable})")
+    for module in ("numpy", "scipy", "numba", "tqdm"):
+        works, said = _try(here, f"import {module}; print({module}.__version__)")
+        yield (Finding("ok", f"{module} {said}") if works else Finding("FAIL", f"{module}: {said}", f"{pip} {module}"))
+    works, said = _try(here, "from gnuradio.nlscma.simd.lanes import WIDTH; print(WIDTH)")
+    if works:
+        text = f"vector width: {said} floats ({32 * int(said)} bits)"
+        if override := next((name for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES") if name in os.environ), None):
+            yield Finding("note", f"{text}, limited by {override}", f"unset {override}")
+        else:
+            yield Finding("ok", text)
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        yield Finding(
+            "FAIL", "NUMBA_DISABLE_JIT is set, and the vector code cannot run uncompiled", "unset NUMBA_DISABLE_JIT"
+        )
+    for module, purpose in _EXTRAS.items():
+        if util.find_spec(module):
+            yield Finding("ok", f"{module}, for {purpose}")
+        else:
+            yield Finding("note", f"no {module}, needed only for {purpose}", f"{pip} {module}")
+    works, said = _try(here, "from gnuradio import blocks, gr; print(gr.version())")
+    if not works:
+        yield _no_gnu_radio(said, pip)
+    elif said.lstrip("v").startswith("3.10"):
+        yield Finding("ok", f"GNU Radio {said}")
+        yield from _companion()
+    else:
+        yield Finding("FAIL", f"GNU Radio {said} is not 3.10", "install GNU Radio 3.10")
+
+
+def _no_gnu_radio(error: str, pip: str) -> Finding:
+    python = _grc_python()
+    theirs, numpy = (
+        _try(python, "from gnuradio import gr; import numpy; print(numpy.__version__)") if python else (False, "")
+    )
+    if not python or not theirs:
+        how = "sudo apt install gnuradio, or conda install -c conda-forge gnuradio; then install for its Python"
+        return Finding("note", "no GNU Radio: everything works but the blocks, demo and radios", how)
+    if util.find_spec("pmt") and metadata.version("numpy") != numpy:
+        text = f"GNU Radio was built for NumPy {numpy}, and fails with {metadata.version('numpy')}: {error}"
+        return Finding("FAIL", text, f"{pip} numpy=={numpy} scipy numba")
+    how = f"{shlex.join(python)} -m venv --system-site-packages VENV, and install gr-nlscma there"
+    return Finding("note", f"GNU Radio belongs to {python[-1]}, so the blocks do not work in this Python", how)
+
+
+def _companion() -> Iterator[Finding]:
+    from .. import companion
+
+    python = _grc_python()
+    if python is None:
+        yield Finding("note", "gnuradio-companion is not on the PATH")
+        return
+    install = "nlscma install-grc (in a checkout, ./run grc needs no installing)"
+    folders = companion.block_folders()
+    found = [path for folder in folders for path in folder.rglob("nlscma_mapper.block.yml")]
+    if not found:
+        yield Finding("note", f"GRC does not see the blocks; it searches {', '.join(map(str, folders))}", install)
+    elif _outdated(found[0].parent, companion.shipped("grc")):
+        yield Finding("FAIL", f"GRC's block definitions in {found[0].parent} are from another release", install)
+    else:
+        yield Finding("ok", f"GRC finds the blocks in {found[0].parent}")
+    if _try(python, "from gnuradio import nlscma; nlscma.mapper")[0]:
+        yield Finding("ok", f"GRC's Python ({python[-1]}) imports the blocks")
+    else:
+        yield Finding("FAIL" if found else "note", f"GRC's Python ({python[-1]}) cannot import the blocks", install)
+    if not _try(python, "import gi; gi.require_version('Gtk', '3.0')")[0]:
+        yield Finding("FAIL", "GRC cannot load GTK 3", "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo")
+
+
+def _outdated(installed: Path, shipped: Path) -> bool:
+    pairs = ((installed / path.name, path) for path in shipped.glob("*.block.yml"))
+    return any(not copy.exists() or copy.read_bytes() != path.read_bytes() for copy, path in pairs)

@@ -1,0 +1,82 @@
+"""`nlscma reproduce`."""
+
+import argparse
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..codebook import load_codebook
+from ..simulation import Link, Point, figures, paper, paper_figures, sweep
+from ..simulation.checkpoint import Checkpoint
+from ..simulation.results import curves, threshold, write_csv
+from ..storage import make_folder
+from . import options, sweeping
+
+CHECKPOINT = "checkpoint.json"
+_LABELLED = ("nlcb1", "nlcb2", "nlcb3", "nlcb4", "huawei", "gam", "opt-awgn", "opt-fading")
+_OTHER_OUTPUTS = ("table-1", "lattices", "labellings", "iterations", "thresholds", "claims")
+# Bit errors, block errors, and the most bits uncoded and coded.
+_QUICK, _FULL = (150, 20, 3 * 10**7, 8 * 10**6), (1000, 150, 2 * 10**8, 6 * 10**7)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
+    parser.add_argument("--quick", action="store_true", help="fewer errors a point: about two minutes on two cores")
+    options.add_seed(parser)
+    sweeping.add_workers(parser)
+    options.add_force(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    figures.check_plot("figure.png")
+    out = make_folder(args.out)
+    if not (out / CHECKPOINT).exists():  # else the files there are from an earlier run
+        names = (*_OTHER_OUTPUTS, *paper.FIGURES)
+        options.check_outputs(args.force, *(out / f"{name}{suffix}" for name in names for suffix in (".png", ".csv")))
+    Checkpoint(out / CHECKPOINT).save(even_unchanged=True)
+
+    rows = paper.table_i()
+    write_csv(rows, out / "table-1.csv")
+    figures.save(paper_figures.table(rows), out / "table-1.png")
+    figures.save(paper_figures.lattices(), out / "lattices.png")
+    figures.save(paper_figures.labellings(_LABELLED), out / "labellings.png")
+    _print(rows)
+
+    errors, blocks, uncoded_bits, coded_bits = _QUICK if args.quick else _FULL
+    thresholds = {}
+    with sweeping.workers(args) as pool:
+
+        def measure(name: str, links: list[Link], levels: list[float], stop_below: float) -> list[Point]:
+            print(f"Simulating {name}", flush=True)
+            rule = {"min_errors": errors, "min_block_errors": blocks, "stop_below": stop_below, "seed": args.seed}
+            rule["max_bits"] = coded_bits if links[0].coding else uncoded_bits
+            with sweeping.progress_display(None, table=False) as progress:
+                points = sweep(links, levels, checkpoint=out / CHECKPOINT, progress=progress, **rule, **pool)
+            write_csv([point.record() for point in points], out / f"{name}.csv")
+            return points
+
+        for name, figure in paper.FIGURES.items():
+            points = measure(name, figure.links(), figure.levels(), figure.ber)
+            figures.save(figures.error_rates(points, shannon=bool(figure.code)), out / f"{name}.png")
+            thresholds |= {(name, c[0].link.codebook.name): threshold(c, figure.ber) for c in curves(points)}
+        books = map(load_codebook, (*paper.COMPARED, "opt-awgn"))
+        links = [Link(book, iterations=count) for book in books for count in paper.ITERATIONS]
+        points = measure("iterations", links, [paper.ITERATIONS_EBN0_DB], 0)
+        figures.save(paper_figures.iterations(points), out / "iterations.png")
+
+    rows = [
+        {"figure": name, "codebook": book, "ber": paper.FIGURES[name].ber, "ebn0_db": level and round(level, 2)}
+        for (name, book), level in thresholds.items()
+    ]
+    write_csv(rows, out / "thresholds.csv")
+    write_csv(claims := paper.claims(thresholds), out / "claims.csv")
+    _print(claims)
+    print(
+        f"Trust the uncoded curves down to BER {errors / uncoded_bits:.0e} ({errors} errors), and the coded ones to "
+        f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); the bars show 95 % intervals. Results are in {out}"
+    )
+
+
+def _print(rows: Sequence[Mapping[str, Any]]) -> None:
+    options.print_table([list(rows[0]), *(["-" if x is None else str(x) for x in row.values()] for row in rows)])
+    print()

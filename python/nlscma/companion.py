@@ -1,0 +1,68 @@
+"""GNU Radio Companion: what our block definitions ask of Python, and where it looks for them."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+from .codebook import load_codebook
+
+_USUAL_USERS = 6
+
+
+@lru_cache(maxsize=64)
+def _users(source: str, _modified: float) -> int:
+    try:
+        return load_codebook(source).users
+    except (ValueError, OSError, ImportError):
+        return 0
+
+
+def _look_up(codebook: str, file: str) -> int:
+    source = file if codebook == "file" else codebook
+    return _users(source, os.path.getmtime(source) if os.path.isfile(source) else 0)
+
+
+def loads(codebook: str, file: str) -> bool:
+    """Whether a block's choice of codebook can be read."""
+    return _look_up(codebook, file) > 0
+
+
+def users(codebook: str, file: str) -> int:
+    """How many ports a block shows. A codebook that cannot be read keeps six, so that no wire is lost."""
+    return _look_up(codebook, file) or _USUAL_USERS
+
+
+def attempt(setter: Callable[..., object], *args: object, **settings: object) -> None:
+    """Call a block's setter from a widget. A refused value is reported, where raising would abort the window."""
+    try:
+        setter(*args, **settings)
+    except (ValueError, OSError) as error:
+        print(f"nlscma: the setting stays as it was: {error}", file=sys.stderr, flush=True)
+
+
+def shipped(name: str) -> Path:
+    """The folder `grc` or `examples`: inside an installed package, or else in the checkout."""
+    package = Path(__file__).resolve().parent
+    return package / name if (package / name).is_dir() else package.parents[1] / name
+
+
+def user_block_folder() -> Path:
+    """GRC's folder for the user's own blocks, which differs between releases."""
+    from gnuradio.grc.core.Config import Config
+
+    if hasattr(Config, "hier_block_lib_dir"):
+        return Path(Config.hier_block_lib_dir)
+    from gnuradio.grc.paths import get_state_directory
+
+    return Path(get_state_directory())
+
+
+def block_folders() -> list[Path]:
+    """Every folder that GRC searches for blocks."""
+    from gnuradio import gr
+
+    preferred = [gr.prefs().get_string("grc", f"{scope}_blocks_path", "") for scope in ("local", "global")]
+    listed = os.pathsep.join([os.environ.get("GRC_BLOCKS_PATH", ""), *preferred]).split(os.pathsep)
+    return [user_block_folder(), *(Path(os.path.expanduser(path)) for path in listed if path)]
