@@ -1,13 +1,11 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import NLSCMA, ROOT, run
+
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
 
@@ -20,20 +18,25 @@ def rng():
 @pytest.fixture(scope="session")
 def shared_data():
     """Published codebooks and reference curves, which are not ours to ship."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the published reference data (../shared/data) is absent")
     return folder
 
 
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture
 def command(tmp_path):
-    """Runs `nlscma ARGS` in a scratch folder and checks that it printed no traceback."""
+    """Runs `nlscma ARGS` in a scratch folder. It must succeed, or else fail with `error` in its message."""
 
-    def run(*arguments, timeout=300, **options):
-        line = [sys.executable, "-m", "gnuradio.nlscma", *map(str, arguments)]
-        result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=timeout, **options)
-        assert "Traceback" not in result.stderr, result.stderr
+    def nlscma(*arguments, error=None, **options):
+        result = run(*NLSCMA, *arguments, cwd=tmp_path, **options)
+        assert (result.returncode == 0) == (error is None), result.stdout + result.stderr
+        assert error is None or error in result.stderr, result.stderr
         return result
 
-    return run
+    return nlscma

@@ -1,0 +1,88 @@
+"""One core: the LDPC decoder beside a plain scalar one and any peers, and the turbo receiver beside the detector."""
+
+from timing import compare, peak_megabytes, peer_rates, side_by_side, start  # isort: skip
+
+import numba
+import numpy as np
+
+from gnuradio import nlscma
+from gnuradio.nlscma.channel import complex_normal
+from gnuradio.nlscma.coding.construction import construct
+
+
+@numba.njit
+def plain_decode(llr, starts, variables, sent, count, iterations):
+    """Layered offset min-sum, one frame and one number at a time, stopping once the checks hold."""
+    decided = np.empty((len(llr), count), np.bool_)
+    for frame in range(len(llr)):
+        beliefs, messages = np.zeros(count, np.float32), np.zeros(len(variables), np.float32)
+        beliefs[sent] = -llr[frame]
+        for _ in range(iterations):
+            for check in range(len(starts) - 1):
+                least, second, negative = np.inf, np.inf, False
+                for edge in range(starts[check], starts[check + 1]):
+                    value = beliefs[variables[edge]] - messages[edge]
+                    least, second = min(least, abs(value)), min(second, max(least, abs(value)))
+                    negative ^= value < 0
+                for edge in range(starts[check], starts[check + 1]):
+                    value = beliefs[variables[edge]] - messages[edge]
+                    size = max((second if abs(value) == least else least) - 0.4, 0.0)
+                    messages[edge] = -size if negative ^ (value < 0) else size
+                    beliefs[variables[edge]] = value + messages[edge]
+            for check in range(len(starts) - 1):
+                odd = False
+                for edge in range(starts[check], starts[check + 1]):
+                    odd ^= beliefs[variables[edge]] < 0
+                if odd:
+                    break
+            if not odd:
+                break
+        decided[frame] = beliefs < 0
+    return decided
+
+
+def decoders(peers):
+    code, graph, rng = nlscma.NrLdpc(384, 512), construct(384, 512), np.random.default_rng(0)
+    bits, n0 = rng.integers(0, 2, (4096, 384), np.uint8), nlscma.noise_variance(3.25, 1, 0.75)
+    llr = (2 * code.encode(bits).astype(np.float32) - 1 + complex_normal(rng, (4096, 512), n0).real) * np.float32(
+        4 / n0
+    )
+    ways = {
+        "NrLdpc": lambda: code.decode(llr, 20),
+        "plain scalar decoder": lambda: plain_decode(llr, *graph.checks, graph.sent, graph.variables, 20)[:, :384],
+    }
+    print("LDPC 384,512, BPSK at 3.25 dB, at most 20 iterations; message bits")
+    compare({way: bits.size / time / 1e6 for way, time in side_by_side(ways, 5).items()} | peer_rates(peers))
+    print("  BLER:", ", ".join(f"{(decode() != bits).any(axis=1).mean():.4f}" for decode in ways.values()))
+
+
+def turbo(name):
+    """At the Eb/N0 where the BLER is 1e-2."""
+    link = nlscma.Link(name, coding=nlscma.Coding(384, 512))
+    points = nlscma.sweep([link], np.arange(4, 7, 0.1), min_block_errors=200, stop_below=1e-4, workers=1)
+    point = min(points, key=lambda point: abs(np.log((point.blocks.rate + 1e-9) / 1e-2)))
+    receiver, rng = nlscma.TurboMpa(name, nlscma.NrLdpc(384, 512), crc=False), np.random.default_rng(0)
+    n0 = nlscma.noise_variance(point.ebn0_db, 2, 0.75)
+    y = receiver.encode(rng.integers(0, 2, (512, 6, 384), np.uint8)) + complex_normal(rng, (512, 256, 4), n0)
+    detector, outer = nlscma.MpaDetector(name), receiver.decode(y, n0).iterations.max(axis=1).mean()
+    print(
+        f"{name} in AWGN at {point.ebn0_db:.1f} dB: BLER {point.blocks.rate:.4f}, {outer:.2f} outer iterations a frame"
+    )
+    ways = {
+        "turbo receiver": lambda: receiver.decode(y, n0),
+        "uncoded detector": lambda: detector.detect(y.reshape(-1, 4), n0),
+    }
+    compare({way: 512 * 256 / time / 1e6 for way, time in side_by_side(ways, 25).items()}, "M codewords/s")
+
+
+if __name__ == "__main__":
+    args, peaks = start(__doc__, peers=True), []
+    for bits in (2 * 10**7, 2 * 10**8):
+        nlscma.sweep(
+            [nlscma.Link("nlcb4", coding=nlscma.Coding(384, 512))], [8], min_errors=10**9, max_bits=bits, workers=1
+        )
+        peaks.append(peak_megabytes())
+    print(f"Peak memory after a sweep ten times as long: {peaks[1] / peaks[0]:.3f} times")
+    decoders(args.peer)
+    for name in ("nlcb4", "nlcb1", "chen-g", "opt-coded"):
+        turbo(name)

@@ -1,0 +1,65 @@
+"""Runs a Qt flowgraph as its script does, sets variables as its widgets do, and waits for each condition.
+
+Usage: drive_window.py MODULE STEP..., where a step is NAME=VALUE or ?CONDITION, an expression of `tb`.
+"""
+
+import importlib
+import os
+import sys
+import time
+
+import numpy as np
+from PyQt5 import Qt
+
+sys.path.insert(0, os.getcwd())
+name, *steps = sys.argv[1:]
+module = importlib.import_module(name)
+application = Qt.QApplication([])
+tb = getattr(module, name)()
+
+
+def ber():
+    """The BER over a fresh count."""
+    tb.meter.reset()
+    while tb.meter.bits < 100_000:
+        application.processEvents()
+        time.sleep(0.01)
+    return tb.meter.ber().mean()
+
+
+def colours(widget):
+    """How many strong colours a widget shows."""
+    image = widget.grab().toImage()
+    pixels = (image.pixelColor(x, y) for x in range(0, image.width(), 5) for y in range(0, image.height(), 5))
+    return len({pixel.hue() // 30 for pixel in pixels if pixel.saturation() > 150 and pixel.value() > 100})
+
+
+def points(probe):
+    """How many distinct points pass a probe."""
+    probe.reset()
+    while len(probe.data()) < 5000:
+        time.sleep(0.05)
+    return len(np.unique(np.round(probe.data(), 2)))
+
+
+if name == "lab1_overloading":
+    from gnuradio import blocks
+
+    tb.probe = blocks.vector_sink_c()
+    tb.connect(tb.nonlinear_resource, tb.probe)
+tb.start()
+tb.show()
+try:
+    for step in steps:
+        if not step.startswith("?"):
+            variable, value = step.split("=")
+            getattr(tb, f"set_{variable}")(eval(value))
+            continue
+        deadline = time.monotonic() + 90
+        while not eval(step[1:]):
+            assert time.monotonic() < deadline, step
+            application.processEvents()
+            time.sleep(0.05)
+finally:
+    tb.stop()
+    tb.wait()

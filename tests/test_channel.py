@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+from gnuradio.nlscma.channel import Channel, Emulator, Fading, Impairments, complex_normal
+
+from support import gaussian
+
+
+def test_noise_is_circular_gaussian_far_into_the_tail(rng):
+    z = complex_normal(rng, (4_000_001,), 0.5)
+    assert stats.kstest(z.real[:200_000], "norm", (0, 0.5)).pvalue > 0.01
+    assert stats.kstest(np.angle(z[:200_000]), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+    assert np.mean(z.imag > 3.5 * 0.5) == pytest.approx(stats.norm.sf(3.5), rel=0.1)
+    assert abs(np.vdot(z[1:], z[:-1])) / len(z) < 1e-3
+
+
+@pytest.mark.parametrize("coherence", ["independent", "block", "doppler"])
+def test_rician_gains_have_the_stated_mean_and_variance(rng, coherence):
+    h = Channel(Fading("rician", 3, coherence, 5, 0.05), 4, rng).gains(100_000)
+    np.testing.assert_allclose(h.mean(axis=0), 0.75**0.5, atol=0.02)
+    np.testing.assert_allclose(np.cov(h.T), 0.25 * np.eye(4), atol=0.02)
+
+
+def test_block_fading_holds_and_doppler_fading_follows_clarke(rng):
+    h = Channel(Fading("rayleigh", coherence="block", block_length=7), 2, rng).gains(21)
+    assert np.flatnonzero(np.diff(h[:, 0])).tolist() == [6, 13]
+    h = Channel(Fading("rayleigh", coherence="doppler", doppler=0.01), 4, rng).gains(100_000)
+    lags = np.array([10, 25, 38, 60])
+    measured = [np.mean(h[lag:] * h[:-lag].conj()) for lag in lags]
+    np.testing.assert_allclose(measured, special.j0(2 * np.pi * 0.01 * lags), atol=0.03)
+
+
+@given(st.lists(st.integers(0, 500), max_size=6), st.sampled_from(["independent", "block", "doppler"]), st.booleans())
+def test_the_emulator_ignores_chunking(cuts, coherence, impaired):
+    faults = Impairments((1, 0, 0.3j), 900, 0.01, 0.5, 2, -5, 12) if impaired else Impairments()
+    x = gaussian(np.random.default_rng(0), 500) / 8
+
+    def output(parts):
+        emulator = Emulator(Fading("rician", 1, coherence, 3), 4, faults, 0.1, np.random.default_rng(1))
+        return [np.concatenate(side) for side in zip(*(emulator.apply(part, 1e-3) for part in parts), strict=True)]
+
+    assert all(map(np.array_equal, output([x]), output(np.split(x, sorted(cuts)))))
+
+
+def test_each_impairment_does_to_a_tone_what_it_says(rng):
+    n = np.arange(20_000)
+    tone = (0.5 * np.exp(2j * np.pi * 0.3 * n)).astype(np.complex64)
+
+    def level(frequency, **faults):
+        y = Emulator(Fading(), 1, Impairments(**faults), 0.25, rng).apply(tone, 0)[0][100:19_000]
+        return abs(np.mean(y * np.exp(-2j * np.pi * frequency * n[100:19_000]))) / 0.5
+
+    assert level(0.3 * (1 + 500e-6), clock_ppm=500) == pytest.approx(1, abs=2e-3)
+    assert level(0.31, frequency_offset=0.01) == pytest.approx(1, abs=1e-3)
+    assert level(0.3, taps=(1, 0.5j)) == pytest.approx(abs(1 + 0.5j * np.exp(-0.6j * np.pi)), abs=1e-3)
+    assert level(0, dc_dbc=-5) == pytest.approx(10**-0.25, abs=1e-3)
+    image = abs(1 - 10 ** (0.5 / 20) * np.exp(1j * np.radians(2))) / 2
+    assert level(-0.3, iq_gain_db=0.5, iq_phase_deg=2) == pytest.approx(image, rel=0.01)
+    coarse = Emulator(Fading(), 1, Impairments(adc_bits=2), 1, rng).apply(4 * tone, 0.1)[0]
+    assert np.unique(coarse.real).tolist() == [-1, -0.5, 0, 0.5]

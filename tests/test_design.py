@@ -1,0 +1,132 @@
+import shlex
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from gnuradio import nlscma
+from gnuradio.nlscma import design
+from gnuradio.nlscma.design.bound import PairSum
+from gnuradio.nlscma.design.target import measure_ber
+from gnuradio.nlscma.design.training import error_loss
+
+from support import all_codewords, gaussian, random_codebook
+
+TRIANGLE = nlscma.FactorGraph(((0, 1), (0, 2), (1, 2)))
+
+
+def least_gap(points):
+    return np.sort(np.abs(np.subtract.outer(points, points)).ravel())[len(points)]
+
+
+@pytest.mark.parametrize(
+    ("lattice", "window", "centre", "table_i"),
+    [
+        ("eisenstein", "circular", None, 0.413),
+        ("eisenstein", "rectangular", None, 0.410),
+        ("gaussian", "circular", 0.5j, 0.383),
+        ("gaussian", "rectangular", None, 0.378),
+    ],
+)
+def test_lattice_codes_have_table_i_s_distances(lattice, window, centre, table_i):
+    assert least_gap(design.lattice_code(lattice, window, 64, centre)) * 1.5**0.5 == pytest.approx(table_i, abs=5e-4)
+
+
+@pytest.mark.parametrize("size", [4, 8, 16, 256, 512])
+@pytest.mark.parametrize("lattice", ["eisenstein", "gaussian"])
+def test_a_disc_of_any_size_is_no_worse_than_a_rectangle(lattice, size):
+    disc, rectangle = (design.lattice_code(lattice, window, size) for window in ("circular", "rectangular"))
+    assert (len(disc), len(rectangle), disc.mean(), np.var(disc)) == pytest.approx((size, size, 0, 1))
+    assert least_gap(disc) >= least_gap(rectangle) - 1e-9 > 0
+
+
+def test_annealing_beats_algorithm_2_which_beats_algorithm_1(rng):
+    code = design.lattice_code("gaussian", "rectangular")
+    found = (
+        design.random_labelling(code, rng, 100),
+        design.error_pattern_labelling(code, rng, 30_000),
+        design.annealed_labelling(code, rng, 1, (16, 4, 1)),
+    )
+    first, second, annealed = map(nlscma.kpi, found)
+    assert first.med_suep < second.med_suep <= annealed.med_suep
+    assert max(first.med, second.med) < annealed.med
+    assert second.layer_distances[0][0] >= second.layer_distances[0][1]
+    for codebook in found:
+        np.testing.assert_allclose(np.sort(codebook.tables[2].ravel().round(6)), np.sort((code * 1.5**0.5).round(6)))
+
+
+def test_annealing_a_hexagonal_code_keeps_its_floors(rng):
+    code = design.lattice_code(size=16)
+    kpi = nlscma.kpi(design.annealed_labelling(code, rng, 1, (1, 3), 0.1, TRIANGLE))
+    assert min(layers[1] for layers in kpi.layer_distances) > 1.73 * kpi.med_resource[0]
+
+
+def test_the_top_down_design_reaches_chen_s_figures(rng):
+    assert nlscma.kpi(design.top_down(rng, "awgn", trials=200)).med > 0.85
+    fading = nlscma.kpi(design.top_down(rng, "rayleigh"))
+    assert fading.mpd == pytest.approx(1)
+    assert min(fading.med_resource) > 0.19
+
+
+@pytest.mark.parametrize("users_on", [TRIANGLE.users_on, ((0, 1, 2), (0, 1), (0,), (3,))])
+def test_the_union_bound_is_the_sum_over_all_pairs(rng, users_on):
+    codebook = random_codebook(rng, users_on, 4)
+    symbols, codewords = all_codewords(codebook)
+    distances = np.linalg.norm(codewords[:, None] - codewords, axis=2)
+    wrong_bits = np.array([0, 1, 1, 2])[symbols[:, None] ^ symbols].sum(axis=2)
+    expected = (wrong_bits * stats.norm.sf(distances / 0.1**0.5)).sum() / symbols.size / 2
+    assert design.union_bound(codebook, nlscma.Fading(), [10])[0] == pytest.approx(expected, rel=0.01)
+
+
+def test_the_bound_and_the_weighted_sampler_agree_with_plain_simulation_in_fading(rng):
+    codebook, fading = nlscma.load_codebook("chen-r"), nlscma.Fading("rayleigh")
+    simulated = nlscma.sweep([nlscma.Link(codebook, fading)], [20], min_errors=3000)[0].ber
+    assert measure_ber(codebook, design.Target(fading, 20), 200_000, rng) == pytest.approx(simulated, rel=0.12)
+    assert simulated < design.union_bound(codebook, fading, [20])[0] < 2.5 * simulated
+
+
+@pytest.mark.parametrize("scattered", [0, 0.3, 1])
+def test_the_bound_s_gradient_matches_differences(rng, scattered):
+    pairs, tables, step = PairSum(TRIANGLE, 4), gaussian(rng, 3, 4, 4).astype(complex), 1e-6 * gaussian(rng, 3, 4, 4)
+    change = pairs.chernoff(tables + step, 3, scattered)[0] - pairs.chernoff(tables - step, 3, scattered)[0]
+    assert np.vdot(pairs.chernoff(tables, 3, scattered)[1], step).real == pytest.approx(change / 2, rel=1e-4)
+
+
+def test_the_gradient_through_mpa_matches_differences():
+    codebook, target = nlscma.load_codebook("chen-g"), design.Target(nlscma.Fading("rayleigh"), 8)
+    points = np.ravel(codebook.tables)
+
+    def loss(moved):
+        book = nlscma.Codebook(codebook.graph, moved.reshape(4, 4, 4, 4))
+        return error_loss(20_000)(book, target, np.random.default_rng(1))
+
+    gradient = loss(points)[1]
+    gradient -= points * np.vdot(points, gradient).real / np.vdot(points, points).real
+    step = 0.005 * gradient / np.linalg.norm(gradient)
+    assert np.vdot(gradient, step).real == pytest.approx(
+        (loss(points + step)[0] - loss(points - step)[0]) / 2, rel=0.05
+    )
+
+
+def test_the_optimiser_finds_the_known_best_small_code(rng):
+    best = design.optimise([], rng, "med", TRIANGLE, order=2, starts=8, hops=6)
+    assert nlscma.kpi(best).med > 2.2  # BPSK has 2; the simplex of 8 points, which needs 7 dimensions, 2.62
+
+
+def test_a_short_optimisation_beats_the_published_baseline(rng):
+    target = design.Target(nlscma.Fading("rayleigh"), 16)
+    ours = design.optimise([target], rng, starts=1, hops=1)
+    assert measure_ber(ours, target, 100_000, rng) < 0.8 * measure_ber(
+        nlscma.load_codebook("chen-r"), target, 100_000, rng
+    )
+
+
+def test_a_design_records_the_command_that_makes_it_again(command, tmp_path):
+    command("design", "random", "--trials", 20, "--seed", 5, "--centre", "0.5j", "--out", "a.json")
+    first = nlscma.load_codebook(tmp_path / "a.json")
+    command(*shlex.split(first.origin)[1:], "--out", "b.json")
+    assert nlscma.load_codebook(tmp_path / "b.json").fingerprint == first.fingerprint
+    command("design", "optimise", "--out", "a.json", error="already exists")
+    command("design", "optimise", "--channel", "awgn:x", "--out", "c.json", error="KIND[:DB[:WEIGHT]]")
+    command("design", "optimise", "--graph", "5x10", "--objective", "med", "--out", "c.json", error="the limit is")
+    command("design", "error-pattern", "--threshold", 9, "--trials", 10, "--out", "c.json", error="lower the threshold")

@@ -1,0 +1,106 @@
+import re
+import shutil
+import sys
+
+import pytest
+
+from gnuradio import nlscma
+
+from flowgraphs import EXAMPLES, compile_examples, environment, running
+from support import HAS_GNU_RADIO, ROOT, missing, run, succeed, wait_for
+
+if not HAS_GNU_RADIO:
+    missing("GNU Radio")
+
+import yaml
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    """The examples that need no radio. `grcc -r` hides a crash, so the tests run the scripts themselves."""
+    folder = tmp_path_factory.mktemp("scripts")
+    compile_examples(folder, [path for name, path in EXAMPLES.items() if not name.startswith(("hackrf", "usrp"))])
+    return {"cwd": folder, "env": environment(folder)}
+
+
+def test_the_headless_loopback_prints_the_simulator_s_ber(scripts):
+    printed = succeed(sys.executable, "loopback.py", "--ebn0", 7, "--codebook", "huawei", **scripts).stdout
+    rates = [*map(float, re.findall(r"BER (\S+)", printed))]
+    expected = nlscma.sweep([nlscma.Link("huawei")], [7], min_errors=20_000)[0].ber
+    assert sum(rates) / 6 == pytest.approx(expected, rel=0.05)
+
+
+def test_the_coded_loopback_prints_every_pdu(scripts):
+    assert succeed(sys.executable, "coded_loopback.py", **scripts).stdout.count("(crc_ok . #t)") == 12
+
+
+def test_the_ofdm_loopback_delivers_its_files(scripts, tmp_path):
+    with running(
+        [sys.executable, "ofdm_loopback.py", "--out", tmp_path / "got"], tmp_path / "log", **scripts
+    ) as process:
+        wait_for(lambda: (tmp_path / "log").read_text().count("verified") == 6, process)
+    assert (tmp_path / "got" / "user1.txt").read_text().startswith("Line     1 of user 1's text.")
+
+
+WINDOWS = {
+    "loopback_qt": [
+        "ebn0=3",
+        "?ber() > .05",
+        "ebn0=20",
+        "codebook='gam'",
+        "?ber() == 0",
+        "channel='rayleigh'",
+        "?ber() > 0",
+    ],
+    "lab1_overloading": ["ebn0=150", "?points(tb.probe) == 64", "active=2", "?points(tb.probe) == 16"],
+    "lab2_message_passing": [
+        "?ber() > .04",
+        "?colours(tb.beliefs.widget) > 1",
+        "iterations=7",
+        "codeword=9",
+        "?ber() < .02",
+    ],
+    "lab3_fading": ["own='missing.json'", "?0 < ber() < .002", "own='huawei'", "?.002 < ber() < .01"],
+    "lab4_coding": [
+        "ebn0=3",
+        "?tb.decoder.failures.min() > 9",
+        "outer=8",
+        "codebook='huawei'",
+        "?tb.decoder.blocks > 99",
+    ],
+    "lab5_on_the_air": ["codebook='huawei'", "echo=0.5", "offset=-200", "?colours(tb.files_shown.widget) > 2"],
+}
+
+
+@pytest.mark.parametrize("name", WINDOWS)
+def test_a_window_follows_its_controls(scripts, name):
+    errors = succeed(sys.executable, ROOT / "tests" / "drive_window.py", name, *WINDOWS[name], **scripts).stderr
+    assert ("stays as it was" in errors) == (name == "lab3_fading")
+
+
+def test_ports_follow_a_codebook_file_and_a_missing_one_is_an_error(tmp_path):
+    nlscma.save_codebook(nlscma.Codebook.linear([[[1, -1]], [[2j, -2j]]]), tmp_path / "two users.cb")
+    graph = yaml.safe_load(EXAMPLES["loopback"].read_text())
+    for block in graph["blocks"]:
+        if block["name"] in ("mapper", "air", "demapper"):
+            block["parameters"] |= {"codebook": "file", "codebook_file": str(tmp_path / "two users.cb")}
+        elif block["name"] in ("bits", "meter"):
+            block["parameters"]["users"] = "2"
+    graph["connections"] = [wire for wire in graph["connections"] if int(wire[1]) < 2]
+    for wire in graph["connections"]:
+        wire[3] = {"6": "2", "7": "3"}.get(wire[3], wire[3])
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    compile_examples(tmp_path, [tmp_path / "own.grc"])
+    assert succeed(sys.executable, "loopback.py", cwd=tmp_path).stdout.count("BER") == 2
+    (tmp_path / "two users.cb").unlink()
+    assert run(sys.executable, shutil.which("grcc"), "own.grc", cwd=tmp_path, env=environment(tmp_path)).returncode
+
+
+def test_every_block_has_a_documented_definition_that_lists_every_codebook():
+    definitions = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")]
+    public = {name for name in nlscma.__all__ if ".blocks." in getattr(getattr(nlscma, name), "__module__", "")}
+    assert {block["id"] for block in definitions} == {f"nlscma_{name}" for name in public}
+    for block in definitions:
+        assert block["documentation"] and block["asserts"]
+        for parameter in block["parameters"]:
+            assert parameter["id"] != "codebook" or set(parameter["options"]) > set(nlscma.builtin_names())

@@ -1,0 +1,200 @@
+import json
+import os
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+import scipy.io
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gnuradio import nlscma
+
+from support import gaussian, random_codebook
+
+HUAWEI = nlscma.load_codebook("huawei")
+CB = HUAWEI.user_codewords.transpose(1, 2, 0)
+
+
+def script(spell=lambda z: f"{z.real:.17g}{z.imag:+.17g}i", between=", "):
+    pages = (";\n".join(between.join(map(spell, row)) for row in CB[:, :, j]) for j in range(6))
+    return "% Größe: K x M x J\nCB = zeros(4, 4, 6);\n" + "".join(
+        f"CB(:,:,{j}) = [ ...\n{p}];\n" for j, p in enumerate(pages, 1)
+    )
+
+
+def load(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return nlscma.load_codebook(tmp_path / name)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """The Huawei codebook's bytes in every format."""
+    folder = tmp_path_factory.mktemp("formats")
+    for suffix in (".json", ".cb", ".mat"):
+        nlscma.save_codebook(HUAWEI, folder / f"a{suffix}")
+    (folder / "a.m").write_text(script(), "utf-8")
+    np.save(folder / "a.npy", CB)
+    np.savez_compressed(folder / "a.npz", notes=np.arange(3), mine=CB)
+    scipy.io.savemat(
+        folder / "packed.mat", {"K": 4, "text": "x", "wide": CB.transpose(0, 2, 1).reshape(4, 24)}, do_compression=True
+    )
+    return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+
+
+def test_every_format_gives_the_same_codebook(tmp_path, saved):
+    for name, content in saved.items():
+        np.testing.assert_allclose(load(tmp_path, name, content).tables, HUAWEI.tables, atol=1e-14, err_msg=name)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat"])
+def test_a_nonlinear_irregular_codebook_survives_exactly(tmp_path, rng, suffix):
+    codebook = random_codebook(rng, ((2, 0, 1), (0, 1), (2,)), 4)
+    nlscma.save_codebook(codebook, tmp_path / f"a{suffix}")
+    again = nlscma.load_codebook(tmp_path / f"a{suffix}")
+    assert again.graph == codebook.graph
+    assert all(map(np.array_equal, again.tables, codebook.tables))
+
+
+def test_version_1_json_opens(tmp_path):
+    fields = {"format": "nlscma-codebook", "version": 1, "users_on": [[0]], "tables": [[[0, 2], [0, -2]]]}
+    assert load(tmp_path, "a.json", json.dumps(fields)).tables[0].tolist() == [1j, -1j]
+    with pytest.raises(ValueError, match="version is 2"):
+        load(tmp_path, "a.json", json.dumps(fields | {"version": 2}))
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.cb", "a.m"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252"])
+def test_text_reads_the_same_however_it_was_saved(tmp_path, saved, name, encoding):
+    text = "\n" + saved[name].decode().replace("\n", " \n" if name == "a.m" else "\n\n").replace(", ", ",\t")
+    assert load(tmp_path, name, text.replace("\n", "\r\n").encode(encoding)).fingerprint == HUAWEI.fingerprint
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda z: f"{z.real:.9f}{'-' if z.imag < 0 else '+'}1j*{abs(z.imag):.9f}",
+        lambda z: f"{z.real:.9e} {'-' if z.imag < 0 else '+'} {abs(z.imag):.9f}j",
+        lambda z: f"({2 * z.real:.9f} + i*({2 * z.imag:.9f}))/2",
+    ],
+)
+@pytest.mark.parametrize("between", [" ", ","])
+def test_matlab_literals_follow_matlab_s_spacing(tmp_path, spell, between):
+    np.testing.assert_allclose(load(tmp_path, "a.m", script(spell, between)).tables, HUAWEI.tables, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.cb", "", "empty"),
+        ("a.cb", "6 4 4\n1 2 3", "cut short"),
+        ("a.cb", "1 1 2\n1 0 nan 0", "NaN"),
+        ("a.cb", "1 1 2\n1,0 0 -1,0 0", "line 2.*decimal point"),
+        ("a.cb", "2 1 2\n1 0 -1 0\n0 0 0 0", "user 1 .* no resource"),
+        ("a.cb", "20 1 4\n" + "1 " * 160, "limit is 65536"),
+        ("a.m", "CB(:,:,1) = [1 -1; 0 0", "cut short"),
+        ("a.m", "CB(:,:,1) = system('touch x');", "only numeric literals"),
+        ("a.m", script() + "CB(:,:,2) = CB(:,:,1) * exp(1i);", "only numeric literals"),
+        ("a.m", script() + "for j = 1:6\n CB(:,:,1) = [1 2];\nend", "only plain assignments"),
+        ("a.m", "CB(:,:,2) = [1 -1];", "never given"),
+        ("a.m", script()[: script().index("CB(:,:,6)")], "never given"),
+        ("a.json", "[" * 100000, "damaged"),
+        ("a.npy", pickle.dumps(CB), "not what its name says"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        load(tmp_path, name, content)
+
+
+def test_pickles_huge_arrays_and_pipes_are_never_read(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([print], object), allow_pickle=True)
+    with (tmp_path / "huge.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": (10**5,) * 3})
+    os.mkfifo(tmp_path / "pipe")
+    for name, cause in (("objects.npy", "not a numeric"), ("huge.npy", "1048576 values"), ("pipe", "ordinary")):
+        with pytest.raises(ValueError, match=cause):
+            nlscma.load_codebook(tmp_path / name)
+
+
+@pytest.mark.parametrize("rows", ["1 0 -1 0\n1 0 -1 0", "1 0 1 0\n0 1 0 -1"])
+def test_two_messages_with_one_codeword_get_a_warning(tmp_path, rows):
+    with pytest.warns(UserWarning, match="same codeword"):
+        load(tmp_path, "a.cb", f"2 1 2\n{rows}")
+
+
+@settings(max_examples=400)
+@given(data=st.data())
+def test_a_damaged_file_gives_a_codebook_or_a_value_error(tmp_path, saved, data):
+    name = data.draw(st.sampled_from(sorted(saved)))
+    content = saved[name]
+    at = data.draw(st.integers(0, len(content)))
+    junk = data.draw(st.binary(max_size=4) | st.text("[](),;:=+-*/.'eij%0123 \n", max_size=4).map(str.encode))
+    rest = data.draw(st.sampled_from([b"", content[at:], content[at + len(junk) :]]))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            codebook = load(tmp_path, name, content[:at] + junk + rest)
+    except ValueError as error:
+        assert name in str(error)
+    else:
+        assert sum(np.mean(np.abs(table) ** 2) for table in codebook.tables) == pytest.approx(codebook.users)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([2, 4, 8]), st.sampled_from([".cb", ".json", ".mat"]))
+def test_any_linear_codebook_survives_saving(tmp_path, seed, order, suffix):
+    codebook = nlscma.Codebook.linear(gaussian(np.random.default_rng(seed), 2, 3, order))
+    nlscma.save_codebook(codebook, tmp_path / f"a{suffix}", overwrite=True)
+    assert np.array_equal(nlscma.load_codebook(tmp_path / f"a{suffix}").user_codewords, codebook.user_codewords)
+
+
+def test_every_published_file_loads(shared_data):
+    pytest.importorskip("h5py")
+    for path in (shared_data / "codebooks").iterdir():
+        if "MIMO" in path.name:
+            with pytest.raises(ValueError, match=r"CB_M4_Nt1, CB_M4_Nt2: say which variable"):
+                nlscma.load_codebook(path)
+            assert (
+                nlscma.load_codebook(f"{path}:CB_M4_Nt1").fingerprint
+                != nlscma.load_codebook(path, "CB_M4_Nt2").fingerprint
+            )
+            continue
+        codebook = nlscma.load_codebook(path)
+        assert (codebook.resources, codebook.users) == ((5, 10) if "LPCB" in path.name else (4, 6))
+        if path.suffix == ".mat" and path.name not in ("lambda=150%.mat", "QAMSegmentation.mat"):
+            theirs = scipy.io.loadmat(path, variable_names=["CB"])["CB"].transpose(2, 0, 1)
+            np.testing.assert_allclose(codebook.user_codewords, nlscma.Codebook.linear(theirs).user_codewords)
+
+
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [
+        ("huawei", "CS1.cb"),
+        ("gam", "GAM_downlink_M4.mat"),
+        ("chen-g", "NearOPT_awgn.mat"),
+        ("chen-r", "NearOPT_downLink.mat"),
+    ],
+)
+def test_the_baselines_are_the_published_codebooks(shared_data, name, file):
+    published = nlscma.load_codebook(shared_data / "codebooks" / file)
+    np.testing.assert_allclose(nlscma.load_codebook(name).user_codewords, published.user_codewords, atol=1e-3)
+
+
+def test_convert_keeps_what_exists_and_refuses_a_nonlinear_cb(command, tmp_path):
+    command("codebook", "convert", "gam", "a.cb")
+    command("codebook", "convert", "huawei", "a.cb", error="already exists")
+    command("codebook", "convert", "nlcb1", "a.cb", "--force", error="nonlinear")
+    assert nlscma.load_codebook(tmp_path / "a.cb").fingerprint == nlscma.load_codebook("gam").fingerprint
+    assert [path.name for path in tmp_path.iterdir()] == ["a.cb"]
+    assert all(name in command("codebook", "list").stdout for name in ("nlcb1", "chen-r"))
+
+
+def test_kpi_prints_an_object_a_list_and_a_plot(command, tmp_path):
+    assert json.loads(command("kpi", "huawei", "--json").stdout)["med_resource"] == pytest.approx([0.146] * 4, abs=1e-3)
+    pytest.importorskip("matplotlib")
+    both = json.loads(command("kpi", "chen-g", "nlcb4", "--json", "--plot", "a.png").stdout)
+    assert [round(one["med"], 2) for one in both] == [1.07, 1.07]
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
