@@ -45,6 +45,5 @@ if __name__ == "__main__":
         (_, short), (rate, long) = pool.map(flowgraph_rate, [10**7, 10**8], 1)
     compare({"flowgraph": rate, "bare detector": bare})
     print(f"  peak memory after a run ten times as long: {long / short:.3f} times")
-    print(
-        f"  warm start to the first sample: {seconds(lambda: subprocess.check_call([sys.executable, '-c', FIRST_SAMPLE]), 3):.2f} s"
-    )
+    warm = seconds(lambda: subprocess.check_call([sys.executable, "-c", FIRST_SAMPLE]), 3)
+    print(f"  warm start to the first sample: {warm:.2f} s")

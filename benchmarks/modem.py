@@ -86,6 +86,5 @@ if __name__ == "__main__":
     start(__doc__)
     receiving, sending = ours()
     compare({"nlscma.ofdm_receiver": receiving, "digital.ofdm_rx, uncoded QPSK": stock()}, "MS/CPU s")
-    print(
-        f"real time at 8 MS/s on one core: receiver {receiving / HACKRF_RATE:.2f}, transmitter {sending / HACKRF_RATE:.2f} times"
-    )
+    for end, rate in (("receiver", receiving), ("transmitter", sending)):
+        print(f"  {end} on one core, over a HackRF's 8 MS/s: {rate / HACKRF_RATE:.2f}")

@@ -147,7 +147,8 @@ from gnuradio import nlscma
 from gnuradio.nlscma.simd.lanes import WIDTH
 codebook, rng = nlscma.load_codebook("huawei"), np.random.default_rng(1)
 _, y, h = support.transmit(rng, codebook, 37, 0.2)
-assert np.allclose(nlscma.MpaDetector(codebook, 2).detect(y, 0.2, h), nlscma.plain_mpa(codebook, y, 0.2, h, iterations=2), atol=0.02)
+llr = nlscma.MpaDetector(codebook, 2).detect(y, 0.2, h)
+assert np.allclose(llr, nlscma.plain_mpa(codebook, y, 0.2, h, iterations=2), atol=0.02)
 code, bits = nlscma.NrLdpc(100, 200), rng.integers(0, 2, (11, 100))
 assert (code.decode(code.encode(bits) * 8.0 - 4 + rng.normal(0, 2, (11, 200))) == bits).all()
 print(WIDTH)

@@ -4,6 +4,7 @@ Names load on first use, so the array code works without GNU Radio and the comma
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 __version__ = "0.1.0"
@@ -35,7 +36,8 @@ _BLOCKS = (
 _HOMES = {name: home for home, names in _ARRAY_CODE.items() for name in names}
 _HOMES |= {name: f"blocks.{name}" for name in _BLOCKS}
 
-__all__ = [*_HOMES, "design"]
+# Without GNU Radio, `import *` gives the rest.
+__all__ = ["design", *(name for name in _HOMES if name not in _BLOCKS or find_spec("pmt"))]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -61,6 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     warnings.formatwarning = _format_warning
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
     try:
         args = _parser(arguments).parse_args(arguments)
         status = args.run(args) or 0

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     _print(rows)
 
     errors, blocks, uncoded_bits, coded_bits = _QUICK if args.quick else _FULL
-    thresholds = {}
+    thresholds: dict[tuple[str, str], float | None] = {}
     with sweeping.workers(args) as pool:
 
         def measure(name: str, links: list[Link], levels: list[float], stop_below: float) -> list[Point]:
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
     _print(claims)
     print(
         f"Trust the uncoded curves down to BER {errors / uncoded_bits:.0e} ({errors} errors), and the coded ones to "
-        f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); the bars show 95 % intervals. Results are in {out}"
+        f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); bars are 95 % intervals. Results are in {out}"
     )
 
 

@@ -86,7 +86,7 @@ class _Session:
     @property
     def complete(self) -> bool:
         with self._lock:
-            return bool(self.files.transfers) and not self.files.unfinished(self._users)
+            return self.files.has_all(self._users)
 
     def conclude(self) -> None:
         """Print the totals and what is missing, and raise unless all arrived."""

@@ -39,6 +39,7 @@ SCALE = 32.0  # steps to an LLR of 1
 INPUT_LIMIT = 60.0
 MESSAGE_LIMIT = 960
 OFFSET = 20
+MEMORY = 2  # the running mean moves by 2^-MEMORY of the way each iteration
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits
 
 
@@ -124,6 +125,7 @@ def decode(
     messages = beliefs + variables
     given = messages + edges
     staged = given + n
+    means = staged + n
     for first in range(0, len(llr), FRAMES):
         for slot in range(variables + edges):
             beliefs[slot] = 0.0
@@ -139,11 +141,17 @@ def decode(
             beliefs[sent[i]] = short_maximum(short_minimum(short_add(beliefs[sent[i]], given[i]), limit), -limit)
 
         active = short_subtract(splat(0.0), 1)
+        for variable in range(variables if len(extrinsic) else 0):
+            means[variable] = beliefs[variable]
         for _ in range(iterations):
             _sweep(checks, beliefs, messages, active)
             active = _unsatisfied(checks, beliefs, k, active)
             if not _any(active):
                 break
+            # A frame that does not converge swings about; its running mean says a quarter more.
+            for variable in range(variables if len(extrinsic) else 0):
+                step = short_subtract(short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY))
+                means[variable] = short_add(means[variable], step)
 
         for high in range(2):
             scatter(failed, first + high * WIDTH, 1, shift_right(_half(active, high), 31))
@@ -156,10 +164,11 @@ def decode(
             from_lanes(bits, first + high * WIDTH, words, staged)
             if len(extrinsic):
                 for i in range(n):
-                    staged[i] = int_to_float(_half(short_subtract(beliefs[sent[i]], given[i]), high)) * (-1 / SCALE)
+                    belief = short_if_less(active, 0, means[sent[i]], beliefs[sent[i]])
+                    staged[i] = int_to_float(_half(short_subtract(belief, given[i]), high)) * (-1 / SCALE)
                 from_lanes(extrinsic, first + high * WIDTH, n, staged)
 
 
 def make_room(code: Construction) -> np.ndarray:
     """Scratch memory for one call of `decode`."""
-    return workspace(code.variables + len(code.checks.variables) + 2 * len(code.sent))
+    return workspace(2 * code.variables + len(code.checks.variables) + 2 * len(code.sent))

@@ -15,8 +15,8 @@ from .interleaver import interleaver
 from .ldpc import MAX_ITERATIONS, NrLdpc
 
 CERTAIN = 25.0  # the prior LLR of a bit whose block checks
-# A decoder that fails is too sure of its LLRs. Halving them gains 0.1 to 0.3 dB.
-TRUST = 0.5
+# A decoder that fails is a little too sure of its LLRs.
+TRUST = 0.85
 _SLICE_CODEWORDS = 2**15  # small enough to stay in the processor's cache
 
 
@@ -122,7 +122,7 @@ class TurboMpa:
                 return
             # Where no two undecoded users share a resource, one MPA iteration is exact. Those frames go first.
             shared = (undecoded[going] @ self._on_resource).max(axis=1) > 1
-            going, apart = going[np.argsort(shared, kind="stable")], np.count_nonzero(~shared)
+            going, apart = going[np.argsort(shared, kind="stable")], int(np.count_nonzero(~shared))
             targets = np.full(len(frames), -1)
             targets[going] = range(len(going))
             shape = len(going), self.codewords, self.codebook.users, self.codebook.bits_per_symbol

@@ -21,8 +21,8 @@ from .training import point_gradient
 
 MPA_ITERATIONS, LDPC_ITERATIONS, OUTER_ITERATIONS = 3, 10, 4
 # The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
-# above the real rate that it stands for, about 1e-3.
-_FAILURES = 0.17
+# above the real rate that it stands for, about 1e-3. The values gave the best simulated codebooks.
+_FAILURES_AWGN, _FAILURES_RAYLEIGH = 0.17, 0.04
 
 
 def _lost_information(margins: np.ndarray) -> np.ndarray:
@@ -112,6 +112,7 @@ class TurboThreshold:
         points = np.concatenate([table.ravel() for table in codebook.tables])
         path.slope += slow * (abs(np.vdot(points, gradient).real) - path.slope)
         ratio = 10 ** (path.ebn0_db / 10)
+        wanted = _FAILURES_AWGN + (_FAILURES_RAYLEIGH - _FAILURES_AWGN) * target.fading.scattered_power
         gain = 0.004 + 0.05 / (1 + path.steps / 10)
-        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / _FAILURES), -3, 3), -5, 40))
+        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / wanted), -3, 3), -5, 40))
         return ratio, gradient * (2 * ratio / (path.slope + 1e-30))

@@ -191,12 +191,19 @@ class FileCollector:
         transfer.release()  # after a wrong hash, a repeat starts afresh
         self._open -= 1
 
-    def unfinished(self, users: range) -> list[str]:
-        """A line for each incomplete file, and for each of `users` who sent one of which nothing was heard."""
+    def _silent(self, users: range) -> list[int]:
+        """Those of `users` who sent a file, by the others' packets, of which nothing was heard."""
         heard = {user for user, _ in self.transfers}
-        silent = [user for user in users if user < self._files_sent and user not in heard]
+        return [user for user in users if user < self._files_sent and user not in heard]
+
+    def has_all(self, users: range) -> bool:
+        """Whether files were sent, and all that `users` sent have been saved."""
+        return bool(self.transfers) and all(t.saved_as for t in self.transfers.values()) and not self._silent(users)
+
+    def unfinished(self, users: range) -> list[str]:
+        """A line for each file that has not been saved."""
         lines = [str(transfer) for transfer in self.transfers.values() if not transfer.saved_as]
-        return lines + [f"user {user}: its file is incomplete: none of its packets arrived" for user in silent]
+        return lines + [f"user {j}: its file is incomplete: none of its packets arrived" for j in self._silent(users)]
 
     def close(self) -> None:
         for transfer in self.transfers.values():

@@ -1,0 +1,38 @@
+import csv
+from dataclasses import replace
+
+import pytest
+
+from gnuradio.nlscma.cli import main, reproduce
+from gnuradio.nlscma.simulation import Link, paper
+
+pytest.importorskip("matplotlib")
+
+
+def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(reproduce, "_QUICK", (20, 2, 30_000, 10_000))
+    coarse = {name: replace(figure, step_db=2, ber=0.02) for name, figure in paper.FIGURES.items()}
+    monkeypatch.setattr(paper, "FIGURES", coarse)
+    line = ["reproduce", "--quick", "--out", str(tmp_path)]
+    assert main(line) == 0
+    assert "Trust the uncoded curves down to" in capsys.readouterr().out
+    assert {path.stem for path in tmp_path.glob("*.png")} == {*coarse, "table-1", "lattices", "labellings", "iterations"}
+    tables = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
+    assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 7
+
+    monkeypatch.setattr(Link, "run", None)
+    assert main(line) == 0
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.csv")} == tables
+
+
+def test_reproduce_overwrites_nothing_of_the_user_s(command, tmp_path):
+    (tmp_path / "claims.csv").write_text("mine")
+    command("reproduce", "--out", ".", error="already exists")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_claim_is_judged_against_its_best_rival():
+    needs = {(figure, name): 5.0 for figure in paper.FIGURES for name in paper.COMPARED}
+    needs |= {("uncoded-awgn", "huawei"): 8.9, ("rate-0.75-rayleigh", "gam"): 7, ("rate-0.5-awgn", "nlcb4"): None}
+    rows = [(row["measured_gain_db"], row["verdict"]) for row in paper.claims(needs)]
+    assert (rows[0], rows[3], rows[4]) == ((3.9, "holds"), (0, "does not hold"), (None, "too few errors"))

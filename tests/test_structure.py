@@ -1,0 +1,39 @@
+import ast
+import sys
+
+from gnuradio import nlscma
+
+from support import ROOT, succeed
+
+PACKAGE = ROOT / "python" / "nlscma"
+LAYERS = [{"simd"}, {"codebook"}, {"detection", "channel"}, {"coding"}, {"phy", "design"}, {"blocks", "simulation"}, {"cli"}]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def test_imports_run_one_way():
+    for path in PACKAGE.glob("*/**/*.py"):
+        folder, *below = path.relative_to(PACKAGE).parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(below) + 1:
+                for other in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
+                    assert LEVEL.get(other, -1) < LEVEL[folder], f"{path} imports {other}"
+
+
+def test_the_array_code_loads_no_gnu_radio_and_no_extra():
+    names = [name for name in nlscma.__all__ if name[0].isupper() or name in ("design", "kpi", "sweep")]
+    code = f"import sys; from gnuradio.nlscma import {', '.join(names)}; print(*sys.modules)"
+    loaded = succeed(sys.executable, "-c", code).stdout.split()
+    assert not {"pmt", "gnuradio.gr", "matplotlib", "h5py", "sigmf", "distributed"} & set(loaded)
+
+
+def test_every_public_name_is_documented_and_every_folder_is_packaged():
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    assert [name for name in (*nlscma.__all__, *nlscma.design.__all__) if f"`{name}" not in manual] == []
+    folders = {path.parent.relative_to(PACKAGE) for path in PACKAGE.glob("*/**/*.*") if "__pycache__" not in path.parts}
+    assert all(f'"gnuradio.nlscma.{".".join(folder.parts)}"' in (ROOT / "pyproject.toml").read_text() for folder in folders)
+
+
+def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):
+    assert "vector width" in command("doctor").stdout
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="").stdout
