@@ -68,6 +68,7 @@ documentation: |-
   Compares each user's sent and received bits, which must be aligned.
 
   After every interval it publishes a dictionary (ber, errors, bits) and writes each user's BER to a
-  float output, for a QT GUI Number Sink. Any message on reset starts the count afresh.
+  float output, for a QT GUI Number Sink. That sink waits for up to 16 values, so keep the interval
+  short and the window long. Any message on reset starts the count afresh.
 
 file_format: 1

@@ -10,7 +10,9 @@ import pytest
 from support import HAS_GNU_RADIO, NLSCMA, ROOT, succeed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "examples").rglob("*.md"))]
-EXAMPLES = {page.stem: found for page in PAGES if (found := re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.S))}
+EXAMPLES = {
+    page.stem: found for page in PAGES if (found := re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.S))
+}
 
 
 @pytest.mark.parametrize("page", EXAMPLES)

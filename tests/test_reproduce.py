@@ -16,7 +16,13 @@ def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, mon
     line = ["reproduce", "--quick", "--out", str(tmp_path)]
     assert main(line) == 0
     assert "Trust the uncoded curves down to" in capsys.readouterr().out
-    assert {path.stem for path in tmp_path.glob("*.png")} == {*coarse, "table-1", "lattices", "labellings", "iterations"}
+    assert {path.stem for path in tmp_path.glob("*.png")} == {
+        *coarse,
+        "table-1",
+        "lattices",
+        "labellings",
+        "iterations",
+    }
     tables = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
     assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 7
 

@@ -6,7 +6,15 @@ from gnuradio import nlscma
 from support import ROOT, succeed
 
 PACKAGE = ROOT / "python" / "nlscma"
-LAYERS = [{"simd"}, {"codebook"}, {"detection", "channel"}, {"coding"}, {"phy", "design"}, {"blocks", "simulation"}, {"cli"}]
+LAYERS = [
+    {"simd"},
+    {"codebook"},
+    {"detection", "channel"},
+    {"coding"},
+    {"phy", "design"},
+    {"blocks", "simulation"},
+    {"cli"},
+]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
@@ -30,7 +38,9 @@ def test_every_public_name_is_documented_and_every_folder_is_packaged():
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     assert [name for name in (*nlscma.__all__, *nlscma.design.__all__) if f"`{name}" not in manual] == []
     folders = {path.parent.relative_to(PACKAGE) for path in PACKAGE.glob("*/**/*.*") if "__pycache__" not in path.parts}
-    assert all(f'"gnuradio.nlscma.{".".join(folder.parts)}"' in (ROOT / "pyproject.toml").read_text() for folder in folders)
+    assert all(
+        f'"gnuradio.nlscma.{".".join(folder.parts)}"' in (ROOT / "pyproject.toml").read_text() for folder in folders
+    )
 
 
 def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):

@@ -150,7 +150,9 @@ def decode(
                 break
             # A frame that does not converge swings about; its running mean says a quarter more.
             for variable in range(variables if len(extrinsic) else 0):
-                step = short_subtract(short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY))
+                step = short_subtract(
+                    short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY)
+                )
                 means[variable] = short_add(means[variable], step)
 
         for high in range(2):

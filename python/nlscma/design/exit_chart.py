@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from ..channel import noise_variance
 from ..codebook import Codebook
@@ -21,8 +21,10 @@ from .training import point_gradient
 
 MPA_ITERATIONS, LDPC_ITERATIONS, OUTER_ITERATIONS = 3, 10, 4
 # The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
-# above the real rate that it stands for, about 1e-3. The values gave the best simulated codebooks.
-_FAILURES_AWGN, _FAILURES_RAYLEIGH = 0.17, 0.04
+# above the real rate that it stands for, about 1e-3. It and the weight below were chosen by simulation.
+_FAILURES = 0.17
+# In fading a block also fails alone, with all other users decoded. This weighs that risk.
+_ALONE = 1.3
 
 
 def _lost_information(margins: np.ndarray) -> np.ndarray:
@@ -75,35 +77,37 @@ class TurboThreshold:
 
     def __call__(self, codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
         code, users, width = self._decoder.code, codebook.users, codebook.bits_per_symbol
-        start = _Trajectory(target.ebn0_db, np.full((OUTER_ITERATIONS, users), self._decoder.needed))
+        start = _Trajectory(target.ebn0_db, np.full((OUTER_ITERATIONS + 1, users), self._decoder.needed))
         path = self._trajectories.setdefault(target, start)
         path.steps += 1
         n0 = noise_variance(path.ebn0_db, width, code.k / code.n)
-        seen = draw(codebook, target.fading, n0, self._batch, rng)
-
-        # An equal share of the batch stands for each outer iteration.
-        shape = OUTER_ITERATIONS, self._batch // OUTER_ITERATIONS, users
+        # An equal share of the batch stands for each outer iteration, and one more for a user left alone.
+        shape = OUTER_ITERATIONS + 1, self._batch // (OUTER_ITERATIONS + 1) // users * users, users
+        seen = draw(codebook, target.fading, n0, shape[0] * shape[1], rng)
         signs = 2 * seen.bits.astype(np.float32) - 1
         luck = rng.standard_normal(shape, np.float32)
-        prior = np.zeros((*shape, width), np.float32)
-        prior[1:] = self._decoder.priors(path.information[:-1, None] + path.spread * luck[1:], width, rng)
-        prior = prior.reshape(signs.shape) * signs
+        prior, weights = np.zeros((*shape, width), np.float32), seen.weights.repeat(users).reshape(shape)
+        prior[1:-1] = self._decoder.priors(path.information[:-2, None] + path.spread * luck[1:-1], width, rng)
+        alone = np.arange(shape[1])[:, None] % users == np.arange(users)
+        prior[-1, ~alone], weights[-1] = CERTAIN, weights[-1] * alone * users
+        prior, weights = prior.reshape(signs.shape) * signs, weights.reshape(-1, users, 1)
         margins = signs * MpaDetector(codebook, MPA_ITERATIONS).detect(seen.y, n0, seen.h, prior)
-        weights = seen.weights[:, None, None]
         lost = (weights * _lost_information(margins) @ np.full(width, 1 / width, np.float32)).reshape(shape)
 
         mean = lost.mean(axis=1)
         quick, slow = (max(memory, 1 / path.steps) for memory in (0.15, 0.03))
         coupling = (mean[:, None] - lost).transpose(0, 2, 1) @ luck / (shape[1] * path.spread)
         path.coupling = path.coupling + slow * (coupling - path.coupling)
-        path.information += quick * (1 - mean - path.information)
+        path.information += np.array([[quick]] * OUTER_ITERATIONS + [[slow]]) * (1 - mean - path.information)
         path.spread += slow * (float(lost[1].std()) * (width / code.n) ** 0.5 + 1e-3 - path.spread)
 
         # Carry each user's share of the failures back along the trajectory.
-        failures = expit((self._decoder.needed - path.information[-1]) / (0.6 * path.spread)) + 1e-6
+        failures = expit((self._decoder.needed - path.information[-2]) / (0.6 * path.spread)) + 1e-6
         worth = [failures / failures.sum()]
         for outer in range(OUTER_ITERATIONS - 1, 0, -1):
             worth.insert(0, worth[0] @ path.coupling[outer].clip(min=0))
+        risk = _ALONE * target.fading.scattered_power
+        worth.append(risk * softmax(-path.information[-1] / (0.6 * path.spread)))
         shares = (np.array(worth) / np.sum(worth)).astype(np.float32).repeat(shape[1], axis=0)
         slopes = -signs * expit(-margins) * weights * shares[..., None] / shape[1]
         gradient = point_gradient(codebook, MPA_ITERATIONS, seen, n0, prior, slopes)
@@ -112,7 +116,6 @@ class TurboThreshold:
         points = np.concatenate([table.ravel() for table in codebook.tables])
         path.slope += slow * (abs(np.vdot(points, gradient).real) - path.slope)
         ratio = 10 ** (path.ebn0_db / 10)
-        wanted = _FAILURES_AWGN + (_FAILURES_RAYLEIGH - _FAILURES_AWGN) * target.fading.scattered_power
         gain = 0.004 + 0.05 / (1 + path.steps / 10)
-        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / wanted), -3, 3), -5, 40))
+        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / _FAILURES), -3, 3), -5, 40))
         return ratio, gradient * (2 * ratio / (path.slope + 1e-30))
