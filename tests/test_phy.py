@@ -89,6 +89,17 @@ def test_a_fault_loses_only_the_frames_that_it_touches(rng, fault):
     assert sum(frame.missed for frame in heard.values()) == (fault == "long drop")
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@given(st.integers(0, 4000), st.integers(1, 3000), st.integers(-20, 38), st.integers(-12, 12), st.booleans())
+def test_a_burst_of_any_strength_spares_the_next_frame(at, length, strength, gain, steady):
+    rng = np.random.default_rng(at)
+    pdus, frames = send(rng, 2, 60)
+    y = air(rng, frames, 20) * np.float32(10.0**gain)
+    part = y[: 777 + len(frames[0]) - 64][at : at + length]
+    part[:] = 10.0**strength * (0.5 if steady else gaussian(rng, len(part)) / 4)
+    assert hear(y)[-1].packets == pdus[1]
+
+
 def test_noise_dc_tones_and_foreign_ofdm_give_nothing(rng):
     n = np.arange(1_000_000)
     symbols = np.fft.ifft(np.sign(gaussian(rng, 12_500, 64).view(np.float32)).view(np.complex64))

@@ -11,6 +11,7 @@ from .layout import CARRIERS, PREFIX, SIZE
 
 MARGIN = 64  # samples that the receiver may read before and after a frame
 NOISE_FLOOR = 1e-5  # of a frame at unit power
+_LIMIT = np.float32(1e3)  # so that a burst far stronger than the preamble overflows nothing
 
 
 class Lock(NamedTuple):
@@ -40,6 +41,9 @@ def _windows(x: np.ndarray, start: int, frequency: float, dc: complex, scale: fl
         turn, window = np.complex64(np.exp(-2j * np.pi * frequency * at)), x[start + at : start + at + SIZE]
         for i in range(len(window)):
             windows[w, i] = (window[i] - offset) * turns[i] * turn
+    parts = windows.reshape(-1).view(np.float32)
+    for i in range(len(parts)):
+        parts[i] = max(min(parts[i], _LIMIT), -_LIMIT)
     return windows
 
 
