@@ -1,6 +1,8 @@
 """`nlscma codebook`."""
 
 import argparse
+import shutil
+import sys
 from pathlib import Path
 
 from ..codebook import builtin_names, load_codebook, save_codebook
@@ -26,4 +28,4 @@ def run(args: argparse.Namespace) -> None:
         kind = "nonlinear" if codebook.user_codewords is None else "linear"
         shape = f"{codebook.resources} x {codebook.users}"
         rows.append([codebook.name, shape, str(codebook.order), kind, f"{codebook.fingerprint:08x}", codebook.origin])
-    options.print_table(rows)
+    options.print_table(rows, shutil.get_terminal_size().columns if sys.stdout.isatty() else None)

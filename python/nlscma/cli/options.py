@@ -64,10 +64,12 @@ def progress_bar(steps: Sequence[int], name: str) -> Iterable[int]:
     return tqdm(steps, desc=name, mininterval=0.2 if os.isatty(2) else 30, leave=False)
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
+def print_table(rows: Sequence[Sequence[str]], width: int | None = None) -> None:
+    """Aligned columns; lines longer than `width` are cut."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print("  ".join(printable(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        line = "  ".join(printable(cell).ljust(size) for cell, size in zip(row, widths, strict=True)).rstrip()
+        print(f"{line[: width - 3]}..." if width and len(line) > width else line)
 
 
 def printable(text: str) -> str:

@@ -76,7 +76,6 @@ def draw_curves(axes: Any, points: Sequence[Point], blocks: bool = False, shanno
         axes.axvline(limit, color="black", linestyle="-.", linewidth=1, label=f"Shannon limit, {efficiency:g} bit")
     axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel="BLER" if blocks else "BER", title=describe(link))
     axes.grid(which="both", alpha=0.25)
-    axes.legend(fontsize="small", loc="lower left")
 
 
 def error_rates(points: Sequence[Point], bound: bool = False, shannon: bool = False) -> Any:
@@ -94,7 +93,8 @@ def error_rates(points: Sequence[Point], bound: bool = False, shannon: bool = Fa
                 levels, union_bound(link.codebook, link.fading, levels), ":", color=f"C{index % 10}", label=label
             )
         panel.set_ylim(low, 1)
-        panel.legend(fontsize="small", loc="lower left")
+    axes[0, -1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    figure.set_figwidth(figure.get_figwidth() + 1.5)  # for the legend
     return figure
 
 
@@ -105,12 +105,13 @@ def draw_table(axes: Any, table: np.ndarray) -> None:
     colours = [f"C{symbol % 10}" for symbol in symbols[:, 0]]
     axes.scatter(points.real, points.imag, c=colours, s=22 if table.size <= 256 else 2, linewidths=0)
     reach = 1.2 * max(np.abs(points.real).max(), np.abs(points.imag).max())
-    # Points that nearly coincide share a label, with a dash for a user whose symbol varies among them.
+    # Points that nearly coincide share a label and a count, with a dash for a user whose symbol varies among them.
     unlabelled = np.full(table.size, table.size <= _MAX_LABELLED)
     while unlabelled.any():
         point = points[unlabelled.argmax()]
         near = unlabelled & (np.abs(points - point) < 0.045 * reach)
         label = "".join(f"{column[0]:x}" if len(set(column)) == 1 else "-" for column in symbols[near].T)
+        label += f" x{near.sum()}" * bool(near.sum() > 1)
         axes.annotate(label, (point.real, point.imag), (0, 3), textcoords="offset points", ha="center", fontsize=6)
         unlabelled &= ~near
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")

@@ -1,0 +1,74 @@
+import shlex
+
+import pytest
+
+from gnuradio import nlscma
+from gnuradio.nlscma.cli import _parser
+from gnuradio.nlscma.simulation.paper import TABLE_I
+
+# Two radios must agree on these tables, so no line here ever changes.
+FINGERPRINTS = {
+    "nlcb1": 0xCE96CE3B,
+    "nlcb2": 0x7F24A0A1,
+    "nlcb3": 0x23145250,
+    "nlcb4": 0xDCF91BBE,
+    "opt-5x10": 0x7439A8DC,
+    "opt-awgn": 0xA30BAA17,
+    "opt-balanced": 0xCDA1CED9,
+    "opt-coded": 0x9A70007F,
+    "opt-fading": 0x99C80CC2,
+    "opt-med": 0xD617C653,
+    "huawei": 0x2AB8423C,
+    "gam": 0x55C2137A,
+    "chen-g": 0x34BEE059,
+    "chen-r": 0xE1AFF381,
+}
+
+
+def test_built_in_tables_never_change():
+    assert {name: nlscma.load_codebook(name).fingerprint for name in nlscma.builtin_names()} == FINGERPRINTS
+
+
+@pytest.mark.parametrize("name", [name for name in FINGERPRINTS if name.startswith(("nlcb", "opt"))])
+def test_a_designed_codebook_records_a_valid_command(name):
+    for command in nlscma.load_codebook(name).origin.split(" && "):
+        arguments = [*shlex.split(command)[1:], "--out", "x.json"]
+        assert "--seed" in arguments
+        assert _parser(arguments).parse_args(arguments).method in ("anneal", "optimise")
+
+
+@pytest.mark.parametrize("name", TABLE_I)
+def test_distances_against_table_i(name):
+    kpi, (med, gap, mpd) = nlscma.kpi(name), TABLE_I[name]
+    assert min(kpi.med_resource) == pytest.approx(gap, abs=1.5e-3)
+    if name.startswith("nlcb"):
+        assert round(kpi.med_suep, 2) >= med
+        assert kpi.med >= 0.82
+    else:  # the authors' own file for Chen-R has 0.65
+        assert (kpi.med, kpi.mpd) == pytest.approx((0.65 if name == "chen-r" else med, mpd), abs=6e-3)
+
+
+def test_opt_med_passes_the_limit_of_linear_codebooks():
+    assert nlscma.kpi("opt-med").med > 1.39
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "ebn0_db", "ber"),
+    [
+        ("opt-awgn", "awgn", 10.4, 1e-5),
+        ("opt-fading", "rayleigh", 20.0, 1e-4),
+        ("opt-balanced", "awgn", 10.8, 1e-5),
+        ("opt-balanced", "rayleigh", 20.7, 1e-4),
+        ("nlcb1", "awgn", 11.9, 1e-5),
+    ],
+)
+def test_a_designed_codebook_reaches_its_error_rate(name, channel, ebn0_db, ber):
+    link = nlscma.Link(name, nlscma.Fading(channel))
+    assert nlscma.sweep([link], [ebn0_db], min_errors=3000, max_bits=10**8)[0].ber < ber
+
+
+def test_opt_coded_is_ahead_of_chen_g():
+    def ber(name, ebn0_db):
+        return nlscma.sweep([nlscma.Link(name, coding=nlscma.Coding(384, 512))], [ebn0_db])[0].ber
+
+    assert ber("opt-coded", 4.25) < ber("chen-g", 4.9)
