@@ -40,9 +40,11 @@ if __name__ == "__main__":
     start(__doc__)
     detector = nlscma.MpaDetector("huawei")
     bits, seen = received(detector.codebook, 2**15)
-    bare = bits.size / seconds(lambda: detector.detect(*seen), 40) / 1e6
+    bare = rate = 0
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        (_, short), (rate, long) = pool.map(flowgraph_rate, [10**7, 10**8], 1)
+        for _ in range(3):  # they take turns, so that a busy spell slows them alike
+            (_, short), (latest, long) = pool.map(flowgraph_rate, [10**7, 10**8], 1)
+            rate, bare = max(rate, latest), max(bare, bits.size / seconds(lambda: detector.detect(*seen), 200) / 1e6)
     compare({"flowgraph": rate, "bare detector": bare})
     print(f"  peak memory after a run ten times as long: {long / short:.3f} times")
     warm = seconds(lambda: subprocess.check_call([sys.executable, "-c", FIRST_SAMPLE]), 3)

@@ -48,24 +48,29 @@ def transmit(top, block):
 
 
 def ours():
+    """A function that measures the receiver, and the transmitter's rate."""
     transmitter, rng = nlscma.ofdm_transmitter(), np.random.default_rng(0)
     for i in range(6 * FRAMES):
         transmitter.send(i % 6, rng.bytes(PDU_BYTES))
     transmitter.finish()
     x, sending = transmit(gr.top_block(), transmitter)
-    receiver, store = nlscma.ofdm_receiver(), blocks.message_debug()
+    y = noisy(x, OUR_SNR_DB)
 
-    def wire(top, source):
-        top.connect(source, receiver)
-        for user in range(6):
-            top.msg_connect(receiver, f"pdu{user}", store, "store")
+    def measure():
+        receiver, store = nlscma.ofdm_receiver(), blocks.message_debug()
 
-    rate = receive(noisy(x, OUR_SNR_DB), wire)
-    print(f"ours at {OUR_SNR_DB} dB: {store.num_messages()} of {6 * FRAMES} packets")
-    return rate, sending
+        def wire(top, source):
+            top.connect(source, receiver)
+            for user in range(6):
+                top.msg_connect(receiver, f"pdu{user}", store, "store")
+
+        return receive(y, wire), store.num_messages() / (6 * FRAMES)
+
+    return measure, sending
 
 
 def stock():
+    """A function that measures the stock receiver."""
     top, transmitter, size, count = gr.top_block(), digital.ofdm_tx(bps_payload=2), 500, 1000
     data = np.random.default_rng(0).integers(0, 256, size * count).tolist()
     top.connect(blocks.vector_source_b(data), blocks.stream_to_tagged_stream(1, 1, size, "packet_length"), transmitter)
@@ -77,14 +82,16 @@ def stock():
         return rate, len(sink.data()) / len(data)
 
     threshold = next(snr_db for snr_db in range(14, 40) if attempt(snr_db)[1] >= 0.99)
-    rate, share = attempt(threshold + 3)
-    print(f"stock at {threshold + 3} dB: {share:.1%} of packets")
-    return rate
+    print(f"ours at {OUR_SNR_DB:g} dB, the stock receiver at {threshold + 3} dB")
+    return lambda: attempt(threshold + 3)
 
 
 if __name__ == "__main__":
     start(__doc__)
-    receiving, sending = ours()
-    compare({"nlscma.ofdm_receiver": receiving, "digital.ofdm_rx, uncoded QPSK": stock()}, "MS/CPU s")
+    (measure, sending), theirs = ours(), stock()
+    # They take turns, so that a busy spell slows them alike.
+    (receiving, share), (stock_rate, stock_share) = np.max([(measure(), theirs()) for _ in range(5)], axis=0)
+    compare({"nlscma.ofdm_receiver": receiving, "digital.ofdm_rx, uncoded QPSK": stock_rate}, "MS/CPU s")
+    print(f"  packets delivered: {share:.1%}, {stock_share:.1%}")
     for end, rate in (("receiver", receiving), ("transmitter", sending)):
         print(f"  {end} on one core, over a HackRF's 8 MS/s: {rate / HACKRF_RATE:.2f}")

@@ -1,4 +1,4 @@
-"""Runs the manual's examples. A shell block is run if it is marked `sh`; a `console` block needs more than a test has."""
+"""Runs the manual's `sh` and `python` blocks. A `console` block needs more than a test has."""
 
 import os
 import re

@@ -45,6 +45,8 @@ def array(name: str, value: Any, dtype: Any, shape: tuple[int | None, ...]) -> n
     if given.ndim != len(shape) or any(a not in (None, b) for a, b in zip(shape, given.shape, strict=True)):
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise ValueError(f"{name} must have shape [{wanted}], not {list(given.shape)}")
+    if given.dtype == dtype and given.flags.carray:
+        return given
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(given, dtype, ["C", "A", "W"])  # anything else would make numba compile again
 

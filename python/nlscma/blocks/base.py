@@ -12,6 +12,7 @@ from gnuradio.gr.gateway import py_io_signature
 
 from ..codebook import Codebook, CodebookLike, load_codebook
 from . import failure
+from .messages import symbol
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
@@ -94,7 +95,11 @@ class Block(gr.basic_block):
             self.message_port_register_out(pmt.intern(port))
 
     def publish(self, port: str, message: Any) -> None:
-        self.message_port_pub(pmt.intern(port), message)
+        self.message_port_pub(symbol(port), message)
+
+    def is_heard(self, port: str) -> bool:
+        """Whether a message output is connected, and so worth making messages for."""
+        return not pmt.is_null(self.message_subscribers(symbol(port)))
 
     def tags_in(self, port: int, count: int) -> list[tuple[int, Any]]:
         """The tags on the next `count` input items, each with its place among them, in order."""

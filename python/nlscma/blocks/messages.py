@@ -1,10 +1,13 @@
 """Reading and writing PMT values."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pmt
+
+symbol = cache(pmt.intern)  # for our own keys and port names, which are few
 
 
 def to_dict(fields: Mapping[str, Any]) -> Any:
@@ -15,7 +18,7 @@ def to_dict(fields: Mapping[str, Any]) -> Any:
             converted = pmt.init_f64vector(len(value), value.astype(float).tolist())
         else:
             converted = _SCALARS[type(value)](value)
-        result = pmt.dict_add(result, pmt.intern(key), converted)
+        result = pmt.dict_add(result, symbol(key), converted)
     return result
 
 

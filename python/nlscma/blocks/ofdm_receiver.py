@@ -42,7 +42,7 @@ class ofdm_receiver(gr.hier_block2):
         self._counts = LinkCounts()
         self._loss = LossWindow(len(served))
         self._problem: str | None = None
-        self._points_at = -math.inf
+        self._points_due = -math.inf
         self._sink = FrameSink(modem, self._deliver)
         super().__init__("nlscma_ofdm_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
         self.connect(self, self._sink)
@@ -74,8 +74,17 @@ class ofdm_receiver(gr.hier_block2):
                 fields = {"user": user, "sequence": frame.sequence, "snr_db": frame.snr_db, "crc_ok": True}
                 sink.publish(port, to_pdu(fields, frame.packets[user]))
 
-        sink.publish("loss", self._loss.update(counts.lost[served], (counts.lost + counts.delivered)[served]))
-        stats = {
+        if sink.is_heard("loss"):
+            sink.publish("loss", self._loss.update(counts.lost[served], (counts.lost + counts.delivered)[served]))
+        if sink.is_heard("stats"):
+            sink.publish("stats", to_dict(self._statistics(frame) | ({"problem": problem} if problem else {})))
+        if len(frame.points) and time.monotonic() > self._points_due and sink.is_heard("points"):
+            self._points_due = time.monotonic() + _SECONDS_BETWEEN_POINTS
+            sink.publish("points", pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(frame.points), frame.points.tolist())))
+
+    def _statistics(self, frame: Frame) -> dict[str, object]:
+        counts, served = self._counts, list(self._ports)
+        return {
             "snr_db": frame.snr_db,
             "frequency_offset": frame.frequency_offset * self._sample_rate,
             "clock_ppm": frame.clock_ppm,
@@ -85,7 +94,3 @@ class ofdm_receiver(gr.hier_block2):
             "delivered": counts.delivered[served],
             "lost": counts.lost[served],
         }
-        sink.publish("stats", to_dict(stats | ({"problem": problem} if problem else {})))
-        if len(frame.points) and time.monotonic() - self._points_at > _SECONDS_BETWEEN_POINTS:
-            self._points_at = time.monotonic()
-            sink.publish("points", pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(frame.points), frame.points.tolist())))

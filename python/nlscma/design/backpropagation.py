@@ -116,8 +116,6 @@ def _build(order: int) -> Any:
                 _likelihoods(tables + plan.first_row[k], plan, k, samples, gains, scale)
             for row in range(rows):
                 table_slopes[row] = 0.0
-            for edge in range(edges):
-                messages[edge] = 1.0
 
             for step in range(iterations * resources):
                 k, incoming = step % resources, tape + 2 * edges * (step // resources)

@@ -64,7 +64,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
         incoming = registers(order, small_work) if small else work
         unit = filled(messages, one(ring))
         for k in range(resources):
-            gains[2 * k] = 1.0
+            gains[2 * k], gains[2 * k + 1] = 1.0, 0.0
 
         for first in range(0, len(y), WIDTH):
             weakest = splat(1.0)  # always the second argument of `minimum`, so that a NaN cannot clear it

@@ -32,7 +32,7 @@ _STARTS = window_starts(0)
 
 def acquire(x: np.ndarray, start: int, frequency: float) -> Lock | None:
     """Resolve a sync word's frequency and timing on the training symbols; None if they are not there."""
-    dc, power = mean_and_variance(x[start : start + frame_length(0)])
+    dc, power = _mean_and_variance(x[start : start + frame_length(0)])
     if not power > 1e-30:
         return None
     lock = Lock(start, frequency, dc, power**-0.5)
@@ -48,7 +48,7 @@ def acquire(x: np.ndarray, start: int, frequency: float) -> Lock | None:
 
 
 @kernel
-def mean_and_variance(x: np.ndarray) -> tuple[complex, float]:
+def _mean_and_variance(x: np.ndarray) -> tuple[complex, float]:
     total, energy = 0j, 0.0
     for sample in x:
         total += sample

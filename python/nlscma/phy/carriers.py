@@ -50,7 +50,7 @@ def _windows(x: np.ndarray, start: int, frequency: float, dc: complex, scale: fl
 @cache
 def _echoes() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Gains [carriers, delays] of echoes across the prefix and a little beyond; their adjoint; the Gram matrix."""
-    basis = np.exp(-2j * np.pi * np.outer(CARRIERS, np.arange(-3, PREFIX + 3.1, 0.5)) / SIZE)
+    basis = np.exp(-2j * np.pi * np.outer(CARRIERS, np.arange(-3, PREFIX + 3.1, 2 / 3)) / SIZE)
     return basis, basis.conj().T.copy(), basis.conj().T @ basis
 
 

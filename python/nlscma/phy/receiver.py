@@ -19,7 +19,7 @@ from .tracking import track
 from .transmitter import OfdmTransmitter, check_users
 
 _CHUNK = 2**18  # samples taken in at once
-_SHOWN_POINTS = 2048
+_SHOWN_POINTS = 1024
 
 
 @dataclass(frozen=True)
@@ -96,23 +96,30 @@ class OfdmReceiver:
         sanitise(x.view(np.float32), self._buffer[self._filled :].view(np.float32))
         self._filled += len(x)
         frames: list[Frame] = []
-        # The search goes on inside a frame: if samples were dropped, the next one begins there.
         while True:
+            if self._waiting and self._end(*self._waiting) + GUARD // 2 <= self._filled:
+                lock, fields = self._waiting
+                frames += self._finish(self._filled)
+                # Unless it arrived whole, the search goes on inside it: after an overflow the next begins there.
+                if frames[-1].packets and not frames[-1].lost and self._user is None:
+                    self._searched = max(self._searched, self._last_block_start(lock, fields))
             start, frequency, self._searched = find_sync(self._buffer[: self._filled], self._searched)
             if start < 0:
-                break
+                return frames
             if start + frame_length(0) + MARGIN > self._filled:
                 self._searched = start
-                break
-            if lock := acquire(self._buffer, start, frequency):
-                frames += self._read_header(lock)
-        if self._waiting and self._end(*self._waiting) + GUARD // 2 <= self._filled:
-            frames += self._finish(self._filled)
-        return frames
+                return frames
+            if found := acquire(self._buffer, start, frequency):
+                frames += self._read_header(found)
 
     @staticmethod
     def _end(lock: Lock, fields: header.Header) -> int:
         return lock.start + frame_length(fields.symbols)
+
+    def _last_block_start(self, lock: Lock, fields: header.Header) -> int:
+        """Before here a frame that decoded whole cannot have been cut; its last block may be mostly padding."""
+        blocks = payload.blocks_needed(self._link_for(fields), fields.lengths)
+        return lock.start + frame_length(fields.symbols * (blocks - 1) // blocks - 1)
 
     def _make_room(self, count: int) -> None:
         if self._filled + count > len(self._buffer):

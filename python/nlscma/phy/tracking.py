@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from .acquisition import mean_and_variance
 from .carriers import NOISE_FLOOR, Lock, carriers, rough_smoother, smooth
 from .layout import (
     CARRIERS,
@@ -49,7 +48,7 @@ def track(x: np.ndarray, lock: Lock, header: np.ndarray, symbols: int) -> Payloa
     known[:TRAINING_SYMBOLS], known[TRAINING_SYMBOLS:, DATA] = TRAINING.conj(), header.conj()
     known[:, PILOTS] = pilots[:_KNOWN]
 
-    lock = lock._replace(dc=mean_and_variance(x[lock.start : lock.start + frame_length(symbols)])[0])
+    lock = lock._replace(dc=complex(x[lock.start : lock.start + frame_length(symbols)].mean()))
     y = carriers(x, lock, starts)
     raw, n0 = _raw_gains(y, known)
     matched = (rough_smoother() @ raw).conj()

@@ -31,8 +31,8 @@ _SHORTS = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 
 
 def workspace(vectors: int) -> np.ndarray:
-    """Zeroed float32 room for `vectors` vectors, starting on a cache line."""
-    room = np.zeros(vectors * WIDTH + 16, np.float32)
+    """float32 room for `vectors` vectors, starting on a cache line."""
+    room = np.empty(vectors * WIDTH + 16, np.float32)
     start = -room.ctypes.data % 64 // 4
     return room[start : start + vectors * WIDTH]
 
