@@ -68,8 +68,10 @@ def false_alarms(samples=10**9, size=2**20):
 
 if __name__ == "__main__":
     start(__doc__)
-    false_alarms()
     for name, taps, first in (("AWGN", np.ones(1), 8), ("multipath", ECHOES / np.linalg.norm(ECHOES), 9.5)):
         ideal = threshold(ideal_loss, taps, first)
         real = threshold(real_loss, taps, round(4 * ideal - 1) / 4)
-        print(f"{name}: 1 % packet loss at {real:.2f} dB; ideally {ideal:.2f} dB; loss {real - ideal:.2f} dB")
+        print(
+            f"{name}: 1 % packet loss at {real:.2f} dB; ideally {ideal:.2f} dB; loss {real - ideal:.2f} dB", flush=True
+        )
+    false_alarms()

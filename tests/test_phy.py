@@ -42,6 +42,14 @@ def test_every_impairment_at_once(rng, sign, size):
     assert not size or [frame.clock_ppm for frame in heard] == pytest.approx([40 * sign] * 8, abs=1)
 
 
+def test_the_offset_is_found_in_any_echoes(rng):
+    _, (frame,) = send(rng, 1, 10)
+    for offset in rng.uniform(-0.038, 0.038, 300):
+        taps = gaussian(rng, 17) * np.exp(-np.arange(17) / rng.uniform(1, 30))
+        (heard,) = hear(air(rng, [frame], 9, taps=taps / np.linalg.norm(taps), frequency_offset=offset, dc_dbc=-5))
+        assert heard.frequency_offset == pytest.approx(offset, abs=1e-4)
+
+
 @pytest.mark.parametrize("gain", [1e-7, 1, 3e4])
 def test_any_gain_and_the_widest_offset_near_threshold(rng, gain):
     pdus, frames = send(rng, 10)
@@ -177,7 +185,7 @@ def test_the_waveform_is_what_the_frame_format_page_says():
     pilot_signs = 1 - 2.0 * np.unpackbits(shake("pilots", 15)).reshape(15, 8)
     body = [symbol(dict(zip(data + pilots, row, strict=True))) for row in np.hstack([grid, pilot_signs])]
     sync = symbol({c: 2**0.5 * np.exp(-1j * np.pi * c**2 / 107) for c in used if c % 2 == 0})[:64]
-    training = symbol({c: np.exp(1j * np.pi * c**2 / 107) for c in used})
+    training = symbol(dict(zip(used, 1 - 2.0 * np.unpackbits(shake("training", 13)), strict=True)))
     parts = [sync, sync, -sync, training[-32:], training, training, *(np.r_[s[-16:], s] for s in body), np.zeros(64)]
     expected = np.concatenate(parts)
     expected *= np.minimum(1, 0.8 / (np.abs(expected) + 1e-12))

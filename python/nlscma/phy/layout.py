@@ -26,13 +26,9 @@ MAX_SYMBOLS = 2048  # of payload
 SIGNAL_POWER = 1 / 16
 PEAK = 0.8
 
-
-def _chirp(carriers: np.ndarray, period: int) -> np.ndarray:
-    return np.exp(1j * np.pi * carriers**2 / period).astype(np.complex64)
-
-
-TRAINING = _chirp(CARRIERS, 107)
-SYNC_POINTS = np.where(CARRIERS % 2 == 0, 2**0.5 * _chirp(CARRIERS, -107), 0)
+# No chirp: shifted in frequency, a chirp looks merely delayed, which would hide whole carriers of offset.
+TRAINING = (1 - 2.0 * np.unpackbits(fixed_bytes("training", len(CARRIERS) // 8))).astype(np.complex64)
+SYNC_POINTS = np.where(CARRIERS % 2 == 0, 2**0.5 * np.exp(-1j * np.pi * CARRIERS**2 / 107), 0)
 
 
 def window_starts(symbols: int) -> np.ndarray:
