@@ -30,15 +30,20 @@ _STOP_SECONDS = 10
 
 def _run(flowgraph: Any, ours: Sequence[Block], going: Callable[[], bool] = lambda: True) -> None:
     """Run until the flowgraph ends or `going` says no. Unlike `top_block.run`, it lets Ctrl-C through."""
+    ended = threading.Event()  # not Thread.join, which takes a thread for finished once Ctrl-C has interrupted it
+
+    def wait() -> None:
+        flowgraph.wait()
+        ended.set()
+
     flowgraph.start()
-    waiter = threading.Thread(target=flowgraph.wait, daemon=True)
-    waiter.start()
+    threading.Thread(target=wait, daemon=True).start()
     try:
-        while waiter.is_alive() and going():
-            waiter.join(_POLL_SECONDS)
+        while going() and not ended.wait(_POLL_SECONDS):
+            pass
     finally:
         flowgraph.stop()
-        waiter.join(_STOP_SECONDS)
+        ended.wait(_STOP_SECONDS)
     if errors := [block.error for block in ours if block.error]:
         raise RuntimeError(f"the flowgraph stopped early: {errors[0]}")
 
