@@ -16,7 +16,7 @@ CHECKPOINT = "checkpoint.json"
 _LABELLED = ("nlcb1", "nlcb2", "nlcb3", "nlcb4", "huawei", "gam", "opt-awgn", "opt-fading")
 _OTHER_OUTPUTS = ("table-1", "lattices", "labellings", "iterations", "thresholds", "claims")
 # Bit errors, block errors, and the most bits uncoded and coded.
-_QUICK, _FULL = (150, 20, 3 * 10**7, 8 * 10**6), (1000, 150, 2 * 10**8, 6 * 10**7)
+_QUICK, _FULL = (150, 20, 3 * 10**7, 3 * 10**7), (1000, 150, 2 * 10**8, 6 * 10**7)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -49,7 +49,7 @@ class Figure:
         return links + (orthogonal_links(links[0]) if coding else [])
 
     def levels(self) -> list[float]:
-        return np.arange(self.first_db, 32, self.step_db).tolist()
+        return np.arange(self.first_db, 32, self.step_db).round(2).tolist()
 
 
 FIGURES = {
@@ -57,10 +57,10 @@ FIGURES = {
     "uncoded-rayleigh": Figure("rayleigh", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
     "uncoded-rician": Figure("rician", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
     "rate-0.75-awgn": Figure("awgn", (384, 512), ("opt-coded",), 3, 0.25, 1e-4),
-    "rate-0.75-rayleigh": Figure("rayleigh", (384, 512), ("opt-coded",), 5.5, 0.4, 1e-4),
+    "rate-0.75-rayleigh": Figure("rayleigh", (384, 512), ("opt-coded",), 5.5, 0.2, 1e-4),
     "rate-0.75-rician": Figure("rician", (384, 512), ("opt-coded",), 3.5, 0.3, 1e-4),
     "rate-0.5-awgn": Figure("awgn", (256, 512), ("opt-coded",), 1.5, 0.25, 1e-4),
-    "rate-0.5-rayleigh": Figure("rayleigh", (256, 512), ("opt-coded",), 3, 0.4, 1e-4),
+    "rate-0.5-rayleigh": Figure("rayleigh", (256, 512), ("opt-coded",), 3, 0.2, 1e-4),
 }
 # The figure, the paper's codebook, its rivals, and its gain in dB on the best of them.
 _CLAIMS = (
