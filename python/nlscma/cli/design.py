@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import design
 from ..channel import Fading
-from ..codebook import Codebook, builtin_names, load_codebook, save_codebook
+from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook, save_codebook
 from ..codebook.codebook import ORDERS, check_size
 from ..codebook.formats import check_suffix, renamed
 from ..design.graphs import LATIN, LAYERED, named_graph
@@ -105,9 +105,13 @@ def _code(args: argparse.Namespace) -> np.ndarray:
     return design.lattice_code(args.lattice, args.window, args.order ** len(graph.users_on[0]), args.centre)
 
 
-def _random(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
+def _latin_graph(args: argparse.Namespace) -> FactorGraph:
     graph = named_graph(args.graph)
-    return design.random_labelling(_code(args), rng, args.trials, LATIN if graph == LAYERED else graph, progress_bar)
+    return LATIN if graph == LAYERED else graph
+
+
+def _random(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
+    return design.random_labelling(_code(args), rng, args.trials, _latin_graph(args), progress_bar)
 
 
 def _error_pattern(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
@@ -123,9 +127,7 @@ def _anneal(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
 
 
 def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    graph = named_graph(args.graph)
-    graph = LATIN if graph == LAYERED else graph
-    return design.top_down(rng, args.channel, args.basis, args.order, args.trials, graph, progress_bar)
+    return design.top_down(rng, args.channel, args.basis, args.order, args.trials, _latin_graph(args), progress_bar)
 
 
 def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:

@@ -15,6 +15,7 @@ from .annealing import Annealer
 from .bound import PairSum
 from .graphs import LATIN, LAYERED
 from .progress import Progress, silent
+from .starts import gray_positions
 
 _BATCH = 10_000
 
@@ -34,7 +35,7 @@ def _table_shape(code: ArrayLike, graph: FactorGraph) -> tuple[np.ndarray, tuple
 def _sectors(points: np.ndarray, count: int) -> np.ndarray:
     """The points in `count` equal groups by angle, quadrants if there are four, in Gray order."""
     groups = points[np.argsort(np.angle(points * np.exp(0.01j)) % (2 * np.pi), kind="stable")].reshape(count, -1)
-    return groups[np.argsort([i ^ (i >> 1) for i in range(count)])]
+    return groups[gray_positions(count)]
 
 
 def random_labelling(

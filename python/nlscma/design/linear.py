@@ -11,7 +11,7 @@ from ..codebook.codebook import check_size
 from ..codebook.distances import least_distance, resource_distances
 from .graphs import LATIN
 from .progress import Progress, silent
-from .starts import gray_qam
+from .starts import gray_positions, gray_qam
 
 BASES = ("pam", "psk", "qam")
 _MAX_PERMUTATIONS = 50_000
@@ -21,7 +21,7 @@ _SEARCH_BUDGET = 10**7
 def _basic_constellation(basis: str, order: int) -> np.ndarray:
     if basis == "qam":
         return gray_qam(order.bit_length() - 1)
-    position = np.argsort([i ^ (i >> 1) for i in range(order)])
+    position = gray_positions(order)
     return position - (order - 1) / 2 + 0j if basis == "pam" else np.exp(2j * np.pi * position / order)
 
 

@@ -11,7 +11,7 @@ from .annealing import Annealer
 from .bound import PairSum, fade_average
 from .descent import bound_objective, descend
 from .starts import Start, folded, layered, parity, rotated
-from .target import Target, measure_ber
+from .target import Target, measure_ber, shares
 from .training import Loss, train
 
 # Q(x) falls a little faster than Chernoff's exp(-x^2 / 2) at the error rates of interest.
@@ -61,7 +61,7 @@ class LeastErrors(_OnBound):
 
     def __init__(self, graph: FactorGraph, order: int, targets: Sequence[Target]) -> None:
         self._targets = targets
-        self._weights = np.array([target.weight for target in targets]) / sum(target.weight for target in targets)
+        self._weights = shares(targets)
         terms = [
             (weight, _SHARPENING / (4 * target.n0(order)), target.fading.scattered_power)
             for weight, target in zip(self._weights, targets, strict=True)

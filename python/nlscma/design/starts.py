@@ -12,12 +12,16 @@ from .lattice import lattice_points
 Start = Callable[[FactorGraph, int, np.random.Generator], Codebook]
 
 
+def gray_positions(count: int) -> np.ndarray:
+    """Where each of `count` labels stands in the Gray sequence."""
+    return np.argsort([i ^ (i >> 1) for i in range(count)])
+
+
 def gray_qam(bits: int) -> np.ndarray:
     """Rectangular QAM of 2^bits points, indexed by its Gray label, with neighbours 1 apart."""
 
     def pam(width: int) -> np.ndarray:
-        levels = np.arange(2**width)
-        return np.argsort(levels ^ (levels >> 1)) - (2**width - 1) / 2
+        return gray_positions(2**width) - (2**width - 1) / 2
 
     return np.add.outer(pam(bits - bits // 2), 1j * pam(bits // 2)).ravel()
 
@@ -36,7 +40,7 @@ def rotated(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codeboo
     """Superposed PAM at evenly spaced angles. A user's outer points on one resource are inner on the next."""
     levels = np.arange(order) - (order - 1) / 2
     swapped = np.sign(levels) * (order / 2 - np.abs(levels)) * (-1) ** (np.abs(levels) < order / 4)
-    labels = np.argsort([i ^ (i >> 1) for i in range(order)])
+    labels = gray_positions(order)
     tables = []
     for k, users in enumerate(graph.users_on):
         turns = np.exp(1j * np.pi * rng.permutation(len(users)) / len(users)) * rng.uniform(0.6, 1.4, len(users))

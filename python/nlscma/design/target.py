@@ -1,5 +1,6 @@
 """What a codebook is designed for, and samples of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,11 @@ class Target:
 
     def n0(self, order: int) -> float:
         return noise_variance(self.ebn0_db, order.bit_length() - 1)
+
+
+def shares(targets: Sequence[Target]) -> np.ndarray:
+    """The targets' weights, scaled to sum to 1."""
+    return np.array([target.weight for target in targets]) / sum(target.weight for target in targets)
 
 
 class Samples(NamedTuple):

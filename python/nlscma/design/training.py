@@ -8,7 +8,7 @@ from scipy.special import expit
 from ..codebook import Codebook
 from ..detection import MpaDetector
 from .backpropagation import likelihood_gradient
-from .target import Samples, Target, draw
+from .target import Samples, Target, draw, shares
 
 _NEGLIGIBLE = 1e-3
 
@@ -64,7 +64,7 @@ def train(
 
     The method is Adam with one step size for all points. Returns the codebook and its recent mean log loss.
     """
-    weights = np.array([target.weight for target in targets]) / sum(target.weight for target in targets)
+    weights = shares(targets)
     points, ends = _flatten(codebook)
     momentum, power, levels = np.zeros_like(points), 0.0, np.zeros(len(targets))
     for step, rate in enumerate(rates):
