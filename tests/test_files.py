@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gnuradio.nlscma.phy.files import CHUNK, FileCollector, Label, Packet, parse_packet
+from gnuradio.nlscma.link.files import CHUNK, FileCollector, Label, Packet, parse_packet
 
 from support import NLSCMA, succeed
 

@@ -9,10 +9,13 @@ PACKAGE = ROOT / "python" / "nlscma"
 LAYERS = [
     {"simd"},
     {"codebook"},
+    {"recordings"},
     {"detection", "channel"},
     {"coding"},
     {"phy", "design"},
+    {"link"},
     {"blocks", "simulation"},
+    {"radios"},
     {"cli"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

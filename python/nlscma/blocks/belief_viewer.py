@@ -13,9 +13,9 @@ from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..detection.inputs import observe
 from ..detection.reference import map_beliefs, mpa_messages
-from .base import N0_KEY, SYNC_KEY, Ports, same_shape
-from .demapping import Demapping
-from .qt import Canvas, label
+from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.demapping import Demapping
+from .widgets.qt import Canvas, label
 
 CODEWORDS = 200
 MAX_ITERATIONS = 10

@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import checks
 from ..codebook.graph import MAX_USERS
-from .base import Block, Ports
-from .messages import to_dict
+from .support.base import Block, Ports
+from .support.messages import to_dict
 
 
 class ber_meter(Block):

@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..channel.noise import random_bits
 from ..codebook.graph import MAX_USERS
-from .base import WORK_DONE, Block, Ports
+from .support.base import WORK_DONE, Block, Ports
 
 
 class bit_source(Block):

@@ -11,7 +11,7 @@ from .. import checks
 from ..channel import Emulator, Fading, Impairments, noise_variance
 from ..codebook import CodebookLike, load_codebook
 from ..phy.layout import SIGNAL_POWER
-from .base import N0_KEY, Block, Ports
+from .support.base import N0_KEY, Block, Ports
 
 
 class channel_emulator(Block):

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..phy.files import FileCollector
+from ..link.files import FileCollector
 from ..phy.header import MAX_USERS
 from ..storage import make_folder
-from .base import Block, Ports
-from .messages import pdu_bytes, user_ports
+from .support.base import Block, Ports
+from .support.messages import pdu_bytes, user_ports
 
 
 class file_receiver(Block):

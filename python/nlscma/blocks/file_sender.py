@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..phy.files import Batch
+from ..link.files import Batch
 from ..phy.header import MAX_USERS
 from ..samples import sample_file
-from .base import Block, Ports
-from .messages import to_pdu, user_ports
+from .support.base import Block, Ports
+from .support.messages import to_pdu, user_ports
 
 _SAMPLE_BYTES = 40_000
 

@@ -8,11 +8,11 @@ from typing import Any
 from PyQt5 import QtCore, QtGui
 
 from .. import checks
-from ..phy.files import CHUNK, Label, parse_packet
+from ..link.files import CHUNK, Label, parse_packet
 from ..phy.header import MAX_USERS
-from .base import Block, Ports
-from .messages import pdu_bytes, user_ports
-from .qt import Canvas, label
+from .support.base import Block, Ports
+from .support.messages import pdu_bytes, user_ports
+from .widgets.qt import Canvas, label
 
 MAX_BYTES = 4 * 2**20
 _MAX_PIXELS = 2**24

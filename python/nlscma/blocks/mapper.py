@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from ..codebook import CodebookLike, load_codebook
-from .base import Block, Ports, same_shape
+from .support.base import Block, Ports, same_shape
 
 
 class mapper(Block):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..codebook import CodebookLike
 from ..detection import MpaDetector
-from .base import N0_KEY, SYNC_KEY, Ports, same_shape
-from .demapping import Demapping
+from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.demapping import Demapping
 
 
 class mpa_demapper(Demapping):

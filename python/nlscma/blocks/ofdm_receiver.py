@@ -13,10 +13,10 @@ from ..phy import OfdmReceiver
 from ..phy.header import MAX_USERS
 from ..phy.receiver import Frame
 from ..phy.statistics import LinkCounts
-from .base import keep_alive
-from .frame_sink import FrameSink
-from .loss_window import LossWindow
-from .messages import to_dict, to_pdu, user_ports
+from .support.base import keep_alive
+from .support.frame_sink import FrameSink
+from .support.loss_window import LossWindow
+from .support.messages import to_dict, to_pdu, user_ports
 
 _SECONDS_BETWEEN_POINTS = 0.1
 

@@ -6,9 +6,9 @@ from gnuradio import gr
 
 from ..codebook import CodebookLike
 from ..phy import OfdmTransmitter
-from .base import keep_alive, same_shape
-from .messages import user_ports
-from .pdu_source import PduSource
+from .support.base import keep_alive, same_shape
+from .support.messages import user_ports
+from .support.pdu_source import PduSource
 
 # A HackRF sends nothing until its buffer of 131072 samples is full, and a few are under way at once.
 FLUSH_SAMPLES = 5 * 131072

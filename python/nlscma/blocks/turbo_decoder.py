@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from ..codebook import CodebookLike
 from ..coding import NrLdpc, TurboMpa
 from ..coding.pdu import BlockPacker
-from .base import N0_KEY, SYNC_KEY, Ports, same_shape
-from .demapping import Demapping
-from .loss_window import LossWindow
-from .messages import to_pdu, user_ports
+from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.demapping import Demapping
+from .support.loss_window import LossWindow
+from .support.messages import to_pdu, user_ports
 
 _MAX_FRAMES = 64  # decoded in one call
 

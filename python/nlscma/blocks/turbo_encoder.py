@@ -5,8 +5,8 @@ import numpy as np
 from ..codebook import CodebookLike
 from ..coding import NrLdpc, TurboMpa
 from ..coding.pdu import BlockPacker
-from .base import SYNC_KEY, same_shape
-from .pdu_source import PduSource
+from .support.base import SYNC_KEY, same_shape
+from .support.pdu_source import PduSource
 
 _MAX_FRAMES = 32  # encoded in one call
 

@@ -38,6 +38,6 @@ def radio(args: argparse.Namespace) -> Any:
         return None
     if args.freq is None:
         raise ValueError("a radio needs --freq HZ: there is no default frequency; choose one that you may use")
-    from ..blocks.radios import Radio
+    from ..radios.radio import Radio
 
     return Radio(args.radio, args.freq, args.rate or DEFAULT_RATE, args.gain)

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..blocks.flowgraphs import loopback
+    from ..radios.flowgraphs import loopback
 
     codebook, fading = load_codebook(args.codebook), Fading(args.channel, args.k_factor)
     noise_variance(args.ebn0, codebook.bits_per_symbol)

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..link.files import FileCollector
 from ..phy import OfdmReceiver
-from ..phy.files import FileCollector
 from ..phy.header import MAX_USERS
 from ..phy.receiver import Frame
-from ..phy.recording import FORMATS, Recording, check_new_recording, new_recording, open_recording
 from ..phy.statistics import LinkCounts
+from ..recordings.recording import FORMATS, Recording, check_new_recording, new_recording, open_recording
 from ..storage import make_folder
 from . import air, options
 from .options import printable
@@ -143,7 +143,7 @@ def _play(recording: Recording, modem: OfdmReceiver, session: _Session) -> None:
 
 
 def _listen(radio: Any, modem: OfdmReceiver, session: _Session, seconds: float, args: argparse.Namespace) -> None:
-    from ..blocks.flowgraphs import receive
+    from ..radios.flowgraphs import receive
 
     deadline = None
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import checks
 from ..codebook import load_codebook
+from ..link.files import MAX_PACKET_BYTES, Batch
 from ..phy import OfdmTransmitter
-from ..phy.files import MAX_PACKET_BYTES, Batch
-from ..phy.recording import check_new_recording, new_recording
+from ..recordings.recording import check_new_recording, new_recording
 from . import air, options
 
 _MAX_REPEATS = 10**6
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
             yield frame
 
     if radio:
-        from ..blocks.flowgraphs import transmit
+        from ..radios.flowgraphs import transmit
 
         transmit(radio, frames())
     else:

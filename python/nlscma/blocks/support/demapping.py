@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..detection.inputs import check_n0
+from ...detection.inputs import check_n0
 from .base import Block, Ports
 from .messages import numbers
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..phy import OfdmReceiver
-from ..phy.receiver import Frame
+from ...phy import OfdmReceiver
+from ...phy.receiver import Frame
 from .base import Block, Ports
 
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
+from ..blocks.channel_emulator import channel_emulator
+from ..blocks.mapper import mapper
+from ..blocks.mpa_demapper import mpa_demapper
+from ..blocks.ofdm_transmitter import FLUSH_SAMPLES
+from ..blocks.support.base import Block
+from ..blocks.support.frame_sink import FrameSink
+from ..blocks.support.sample_source import SampleSource
 from ..channel import Fading
 from ..codebook import Codebook
 from ..phy import OfdmReceiver
 from ..phy.receiver import Frame
-from .base import Block
-from .channel_emulator import channel_emulator
-from .frame_sink import FrameSink
-from .mapper import mapper
-from .mpa_demapper import mpa_demapper
-from .ofdm_transmitter import FLUSH_SAMPLES
-from .radios import LENGTH_KEY, Radio
-from .sample_source import SampleSource
+from .radio import LENGTH_KEY, Radio
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10

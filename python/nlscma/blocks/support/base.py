@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
-from ..codebook import Codebook, CodebookLike, load_codebook
+from ...codebook import Codebook, CodebookLike, load_codebook
 from . import failure
 from .messages import symbol
 

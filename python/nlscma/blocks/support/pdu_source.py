@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from .. import checks
+from ... import checks
 from .messages import pdu_bytes, to_pdu, user_ports
 from .sample_source import SampleSource
 

@@ -1,0 +1,1 @@
+"""What rides on the waveform: PDUs through the turbo code, and files."""

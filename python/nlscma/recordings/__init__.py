@@ -1,0 +1,1 @@
+"""IQ files, one module a container."""
