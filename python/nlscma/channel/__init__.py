@@ -1,8 +1,23 @@
-"""Noise, fading and the faults of real radios."""
+"""Noise, fading, rooms and the faults of real radios."""
 
 from .emulator import Emulator
 from .fading import KINDS, Channel, Fading
-from .impairments import Impairments
+from .impairments import Impairments, RadioPath
+from .interference import Bursts, Replay, Tone
+from .multipath import Multipath
 from .noise import complex_normal, noise_variance
 
-__all__ = ["KINDS", "Channel", "Emulator", "Fading", "Impairments", "complex_normal", "noise_variance"]
+__all__ = [
+    "KINDS",
+    "Bursts",
+    "Channel",
+    "Emulator",
+    "Fading",
+    "Impairments",
+    "Multipath",
+    "RadioPath",
+    "Replay",
+    "Tone",
+    "complex_normal",
+    "noise_variance",
+]

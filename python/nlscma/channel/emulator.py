@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..jit import kernel
 from .fading import Channel, Fading
 from .impairments import Impairments, RadioPath
 
@@ -14,7 +13,7 @@ class Emulator:
         self, fading: Fading, resources: int, impairments: Impairments, signal_power: float, rng: np.random.Generator
     ) -> None:
         self.channel = Channel(fading, resources, rng)
-        self.path = RadioPath(impairments, signal_power)
+        self.path = RadioPath(impairments, signal_power, self.channel.seed)
         self._resources = resources
         self._gains_ahead = np.empty(0, np.complex64)  # of a codeword that has begun
 
@@ -27,16 +26,7 @@ class Emulator:
         if len(self._gains_ahead):
             h = np.concatenate([self._gains_ahead, h])
         h, self._gains_ahead = h[: len(x)], h[len(x) :]
-        arrived = self.path.propagate(x if is_flat else _multiply(h, x))
+        arrived = self.path.propagate(x, None if is_flat else h)
         y = self.channel.noise(arrived.shape, n0)
         y += arrived
         return self.path.digitise(y), h
-
-
-@kernel
-def _multiply(h: np.ndarray, x: np.ndarray) -> np.ndarray:
-    # NumPy's product rounds differently at the end of an array, which would make chunking matter.
-    y = np.empty(len(x), np.complex64)
-    for i in range(len(x)):
-        y[i] = h[i] * x[i]
-    return y

@@ -55,10 +55,8 @@ class Channel:
         self._gain_rng, self._noise_rng, self._error_rng = (np.random.Generator(np.random.SFC64(s)) for s in seeds)
         self._held = np.zeros((1, paths), np.complex64)
         self._held_for = math.inf
-        # Evenly spaced arrivals, set off so that no two share a Doppler shift.
-        arrivals = (np.arange(_SCATTERERS) + rng.uniform(0.15, 0.35, (paths, 1))) / _SCATTERERS
-        self._shifts = np.cos(2 * np.pi * arrivals)
-        self._phasors = np.exp(2j * np.pi * rng.random(arrivals.shape)) / math.sqrt(_SCATTERERS)
+        self._shifts, self._phasors = scatterers(paths, rng)
+        self.seed = int(seeds[0])  # for whatever else is random on the same link
 
     def gains(self, count: int) -> np.ndarray | None:
         """The next gains [count, paths]; None in AWGN, where all are 1."""
@@ -100,6 +98,13 @@ class Channel:
     def estimate(self, h: np.ndarray, variance: float) -> np.ndarray:
         """What a receiver believes the gains are: h + CN(0, variance)."""
         return h + complex_normal(self._error_rng, h.shape, variance) if variance else h
+
+
+def scatterers(paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Clarke's model, as waves [paths, wave]: each one's share of the greatest Doppler shift, and its first value."""
+    # Evenly spaced arrivals, set off so that no two share a Doppler shift.
+    arrivals = (np.arange(_SCATTERERS) + rng.uniform(0.15, 0.35, (paths, 1))) / _SCATTERERS
+    return np.cos(2 * np.pi * arrivals), np.exp(2j * np.pi * rng.random(arrivals.shape)) / math.sqrt(_SCATTERERS)
 
 
 @kernel

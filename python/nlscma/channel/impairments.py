@@ -1,4 +1,4 @@
-"""The faults of a pair of cheap radios, and the echoes between them."""
+"""The faults of a pair of cheap radios, and the echoes and interference between them."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from ..jit import kernel
+from . import kernels
+from .interference import Interference, Interferer
+from .kernels import HALF_SPAN
+from .multipath import Echoes, Multipath
+from .noise import complex_normal
 
 MAX_TAPS = 256
-_HALF_SPAN = 16  # of the resampler's filter, in samples
-_PHASES = 1024
+MAX_INTERFERERS = 64
 
 
 @dataclass(frozen=True)
 class Impairments:
-    """In the order that they act. The defaults change nothing."""
+    """The defaults change nothing.
+
+    They act in this order: amplifier, taps, multipath, clock, carrier offset, phase noise; then, on signal and
+    noise, interference, gain steps, IQ imbalance, DC, the swap of I and Q, and the ADC.
+    """
 
     taps: Sequence[complex] = (1,)  # echoes, one a sample
     clock_ppm: float = 0.0  # how much faster the transmitter's sample clock runs than the receiver's
@@ -25,6 +32,14 @@ class Impairments:
     iq_phase_deg: float = 0.0
     dc_dbc: float | None = None  # the receiver's DC offset, over the signal's power
     adc_bits: int = 0  # for a full scale of 1, which clips; 0 for no quantising
+    multipath: Multipath | None = None  # echoes that move
+    phase_noise: float = 0.0  # the 3 dB linewidth of a carrier whose phase is a random walk, in cycles a sample
+    backoff_db: float | None = None  # the saturation power of Rapp's amplifier, over the signal's power
+    smoothness: float = 2.0  # Rapp's p: the larger, the sharper the knee
+    interference: Sequence[Interferer] = ()
+    gain_step_db: float = 0.0  # the receiver's gain alternates between 0 dB and this
+    gain_step_interval: int = 10_000  # samples from one step to the next
+    iq_swap: bool = False
 
     def __post_init__(self) -> None:
         taps = checks.array("taps", np.atleast_1d(np.asarray(self.taps)), np.complex128, (None,))
@@ -38,91 +53,111 @@ class Impairments:
         if self.dc_dbc is not None:
             checks.number("the DC offset in dBc", self.dc_dbc, -200, 60)
         checks.integer("the ADC's bits", self.adc_bits, 0, 24)
+        if not isinstance(self.multipath, Multipath | None):
+            raise ValueError(f"multipath must be a Multipath or None, not {self.multipath!r}")
+        checks.number("the phase noise's linewidth, in cycles a sample,", self.phase_noise, 0, 0.01)
+        if self.backoff_db is not None:
+            checks.number("the amplifier's back-off in dB", self.backoff_db, -20, 100)
+        checks.number("the amplifier's smoothness", self.smoothness, 0.5, 20)
+        sources = tuple(self.interference) if isinstance(self.interference, list | tuple) else (self.interference,)
+        if len(sources) > MAX_INTERFERERS or not all(isinstance(source, Interferer) for source in sources):
+            raise ValueError(f"interference must be a list of up to {MAX_INTERFERERS} of Tone, Bursts and Replay")
+        object.__setattr__(self, "interference", sources)
+        checks.number("the gain step in dB", self.gain_step_db, -60, 60)
+        checks.integer("the interval between gain steps", self.gain_step_interval, 1, 2**48)
+        checks.choice("iq_swap", self.iq_swap, (False, True))
 
 
 class RadioPath:
     """Running impairments, which may be replaced between calls. Chunking does not change the output."""
 
-    def __init__(self, impairments: Impairments, signal_power: float) -> None:
+    def __init__(self, impairments: Impairments, signal_power: float, seed: int = 0) -> None:
         self.impairments = impairments
-        self._amplitude = math.sqrt(signal_power)
+        self._power, self._seed = signal_power, seed
+        self._sent = self._received = 0  # samples so far, by each end's clock
         self._echo_memory = np.zeros(MAX_TAPS - 1, np.complex64)
-        self._clock_memory = np.zeros(2 * _HALF_SPAN - 1, np.complex64)
+        self._clock_memory = np.zeros(2 * HALF_SPAN - 1, np.complex64)
         self._position = np.zeros(1, np.int64)  # in 2^-40 samples
         self._phasor = np.ones(1, np.complex128)
+        self._phase, self._phase_rng = np.zeros(1), np.random.default_rng([seed, 1])
         self._resampling = False
+        self._echoes: Echoes | None = None
+        self._interference: dict[tuple[int, Interferer], Interference] = {}
 
-    def propagate(self, x: np.ndarray) -> np.ndarray:
-        """What happens before the noise. A clock offset delays by 16 samples, and changes their number."""
-        faults = self.impairments
+    @property
+    def echoes(self) -> Echoes | None:
+        """The running multipath, whose `gains` are the truth about each path at any time."""
+        multipath = self.impairments.multipath
+        if multipath is None:
+            return None
+        if self._echoes is None or self._echoes.multipath != multipath:
+            self._echoes = Echoes(multipath, np.random.default_rng([self._seed, 2]))
+        return self._echoes
+
+    def response(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """The true gain [time, frequency] of the taps and the multipath, without `Multipath.latency`.
+
+        Times are in the transmitter's samples from the start of the stream, and frequencies in cycles a sample.
+        """
+        turns, taps, echoes = -2j * np.pi * np.asarray(frequencies), self.impairments.taps, self.echoes
+        fixed = np.array(taps) @ np.exp(np.outer(np.arange(len(taps)), turns))
+        if echoes is None:
+            return np.tile(fixed, (len(times), 1))
+        return echoes.gains(times) @ np.exp(np.outer(echoes.multipath.delays, turns)) * fixed
+
+    def propagate(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
+        """What happens before the noise, with flat fading `gains` after the amplifier.
+
+        A clock offset delays by 16 samples, and changes their number.
+        """
+        faults, echoes = self.impairments, self.echoes
+        if faults.backoff_db is not None:
+            x = kernels.rapp(x, self._power * 10 ** (faults.backoff_db / 10), float(faults.smoothness))
+        if gains is not None:
+            x = kernels.multiply(gains, x)
         if faults.taps != (1,):
             x = np.concatenate([self._echo_memory, x])
             self._echo_memory = x[1 - MAX_TAPS :]
-            x = _filter(x[MAX_TAPS - len(faults.taps) :], np.array(faults.taps[::-1], np.complex64))
+            x = kernels.convolve(x[MAX_TAPS - len(faults.taps) :], np.array(faults.taps[::-1], np.complex64))
+        if echoes is not None:
+            x = echoes.apply(x.astype(np.complex64, copy=False), self._sent)
+        self._sent += len(x)
         self._resampling |= faults.clock_ppm != 0
         if self._resampling:
             x = np.concatenate([self._clock_memory, x])
-            self._clock_memory = x[1 - 2 * _HALF_SPAN :]
-            x = _resample(x, _INTERPOLATORS, self._position, round((1 + faults.clock_ppm * 1e-6) * 2**40))
+            self._clock_memory = x[1 - 2 * HALF_SPAN :]
+            x = kernels.resample(x, kernels.INTERPOLATORS, self._position, round((1 + faults.clock_ppm * 1e-6) * 2**40))
         if faults.frequency_offset:
-            x = _turn(x.copy(), self._phasor, np.exp(2j * np.pi * faults.frequency_offset))
+            x = kernels.turn(x.copy(), self._phasor, np.exp(2j * np.pi * faults.frequency_offset))
+        if faults.phase_noise:
+            x = kernels.wander(x, self._phase, complex_normal(self._phase_rng, x.shape, 4 * np.pi * faults.phase_noise))
         return x
 
     def digitise(self, y: np.ndarray) -> np.ndarray:
-        """What the receiver's mixer and converter do to signal and noise, in place."""
+        """Add the interference to signal and noise, and do what the receiver's mixer and converter do, in place."""
         faults = self.impairments
+        self._interfere(y, faults.interference)
+        if faults.gain_step_db:
+            interval, gain = faults.gain_step_interval, np.float32(10 ** (faults.gain_step_db / 20))
+            for step in range(interval - self._received % (2 * interval), len(y), 2 * interval):
+                y[max(step, 0) : step + interval] *= gain
+        self._received += len(y)
         if faults.iq_gain_db or faults.iq_phase_deg:
-            gain, skew = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
-            y.imag = y.imag * np.float32(gain * math.cos(skew)) + y.real * np.float32(gain * math.sin(skew))
+            ratio, skew = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
+            y.imag = y.imag * np.float32(ratio * math.cos(skew)) + y.real * np.float32(ratio * math.sin(skew))
         if faults.dc_dbc is not None:
-            y += np.complex64((0.6 + 0.8j) * self._amplitude * 10 ** (faults.dc_dbc / 20))
+            y += np.complex64((0.6 + 0.8j) * math.sqrt(self._power) * 10 ** (faults.dc_dbc / 20))
+        if faults.iq_swap:
+            y.real, y.imag = y.imag.copy(), y.real.copy()
         if faults.adc_bits:
             steps, parts = np.float32(2 ** (faults.adc_bits - 1)), y.view(np.float32)
             parts[:] = np.rint(parts * steps).clip(-steps, steps - 1) / steps
         return y
 
-
-def _interpolators() -> np.ndarray:
-    """Windowed sinc filters [phase, tap] for each fraction of a sample."""
-    distance = np.arange(1 - _HALF_SPAN, _HALF_SPAN + 1) - np.arange(_PHASES)[:, None] / _PHASES
-    window = np.i0(6 * np.sqrt(1 - (distance / _HALF_SPAN) ** 2)) / np.i0(6)
-    return (np.sinc(distance) * window).astype(np.float32)
-
-
-_INTERPOLATORS = _interpolators()
-
-
-@kernel
-def _filter(x: np.ndarray, reversed_taps: np.ndarray) -> np.ndarray:
-    y = np.zeros(len(x) - len(reversed_taps) + 1, np.complex64)
-    for t, tap in enumerate(reversed_taps):
-        for i in range(len(y) if tap else 0):
-            y[i] += tap * x[np.uintp(i + t)]
-    return y
-
-
-@kernel
-def _resample(x: np.ndarray, filters: np.ndarray, position: np.ndarray, step: int) -> np.ndarray:
-    span = filters.shape[1]
-    y = np.empty(int(len(x) * 1.002) + 2, np.complex64)
-    whole, fraction, count = position[0] >> 40, position[0] % 2**40, 0
-    while whole + span <= len(x):
-        taps = filters[fraction * len(filters) >> 40]
-        real = imag = np.float32(0)
-        for t in range(span):
-            sample = x[np.uintp(whole + t)]
-            real, imag = real + taps[t] * sample.real, imag + taps[t] * sample.imag
-        y[count] = complex(real, imag)
-        whole, fraction, count = whole + (fraction + step >> 40), (fraction + step) % 2**40, count + 1
-    position[0] = (whole - (len(x) - span + 1)) * 2**40 + fraction
-    return y[:count]
-
-
-@kernel
-def _turn(x: np.ndarray, phasor: np.ndarray, step: complex) -> np.ndarray:
-    now = phasor[0]
-    for i in range(len(x)):
-        x[i] *= now
-        now *= step
-    phasor[0] = now
-    return x
+    def _interfere(self, y: np.ndarray, sources: Sequence[Interferer]) -> None:
+        self._interference = {
+            (i, source): self._interference.get((i, source)) or Interference(source, self._power, [self._seed, 3, i])
+            for i, source in enumerate(sources)
+        }
+        for interference in self._interference.values():
+            interference.add(y, self._received)
