@@ -1,0 +1,95 @@
+"""What was written against a release, or stored by it, still works. The files in releases/ never change."""
+
+import csv
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+import surface
+
+from gnuradio import nlscma
+
+from support import HAS_GNU_RADIO, ROOT, missing
+
+pytestmark = pytest.mark.parametrize(
+    "release", sorted((ROOT / "tests" / "releases").glob("[0-9]*")), ids=lambda folder: folder.name
+)
+PDUS = [[b"zero", None, b"", None, None, bytes([turn])] for turn in (0, 1)]
+
+
+def broken(release, part, facts):
+    """The released facts that no longer hold, and what a released thing now demands besides."""
+    then, now = json.loads((release / f"{part}.json").read_text()), surface.gathered(facts)
+    changes = []
+    for thing, known in then.items():
+        found = now.get(thing, [])
+        changes += [f"{thing} lost {x}" for x in known if x not in found and not x.startswith(surface.DEMAND)]
+        changes += [f"{thing} now {x}" for x in found if x not in known and x.startswith(surface.DEMAND)]
+    return changes
+
+
+def test_functions_and_classes(release):
+    assert broken(release, "arrays", surface.python(with_blocks=False)) == []
+
+
+def test_commands_and_flags(release):
+    assert broken(release, "commands", surface.commands()) == []
+
+
+def test_blocks_in_python_and_in_grc(release):
+    if not HAS_GNU_RADIO:
+        missing("GNU Radio")
+    assert broken(release, "blocks", surface.python(with_blocks=True)) == []
+    assert broken(release, "definitions", surface.definitions(ROOT / "grc")) == []
+
+
+def test_version_1_is_sent_sample_for_sample(release):
+    has_versions = "air_version" in inspect.signature(nlscma.OfdmTransmitter).parameters
+    modem = nlscma.OfdmTransmitter("nlcb4", **({"air_version": 1} if has_versions else {}))
+    samples = np.concatenate([modem.frame(pdus) for pdus in PDUS])
+    np.testing.assert_allclose(samples, np.load(release / "frames.npy"), atol=1e-5)
+
+
+def test_version_1_is_received(release):
+    modem = nlscma.OfdmReceiver()
+    frames = modem.feed(np.load(release / "frames.npy")) + modem.flush()
+    assert [[frame.packets.get(user) for user in range(6)] for frame in frames] == PDUS
+    assert [(frame.sequence, frame.codebook) for frame in frames] == [(0, "nlcb4"), (1, "nlcb4")]
+
+
+def test_a_recording_plays(release, command, tmp_path):
+    pytest.importorskip("sigmf")
+    command("rx", "--recording", release / "hello.sigmf-meta", "--out", "got")
+    assert (tmp_path / "got" / "hello.txt").read_bytes() == (release / "hello.txt").read_bytes()
+
+
+@pytest.mark.parametrize("file", ["nlcb1.json", "nlcb1.mat", "huawei.json", "huawei.mat", "huawei.cb"])
+def test_a_codebook_file_opens(release, file):
+    stored, built_in = nlscma.load_codebook(release / file), nlscma.load_codebook(file.partition(".")[0])
+    assert (stored.name, stored.fingerprint) == (built_in.name, built_in.fingerprint)
+    assert (stored.user_codewords is None) == (built_in.user_codewords is None)
+    np.testing.assert_allclose(stored.tables, built_in.tables, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["uncoded", "coded"])
+def test_a_checkpoint_resumes_and_gives_the_same_results(release, command, tmp_path, name):
+    # No run gives these counts, so they can only have come from the checkpoint.
+    state = json.loads((release / "sweep.checkpoint").read_text())
+    for _, bits, _ in state["points"].values():
+        bits[:] = [7 * number for number in bits]
+    (tmp_path / "scaled").write_text(json.dumps(state))
+    shutil.copy(release / "sweep.checkpoint", tmp_path / "same")
+    options = json.loads((release / "sweeps.json").read_text())[name].split()
+    then = json.loads((release / f"{name}.json").read_text())
+
+    scaled = json.loads(command("ber", *options, "--checkpoint", "scaled", "--json").stdout)
+    assert [point["bit_errors"] for point in scaled] == [7 * point["bit_errors"] for point in then]
+    now = json.loads(command("ber", *options, "--checkpoint", "same", "--json", "--csv", "now.csv").stdout)
+    for old, new in zip(then, now, strict=True):
+        assert {key: new.get(key) for key in old} == pytest.approx(old)
+    old, new = (
+        next(csv.reader(path.read_text().splitlines())) for path in (release / f"{name}.csv", tmp_path / "now.csv")
+    )
+    assert set(old) <= set(new)
