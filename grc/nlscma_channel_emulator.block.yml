@@ -133,6 +133,154 @@ parameters:
   default: '0'
   category: Radio
   hide: part
+- id: phase_noise
+  label: Phase Noise Linewidth (cycles/sample)
+  dtype: real
+  default: '0'
+  category: Radio
+  hide: part
+- id: backoff_db
+  label: Amplifier Back-off (dB or None)
+  dtype: raw
+  default: None
+  category: Radio
+  hide: part
+- id: smoothness
+  label: Amplifier Smoothness
+  dtype: real
+  default: '2'
+  category: Radio
+  hide: part
+- id: gain_step_db
+  label: Gain Steps (dB)
+  dtype: real
+  default: '0'
+  category: Radio
+  hide: part
+- id: gain_step_interval
+  label: Gain Step Interval (samples)
+  dtype: int
+  default: '10000'
+  category: Radio
+  hide: part
+- id: iq_swap
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  category: Radio
+  hide: part
+- id: room
+  label: Room
+  dtype: string
+  default: cable
+  options: [cable, desk, office, car, custom]
+  option_labels: [Cable, Desk, Office, Car, Custom]
+  category: Room
+  hide: ${ 'part' if room == 'cable' else 'none' }
+- id: multipath
+  label: Multipath
+  dtype: raw
+  default: nlscma.Multipath([0, 3, 8], [0, -3, -6], doppler=1e-5)
+  category: Room
+  hide: ${ 'part' if room == 'custom' else 'all' }
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: '8e6'
+  category: Room
+  hide: part
+- id: frequency
+  label: Carrier Frequency (Hz)
+  dtype: real
+  default: '2.45e9'
+  category: Room
+  hide: part
+- id: tone
+  label: Tone
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  category: Interference
+  hide: part
+- id: tone_frequency
+  label: Tone Frequency (cycles/sample)
+  dtype: real
+  default: '0.1'
+  category: Interference
+  hide: ${ 'part' if tone else 'all' }
+- id: tone_dbc
+  label: Tone Level (dBc)
+  dtype: real
+  default: '0'
+  category: Interference
+  hide: ${ 'part' if tone else 'all' }
+- id: bursts
+  label: Noise Bursts
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  category: Interference
+  hide: part
+- id: burst_length
+  label: Burst Length (samples)
+  dtype: int
+  default: '240'
+  category: Interference
+  hide: ${ 'part' if bursts else 'all' }
+- id: burst_period
+  label: Burst Period (samples)
+  dtype: int
+  default: '24000'
+  category: Interference
+  hide: ${ 'part' if bursts else 'all' }
+- id: burst_dbc
+  label: Burst Level (dBc)
+  dtype: real
+  default: '10'
+  category: Interference
+  hide: ${ 'part' if bursts else 'all' }
+- id: burst_band
+  label: Burst Band (cycles/sample)
+  dtype: real_vector
+  default: '[-0.5, 0.5]'
+  category: Interference
+  hide: ${ 'part' if bursts else 'all' }
+- id: recording
+  label: Recording
+  dtype: file_open
+  default: ''
+  category: Interference
+  hide: part
+- id: recording_format
+  label: Recording Format
+  dtype: raw
+  default: None
+  options: [None, "'cf32_le'", "'ci16_le'", "'ci8'"]
+  option_labels: [SigMF, Raw cf32, Raw ci16, Raw ci8]
+  category: Interference
+  hide: ${ 'part' if recording else 'all' }
+- id: recording_rate
+  label: Raw Recording's Sample Rate
+  dtype: real
+  default: '8e6'
+  category: Interference
+  hide: ${ 'part' if recording and recording_format else 'all' }
+- id: recording_period
+  label: Recording Period (samples or None)
+  dtype: raw
+  default: None
+  category: Interference
+  hide: ${ 'part' if recording else 'all' }
+- id: recording_dbc
+  label: Recording Level (dBc)
+  dtype: real
+  default: '0'
+  category: Interference
+  hide: ${ 'part' if recording else 'all' }
 
 inputs:
 - domain: stream
@@ -160,6 +308,12 @@ asserts:
 - ${ abs(frequency_offset) <= 0.5 }
 - ${ abs(clock_ppm) <= 1000 }
 - ${ 0 <= adc_bits <= 24 }
+- ${ 0 <= phase_noise <= 0.01 }
+- ${ gain_step_interval >= 1 }
+- ${ room in ('cable', 'desk', 'office', 'car', 'custom') }
+- ${ sample_rate > 0 }
+- ${ abs(tone_frequency) <= 0.5 }
+- ${ 1 <= burst_length <= burst_period }
 
 templates:
   imports: from gnuradio import nlscma
@@ -184,6 +338,25 @@ templates:
         iq_phase_deg=${iq_phase_deg},
         dc_dbc=${dc_dbc},
         adc_bits=${adc_bits},
+        phase_noise=${phase_noise},
+        backoff_db=${backoff_db},
+        smoothness=${smoothness},
+        gain_step_db=${gain_step_db},
+        gain_step_interval=${gain_step_interval},
+        iq_swap=${iq_swap},
+        multipath=${ multipath if room() == 'custom' else 'nlscma.room(%s, %s, %s)' % (room, sample_rate, frequency) },
+        interference=[
+        % if str(tone) != 'False':
+            *([nlscma.Tone(${tone_frequency}, ${tone_dbc})] if ${tone} else []),
+        % endif
+        % if str(bursts) != 'False':
+            *([nlscma.Bursts(${burst_length}, ${burst_period}, ${burst_dbc}, ${burst_band})] if ${bursts} else []),
+        % endif
+        % if recording():
+            nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
+                0, ${recording_format}, ${recording_rate}),
+        % endif
+        ],
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.${ 'set_snr_db, ' + snr_db if signal == 'ofdm' else 'set_ebn0_db, ' + ebn0_db
@@ -201,16 +374,43 @@ templates:
   - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''iq_phase_deg'': ${iq_phase_deg}})'
   - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''dc_dbc'': ${dc_dbc}})'
   - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''adc_bits'': ${adc_bits}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''phase_noise'': ${phase_noise}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''backoff_db'': ${backoff_db}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''smoothness'': ${smoothness}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''gain_step_db'': ${gain_step_db}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''gain_step_interval'': ${gain_step_interval}})'
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''iq_swap'': ${iq_swap}})'
+  - |-
+    nlscma.companion.attempt(lambda: self.${id}.set_impairments(**{
+        'multipath': ${ multipath if room() == 'custom' else 'nlscma.room(%s, %s, %s)' % (room, sample_rate, frequency) }}))
+  - |-
+    nlscma.companion.attempt(lambda: self.${id}.set_impairments(**{
+        'interference': [
+        % if str(tone) != 'False':
+            *([nlscma.Tone(${tone_frequency}, ${tone_dbc})] if ${tone} else []),
+        % endif
+        % if str(bursts) != 'False':
+            *([nlscma.Bursts(${burst_length}, ${burst_period}, ${burst_dbc}, ${burst_band})] if ${bursts} else []),
+        % endif
+        % if recording():
+            nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
+                0, ${recording_format}, ${recording_rate}),
+        % endif
+        ],
+    }))
 
 documentation: |-
-  Fading, radio impairments and noise. The same seed gives the same output, however the stream is
-  divided.
+  Fading, a room, interference, radio impairments and noise. The same seed gives the same output,
+  however the stream is divided.
 
   SCMA samples: each resource fades on its own, and Eb/N0 = 1 / (rate log2(M) N0). A tag gives N0 to
   the demapper whenever it changes. In fading, connect the gains output to the demapper's gains input.
 
   OFDM frames: SNR is the transmitter's power over the noise in the whole sample rate. Leave Channel
-  at AWGN, and set echoes and the radios' faults on the Radio tab. The gains output knows nothing of
-  those.
+  at AWGN, and use the other tabs, of which the gains output knows nothing.
+
+  Room: Desk (line of sight) and Office (none) are 3GPP TR 38.901's indoor channels at walking pace,
+  and Car is its street at 50 km/h. Custom takes any nlscma.Multipath. Interference levels are over
+  the signal's power, while the interferer is on. A recording is brought to the Room tab's rate.
 
 file_format: 1

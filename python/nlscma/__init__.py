@@ -13,7 +13,7 @@ _ARRAY_CODE = {
     "codebook": ("Codebook", "FactorGraph", "builtin_names", "load_codebook", "save_codebook"),
     "codebook.metrics": ("kpi",),
     "detection": ("MpaDetector", "exact_map", "plain_mpa"),
-    "channel": ("Fading", "noise_variance"),
+    "channel": ("Bursts", "Fading", "Multipath", "Replay", "Tone", "noise_variance", "room"),
     "coding": ("NrLdpc", "TurboMpa"),
     "phy": ("OfdmReceiver", "OfdmTransmitter"),
     "simulation": ("Coding", "Link", "sweep"),

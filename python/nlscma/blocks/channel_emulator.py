@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..channel import Emulator, Fading, Impairments, noise_variance
+from ..channel import Emulator, Fading, Impairments, Multipath, noise_variance
 from ..codebook import CodebookLike, load_codebook
 from ..phy.layout import SIGNAL_POWER
 from .support.base import N0_KEY, Block, Ports
@@ -20,7 +20,8 @@ class channel_emulator(Block):
     The codebook says what `ebn0_db` and a codeword are; `code_rate` counts in Eb. If `snr_db` is given
     instead, the input is taken for the OFDM transmitter's, and the noise is set against its power.
     `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `n0_key` are those of
-    `Impairments`. The gains output errs by CN(0, `estimation_error`), and knows nothing of impairments.
+    `Impairments`, among them a room's `multipath` and `interference`. The gains output errs by
+    CN(0, `estimation_error`), and knows nothing of impairments.
     A tag `n0_key` gives N0 on the first sample and wherever it changes.
     """
 
@@ -122,6 +123,6 @@ def _impairments(settings: dict[str, Any]) -> Impairments:
 
 def _compile() -> None:
     """Compile every kernel that a setter could call for, before streaming."""
-    everything = Impairments(taps=(1, 1), clock_ppm=1, frequency_offset=0.1)
+    everything = Impairments((1, 1), 1, 0.1, multipath=Multipath([0], [0]), phase_noise=1e-6, backoff_db=9)
     emulator = Emulator(Fading("rayleigh", coherence="doppler"), 1, everything, 1, np.random.default_rng(0))
     emulator.apply(np.zeros(1, np.complex64), 1)

@@ -6,6 +6,7 @@ from .impairments import Impairments, RadioPath
 from .interference import Bursts, Replay, Tone
 from .multipath import Multipath
 from .noise import complex_normal, noise_variance
+from .rooms import room
 
 __all__ = [
     "KINDS",
@@ -20,4 +21,5 @@ __all__ = [
     "Tone",
     "complex_normal",
     "noise_variance",
+    "room",
 ]

@@ -1,0 +1,33 @@
+"""Named places, as multipath."""
+
+from typing import NamedTuple
+
+from .. import checks
+from .multipath import Multipath
+
+_LIGHT_KMH = 299_792_458 * 3.6
+
+
+class _Room(NamedTuple):
+    model: str
+    delay_spread_ns: float
+    speed_kmh: float
+
+
+# Delay spreads are the medians at 2 GHz in 3GPP TR 38.901, table 7.7.3-2. The speeds are our choice.
+ROOMS = {
+    "cable": None,
+    "desk": _Room("D", 20, 3),  # indoor office, line of sight
+    "office": _Room("A", 39, 3),  # indoor office, no line of sight
+    "car": _Room("A", 129, 50),  # street canyon, no line of sight
+}
+
+
+def room(name: str, sample_rate: float = 8e6, frequency: float = 2.45e9) -> Multipath | None:
+    """The multipath of a `cable`, which has none, or a `desk`, `office` or `car`, at a carrier `frequency` in Hz."""
+    place = ROOMS[checks.choice("the room", name, ROOMS)]
+    rate = checks.number("the sample rate", sample_rate, 1)
+    shift_a_kmh = checks.number("the carrier frequency", frequency, 0) / _LIGHT_KMH
+    if place is None:
+        return None
+    return Multipath.tdl(place.model, place.delay_spread_ns * 1e-9 * rate, place.speed_kmh * shift_a_kmh / rate)
