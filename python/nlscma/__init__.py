@@ -26,6 +26,7 @@ _BLOCKS = (
     "file_receiver",
     "file_sender",
     "file_viewer",
+    "link_monitor",
     "mapper",
     "mpa_demapper",
     "ofdm_receiver",

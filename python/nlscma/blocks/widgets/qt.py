@@ -6,10 +6,13 @@ from typing import Any
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 _REDRAW_MILLISECONDS = 100
+_FONT_PIXELS = 13  # the drawings are laid out in pixels, whatever the desktop's font
+LEFT, CENTRE, RIGHT = QtCore.Qt.AlignLeft, QtCore.Qt.AlignHCenter, QtCore.Qt.AlignRight
+BLUE, GREEN, RED, GREY = "#1f77b4", "#1a7f37", "#c62828", "#666666"
 
 
 class Canvas(QtWidgets.QWidget):
-    """Calls `draw(painter, width, height)` in the GUI thread, ten times a second."""
+    """Calls `draw(painter, width, height)` in the GUI thread, ten times a second. `timer` ticks even when hidden."""
 
     def __init__(self, draw: Callable[[Any, int, int], None], width: int, height: int) -> None:
         if QtWidgets.QApplication.instance() is None:
@@ -18,13 +21,16 @@ class Canvas(QtWidgets.QWidget):
         self._draw = draw
         self.setMinimumSize(width, height)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
-        timer = QtCore.QTimer(self)
-        timer.timeout.connect(self.update)
-        timer.start(_REDRAW_MILLISECONDS)
+        self.timer = QtCore.QTimer(self)
+        self.timer.timeout.connect(self.update)
+        self.timer.start(_REDRAW_MILLISECONDS)
 
     def paintEvent(self, _event: Any) -> None:
         painter = QtGui.QPainter(self)
         try:
+            font = painter.font()
+            font.setPixelSize(_FONT_PIXELS)
+            painter.setFont(font)
             painter.setRenderHint(QtGui.QPainter.Antialiasing)
             painter.fillRect(self.rect(), QtGui.QColor("white"))
             self._draw(painter, self.width(), self.height())
@@ -32,7 +38,29 @@ class Canvas(QtWidgets.QWidget):
             painter.end()
 
 
-def label(painter: Any, x: float, y: float, text: str) -> None:
-    """Black text centred on a point."""
-    painter.setPen(QtGui.QColor("black"))
-    painter.drawText(QtCore.QRectF(x - 600, y - 20, 1200, 40), QtCore.Qt.AlignCenter, text)
+def label(
+    painter: Any,
+    x: float,
+    y: float,
+    text: str,
+    align: Any = CENTRE,
+    colour: str = "black",
+    bold: bool = False,
+    width: float = 1200,
+) -> None:
+    """A line of text with its left end, centre or right end at a point, cut short if it is over `width`."""
+    painter.save()
+    font = painter.font()
+    font.setBold(bold)
+    painter.setFont(font)
+    painter.setPen(QtGui.QColor(colour))
+    text = painter.fontMetrics().elidedText(text, QtCore.Qt.ElideRight, int(width))
+    left = x - width * {LEFT: 0, CENTRE: 0.5, RIGHT: 1}[align]
+    painter.drawText(QtCore.QRectF(left, y - 20, width, 40), align | QtCore.Qt.AlignVCenter, text)
+    painter.restore()
+
+
+def warning(painter: Any, box: Any, text: str) -> None:
+    """Red text, wrapped in a box."""
+    painter.setPen(QtGui.QColor(RED))
+    painter.drawText(box, LEFT | QtCore.Qt.AlignTop | QtCore.Qt.TextWordWrap, text)

@@ -1,0 +1,71 @@
+"""What a receiver's `stats` say of the link now."""
+
+from collections import deque
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+LOSS_SECONDS = 5.0
+_MEAN_SECONDS = 1.0
+_MEANS = ("snr_db", "level_dbfs", "frequency_offset", "clock_ppm")
+
+
+class LinkWatch:
+    """Takes some of the dictionaries, with their times. Their counts are totals, so skipping others loses none."""
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._heard: deque[tuple[float, dict[str, Any]]] = deque()
+        self._before: dict[str, Any] = {}  # the last one to leave the window
+
+    def add(self, time: float, stats: Mapping[str, Any]) -> None:
+        fields = _usable(stats)
+        if self._heard and fields.get("frames", 0) < self._heard[-1][1].get("frames", 0):  # another receiver
+            self._heard.clear()
+            self._before = {}
+        self._heard.append((time, fields))
+        while self._heard[0][0] < time - LOSS_SECONDS:
+            self._before = self._heard.popleft()[1]
+
+    def reading(self, now: float) -> dict[str, Any]:
+        """`locked`; then the figures that are known if so, and if not `silent_for`, once anything was heard."""
+        if not self._heard:
+            return {"locked": False}
+        last, latest = self._heard[-1]
+        if now - last > self._timeout:
+            return {"locked": False, "silent_for": now - last}
+        reading = latest | {"locked": True}
+        recent = [fields for time, fields in self._heard if time > last - _MEAN_SECONDS]
+        for key in set(_MEANS) & set(latest):
+            reading[key] = float(np.mean([fields[key] for fields in recent if key in fields]))
+        for fields in recent:
+            if "problem" in fields:
+                reading["problem"] = fields["problem"]
+        for key, bad, good in (("loss", "lost", "delivered"), ("missed", "frames_missed", "frames")):
+            if bad in latest and np.shape(latest[bad]) == np.shape(latest.get(good, [])):
+                failed, passed = self._recently(bad), self._recently(good)
+                with np.errstate(invalid="ignore"):
+                    reading[key] = np.divide(failed, failed + passed)  # NaN for a user who sent nothing
+        return reading
+
+    def _recently(self, key: str) -> Any:
+        now, before = self._heard[-1][1][key], self._before.get(key, 0)
+        return now - before if np.shape(before) == np.shape(now) else now
+
+
+def _usable(stats: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that can be shown."""
+    fields: dict[str, Any] = {}
+    for key, value in stats.items():
+        if key in ("codebook", "problem"):
+            fields[key] = str(value)
+        elif key in ("gains", "delivered", "lost"):
+            if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and len(value):
+                fields[key] = np.nan_to_num(value.astype(float))
+        elif key in (*_MEANS, "frames", "frames_missed", "air_version", "iq_swapped") and (
+            isinstance(value, Real) and abs(float(value)) < 1e18
+        ):
+            fields[key] = value
+    return fields
