@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import pickle
@@ -6,6 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +17,7 @@ from support import gaussian, random_codebook
 
 HUAWEI = nlscma.load_codebook("huawei")
 CB = HUAWEI.user_codewords.transpose(1, 2, 0)
+WIDE = CB.transpose(0, 2, 1).reshape(4, 24)
 
 
 def script(spell=lambda z: f"{z.real:.17g}{z.imag:+.17g}i", between=", "):
@@ -38,9 +41,18 @@ def saved(tmp_path_factory):
     (folder / "a.m").write_text(script(), "utf-8")
     np.save(folder / "a.npy", CB)
     np.savez_compressed(folder / "a.npz", notes=np.arange(3), mine=CB)
-    scipy.io.savemat(
-        folder / "packed.mat", {"K": 4, "text": "x", "wide": CB.transpose(0, 2, 1).reshape(4, 24)}, do_compression=True
+    scipy.io.savemat(folder / "packed.mat", {"K": 4, "text": "x", "wide": WIDE}, do_compression=True)
+    scipy.io.savemat(folder / "old.mat", {"n": 1, "CODEBOOK": WIDE}, format="4")
+    scipy.io.savemat(folder / "sparse.mat", {"CODEBOOK": scipy.sparse.csc_matrix(WIDE)})
+    scipy.io.savemat(folder / "nested.mat", {"P": {"note": "x", "inner": {"CB": CB}}})
+    np.savetxt(folder / "a.txt", WIDE)
+    numbers = "".join(f" ({z.real:.17g},{z.imag:.17g})\n" for z in CB.ravel("F"))
+    octave = (
+        "# name: P\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 2\n# name: s\n# type: string\n# elements: 1\n"
+        f"# length: 2\nhi\n\n\n# name: CB\n# type: complex matrix\n# ndims: 3\n 4 4 6\n{numbers}"
     )
+    (folder / "octave.mat").write_text(octave)
+    (folder / "zipped.mat").write_bytes(gzip.compress(octave.encode()))
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
 
 
@@ -65,7 +77,7 @@ def test_version_1_json_opens(tmp_path):
         load(tmp_path, "a.json", json.dumps(fields | {"version": 2}))
 
 
-@pytest.mark.parametrize("name", ["a.json", "a.cb", "a.m"])
+@pytest.mark.parametrize("name", ["a.json", "a.cb", "a.m", "a.txt", "octave.mat"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252"])
 def test_text_reads_the_same_however_it_was_saved(tmp_path, saved, name, encoding):
     text = "\n" + saved[name].decode().replace("\n", " \n" if name == "a.m" else "\n\n").replace(", ", ",\t")
@@ -86,6 +98,23 @@ def test_matlab_literals_follow_matlab_s_spacing(tmp_path, spell, between):
 
 
 @pytest.mark.parametrize(
+    ("top", "label", "spell", "between"),
+    [
+        ("", "", "{0.real:.9f}{0.imag:+.9f}i", ","),
+        ("Codebook, M = 4\n\n" + ",".join(f"s{n}" for n in range(25)) + "\n", "row {},", '"{0:.9f}"', ","),
+        ("," + ",".join(map(str, range(24))) + "\n", "{},", "({0:.9f})", ","),
+        ("", "", "{0.real:.9f} + {0.imag:.9f}i", "   "),
+        ("", "", "({0.real:.9f},{0.imag:.9f})", " "),
+        ("sep=;\n", "", "{0:.9f}", ";"),
+    ],
+)
+def test_a_table_reads_with_titles_labels_and_any_spelling(tmp_path, top, label, spell, between):
+    rows = "\n".join(label.format(k) + between.join(map(spell.format, row)) for k, row in enumerate(WIDE))
+    text = top + (rows.replace(".", ",") if between == ";" else rows.replace("+ -", "- "))
+    np.testing.assert_allclose(load(tmp_path, "a.csv", text).tables, HUAWEI.tables, atol=1e-7)
+
+
+@pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
         ("a.cb", "", "empty"),
@@ -95,9 +124,12 @@ def test_matlab_literals_follow_matlab_s_spacing(tmp_path, spell, between):
         ("a.cb", "2 1 2\n1 0 -1 0\n0 0 0 0", "user 1 .* no resource"),
         ("a.cb", "20 1 4\n" + "1 " * 160, "limit is 65536"),
         ("a.m", "CB(:,:,1) = [1 -1; 0 0", "cut short"),
-        ("a.m", "CB(:,:,1) = system('touch x');", "only numeric literals"),
-        ("a.m", script() + "CB(:,:,2) = CB(:,:,1) * exp(1i);", "only numeric literals"),
-        ("a.m", script() + "for j = 1:6\n CB(:,:,1) = [1 2];\nend", "only plain assignments"),
+        ("a.m", "CB(:,:,1) = system('touch x');", "line 1, CB: system.* would have to be run"),
+        ("a.m", script() + "CB(:,:,1) = [1 2];", "line 33, CB: 1 x 2 values are put in 4 x 4 x 1 places"),
+        ("a.csv", "1,2i,0,0\n0,0,1,2\n3,4", "line 3 has 2 values"),
+        ("a.csv", "1,2i,0,0\n0,0,1,x", "line 2: 'x' is not a number"),
+        ("a.mat", b"Octave-1-L\0\2\0\0\0CB", "save -v7"),
+        ("a.mat", "# name: CB\n# type: matrix\n# rows: 2\n# columns: 2\n1 2\n", "cut short"),
         ("a.m", "CB(:,:,2) = [1 -1];", "never given"),
         ("a.m", script()[: script().index("CB(:,:,6)")], "never given"),
         ("a.json", "[" * 100000, "damaged"),

@@ -6,54 +6,58 @@ import re
 import warnings
 from pathlib import Path
 
-import numpy as np
-
 from ...storage import check_output, input_size, replacing
 from ..codebook import Codebook
 from ..distances import has_collision
-from . import aff3ct, arrays, binary, native, script, text
+from . import aff3ct, arrays, binary, native, octave, script, table, text
 
 MAX_FILE_BYTES = 64 * 2**20
-MAX_CB_CHARACTERS = 2**23
+MAX_TEXT_CHARACTERS = 2**23
 SUFFIXES = (".json", ".mat", ".cb")
 
 
 def read_codebook(path: Path, variable: str | None = None) -> Codebook:
-    """The codebook in a file; `variable` picks one of several."""
+    """The codebook in a file. `variable` picks one of several, or gives a layout, or both as VARIABLE@LAYOUT."""
     input_size(path, MAX_FILE_BYTES)
     try:
-        codebook = _parse(path.read_bytes(), path.suffix.lower(), variable)
+        codebook, note = _parse(path.read_bytes(), path.suffix.lower(), variable)
     except ValueError as error:
         raise ValueError(f"cannot read the codebook {path}: {error}") from None
+    if note:
+        warnings.warn(f"{path}: {note}", stacklevel=3)
     if codebook.name in ("", "unnamed"):
-        codebook = renamed(codebook, variable or path.stem)
+        codebook = renamed(codebook, arrays.split_choice(variable)[0] or path.stem)
     if has_collision(codebook):
         warnings.warn(f"{path}: two messages have the same codeword, so no receiver can tell them apart", stacklevel=3)
     return codebook
 
 
-def _parse(data: bytes, suffix: str, variable: str | None) -> Codebook:
+def _parse(data: bytes, suffix: str, variable: str | None) -> arrays.Found:
+    if data.startswith(b"\x1f\x8b"):
+        data = binary.unzipped(data, MAX_FILE_BYTES)
     if reader := binary.reader_for(data):
         return arrays.pick(binary.read_arrays(reader, data), variable)
     if data.startswith(b"MATLAB") or (suffix in (".npy", ".npz") and data):
         raise ValueError("it is damaged or cut short, or not what its name says")
     content = text.decode(data)
+    unused = f"it holds one codebook and says its layout, so {variable!r} is ignored" if variable else ""
     if not content.strip():
         raise ValueError("it is empty")
     if suffix == ".json" or content.lstrip().startswith("{"):
-        return native.parse(content)
-    if suffix != ".m" and not re.search(r"^[^%#\n=]*=", content, re.MULTILINE):
-        if len(content) > MAX_CB_CHARACTERS:
-            raise ValueError(f"it has {len(content)} characters; the limit for .cb is {MAX_CB_CHARACTERS}")
-        return aff3ct.parse(content)
-    values = script.parse(content)
-    faults = {name: value for name, value in values.items() if isinstance(value, ValueError)}
-    if (variable or "CB") in faults:
-        raise faults[variable or "CB"]
+        return arrays.Found(native.parse(content), unused)
+    if len(content) > MAX_TEXT_CHARACTERS:
+        raise ValueError(f"it has {len(content)} characters; the limit for text is {MAX_TEXT_CHARACTERS}")
+    if octave.is_octave(content):
+        return arrays.pick(octave.parse(content), variable)
+    if suffix == ".m" or ("[" in content and re.search(r"^[^%#\n=]*=", content, re.MULTILINE)):
+        values, outputs = script.parse(content)
+        return arrays.pick(values, variable, outputs)
     try:
-        return arrays.pick({name: v if isinstance(v, np.ndarray) else None for name, v in values.items()}, variable)
-    except ValueError as error:
-        raise ValueError("; ".join(map(str, [error, *list(faults.values())[:3]]))) from None
+        return arrays.Found(aff3ct.parse(content), unused)
+    except ValueError:
+        if suffix == ".cb" or aff3ct.has_header(content):
+            raise
+    return arrays.pick({"table": table.parse(content)}, variable)
 
 
 def renamed(codebook: Codebook, name: str, origin: str | None = None) -> Codebook:

@@ -7,7 +7,13 @@ import numpy as np
 from ..codebook import Codebook
 from .text import plain
 
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
+
+
+def has_header(text: str) -> bool:
+    """Whether the first line, comments aside, is three whole numbers."""
+    first = next((code for line in text.split("\n") if (code := re.split("[#%]", line)[0].strip())), "")
+    return bool(re.fullmatch(r"[1-9]\d*\s+[1-9]\d*\s+[1-9]\d*", first))
 
 
 def parse(text: str) -> Codebook:
