@@ -1,5 +1,6 @@
 """The Qt displays, drawn off screen."""
 
+import csv
 import time
 
 import numpy as np
@@ -80,3 +81,87 @@ def test_the_monitor_survives_any_message():
         monitor._handle_points(message)
         drawn = blue_pixels(monitor.widget)
     assert monitor.error is None and monitor.reading()["iq_swapped"] and drawn > 20
+
+
+class Bench:
+    """A display fed with running totals, ten times a second by a clock of its own."""
+
+    def __init__(self, monkeypatch, **options):
+        self.now, self.errors, self.trials = 0.0, np.zeros(2), 0
+        monkeypatch.setattr(time, "monotonic", lambda: self.now)
+        self.display = nlscma.ber_display(2, **options)
+
+    def run(self, seconds, errors, unit="bits"):
+        for _ in range(round(10 * seconds)):
+            self.display.widget.timer.timeout.emit()
+            self.now += 0.1
+            self.errors, self.trials = self.errors + (errors() if callable(errors) else errors), self.trials + 1000
+            self.display._handle_ber(to_dict({"errors": self.errors, unit: self.trials}))
+        self.display.widget.grab()
+        return self.display.reading()
+
+
+def test_a_change_restarts_the_count_and_settled_points_are_saved(monkeypatch, tmp_path):
+    bench = Bench(monkeypatch, codebook="nlcb1", ebn0_db=9, conditions="=awgn")
+    with pytest.raises(ValueError, match="no point"):
+        bench.display.save(tmp_path / "points.csv")
+    assert bench.run(6.5, [0, 0])["ber"] == 0
+    for level, seconds in ((7, 1.5), (5, 3)):  # the slider only passes through 7 dB
+        bench.display.set_ebn0_db(level)
+        assert bench.run(0.9, [500, 500]) is None
+        assert bench.run(seconds - 0.9, [10, 30])["ber"] == 0.02
+    bench.errors, bench.trials = bench.errors + 500, bench.trials + 1000  # the mapper hears of a change first
+    bench.display._handle_ber(to_dict({"errors": bench.errors, "bits": bench.trials}))
+    bench.display.set_codebook("huawei")
+    bench.run(3, [40, 40])
+    bench.display.save(tmp_path / "points.csv")
+    rows = list(csv.DictReader((tmp_path / "points.csv").read_text().splitlines()))
+    assert [(row["codebook"], float(row["ebn0_db"]), float(row["ber_user1"])) for row in rows] == [
+        ("nlcb1", 5, 0.03),
+        ("nlcb1", 9, 0),
+        ("huawei", 5, 0.04),
+    ]
+    assert float(rows[1]["ber_high"]) == pytest.approx(-np.log(0.025) / (int(rows[1]["bits"]) / 4), rel=0.01)
+    assert rows[0]["conditions"] == "'=awgn" and blue_pixels(bench.display.widget) > 50
+
+
+def test_the_interval_holds_the_truth_when_errors_come_in_bursts(monkeypatch, rng):
+    bench, held = Bench(monkeypatch, settle=0), []
+    monkeypatch.setattr(bench.display.widget, "grab", lambda: None)
+    for _ in range(100):
+        bench.display.restart()
+        reading = bench.run(3, lambda: np.full(2, 5 * rng.poisson(2)), "blocks")
+        held.append(reading["bler_low"] < 0.01 < reading["bler_high"])
+    assert 0.88 <= np.mean(held) < 1
+
+
+def test_a_refused_codebook_a_pause_and_odd_messages_count_nothing_wrongly(monkeypatch):
+    bench = Bench(monkeypatch, codebook="nlcb1", ebn0_db=3)
+    for wrong in ("missing.json", "opt-5x10"):
+        with pytest.raises(ValueError):
+            bench.display.set_codebook(wrong)
+    assert bench.run(2, [1, 1])["codebook"] == "nlcb1"
+    for fields in ({"errors": "many", "bits": 3}, {"errors": np.array([np.nan, 1]), "bits": 9}, {"bits": 1}):
+        bench.display._handle_ber(to_dict(fields))
+    bench.errors, bench.trials = np.zeros(2), 0  # the meter was reset
+    assert bench.run(1, [1, 1])["ber"] == 0.001
+    bench.display.set_pause("nothing is decided")
+    assert bench.run(3, [1, 1]) is None and bench.display.error is None
+
+
+@pytest.mark.parametrize("wired", [True, False])
+def test_streams_and_a_windowed_meter_s_messages_are_counted_alike(wired):
+    top, display = gr.top_block(), nlscma.ber_display(2, settle=0)
+    counter = display if wired else nlscma.ber_meter(2, 10_000, window=2)
+    for port, pattern in enumerate(([0], [1], [0] * 99 + [1], [1] * 9 + [0])):
+        top.connect(blocks.vector_source_b(pattern, True), blocks.throttle(1, 2e5), (counter, port))
+    if not wired:
+        top.msg_connect(counter, "ber", display, "ber")
+    display.widget.timer.timeout.emit()
+    top.start()
+    try:
+        wait_for(lambda: (display.reading() or {"bits": 0})["bits"] >= 100_000)
+    finally:
+        top.stop()
+        top.wait()
+    assert [display.reading()[key] for key in ("ber_user0", "ber_user1", "ber")] == [0.01, 0.1, 0.055]

@@ -14,7 +14,8 @@ LAYERS = [
     {"coding"},
     {"phy", "design"},
     {"link"},
-    {"blocks", "simulation"},
+    {"simulation"},
+    {"blocks"},
     {"radios"},
     {"cli"},
 ]

@@ -20,6 +20,7 @@ _ARRAY_CODE = {
 }
 _BLOCKS = (
     "belief_viewer",
+    "ber_display",
     "ber_meter",
     "bit_source",
     "channel_emulator",

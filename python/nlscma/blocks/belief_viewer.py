@@ -55,7 +55,7 @@ class belief_viewer(Demapping):
         _study(book, np.zeros((1, book.resources)), 1, None)  # compile before streaming
         self._held: _Study | None = None
         self._held_for, self._due = None, 0.0  # type: Any, float
-        self.widget = Canvas(self._draw, 760, 400)
+        self.widget = Canvas(self._draw, 640, 340)
         super().__init__("nlscma_belief_viewer", Ports(), book.resources, n0, N0_KEY, SYNC_KEY)
 
     def set_iteration(self, iteration: int) -> None:
@@ -88,7 +88,7 @@ class belief_viewer(Demapping):
             painter,
             width / 2,
             14,
-            f"After {step} iteration(s), MPA makes {agreed:.1%} of exact MAP's decisions on {CODEWORDS} codewords",
+            f"{book.name}, {step} iteration(s): MPA agrees with exact MAP on {agreed:.1%} of symbols",
         )
         label(
             painter,

@@ -17,6 +17,7 @@ class ber_meter(Block):
     After every `interval` bits a user it publishes on `ber` a dictionary of `ber` [J], `errors` [J] and
     `bits`, and writes each user's BER to its float output, if those are connected. The figures cover the
     last `window` intervals or, if that is 0, everything since the start or a message on `reset`.
+    With a window, `total_errors` and `total_bits` still cover everything.
     """
 
     def __init__(self, users: int = 6, interval: int = 10_000, window: int = 0) -> None:
@@ -51,7 +52,8 @@ class ber_meter(Block):
         if self._window:
             self._history.append((self.bits, self.errors))
         bits, errors = self.bits - self._history[0][0], self.errors - self._history[0][1]
-        self.publish("ber", to_dict({"ber": errors / bits, "errors": errors, "bits": bits}))
+        totals = {"total_errors": self.errors, "total_bits": self.bits} if self._window else {}
+        self.publish("ber", to_dict({"ber": errors / bits, "errors": errors, "bits": bits} | totals))
         for output, rate in zip(outputs, errors / bits, strict=False):
             output[0] = rate
         return 1

@@ -1,6 +1,7 @@
 """NL-SCMA File Viewer."""
 
 import re
+import time
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ MAX_BYTES = 4 * 2**20
 _MAX_PIXELS = 2**24
 _COLUMNS = 3
 _LINES_SHOWN = 60
+_STALE_SECONDS = 2
 
 
 @dataclass
@@ -28,18 +30,19 @@ class _Pass:
     data: bytearray
     chunks: set[int] = field(default_factory=set)
     last: int = -1
+    heard: float = 0.0
 
 
 class file_viewer(Block):
     """Shows each user's picture or text as the file sender's packets arrive on `pdu0`, `pdu1`, ...
 
-    It starts afresh each time a file comes round again, so that lost packets show as gaps. It shows the
-    first 4 MiB. `widget` is its Qt widget.
+    It starts afresh each time a file comes round again, so that lost packets show as gaps, and fades a
+    file that stops half way. It shows the first 4 MiB. `widget` is its Qt widget.
     """
 
     def __init__(self, users: int = 6) -> None:
         self._passes: list[_Pass | None] = [None] * checks.integer("users", users, 1, MAX_USERS)
-        self.widget = Canvas(self._draw, 600, 140 * -(-users // _COLUMNS))
+        self.widget = Canvas(self._draw, 600, 110 * -(-users // _COLUMNS))
         super().__init__("nlscma_file_viewer", Ports(), Ports())
         for user, port in enumerate(user_ports(users)):
             self.add_input_port(port, partial(self._take, user))
@@ -52,6 +55,7 @@ class file_viewer(Block):
             current = self._passes[user] = _Pass(packet.label, bytearray(min(packet.label.size, MAX_BYTES)))
         current.last, start = packet.chunk, packet.chunk * CHUNK
         current.chunks.add(packet.chunk)
+        current.heard = time.monotonic()
         if start + len(packet.data) <= len(current.data):
             current.data[start : start + len(packet.data)] = packet.data
 
@@ -68,7 +72,11 @@ class file_viewer(Block):
                 title = f"{current.label.name[:20]}, {lost} of {last + 1} lost"
                 if not _draw_picture(painter, panel, data):
                     _draw_text(painter, panel, data[: (last + 1) * CHUNK])
-            label(painter, panel.center().x(), panel.top() - 11, f"user {user}: {title}")
+                is_whole = len(current.chunks) * CHUNK >= current.label.size
+                if not is_whole and (silence := time.monotonic() - current.heard) > _STALE_SECONDS:
+                    title = f"nothing for {silence:.0f} s"
+                    painter.fillRect(panel, QtGui.QColor(238, 238, 238, 200))
+            label(painter, panel.center().x(), panel.top() - 11, f"user {user}: {title}", width=wide)
 
 
 def _draw_picture(painter: Any, panel: Any, data: bytes) -> bool:

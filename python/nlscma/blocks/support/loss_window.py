@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .messages import to_dict
+
 FRAMES = 200
 
 
@@ -14,7 +16,11 @@ class LossWindow:
         self._totals = deque([np.zeros((2, users))], FRAMES + 1)
 
     def update(self, lost: np.ndarray, tried: np.ndarray) -> Any:
-        """Given the totals after another frame, a float PDU of the share lost in the last FRAMES frames."""
+        """Given the totals after another frame, a float PDU of the share lost in the last FRAMES frames.
+
+        Its metadata are those totals, as `errors` and `blocks`.
+        """
+        totals = to_dict({"errors": lost, "blocks": tried})
         self._totals.append(np.array([lost, tried]))
         lost, tried = self._totals[-1] - self._totals[0]
-        return pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(len(lost), (lost / np.maximum(tried, 1)).tolist()))
+        return pmt.cons(totals, pmt.init_f32vector(len(lost), (lost / np.maximum(tried, 1)).tolist()))

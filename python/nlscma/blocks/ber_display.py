@@ -1,0 +1,181 @@
+"""NL-SCMA BER Display."""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..codebook import Codebook, CodebookLike, load_codebook
+from ..codebook.graph import MAX_USERS
+from ..simulation.results import write_csv
+from .support.base import Block, Ports, same_shape
+from .support.error_counts import RATES, Count, Setting, Totals
+from .support.fields import fields_of
+from .widgets.ber_view import BerView, Scene
+
+_BATCH_BITS = 10_000  # of each user, from the streams
+_SILENT_SECONDS = 2.0
+
+
+class ber_display(Block):
+    """Shows each user's error rate and the mean, with 95 % limits, and plots settled points against Eb/N0.
+
+    It counts from streams, wired as the BER meter's, or from running totals on `ber`: a meter's messages, or a
+    decoder's `loss`. `codebook`, `ebn0_db` and `conditions` say what is being measured. When one changes, the
+    count starts again after `settle` seconds, in which older samples pass. Each codebook and `conditions` has
+    a curve; with no `ebn0_db` there is no plot. A text in `pause` stops the count, and is shown as the reason.
+    `widget` is its Qt widget.
+    """
+
+    def __init__(
+        self,
+        users: int = 6,
+        codebook: CodebookLike | None = None,
+        ebn0_db: float | None = None,
+        conditions: str = "",
+        pause: str = "",
+        settle: float = 1.0,
+    ) -> None:
+        self._users = checks.integer("users", users, 1, MAX_USERS)
+        self._settle = checks.number("the settling time", settle, 0, 3600)
+        self._codebook = None if codebook is None else load_codebook(codebook)
+        self._names: dict[tuple[str, int], str] = {}
+        name = self._name(self._codebook) if self._codebook else ""
+        self._count = Count(Setting(name, str(conditions), _level(ebn0_db)))
+        self._points: dict[Setting, Count] = {}
+        self._pause, self._error = str(pause), ""
+        self._from, self._heard = math.inf, -math.inf  # when the count begins; when anything last came
+        self._totals, self._batch = Totals(), np.zeros((2, users), np.int64)
+        self.widget = BerView(self._scene, users, ebn0_db is not None, self.restart, self.clear, self.save)
+        self.widget.timer.timeout.connect(self._tick)
+        super().__init__("nlscma_ber_display", Ports(np.uint8, 0, 2 * users), Ports())
+        self.add_input_port("ber", self._take_totals)
+
+    def set_codebook(self, codebook: CodebookLike | None) -> None:
+        """Follow the link's codebook. One that the link's blocks refuse is refused here too, in the window."""
+        if codebook is None:
+            return
+        try:
+            self._codebook = same_shape(self._codebook, codebook) if self._codebook else load_codebook(codebook)
+        except (ValueError, OSError, ImportError) as error:
+            self._error = f"Still using {self._count.setting.codebook}: {error}"
+            raise
+        self._error = ""
+        self._change(codebook=self._name(self._codebook))
+
+    def set_ebn0_db(self, ebn0_db: float | None) -> None:
+        self._change(ebn0_db=_level(ebn0_db))
+
+    def set_conditions(self, conditions: str) -> None:
+        self._change(conditions=str(conditions))
+
+    def set_pause(self, pause: str) -> None:
+        if str(pause) != self._pause:
+            self._pause = str(pause)
+            self.restart()
+
+    def restart(self) -> None:
+        """Count afresh, once the settling time has passed."""
+        with self.lock:
+            self._count, self._from = Count(self._count.setting, self._count.unit), math.inf
+
+    def clear(self) -> None:
+        """Forget the curves."""
+        with self.lock:
+            self._points.clear()
+            self.restart()
+
+    def reading(self) -> dict[str, Any] | None:
+        """The present count, under the column names of `nlscma ber`; None until there is one."""
+        with self.lock:
+            return self._count.record() if self._count.total.trials else None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the settled points as CSV."""
+        with self.lock:
+            records = [count.record() for count in self._sorted_points()]
+        if not records:
+            raise ValueError("no point has settled yet")
+        write_csv(records, path)
+
+    def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
+        if len(inputs) != 2 * self._users:
+            raise ValueError(f"connect {self._users} sent and {self._users} received streams, not {len(inputs)} in all")
+        count = int(min(*map(len, inputs), _BATCH_BITS - self._batch[1, 0]))
+        pairs = zip(inputs[: self._users], inputs[self._users :], strict=True)
+        self._batch[0] += [np.count_nonzero(sent[:count] != got[:count]) for sent, got in pairs]
+        self._batch[1] += count
+        self.consume_each(count)
+        if self._batch[1, 0] == _BATCH_BITS:
+            self._add("bit", self._batch)
+            self._batch[:] = 0
+        return 0
+
+    def _take_totals(self, message: Any) -> None:
+        fields = fields_of(message)
+        fields |= {key.removeprefix("total_"): value for key, value in fields.items() if str(key).startswith("total_")}
+        for unit in RATES:
+            if "errors" in fields and f"{unit}s" in fields:
+                batch = self._totals.batch(fields["errors"], fields[f"{unit}s"])
+                if batch is not None:
+                    self._add(unit, batch)
+                return
+
+    def _add(self, unit: str, batch: np.ndarray) -> None:
+        began, self._heard = self._heard, time.monotonic()
+        if unit != self._count.unit or len(self._count.users) not in (0, batch.shape[1]):
+            self._count = Count(self._count.setting, unit)
+        if began < self._from or self._pause:  # a batch counts only if all of it came after the settling time
+            return
+        self._count.add(*batch)
+
+    def _tick(self) -> None:
+        """Start the wait, and keep a settled point.
+
+        A control changes the blocks one by one in the GUI thread, so this never runs when only some have changed.
+        """
+        with self.lock:
+            self._from = min(self._from, time.monotonic() + self._settle)
+            if self._is_settled():
+                self._points[self._count.setting] = copy(self._count)
+
+    def _is_settled(self) -> bool:
+        return self._count.is_settled(self._heard - self._from)
+
+    def _change(self, **changes: Any) -> None:
+        with self.lock:
+            setting = replace(self._count.setting, **changes)
+            if setting != self._count.setting:
+                self._count = Count(setting, self._count.unit)
+                self.restart()
+
+    def _name(self, codebook: Codebook) -> str:
+        """Its name, numbered if another table had it first."""
+        namesakes = sum(name == codebook.name for name, _ in self._names)
+        numbered = f"{codebook.name} ({namesakes + 1})" if namesakes else codebook.name
+        return self._names.setdefault((codebook.name, codebook.fingerprint), numbered)
+
+    def _sorted_points(self) -> list[Count]:
+        curves = list(dict.fromkeys(setting.curve for setting in self._points))
+        return sorted(self._points.values(), key=lambda c: (curves.index(c.setting.curve), c.setting.ebn0_db or 0))
+
+    def _scene(self) -> Scene:
+        with self.lock:
+            count = self._count
+            state = "settled" if self._is_settled() else "counting"
+            if not count.total.trials:
+                state = "waiting"
+            if time.monotonic() > self._heard + _SILENT_SECONDS:
+                state = "no data"
+            return Scene(copy(count), self._sorted_points(), state, self._pause, self._error)
+
+
+def _level(ebn0_db: float | None) -> float | None:
+    """Rounded, since a slider's steps add up inexactly."""
+    return None if ebn0_db is None else round(checks.number("Eb/N0 in dB", ebn0_db, -200, 200), 6)
