@@ -20,11 +20,11 @@ tb = getattr(module, name)()
 
 def ber():
     """The BER over a fresh count."""
-    tb.meter.reset()
-    while tb.meter.bits < 100_000:
+    tb.errors.restart()
+    while tb.errors.reading() is None or tb.errors.reading()["bits"] < 600_000:
         application.processEvents()
         time.sleep(0.01)
-    return tb.meter.ber().mean()
+    return tb.errors.reading()["ber"]
 
 
 def colours(widget):
@@ -47,9 +47,13 @@ if name == "lab1_overloading":
 
     tb.probe = blocks.vector_sink_c()
     tb.connect(tb.nonlinear_resource, tb.probe)
+module.snippets_main_after_init(tb)
 tb.start()
 tb.show()
 try:
+    application.processEvents()
+    assert tb.width() <= 1300 and tb.height() <= 680, "the window must fit 1366 x 768, with its frame and a task bar"
+    assert tb.top_widget.size() == tb.top_scroll.maximumViewportSize(), "the window is clipped"
     for step in steps:
         if not step.startswith("?"):
             variable, value = step.split("=")
