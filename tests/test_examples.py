@@ -2,6 +2,7 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
 from gnuradio import nlscma
@@ -122,3 +123,20 @@ def test_every_block_has_a_documented_definition_that_lists_every_codebook():
         assert block["documentation"] and block["asserts"]
         for parameter in block["parameters"]:
             assert parameter["id"] != "codebook" or set(parameter["options"]) > set(nlscma.builtin_names())
+
+
+def test_the_emulator_s_room_and_interference_tabs_reach_the_block(tmp_path):
+    np.ones(500, np.complex64).tofile(tmp_path / "other.raw")
+    graph = yaml.safe_load(EXAMPLES["loopback"].read_text())
+    parameters = {block["name"]: block["parameters"] for block in graph["blocks"]}
+    parameters["bits"]["bits"] = "64"
+    parameters["air"] |= {"room": "custom", "tone": "ebn0 > 9", "bursts": "True", "burst_dbc": "ebn0"}
+    parameters["air"] |= {"recording": "other.raw", "recording_format": "'cf32_le'", "recording_rate": "4e6"}
+    parameters["report"]["code"] = (
+        "self.set_ebn0(12)\nfaults = self.air._emulator.path.impairments\n"
+        "print(faults.multipath, faults.interference, len(faults.interference[2].samples))"
+    )
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    compile_examples(tmp_path, [tmp_path / "own.grc"])
+    printed = succeed(sys.executable, "loopback.py", cwd=tmp_path).stdout
+    assert re.search(r"delays=\(0.0, 3.0, 8.0\).*Tone\(.*Bursts\(length=240, period=24000, dbc=12.*\) 1000", printed)
