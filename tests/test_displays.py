@@ -116,13 +116,13 @@ def test_a_change_restarts_the_count_and_settled_points_are_saved(monkeypatch, t
     bench.run(3, [40, 40])
     bench.display.save(tmp_path / "points.csv")
     rows = list(csv.DictReader((tmp_path / "points.csv").read_text().splitlines()))
-    assert [(row["codebook"], float(row["ebn0_db"]), float(row["ber_user1"])) for row in rows] == [
+    assert [(row["codebook"], float(row["ebn0_db"]), float(row["user1_ber"])) for row in rows] == [
         ("nlcb1", 5, 0.03),
         ("nlcb1", 9, 0),
         ("huawei", 5, 0.04),
     ]
     assert float(rows[1]["ber_high"]) == pytest.approx(-np.log(0.025) / (int(rows[1]["bits"]) / 4), rel=0.01)
-    assert rows[0]["conditions"] == "'=awgn" and blue_pixels(bench.display.widget) > 50
+    assert rows[0]["curve"] == "'=awgn" and blue_pixels(bench.display.widget) > 50
 
 
 def test_the_interval_holds_the_truth_when_errors_come_in_bursts(monkeypatch, rng):
@@ -164,4 +164,4 @@ def test_streams_and_a_windowed_meter_s_messages_are_counted_alike(wired):
     finally:
         top.stop()
         top.wait()
-    assert [display.reading()[key] for key in ("ber_user0", "ber_user1", "ber")] == [0.01, 0.1, 0.055]
+    assert [display.reading()[key] for key in ("user0_ber", "user1_ber", "ber")] == [0.01, 0.1, 0.055]

@@ -54,12 +54,13 @@ class Count:
 
     def record(self) -> dict[str, Any]:
         """The point, under the column names of `nlscma ber`."""
-        setting, total, rate = self.setting, self.total, RATES[self.unit]
-        record = {"codebook": setting.codebook, "ebn0_db": setting.ebn0_db}
-        record |= {f"{self.unit}s": total.trials, f"{self.unit}_errors": total.errors, rate: total.rate}
-        record[f"{rate}_low"], record[f"{rate}_high"] = self.interval(total)
-        record |= {f"{rate}_user{user}": tally.rate for user, tally in enumerate(self.users) if tally.trials}
-        return record | {"conditions": setting.conditions, "format_version": VERSION}
+        record: dict[str, Any] = {"codebook": self.setting.codebook or "unnamed", "ebn0_db": self.setting.ebn0_db}
+        for prefix, tally in (("", self.total), *((f"user{user}_", tally) for user, tally in enumerate(self.users))):
+            if tally.trials:
+                unit, rate = prefix + self.unit, prefix + RATES[self.unit]
+                record |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
+                record[f"{rate}_low"], record[f"{rate}_high"] = self.interval(tally)
+        return record | {"curve": self.setting.conditions, "format_version": VERSION}
 
 
 def _batch(errors: int, trials: int) -> Tally:
