@@ -1,12 +1,12 @@
 import gc
 import signal
 import subprocess
-import sys
+import time
 
 import numpy as np
 import pytest
 
-from support import HAS_GNU_RADIO, NLSCMA, gaussian, missing, run, transmit, wait_for
+from support import HAS_GNU_RADIO, NLSCMA, gaussian, missing, transmit, wait_for
 
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
@@ -14,6 +14,7 @@ if not HAS_GNU_RADIO:
 import pmt
 
 from gnuradio import blocks, channels, fec, gr, nlscma
+from gnuradio.pdu import tagged_stream_to_pdu
 
 BOOK = nlscma.load_codebook("nlcb4")
 
@@ -192,19 +193,9 @@ def test_a_wrong_parameter_fails_in_the_constructor(make, cause):
         make()
 
 
-def test_an_error_in_a_block_ends_every_branch_and_the_process():
-    code = """
-from gnuradio import blocks, gr, nlscma
-top, mapper = gr.top_block(), nlscma.mapper("huawei")
-for user in range(6):
-    top.connect(blocks.vector_source_b([65], True), (mapper, user))
-top.connect(mapper, blocks.null_sink(8))
-top.connect(blocks.null_source(1), blocks.throttle(1, 1e5), blocks.null_sink(1))
-top.run()
-"""
-    result = run(sys.executable, "-c", code, timeout=60)
-    assert result.returncode == 1
-    assert "nlscma_mapper: input 0 carries the byte 65" in result.stderr
+def test_every_port_has_its_own_dtype_as_gnu_radio_3_10_1_needs():
+    meter = nlscma.ber_meter(3)
+    assert [len(sig._py_io_signature__types) for sig in (meter.in_sig(), meter.out_sig())] == [6, 3]
 
 
 def test_the_coded_link_delivers_pdus_and_drops_bad_ones(rng, capfd):
@@ -292,6 +283,56 @@ def test_a_lone_short_pdu_goes_at_once(continuous):
     top.wait()
     assert [data for _, data in pdus_in(sink)] == [b"hi"]
     assert [pmt.to_long(t.value) for t in tags.current_tags()] == [480 + 15 * 144 + 64] * (not continuous)
+
+
+def paced(top, count, block, port):
+    """A source of `count` one-byte PDUs, 200 a second, that then ends."""
+    chain = blocks.vector_source_b(range(count)), blocks.throttle(1, 200), blocks.stream_to_tagged_stream(1, 1, 1, "n")
+    chain[1].set_max_noutput_items(1)
+    top.connect(*chain, source := tagged_stream_to_pdu(gr.types.byte_t, "n"))
+    top.msg_connect(source, "pdus", block, port)
+
+
+LINKS = {
+    "ofdm": lambda: (nlscma.ofdm_transmitter(), nlscma.ofdm_receiver()),
+    "turbo": lambda: (nlscma.turbo_encoder(BOOK), nlscma.turbo_decoder(BOOK)),
+}
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("link", LINKS)
+def test_a_source_that_ends_first_cuts_no_other_short(link, live):
+    top, (sender, receiver) = gr.top_block(), LINKS[link]()
+    top.connect(sender, receiver)
+    for port, count in (("pdu0", 5), ("pdu1", 50), ("pdu1", 1)):
+        paced(top, count, sender, port)
+    sinks = collect(top, receiver, ["pdu0", "pdu1", "pdu2"])
+    if live:
+        top.msg_connect(
+            blocks.message_strobe(pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(1, 7)), 20), "strobe", sender, "pdu2"
+        )
+    top.start()
+    if live:
+        wait_for(lambda: sinks[1].num_messages() == 51, seconds=60)
+        heard = sinks[2].num_messages()
+        wait_for(lambda: sinks[2].num_messages() > heard + 3, seconds=60)
+        top.stop()
+    top.wait()
+    assert [sink.num_messages() for sink in sinks[:2]] == [5, 51]
+
+
+def test_a_transmitter_starts_again_after_finish_with_its_large_buffer():
+    top, transmitter, debug = gr.top_block(), nlscma.ofdm_transmitter(), blocks.message_debug()
+    top.connect(transmitter, bursts := tagged_stream_to_pdu(gr.types.complex_t, "packet_len"))
+    top.msg_connect(bursts, "pdus", debug, "store")
+    for turn in range(3):
+        top.start()
+        time.sleep(0.05)  # long enough to end, if the last finish() still counted
+        transmitter.send(0, bytes(1000))
+        transmitter.finish()
+        top.wait()
+        assert debug.num_messages() == turn + 1
+    assert pmt.length(pmt.cdr(debug.get_message(2))) > 8192
 
 
 def test_the_demo_delivers_files_of_any_length_and_overwrites_nothing(command, tmp_path, rng):

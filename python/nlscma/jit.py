@@ -7,40 +7,36 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core.compiler import Compiler
 
 # numba watches only a kernel's own file, so the code that kernels share goes into the name of each cache entry.
 _SHARED_FILES = [*sorted(Path(__file__).parent.glob("simd/*.py")), Path(__file__).parent / "detection/steps.py"]
 _SHARED = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_FILES))
 
 
+class _Announcing(Compiler):
+    """numba's own compiler, which says once that a kernel was not in the cache."""
+
+    said = False
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        if not _Announcing.said:
+            _Announcing.said = True
+            print("nlscma: compiling for this processor (first use only)...", file=sys.stderr, flush=True)
+        return super().compile_extra(func)
+
+
 def kernel(function: Callable[..., Any], *variant: object) -> Any:
     """Compile an inner loop that Python calls. `variant` tells closures of one function apart."""
     function.__qualname__ = "_".join([function.__qualname__, *map(str, variant), f"{_SHARED:08x}"])
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "pipeline_class": _Announcing}
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no writable cache folder
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a piece of a kernel. It must allocate nothing: its arrays are not reference-counted."""
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(function, **options)
-
-
-class _CompileNotice(event.Listener):
-    """Says once that a kernel was not in the cache."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
-            self.said = True
-            print("nlscma: compiling for this processor (first use only)...", file=sys.stderr, flush=True)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

@@ -1,5 +1,6 @@
 """Opening files so that none is overwritten, and an interruption never leaves half of one."""
 
+import errno
 import itertools
 import os
 import secrets
@@ -8,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 def check_output(path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -25,15 +28,34 @@ def check_output(path: str | os.PathLike[str], overwrite: bool = False) -> Path:
 
 
 @contextmanager
+def writing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iterator[None]:
+    """Name `path` in the error of a full disk, even if a library raised something else while it cleaned up."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause:
+            if isinstance(cause, OSError):
+                is_ours = cause.errno in _WRITE_FAULTS if cause.filename is None else cause.filename == str(scratch)
+                if is_ours:
+                    raise OSError(cause.errno, cause.strerror, str(path)) from None
+                if cause.filename is not None:
+                    break
+            cause = cause.__cause__ or cause.__context__
+        raise
+
+
+@contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` once the block succeeds."""
     target = Path(path)
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
-        yield scratch
-        with scratch.open("rb") as written:
-            os.fsync(written.fileno())
-        os.replace(scratch, target)
+        with writing(target, scratch):
+            yield scratch
+            with scratch.open("r+b") as written:  # Windows syncs only a handle that can write
+                os.fsync(written.fileno())
+            os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -45,6 +67,18 @@ def create_new(folder: Path, name: str) -> BinaryIO:
         with suppress(FileExistsError):
             return open(folder / (f"{stem}-{number}{suffix}" if number else name), "xb")
     raise AssertionError
+
+
+@contextmanager
+def new_file(folder: Path, name: str) -> Iterator[BinaryIO]:
+    """The same, for a file that is removed again unless it is written whole."""
+    file = create_new(folder, name)
+    try:
+        with writing(file.name), file:
+            yield file
+    except BaseException:
+        os.unlink(file.name)
+        raise
 
 
 def make_folder(path: Path) -> Path:

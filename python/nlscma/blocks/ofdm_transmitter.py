@@ -10,8 +10,8 @@ from .support.base import keep_alive, same_shape
 from .support.messages import user_ports
 from .support.pdu_source import PduSource
 
-# A HackRF sends nothing until its buffer of 131072 samples is full, and a few are under way at once.
-FLUSH_SAMPLES = 5 * 131072
+# Soapy drivers discard their queue when the stream ends: 2.5 Mi samples for a HackRF, and over 4 Mi for a Lime.
+FLUSH_SAMPLES = 5 * 2**20
 _IDLE_SAMPLES = 2**15
 
 
@@ -74,7 +74,7 @@ class ofdm_transmitter(gr.hier_block2):
         self._source.send(user, data)
 
     def finish(self) -> None:
-        """End the stream once every PDU so far has gone."""
+        """End this run once every PDU so far has gone; if `continuous`, after zeros that empty a radio's queue."""
         self._source.finish()
 
     @property

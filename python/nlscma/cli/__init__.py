@@ -5,8 +5,10 @@ import os
 import re
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -58,18 +60,31 @@ def _format_warning(message: Warning | str, *_where: Any, **_line: Any) -> str:
     return f"nlscma: warning: {message}\n"
 
 
+@contextmanager
+def _as_a_command() -> Iterator[None]:
+    """Plain warnings, and a kill or a closed terminal stops us as cleanly as Ctrl-C. A caller gets its own back."""
+    with ExitStack() as undo:
+        undo.callback(setattr, warnings, "formatwarning", warnings.formatwarning)
+        warnings.formatwarning = _format_warning
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+                if signal.getsignal(number) is signal.SIG_DFL:  # nohup's stays ignored
+                    undo.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    warnings.formatwarning = _format_warning
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
     try:
-        args = _parser(arguments).parse_args(arguments)
-        status = args.run(args) or 0
+        with _as_a_command():
+            args = _parser(arguments).parse_args(arguments)
+            status = args.run(args) or 0
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
-        print("\nnlscma: interrupted", file=sys.stderr)
+        with suppress(OSError):  # the terminal may be gone
+            print("\nnlscma: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

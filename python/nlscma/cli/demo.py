@@ -11,7 +11,7 @@ from ..channel import Fading, noise_variance
 from ..codebook import load_codebook
 from ..coding.interleaver import fixed_bytes
 from ..samples import sample_file
-from ..storage import create_new, input_size, make_folder
+from ..storage import input_size, make_folder, new_file, writing
 from . import options
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -39,12 +39,13 @@ def run(args: argparse.Namespace) -> None:
     make_folder(args.out)
     with tempfile.TemporaryDirectory(prefix="nlscma-") as folder:
         scratch, users = Path(folder), range(codebook.users)
-        files = args.files or [sample_file(scratch, user, _SAMPLE_BYTES) for user in users]
+        with writing(scratch):
+            files = args.files or [sample_file(scratch, user, _SAMPLE_BYTES) for user in users]
         longest = max(sizes or [path.stat().st_size for path in files]) or 1
         length = longest + -longest % codebook.bits_per_symbol  # whole symbols
         sent, got = ([scratch / f"{end}{user}" for user in users] for end in ("sent", "got"))
         for user, path in enumerate(sent):
-            with path.open("wb") as file:
+            with writing(path), path.open("wb") as file:
                 file.writelines(map(bytes, _scrambled(files[user] if user < len(files) else None, user, length)))
         name = options.printable(codebook.name)
         print(f"Sending {len(files)} of {codebook.users} users' files: {name}, {args.channel}, Eb/N0 {args.ebn0:g} dB")
@@ -70,7 +71,7 @@ def _scrambled(path: Path | None, user: int, length: int) -> Iterator[np.ndarray
 def _deliver(user: int, original: Path, received: Path, folder: Path) -> list[str]:
     """Write what arrived under a free name, and count its errors."""
     size, errors = original.stat().st_size, 0
-    with create_new(folder, original.name) as file, original.open("rb") as sent:
+    with new_file(folder, original.name) as file, original.open("rb") as sent:
         for block in _scrambled(received, user, size):
             errors += int(np.count_nonzero(np.unpackbits(block ^ np.frombuffer(sent.read(len(block)), np.uint8))))
             file.write(block.tobytes())

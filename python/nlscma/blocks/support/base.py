@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +12,14 @@ from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
 from ...codebook import Codebook, CodebookLike, load_codebook
-from . import failure
+from . import failure, lifetime
+from .lifetime import keep_alive as keep_alive
 from .messages import symbol
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
 N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
-
-# GNU Radio does not hold a Python block, and crashes once it is collected. So none ever is.
-_alive: list[Any] = []
 
 
 class Ports(NamedTuple):
@@ -31,27 +30,69 @@ class Ports(NamedTuple):
     most: int = 0
 
 
-def keep_alive(block: Any) -> None:
-    _alive.append(block)
-
-
 class Block(gr.basic_block):
     """Subclasses define `process`, which does its own consuming and returns the number of items written.
 
-    `process`, message handlers and setters all run under `self.lock`. Tags are placed by hand.
+    `process`, message handlers and setters all run under `self.lock`. Tags are placed by hand. A subclass's
+    `start` must call this one's.
     """
 
     needed = 1  # items on each input before `process` is worth calling
 
     def __init__(self, name: str, inputs: Ports, outputs: Ports) -> None:
-        signatures = (py_io_signature(p.least, p.most, [p.dtype] * min(p.most, 1)) for p in (inputs, outputs))
+        # Before 3.10.5, GNU Radio needs a dtype for every port.
+        signatures = (py_io_signature(p.least, p.most, [p.dtype] * p.most) for p in (inputs, outputs))
         super().__init__(name, *signatures)
         self.lock = threading.RLock()
         self._failure: failure.Failure | None = None
+        self.has_streams = bool(inputs.least or outputs.least)
+        self._input_ports: list[str] = []
+        self._live_sources = 0
+        self._buffers: Any = None
+        self.set_msg_handler(symbol("system"), self._source_ended)
+        del self.msg_handlers[symbol("system")]  # a cycle, which would keep the block until the next collection
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in range(outputs.most):
             self.set_min_output_buffer(port, _BUFFER_ITEMS)  # this form logs nothing
-        keep_alive(self)
+
+    def to_basic_block(self) -> Any:
+        lifetime.hand_over(self)
+        return super().to_basic_block()
+
+    @cached_property
+    def logger(self) -> Any:
+        """The block's own, which the first releases of GNU Radio 3.10 do not offer."""
+        return getattr(self.gateway, "logger", None) or gr.logger(self.name())
+
+    def start(self) -> bool:
+        lifetime.drop_disconnected(self)
+        for port in range(self.detail().noutputs()):
+            # GNU Radio notes a buffer's size as its maximum, and next time takes any maximum to mean a small one.
+            if 2 * self.max_output_buffer(port) > self.min_output_buffer(port):
+                self.set_max_output_buffer(port, -1)
+        while self.nmsgs(symbol("system")):  # ends of the last run
+            self.delete_head_nowait(symbol("system"))
+        self._live_sources = lifetime.message_sources(self)
+        if self._buffers is not self.detail():
+            self._buffers = self.detail()
+            self._guarded(self.begin)
+        return True
+
+    def begin(self) -> None:
+        """Called as each run begins, but not when the flowgraph goes on after `lock` and `unlock`."""
+
+    def free_buffers(self) -> None:
+        self._buffers = None
+        self.set_detail(None)
+
+    def _source_ended(self, message: Any) -> None:
+        """GNU Radio would end the block with its first message source. Wait for the last, and for all they sent."""
+        self._live_sources -= 1
+        if self._live_sources <= 0:
+            for port in self._input_ports:
+                for _ in range(self.nmsgs(symbol(port))):
+                    getattr(self, f"_handle_{port}")(self.delete_head_nowait(symbol(port)))
+            self.system_handler(message)
 
     @property
     def error(self) -> str | None:
@@ -87,6 +128,7 @@ class Block(gr.basic_block):
 
         guarded.__name__ = f"_handle_{port}"
         setattr(self, guarded.__name__, guarded)
+        self._input_ports.append(port)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
 

@@ -1,7 +1,7 @@
 """What happens when a block raises. GNU Radio itself would log it and hang."""
 
 import atexit
-import gc
+import ctypes
 import os
 import signal
 import sys
@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gnuradio import gr
+
+from .lifetime import flowgraphs_of
 
 
 @dataclass
@@ -26,30 +28,44 @@ def report(block: Any, error: Exception) -> Failure:
     """Say what went wrong, and end the flowgraph that holds the block."""
     cause = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
     failure = Failure(f"{block.name()}: {cause}")
+    if not _failures:
+        atexit.register(_exit_non_zero)
     _failures.append(failure)
     if os.environ.get("NLSCMA_DEBUG"):
         traceback.print_exception(error)
     print(f"nlscma: error in {failure.message}", file=sys.stderr, flush=True)
-    threading.Thread(target=_stop_flowgraph, args=(block.alias(),), daemon=True).start()
+    # A block that ends does not end other branches.
+    for top in flowgraphs_of(block):
+        if f"{block.alias()}:" in top.edge_list() + top.msg_edge_list():
+            threading.Thread(target=_stop, args=(top,), daemon=True).start()
     return failure
 
 
-def _stop_flowgraph(alias: str) -> None:
-    """A block that ends does not end other branches, and has no link to its flowgraph: look for it."""
-    for candidate in gc.get_objects():
-        if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate):
-            edges = (candidate.edge_list() + candidate.msg_edge_list()).replace("->", "\n")
-            if any(end.startswith(f"{alias}:") for end in edges.splitlines()):
-                # A script from GRC closes its window and exits on SIGTERM.
-                if getattr(signal.getsignal(signal.SIGTERM), "__qualname__", "") == "main.<locals>.sig_handler":
-                    signal.raise_signal(signal.SIGTERM)
-                candidate.stop()
+def _stop(top: Any) -> None:
+    if _is_grc_script(top):
+        signal.raise_signal(signal.SIGTERM)
+    gr.top_block_stop_unlocked(top)
 
 
-@atexit.register
+def _is_grc_script(top: Any) -> bool:
+    """Whether SIGTERM goes to the handler by which a script from GRC closes this very flowgraph's window."""
+    handler: Any = signal.getsignal(signal.SIGTERM)
+    if getattr(handler, "__qualname__", "") != "main.<locals>.sig_handler":
+        return False
+    cells = dict(zip(handler.__code__.co_freevars, handler.__closure__ or (), strict=True))
+    return "tb" in cells and getattr(cells["tb"].cell_contents, "_impl", None) is top
+
+
 def _exit_non_zero() -> None:
-    """A script from GRC exits 0 whatever happened, unless this steps in."""
-    if not all(failure.seen for failure in _failures):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(1)
+    """A script from GRC exits 0 whatever happened, and Python's exit handlers cannot change that.
+
+    So the C library is asked to, once Python has run them all and closed its files.
+    """
+    if all(failure.seen for failure in _failures) or os.name != "posix":
+        return
+    libc = ctypes.CDLL(None)
+    if hasattr(libc, "gnu_get_libc_version"):  # glibc lets a handler call exit, and goes on with the others
+        libc.__cxa_atexit(libc.exit, ctypes.c_void_p(1), None)
+    else:
+        libc.__cxa_atexit(libc._exit, ctypes.c_void_p(1), None)
+        libc.__cxa_atexit(libc.fflush, None, None)

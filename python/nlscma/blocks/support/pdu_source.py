@@ -4,10 +4,8 @@ from collections import deque
 from functools import partial
 from typing import Any
 
-import pmt
-
 from ... import checks
-from .messages import pdu_bytes, to_pdu, user_ports
+from .messages import pdu_bytes, symbol, to_pdu, user_ports
 from .sample_source import SampleSource
 
 MAX_QUEUED = 4096  # PDUs a user
@@ -23,18 +21,29 @@ class PduSource(SampleSource):
         super().__init__(name)
         self.max_bytes, self.dropped = max_bytes, 0
         self._queues: list[deque[bytes]] = [deque() for _ in range(users)]
-        self._finishing = False
+        self._finishing = self._finish_is_spent = False
         for user, port in enumerate(user_ports(users)):
             self.add_input_port(port, partial(self._enqueue, user))
 
     def send(self, user: int, data: bytes) -> None:
         """Queue a PDU from Python."""
         port = user_ports(len(self._queues))[checks.integer("user", user, 0, len(self._queues) - 1)]
-        self.to_basic_block()._post(pmt.intern(port), to_pdu({}, data))
+        self._post(symbol(port), to_pdu({}, data))
 
     def finish(self) -> None:
-        """End the stream once every PDU posted so far has gone."""
-        self._finishing = True
+        """End this run, or the coming one, once every PDU posted so far has gone."""
+        with self.lock:
+            self._finishing, self._finish_is_spent = True, False
+
+    def stop(self) -> bool:
+        with self.lock:
+            self._finish_is_spent = self._finishing
+        return True
+
+    def begin(self) -> None:
+        super().begin()
+        if self._finish_is_spent:
+            self._finishing = self._finish_is_spent = False
 
     def _enqueue(self, user: int, message: Any) -> None:
         data = pdu_bytes(message)
@@ -59,4 +68,4 @@ class PduSource(SampleSource):
     def ending(self) -> bool:
         """Whether no more PDUs will come."""
         ports = user_ports(len(self._queues))
-        return (self._finishing or self.finished()) and not any(self.nmsgs(pmt.intern(port)) for port in ports)
+        return (self._finishing or self.finished()) and not any(self.nmsgs(symbol(port)) for port in ports)

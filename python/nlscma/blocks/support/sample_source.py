@@ -1,6 +1,8 @@
 """The base of sources that make their samples an array at a time."""
 
+from bisect import insort
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -13,7 +15,8 @@ class SampleSource(Block):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, Ports(), Ports(np.complex64, 1, 1))
-        self._unsent = np.empty(0, np.complex64)
+        self._samples, self._sent = np.empty(0, np.complex64), 0
+        self._tags: list[tuple[int, Any, Any]] = []  # not yet written, by their place in `_samples`
 
     @property
     def ending(self) -> bool:
@@ -26,14 +29,22 @@ class SampleSource(Block):
 
     def tag_next(self, key: str, value: object, place: int = 0) -> None:
         """From `next_samples`: tag one of the samples that it is about to return."""
-        self.add_item_tag(0, self.nitems_written(0) + place, pmt.intern(key), pmt.to_pmt(value))
+        insort(self._tags, (place, pmt.intern(key), pmt.to_pmt(value)), key=lambda tag: tag[0])
+
+    def begin(self) -> None:
+        # The rest of a frame that the last run cut short would be a burst without its tag.
+        self._sent = self._tags[0][0] if self._tags else len(self._samples)
 
     def process(self, _inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        if not len(self._unsent):
+        if self._sent == len(self._samples):
             samples = self.next_samples()
             if samples is None:
                 return WORK_DONE if self.ending else 0
-            self._unsent = samples
-        count = min(len(self._unsent), len(outputs[0]))
-        outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+            self._samples, self._sent = samples, 0
+        first, count = self._sent, min(len(self._samples) - self._sent, len(outputs[0]))
+        self._sent += count
+        outputs[0][:count] = self._samples[first : self._sent]
+        while self._tags and self._tags[0][0] < self._sent:
+            place, key, value = self._tags.pop(0)
+            self.add_item_tag(0, self.nitems_written(0) + place - first, key, value)
         return count
