@@ -1,3 +1,4 @@
+import argparse
 import csv
 import json
 import multiprocessing
@@ -11,10 +12,11 @@ import pytest
 from scipy import special, stats
 
 from gnuradio import nlscma
+from gnuradio.nlscma.cli.options import hertz
 from gnuradio.nlscma.simulation.baselines import orthogonal_links, shannon_limit_db
 from gnuradio.nlscma.simulation.tally import Tally
 
-from support import NLSCMA, wait_for
+from support import NLSCMA, transmit, wait_for
 
 QPSK = nlscma.Codebook(nlscma.FactorGraph(((0,),)), [np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])])
 
@@ -123,6 +125,7 @@ def test_ber_writes_json_csv_and_a_plot_and_names_stay_text(command, tmp_path):
     [
         ("--ebn0 0:0:5", "START:STEP:STOP"),
         ("--ebn0 5:1:0", "1 to 1000 points"),
+        ("--ebn0 4:12:2", "did you mean 4:2:12"),
         ("--ebn0 nan", "Eb/N0"),
         ("--ebn0 3 --iterations 0", "iterations"),
         ("--ebn0 3 --codebook nlcb1 --uplink", "nonlinear"),
@@ -134,3 +137,33 @@ def test_ber_writes_json_csv_and_a_plot_and_names_stay_text(command, tmp_path):
 )
 def test_ber_refuses_bad_arguments(command, arguments, cause):
     assert not command("ber", *arguments.split(), error=cause).stdout
+
+
+def test_ignored_and_mistaken_options_get_a_warning_and_a_log_gets_no_bar(command):
+    lines = command("ber", "--ebn0", "0:12:2", "--k-factor", 3, "--channel", "AWGN", "--min-block-errors", 5).stderr
+    warned = [line for line in lines.splitlines() if "compiling" not in line]
+    assert [line.split()[2] for line in warned] == ["--ebn0", "--k-factor", "--min-block-errors"]
+    assert "did you mean 0:2:12" in warned[0]
+    result = command("ber", "--ebn0", "0dB", "--ebn0", 1, "--k-factor", "10dB", "--channel", "Rician", "--json")
+    assert [(point["ebn0_db"], point["k_factor"]) for point in json.loads(result.stdout)] == [(0, 10), (1, 10)]
+    assert "warning" not in result.stderr
+
+
+def test_frequencies_and_rates_take_their_units():
+    assert {hertz(text) for text in ("2.4GHz", "2.4G", "2400 MHz", "2.4e9", "2.4ghz", "2400000kHz")} == {2.4e9}
+    assert {hertz(text) for text in ("8MS/s", "8Msps", "8M", "8e6", "8_000_000")} == {8e6}
+    for text in ("", "0", "-1M", "nan", "1.2.3", "8 dB", "1e400"):
+        with pytest.raises(argparse.ArgumentTypeError):
+            hertz(text)
+
+
+def test_each_user_s_errors_add_up_resume_and_match_a_plain_count(tmp_path, rng):
+    link = nlscma.Link("nlcb1")
+    bits, y, _ = transmit(rng, link.codebook, 10_000, 0.5, fading=False)
+    expected = np.mean((nlscma.MpaDetector(link.codebook).detect(y, 0.5) > 0) != bits, axis=(0, 2))
+    (plain,) = nlscma.sweep([link], [0], min_errors=5000, checkpoint=tmp_path / "state")
+    for _ in range(2):
+        (point,) = nlscma.sweep([link], [0], min_errors=5000, checkpoint=tmp_path / "state", per_user=True)
+        assert sum(user.errors for user in point.users) == point.bits.errors == plain.bits.errors
+        rates = [point.record()[f"user{user}_ber"] for user in range(6)]
+        assert rates == pytest.approx(expected, rel=0.12)

@@ -8,32 +8,39 @@ import os
 import sys
 from pathlib import Path
 
-from .. import __version__
+from .. import __version__, checks
 from ..channel import Fading
 from ..codebook import load_codebook
 from ..design.bound import PairSum
 from ..detection.mpa import METHODS
 from ..simulation import Coding, Link, figures, sweep
 from ..simulation.baselines import orthogonal_links
+from ..simulation.checkpoint import Checkpoint
 from ..simulation.results import write_csv
 from . import options, sweeping
 from .options import count
 
 MAX_LEVELS = 1000
+_NOT_CSV = (*figures.SUFFIXES, ".json", ".mat", ".npz", ".xls", ".xlsx")
 
 
 def levels(text: str) -> list[float]:
     """START:STEP:STOP with its end included, or values with commas between."""
     try:
         if ":" not in text:
-            return [float(value) for value in text.split(",")]
-        start, step, stop = map(float, text.split(":"))
+            return [options.decibels(value) for value in text.split(",")]
+        start, step, stop = map(options.decibels, text.split(":"))
         steps = math.floor((stop - start) / step + 1e-9)
-    except (ValueError, ArithmeticError):
+    except (ValueError, ArithmeticError, argparse.ArgumentTypeError):
         raise argparse.ArgumentTypeError(f"{text!r} is neither START:STEP:STOP, such as 0:2:12, nor a number") from None
+    # Python's order is START:STOP:STEP.
+    hint = f"; did you mean {start:g}:{stop:g}:{step:g}?" if 0 < stop <= step - start else ""
     if not 0 <= steps < MAX_LEVELS:
-        raise argparse.ArgumentTypeError(f"{text!r}, as START:STEP:STOP, must give 1 to {MAX_LEVELS} points")
-    return [round(start + i * step, 9) for i in range(steps + 1)]
+        raise argparse.ArgumentTypeError(f"{text!r}, as START:STEP:STOP, must give 1 to {MAX_LEVELS} points{hint}")
+    found = [round(start + i * step, 9) for i in range(steps + 1)]
+    if (steps == 0 and (start != stop or hint)) or (hint and found[-1] != stop):
+        options.warn(f"--ebn0 {text}, as START:STEP:STOP, gives only {', '.join(f'{x:g}' for x in found)} dB{hint}")
+    return found
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,13 +51,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help=f"{options.CODEBOOK_HELP}; default {options.DEFAULT_CODEBOOK}",
     )
-    parser.add_argument("--ebn0", type=levels, nargs="+", required=True, metavar="DB", help="such as 0:2:12 or 4,8")
+    parser.add_argument(
+        "--ebn0",
+        type=levels,
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="DB",
+        help="START:STEP:STOP, such as 0:2:12, or 4,8",
+    )
     options.add_channel(parser)
     parser.add_argument("--uplink", action="store_true", help="a gain for each user; needs a linear codebook")
     parser.add_argument(
         "--iterations", "--mpa-iterations", type=count, metavar="N", help="of MPA (default 7; 3 with --ldpc)"
     )
-    parser.add_argument("--method", choices=METHODS, default="sum-product", help="default sum-product")
+    parser.add_argument(
+        "--method", type=options.word, choices=METHODS, default="sum-product", help="default sum-product"
+    )
 
     group = parser.add_argument_group("coding")
     group.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="5G NR LDPC with the turbo receiver")
@@ -60,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("running")
     group.add_argument("--min-errors", type=count, default=500, metavar="N", help="bit errors a point (default 500)")
-    group.add_argument("--min-block-errors", type=count, default=50, metavar="N", help="with --ldpc (default 50)")
+    group.add_argument("--min-block-errors", type=count, metavar="N", help="with --ldpc (default 50)")
     group.add_argument("--max-bits", type=count, default=10**8, metavar="N", help="bits a point (default 1e8)")
     group.add_argument("--stop-below", type=float, default=0.0, metavar="BER", help="end a curve under this BER")
     options.add_seed(parser)
@@ -73,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--plot", type=Path, metavar="F", help="a .png, .svg or .pdf file")
     group.add_argument("--csv", type=Path, metavar="F")
     group.add_argument("--json", action="store_true", help="print a list of points, not a table")
+    group.add_argument("--per-user", action="store_true", help="also give each user's BER")
     group.add_argument("--orthogonal", action="store_true", help="add Gray QAM at the same spectral efficiency")
     group.add_argument("--bound", action="store_true", help="draw the union bound (uncoded downlink)")
     group.add_argument("--shannon", action="store_true", help="draw the Shannon limit")
@@ -83,11 +101,16 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     links = _links(args)
     ebn0_db = list(dict.fromkeys(level for part in args.ebn0 for level in part))
+    _warn_of_mistakes(args, ebn0_db)
     rule = {key: getattr(args, key) for key in ("min_errors", "min_block_errors", "max_bits", "stop_below", "seed")}
+    rule |= {"min_block_errors": 50} if args.min_block_errors is None else {}
+    rule |= {"per_user": True} if args.per_user else {}
     identity = [__version__, ebn0_db, rule, [(link.codebook.fingerprint, link.settings()) for link in links]]
     checkpoint = args.checkpoint or _cached_checkpoint(identity)
     if checkpoint and checkpoint.exists():
         print(f"nlscma: resuming from {checkpoint}", file=sys.stderr)
+    elif args.checkpoint:
+        Checkpoint(checkpoint).save(even_unchanged=True)  # fails now, if the disk is full
     width = max(8, *(len(link.codebook.name) for link in links))
     with (
         sweeping.workers(args) as pool,
@@ -116,6 +139,20 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise ValueError("--bound is for the uncoded downlink")
     if args.shannon and args.uplink and args.channel != "awgn":
         raise ValueError("--shannon is for the downlink")
+
+
+def _warn_of_mistakes(args: argparse.Namespace, ebn0_db: list[float]) -> None:
+    options.check_k_factor(args, args.channel)
+    checks.number("--stop-below", args.stop_below)
+    mistakes = {
+        "--min-block-errors is ignored: it needs --ldpc K,N": args.min_block_errors is not None and not args.ldpc,
+        "--uplink changes nothing in AWGN; add --channel rayleigh": args.uplink and args.channel == "awgn",
+        "--stop-below is a BER, such as 1e-5": not 0 <= args.stop_below < 0.5,
+        "--stop-below ends a curve early, as --ebn0 does not rise": args.stop_below and ebn0_db != sorted(ebn0_db),
+        f"--csv writes CSV, whatever the name {args.csv} says": args.csv and args.csv.suffix.lower() in _NOT_CSV,
+    }
+    for message in filter(mistakes.get, mistakes):
+        options.warn(message)
 
 
 def _links(args: argparse.Namespace) -> list[Link]:

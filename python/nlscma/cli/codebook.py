@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if args.action == "convert":
+        if args.variable and args.source.lower() in builtin_names() and not Path(args.source).exists():
+            options.warn(f"--variable is ignored: {args.source} is a built-in codebook")
         save_codebook(load_codebook(args.source, args.variable), args.target, args.force)
         return
     rows = [["name", "K x J", "M", "kind", "fingerprint", "origin"]]

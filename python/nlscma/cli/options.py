@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import re
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,16 +12,37 @@ from ..storage import check_output
 DEFAULT_CODEBOOK = "nlcb4"
 CODEBOOK_HELP = "a built-in name (see `nlscma codebook list`), a file, or FILE:VARIABLE"
 CHANNELS = ("awgn", "rayleigh", "rician")
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+class _Default(float):
+    """A value that the user did not give."""
+
+
+def warn(message: str) -> None:
+    """Tell of an option that is ignored, or probably mistaken."""
+    warnings.warn(message, stacklevel=2)
+
+
+def word(text: str) -> str:
+    """A choice, in any case."""
+    return text.strip().lower().replace("_", "-")
 
 
 def add_k_factor(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--k-factor", type=float, default=7.0, metavar="K", help="Rician K, as a ratio, not in dB (default 7)"
+        "--k-factor", type=_ratio, default=_Default(7), metavar="K", help="Rician K, a ratio or as 8dB (default 7)"
     )
 
 
+def check_k_factor(args: argparse.Namespace, *channels: str) -> None:
+    """Warn if --k-factor is given, and none of these channels has one."""
+    if not isinstance(args.k_factor, _Default) and "rician" not in channels:
+        warn("--k-factor is ignored: it needs --channel rician")
+
+
 def add_channel(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--channel", choices=CHANNELS, default="awgn", help="default awgn")
+    parser.add_argument("--channel", type=word, choices=CHANNELS, default="awgn", help="default awgn")
     add_k_factor(parser)
 
 
@@ -42,6 +65,30 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
 
 
+def decibels(text: str) -> float:
+    """A number, which may end in dB."""
+    try:
+        return float(text.lower().strip().removesuffix("db"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of dB") from None
+
+
+def _ratio(text: str) -> float:
+    value = decibels(text)
+    return 10 ** (min(value, 3000) / 10) if text.lower().strip().endswith("db") else value
+
+
+def hertz(text: str) -> float:
+    """A frequency or a sample rate: 2.4e9, 2.4G, 2.4GHz, 8M, 8MS/s or 8Msps."""
+    match = re.fullmatch(r"\+?([\d_.]+(?:e[-+]?\d+)?) *([kmg]?) *(hz|s/s|sps|sa/s|s)?", text.strip().lower())
+    try:
+        if match and 0 < (value := round(float(match[1]) * _PREFIXES[match[2]], 3)) < 1e13:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number such as 8e6, 8MS/s or 2.45GHz")
+
+
 def code_size(text: str) -> tuple[int, int]:
     """An LDPC code's K,N."""
     sizes = text.split(",")
@@ -58,10 +105,10 @@ def check_outputs(force: bool, *paths: Path | None) -> None:
 
 
 def progress_bar(steps: Sequence[int], name: str) -> Iterable[int]:
-    """A bar on standard error; in a log, a line now and then."""
+    """A bar on standard error, if that is a terminal."""
     from tqdm import tqdm
 
-    return tqdm(steps, desc=name, mininterval=0.2 if os.isatty(2) else 30, leave=False)
+    return tqdm(steps, desc=name, mininterval=0.2, disable=not os.isatty(2), leave=False)
 
 
 def print_table(rows: Sequence[Sequence[str]], width: int | None = None) -> None:

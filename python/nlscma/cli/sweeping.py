@@ -46,13 +46,14 @@ def workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def progress_display(total: int | None, table: bool, name_width: int = 8) -> Iterator[Any]:
-    """A callback for `sweep`: a bar on standard error and, if `table`, a row for each finished point."""
+    """A callback for `sweep`: a bar on a terminal and, if `table`, a row for each finished point."""
     from tqdm import tqdm
 
     done = 0
     layout = "{percentage:3.0f}% |{bar}| {elapsed} {desc}" if total else "{elapsed} {desc}"
-    interval = 0.2 if os.isatty(2) else 30
-    with tqdm(total=total, bar_format=layout, leave=False, mininterval=interval, miniters=0) as bar:
+    with tqdm(
+        total=total, bar_format=layout, leave=False, mininterval=0.2, miniters=0, disable=not os.isatty(2)
+    ) as bar:
 
         def show(point: Point, share: float) -> None:
             nonlocal done
@@ -63,6 +64,8 @@ def progress_display(total: int | None, table: bool, name_width: int = 8) -> Ite
                 cells, heads = _cells(point)
                 rows = [("codebook", heads)] * (done == 0) + [(name, cells)]
                 text = "\n".join(first.ljust(name_width) + "".join(f"{c:>12}" for c in row) for first, row in rows)
+                if point.users:
+                    text += "\n  each user: " + " ".join(f"{user.rate:.3e}" for user in point.users)
                 (tqdm.write if os.isatty(2) else print)(text)
                 sys.stdout.flush()
             done += share == 1

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import warnings
 from dataclasses import astuple
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from ..storage import check_output, replacing
 from .tally import Tally
 
 FORMAT = "nlscma-sweep"
-VERSION = 1
+VERSION = 2  # version 1 has no tallies for single users
 MAX_BYTES = 64 * 2**20
 _SECONDS_BETWEEN_SAVES = 1.0
 
@@ -22,6 +23,7 @@ class State(NamedTuple):
     batches: int = 0
     bits: Tally = Tally()
     blocks: Tally = Tally()
+    users: tuple[Tally, ...] = ()
 
 
 class Checkpoint:
@@ -31,6 +33,7 @@ class Checkpoint:
         self._path = None if path is None else check_output(path, overwrite=True)
         self._states = _read(self._path) if self._path and self._path.exists() else {}
         self._saved_at, self._changed = time.monotonic(), False
+        self._warned = False
 
     def get(self, key: str) -> State:
         return self._states.get(key, State())
@@ -38,11 +41,20 @@ class Checkpoint:
     def put(self, key: str, state: State) -> None:
         self._states[key], self._changed = state, True
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self.try_to_save()
+
+    def try_to_save(self) -> None:
+        """A full disk must not end the sweep, whose results are still in memory."""
+        try:
             self.save()
+        except OSError as error:
+            if not self._warned:
+                warnings.warn(f"progress is not saved in {self._path}: {error.strerror or error}", stacklevel=2)
+            self._saved_at, self._warned = time.monotonic(), True
 
     def save(self, even_unchanged: bool = False) -> None:
         if self._path and (self._changed or even_unchanged):
-            points = {key: [s.batches, astuple(s.bits), astuple(s.blocks)] for key, s in self._states.items()}
+            points = {key: [s.batches, *map(astuple, (s.bits, s.blocks, *s.users))] for key, s in self._states.items()}
             with replacing(self._path) as scratch:
                 scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "points": points}))
         self._saved_at, self._changed = time.monotonic(), False
@@ -55,14 +67,16 @@ def _read(path: Path) -> dict[str, State]:
         fields = json.loads(path.read_bytes())
         if fields["format"] != FORMAT:
             raise ValueError
-        if fields["version"] == VERSION:
+        if fields["version"] in range(1, VERSION + 1):
             return {key: _state(*entry) for key, entry in fields["points"].items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise ValueError(f"{path} is not a sweep checkpoint, or is damaged; it was left as it is") from None
-    raise ValueError(f"{path} has checkpoint version {fields['version']!r}; this gr-nlscma reads {VERSION}")
+    raise ValueError(f"{path} has checkpoint version {fields['version']!r}; this gr-nlscma reads 1 to {VERSION}")
 
 
-def _state(batches: int, bits: list[int], blocks: list[int]) -> State:
-    if len(bits) != 4 or len(blocks) != 4 or not all(type(x) is int and x >= 0 for x in (batches, *bits, *blocks)):
+def _state(batches: int, *tallies: list[int]) -> State:
+    numbers = [batches, *(number for tally in tallies for number in tally)]
+    if any(len(tally) != 4 for tally in tallies) or not all(type(x) is int and x >= 0 for x in numbers):
         raise ValueError
-    return State(batches, Tally(*bits), Tally(*blocks))
+    bits, blocks, *users = (Tally(*tally) for tally in tallies)
+    return State(batches, bits, blocks, tuple(users))

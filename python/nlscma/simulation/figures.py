@@ -1,6 +1,8 @@
 """Plots. matplotlib is an extra, loaded only here."""
 
+import io
 import os
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,16 @@ from ..design import union_bound
 from ..extras import require
 from ..storage import replacing
 from .baselines import shannon_limit_db
-from .link import Link
+from .constellation import draw_table, reach_of
+from .records import Curve, describe
 from .results import Point, curves
 
 SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg")
 _MARKERS = "osD^v<>pPX*"
-_MAX_LABELLED = 64
+_LINES = ("-", "--", ":", "-.")
+# A bar with an arrow below it.
+_LIMIT = [(-0.35, 0), (0.35, 0), (0, 0), (0, -0.6), (-0.2, -0.6), (0, -1), (0.2, -0.6), (0, -0.6), (0, 0), (-0.35, 0)]
+_DPI, _MAX_PIXELS = 300, 40e6
 _MAX_PANELS = 64
 
 
@@ -37,12 +43,18 @@ def new_figure(rows: int, columns: int, panel: tuple[float, float]) -> tuple[Any
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
+    """At print resolution, and with the TrueType fonts that publishers ask for."""
+    dpi = min(_DPI, int((_MAX_PIXELS / np.prod(figure.get_size_inches())) ** 0.5))
+    drawn = io.BytesIO()  # matplotlib's writers hide the cause when a disk is full
+    with require("matplotlib", "plotting").rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi=dpi)
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=120)
+        scratch.write_bytes(drawn.getbuffer())
 
 
 def literal(text: str) -> str:
     """Text that matplotlib shows as it is: no formula, and not hidden by a leading underscore."""
+    text = "".join(character if character.isprintable() or character == "\n" else " " for character in text)
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
@@ -50,87 +62,124 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "linewidth": 1.2}
 
 
-def describe(link: Link) -> str:
-    """A link's channel and code, for a title."""
-    fading = link.fading
-    channel = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": f"Rician, K = {fading.k_factor:g}"}[fading.kind]
-    code = f"LDPC {link.coding.k},{link.coding.n}" if link.coding else f"uncoded, {link.iterations} MPA iterations"
-    return f"{channel}{' uplink' * link.uplink}, {code}"
-
-
-def draw_curves(axes: Any, points: Sequence[Point], blocks: bool = False, shannon: bool = False) -> None:
-    """BER or BLER with 95 % intervals. A point without errors is left out."""
-    for index, curve in enumerate(curves(points)):
-        shown = [(p.ebn0_db, tally) for p in curve if (tally := p.blocks if blocks else p.bits).errors]
-        levels, rates = [level for level, _ in shown], np.array([tally.rate for _, tally in shown])
-        limits = np.array([tally.interval for _, tally in shown]).reshape(-1, 2).T
-        name = curve[0].link.codebook.name
-        style = line_style(index) | {"linestyle": "--" if name.startswith("orthogonal") else "-"}
-        axes.errorbar(levels, rates, np.abs(limits - rates), label=literal(name), elinewidth=0.7, **style)
-    if not any(point.bits.errors for point in points):
-        axes.set(ylim=(1 / max(point.bits.trials for point in points), 1))
-        axes.text(0.5, 0.5, "no errors at any point", transform=axes.transAxes, ha="center")
-    link = points[0].link
-    for efficiency in sorted({round(p.link.spectral_efficiency, 2) for p in points} if shannon else ()):
-        limit = shannon_limit_db(efficiency, link.fading)
-        axes.axvline(limit, color="black", linestyle="-.", linewidth=1, label=f"Shannon limit, {efficiency:g} bit")
-    axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel="BLER" if blocks else "BER", title=describe(link))
-    axes.grid(which="both", alpha=0.25)
-
-
 def error_rates(points: Sequence[Point], bound: bool = False, shannon: bool = False) -> Any:
-    """A figure of BER, and beside it BLER if the links are coded."""
-    figure, axes = new_figure(1, 2 if points[0].link.coding else 1, (6.4, 4.8))
-    for column, panel in enumerate(axes[0]):
-        draw_curves(panel, points, blocks=column == 1, shannon=shannon)
+    """A figure of a sweep, with its union bounds and Shannon limits if asked."""
+    by_link = curves(points)
+    drawn = [Curve([point.record() for point in curve]) for curve in by_link]
+    figure, axes = _panels(drawn, per_user=True)
+    fading = points[0].link.fading
+    for efficiency in sorted({round(p.link.spectral_efficiency, 2) for p in points} if shannon else ()):
+        limit, label = shannon_limit_db(efficiency, fading), f"Shannon limit, {efficiency:g} bit"
+        for panel in axes:
+            panel.axvline(limit, color="black", linestyle="-.", linewidth=1, label=label)
     if bound:
-        panel = axes[0, 0]
-        low = panel.get_ylim()[0]
-        for index, curve in enumerate(curves(points)):
+        low = axes[0].get_ylim()[0]
+        for curve, style in zip(by_link, curve_styles(drawn), strict=True):
             link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
             label = f"{literal(link.codebook.name)}, union bound"
-            panel.plot(
-                levels, union_bound(link.codebook, link.fading, levels), ":", color=f"C{index % 10}", label=label
+            axes[0].plot(
+                levels, union_bound(link.codebook, link.fading, levels), ":", color=style["color"], label=label
             )
-        panel.set_ylim(low, 1)
-    axes[0, -1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    figure.set_figwidth(figure.get_figwidth() + 1.5)  # for the legend
+        axes[0].set_ylim(low, 1)
+    return _with_legend(figure, axes)
+
+
+def result_curves(drawn: Sequence[Curve], per_user: bool = False, title: str | None = None) -> Any:
+    """A figure of measured curves, as markers, and simulated ones, as lines. `group_curves` makes them of records."""
+    return _with_legend(*_panels(drawn, per_user, title))
+
+
+def _panels(drawn: Sequence[Curve], per_user: bool, title: str | None = None) -> tuple[Any, Any]:
+    """BER, and beside it BLER, as far as any curve has them."""
+    rates = [rate for rate in ("ber", "bler") if any(curve.series(rate) for curve in drawn)] or ["ber"]
+    figure, (axes,) = new_figure(1, len(rates), (5.6, 4.4))
+    shared, labels = describe(drawn)
+    for panel, rate in zip(axes, rates, strict=True):
+        for curve, label, style in zip(drawn, labels, curve_styles(drawn), strict=True):
+            _draw_curve(panel, curve, rate, style | {"label": literal(label)})
+            for user in curve.users if per_user and rate == "ber" else ():
+                seen = [(point.ebn0_db, point.rate) for point in curve.series(f"user{user}_ber") if point.rate]
+                faint = {"color": _paler(style["color"], 0.3), "linewidth": 0.4, "markeredgewidth": 0.2}
+                line = "none" if curve.measured else "-"
+                panel.plot(*np.reshape(seen, (-1, 2)).T, marker=f"${user}$", linestyle=line, **faint)
+        panel.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel=rate.upper())
+        panel.set_title(literal(textwrap.fill(shared if title is None else title, 56)), fontsize="medium")
+        panel.set_ylim(top=min(panel.get_ylim()[1], 1.2))
+        panel.grid(which="both", color="0.92")
+    key = {"color": "0.4", "linestyle": "none"}
+    if any(not point.rate and point.high for curve in drawn for rate in rates for point in curve.series(rate)):
+        axes[0].plot([], [], marker=_LIMIT, markersize=10, label="no errors: 95 % upper limit", **key)
+    if per_user and any(curve.users for curve in drawn):
+        axes[0].plot([], [], marker="$0$", markeredgewidth=0.2, label="one user's BER", **key)
+    return figure, axes
+
+
+def curve_styles(drawn: Sequence[Curve]) -> list[dict[str, Any]]:
+    """One colour a codebook, or one a curve if all are simulations of the same codebook."""
+    mixed = any(curve.measured for curve in drawn)
+    names = list(dict.fromkeys(curve.codebook for curve in drawn))
+    styles = []
+    for index, curve in enumerate(drawn):
+        alike = sum((c.codebook, c.measured) == (curve.codebook, curve.measured) for c in drawn[:index])
+        colour = names.index(curve.codebook) if mixed or len(names) > 1 else index
+        style = line_style(colour) | {"marker": _MARKERS[(colour + alike * (colour != index)) % len(_MARKERS)]}
+        if curve.measured:
+            style |= {"linestyle": "none", "marker": _MARKERS[(colour + alike) % len(_MARKERS)], "markersize": 5}
+            style |= {"markerfacecolor": "white" if alike % 2 else style["color"], "zorder": 3}
+        else:
+            style["linestyle"] = _LINES[(alike + curve.codebook.startswith("orthogonal")) % len(_LINES)]
+            style |= {"marker": "none"} if mixed and len(curve.records) > 1 else {}
+        styles.append(style)
+    return styles
+
+
+def _draw_curve(axes: Any, curve: Curve, rate: str, style: dict[str, Any]) -> None:
+    """Rates with their intervals. A point without errors is an arrow down from its upper limit."""
+    series = curve.series(rate)
+    levels, rates, low, high = np.reshape([point for point in series if point.rate], (-1, 4)).T
+    if style["marker"] == "none" and len(levels) == 1:
+        style = style | {"marker": "."}
+    axes.plot(levels, rates, **style)
+    if style["marker"] == "none":
+        axes.fill_between(levels, low, high, color=_paler(style["color"], 0.85), linewidth=0, zorder=0)
+    else:
+        axes.vlines(levels, low, high, color=style["color"], linewidth=0.7)
+    limits = np.reshape([(point.ebn0_db, point.high) for point in series if not point.rate and point.high], (-1, 2))
+    axes.plot(*limits.T, marker=_LIMIT, markersize=16, linestyle="none", color=style["color"])
+    axes.update_datalim(limits * [1, 0.6])
+
+
+def _paler(colour: str, white: float) -> np.ndarray:
+    """In place of transparency, which EPS lacks."""
+    return white + (1 - white) * np.array(require("matplotlib.colors", "plotting").to_rgb(colour))
+
+
+def _with_legend(figure: Any, axes: Any) -> Any:
+    handles, labels = axes[0].get_legend_handles_labels()
+    labels = [textwrap.fill(label, 36, drop_whitespace=not label.startswith(" ")) for label in labels]
+    lines = [line for label in labels for line in label.split("\n")]
+    axes[-1].legend(handles, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width + 0.6 + 0.065 * max(map(len, lines)), max(height, 1 + 0.19 * len(lines)))
     return figure
 
 
-def draw_table(axes: Any, table: np.ndarray) -> None:
-    """A resource's points, coloured by its first user's symbol, and labelled with all its users' symbols."""
-    symbols = np.indices(table.shape).reshape(table.ndim, -1).T
-    points = table.ravel()
-    colours = [f"C{symbol % 10}" for symbol in symbols[:, 0]]
-    axes.scatter(points.real, points.imag, c=colours, s=22 if table.size <= 256 else 2, linewidths=0)
-    reach = 1.2 * max(np.abs(points.real).max(), np.abs(points.imag).max())
-    # Points that nearly coincide share a label and a count, with a dash for a user whose symbol varies among them.
-    unlabelled = np.full(table.size, table.size <= _MAX_LABELLED)
-    while unlabelled.any():
-        point = points[unlabelled.argmax()]
-        near = unlabelled & (np.abs(points - point) < 0.045 * reach)
-        label = "".join(f"{column[0]:x}" if len(set(column)) == 1 else "-" for column in symbols[near].T)
-        label += f" x{near.sum()}" * bool(near.sum() > 1)
-        axes.annotate(label, (point.real, point.imag), (0, 3), textcoords="offset points", ha="center", fontsize=6)
-        unlabelled &= ~near
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.tick_params(labelsize="small")
-
-
 def constellations(codebooks: Sequence[Codebook]) -> Any:
-    """A figure of each resource's labelled constellation, one codebook a row."""
-    columns = min(8, max(codebook.resources for codebook in codebooks))
+    """A figure of each resource's labelled constellation, all to one scale, one codebook a row."""
+    most = max(codebook.resources for codebook in codebooks)
+    columns = min(8, most)
     rows = [-(-codebook.resources // columns) for codebook in codebooks]
     if sum(rows) * columns > _MAX_PANELS:
         raise ValueError(f"one plot shows at most {_MAX_PANELS} resources; give fewer codebooks")
-    figure, axes = new_figure(sum(rows), columns, (3.6, 3.8))
+    figure, axes = new_figure(sum(rows), columns, (3.7, 4.0))
+    reach = max(reach_of(table) for codebook in codebooks for table in codebook.tables)
     for codebook, part in zip(codebooks, np.split(axes, np.cumsum(rows)[:-1]), strict=True):
         for k, panel in enumerate(part.flat):
             if k >= codebook.resources:
                 panel.set_axis_off()
                 continue
-            draw_table(panel, codebook.tables[k])
-            users = ", ".join(map(str, codebook.graph.users_on[k]))
-            panel.set_title(f"{literal(codebook.name)}, resource {k}: users {users}", fontsize="medium")
+            draw_table(panel, codebook.tables[k], reach)
+            lines = codebook.name, f"resource {k}: users {', '.join(map(str, codebook.graph.users_on[k]))}"
+            title = "\n".join(line if len(line) <= 34 else f"{line[:31]}..." for line in lines)
+            panel.set_title(literal(title), fontsize="medium")
     return figure

@@ -96,11 +96,17 @@ class Link:
 
     def run(self, ebn0_db: float, groups: int, rng: np.random.Generator) -> tuple[Tally, Tally]:
         """Bit and block errors in `groups` groups."""
+        bits, blocks = self.tallies(ebn0_db, groups, rng)
+        return bits, blocks
+
+    def tallies(self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False) -> list[Tally]:
+        """Bit errors, block errors and, if `per_user`, each user's bit errors."""
         codebook, receiver = self.codebook, self._receiver
         rate = self.spectral_efficiency * codebook.resources / (codebook.users * codebook.bits_per_symbol)
         n0 = noise_variance(ebn0_db, codebook.bits_per_symbol, rate)
         channel = Channel(self.fading, codebook.resources * (codebook.users if self.uplink else 1), rng)
         bit_tally, block_tally = Tally(), Tally()
+        users = [Tally()] * (codebook.users if per_user else 0)
         step = _SLICE_FRAMES if self.coding else _SLICE_CODEWORDS
         for start in range(0, groups, step):
             bits = random_bits(rng, (min(step, groups - start), codebook.users, self.group_bits // codebook.users))
@@ -113,7 +119,8 @@ class Link:
                 y, h = self._transmit(bits, channel, n0)
                 wrong = (receiver.detect(y, n0, h) > 0) != bits.view(bool)
             bit_tally += Tally.count(wrong)
-        return bit_tally, block_tally
+            users = [tally + Tally.count(wrong[:, user]) for user, tally in enumerate(users)]
+        return [bit_tally, block_tally, *users]
 
     def _transmit(self, bits: np.ndarray, channel: Channel, n0: float) -> tuple[Any, Any]:
         codebook = self.codebook

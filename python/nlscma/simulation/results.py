@@ -23,6 +23,7 @@ class Point:
     ebn0_db: float
     bits: Tally
     blocks: Tally
+    users: tuple[Tally, ...] = ()  # each user's bits, if they were counted
 
     @property
     def ber(self) -> float:
@@ -30,12 +31,24 @@ class Point:
 
     def record(self) -> dict[str, Any]:
         """The point as plain values; `low` and `high` are 95 % confidence limits."""
-        record: dict[str, Any] = {"codebook": self.link.codebook.name, "ebn0_db": self.ebn0_db}
-        for unit, rate, tally in (("bit", "ber", self.bits), ("block", "bler", self.blocks)):
-            if tally.trials:
-                record |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
-                record[f"{rate}_low"], record[f"{rate}_high"] = tally.interval
-        return record | self.link.settings() | {"format_version": VERSION}
+        record = {"codebook": self.link.codebook.name, "ebn0_db": self.ebn0_db}
+        return (
+            record
+            | error_columns(self.bits, self.blocks, self.users)
+            | self.link.settings()
+            | {"format_version": VERSION}
+        )
+
+
+def error_columns(bits: Tally, blocks: Tally, users: Sequence[Tally] = ()) -> dict[str, Any]:
+    """The counts, rates and limits of a record. An empty tally gives none."""
+    columns: dict[str, Any] = {}
+    each = [(f"user{user}_bit", f"user{user}_ber", tally) for user, tally in enumerate(users)]
+    for unit, rate, tally in (("bit", "ber", bits), ("block", "bler", blocks), *each):
+        if tally.trials:
+            columns |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
+            columns[f"{rate}_low"], columns[f"{rate}_high"] = tally.interval
+    return columns
 
 
 def write_csv(records: Sequence[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -53,9 +54,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _batch(link: Link, ebn0_db: float, seed: int, number: int, groups: int) -> tuple[Tally, Tally]:
+def _batch(link: Link, ebn0_db: float, seed: int, per_user: bool, number: int, groups: int) -> list[Tally]:
     level = round(ebn0_db * 1000) % 2**32
-    return link.run(ebn0_db, groups, np.random.Generator(np.random.SFC64([level, number, seed])))
+    return link.tallies(ebn0_db, groups, np.random.Generator(np.random.SFC64([level, number, seed])), per_user)
 
 
 def sweep(
@@ -71,6 +72,7 @@ def sweep(
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[Point, float], object] | None = None,
+    per_user: bool = False,
 ) -> list[Point]:
     """Simulate each link at each Eb/N0, in that order.
 
@@ -79,6 +81,7 @@ def sweep(
     `executor` is by default a pool of `workers` threads, one a core; give `workers` with your own too, as it
     sets how many batches are under way. With a `checkpoint` file, the same call goes on where it stopped.
     `progress` is told each point's state so far and the share done, which is 1 the last time.
+    With `per_user`, each point also counts each user's errors.
     """
     rule = _Rule(
         checks.integer("min_errors", min_errors, 1),
@@ -92,21 +95,24 @@ def sweep(
     saved, points = Checkpoint(checkpoint), []
 
     def run(pool: Executor, link: Link, level: float) -> Point:
-        key = json.dumps([link.codebook.fingerprint, link.settings(), level, seed, astuple(rule)])
+        key = json.dumps(
+            [link.codebook.fingerprint, link.settings(), level, seed, astuple(rule), *["users"] * per_user]
+        )
         state = saved.get(key)
         batches = rule.batches(link, state)
-        under_way: deque[Future[tuple[Tally, Tally]]] = deque()
+        under_way: deque[Future[list[Tally]]] = deque()
         try:
             while True:
-                share, point = (min(rule.progress(link, state), 1), Point(link, level, state.bits, state.blocks))
+                share, point = (min(rule.progress(link, state), 1), Point(link, level, *state[1:]))
                 if progress and state.batches:
                     progress(point, share)
                 if share == 1:
                     return point
                 while len(under_way) <= workers and (batch := next(batches, None)):
-                    under_way.append(pool.submit(_batch, link, level, seed, *batch))
-                bits, blocks = under_way.popleft().result()
-                state = State(state.batches + 1, state.bits + bits, state.blocks + blocks)
+                    under_way.append(pool.submit(_batch, link, level, seed, per_user, *batch))
+                bits, blocks, *users = under_way.popleft().result()
+                each = tuple(a + b for a, b in zip_longest(state.users, users, fillvalue=Tally()))
+                state = State(state.batches + 1, state.bits + bits, state.blocks + blocks, each)
                 saved.put(key, state)
         finally:
             for future in under_way:
@@ -114,7 +120,7 @@ def sweep(
 
     with ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
-        stack.callback(saved.save)
+        stack.callback(saved.try_to_save)
         for link in links:
             for level in levels:
                 points.append(run(pool, link, float(level)))

@@ -1,0 +1,67 @@
+"""`nlscma examples`."""
+
+import argparse
+import os
+import posixpath
+import re
+from pathlib import Path
+
+from ..companion import shipped
+from ..storage import make_folder, replacing
+from . import options
+
+# Where each shipped folder goes in the copy.
+_PLACES = {"examples": "", "docs": "docs"}
+_SUFFIXES = (".grc", ".md", ".png")
+_LINK = re.compile(r"\[([^]]*)\]\((?!\w+:|#)([^)#]+)(#[^)]*)?\)")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="where the flowgraphs, handouts and manual go")
+    options.add_force(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    sources, places = {}, {}
+    for name, place in _PLACES.items():
+        for path in sorted(shipped(name).rglob("*")):
+            if path.suffix in _SUFFIXES:
+                inner = path.relative_to(shipped(name)).as_posix()
+                sources[f"{name}/{inner}"], places[f"{name}/{inner}"] = path, posixpath.join(place, inner)
+    if not sources:
+        raise FileNotFoundError(f"this copy of gr-nlscma has no examples in {shipped('examples')}; install it again")
+    copies = {args.folder / places[name]: _content(path, name, places) for name, path in sources.items()}
+    if {path.resolve() for path in copies} & {path.resolve() for path in sources.values()}:
+        raise ValueError(f"{args.folder} holds the originals; choose another folder")
+    new = {path: data for path, data in copies.items() if not path.is_file() or path.read_bytes() != data}
+    if not args.force and (changed := [path for path in new if os.path.lexists(path)]):
+        raise FileExistsError(
+            f"{changed[0]} already exists, and differs ({len(changed)} in all); nothing was copied. "
+            "Choose another folder, or pass --force to replace them"
+        )
+    make_folder(args.folder)
+    for path, data in new.items():
+        make_folder(path.parent)
+        with replacing(path) as scratch:
+            scratch.write_bytes(data)
+    print(f"Copied {len(new)} files to {args.folder}. The labs start at {args.folder / 'labs' / 'README.md'}")
+    print("Open a flowgraph with gnuradio-companion; `nlscma doctor` checks that it finds the blocks.")
+
+
+def _content(path: Path, name: str, places: dict[str, str]) -> bytes:
+    """The file, with a page's links and a handout's commands leading to the copies."""
+    if path.suffix != ".md":
+        return path.read_bytes()
+
+    def link(match: re.Match[str]) -> str:
+        target = posixpath.normpath(posixpath.join(posixpath.dirname(name), match[2]))
+        if target not in places:
+            return match[1]
+        return (
+            f"[{match[1]}]({posixpath.relpath(places[target], posixpath.dirname(places[name]) or '.')}{match[3] or ''})"
+        )
+
+    text = _LINK.sub(link, path.read_text("utf-8"))
+    if name.startswith("examples/"):
+        text = re.sub(r"\./run grc (examples/)?", "gnuradio-companion ", text)
+    return text.encode()

@@ -1,0 +1,122 @@
+import itertools
+import json
+import struct
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gnuradio import nlscma
+from gnuradio.nlscma.simulation import figures
+from gnuradio.nlscma.simulation.records import describe, group_curves, read_records
+from gnuradio.nlscma.simulation.results import write_csv
+
+matplotlib = pytest.importorskip("matplotlib")
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    points = nlscma.sweep([nlscma.Link("nlcb1"), nlscma.Link("gam")], [2, 6, 30], max_bits=10**5, per_user=True)
+    return [point.record() for point in points]
+
+
+@pytest.fixture(scope="module")
+def measured(simulated):
+    return [record | {"source": "measured", "channel": None, "evm_db": -20.5} for record in simulated[:3]]
+
+
+@pytest.mark.parametrize("saved_by", ["us", "json", "a German spreadsheet"])
+def test_results_read_back_whole_with_extra_columns(tmp_path, measured, saved_by):
+    records, path = [record | {"codebook": "=a"} for record in measured], tmp_path / "a.csv"
+    write_csv(records, path)
+    if saved_by == "json":
+        path.write_text(json.dumps(records))
+    elif saved_by != "us":
+        text = path.read_text().replace(",", ";").replace(".", ",").replace("False", "FALSE")
+        path.write_text(f"Run 3\n\n{text};;;\n", "utf-16")
+    assert read_records(path) == records
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a,b\n1,2", "no column ebn0_db"),
+        ("codebook,ebn0_db,ber", "no points"),
+        ("codebook,ebn0_db\na,1", "line 2 has no ber"),
+        ("codebook,ebn0_db,ber\na,1,2", "line 2: ber cannot be"),
+        ("codebook,ebn0_db,ber\na,1,0,5", "line 2 has 4 cells"),
+        ("codebook,ebn0_db,ber,format_version\na,1,0.1,2", "version 2"),
+        ('{"format": "nlscma-sweep"}', "no list of points"),
+    ],
+)
+def test_bad_results_are_refused_with_their_cause(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_records(tmp_path / "a.csv")
+
+
+@given(data=st.data())
+def test_damaged_results_give_curves_or_a_value_error(tmp_path, measured, data):
+    write_csv(measured, tmp_path / "a.csv")
+    text = data.draw(st.sampled_from([(tmp_path / "a.csv").read_text(), json.dumps(measured)]))
+    at = data.draw(st.integers(0, len(text)))
+    (tmp_path / "a.csv").write_text(text[:at] + data.draw(st.text(',;"\n[]-e.0a', max_size=3)) + text[at + 1 :])
+    try:
+        curves = group_curves(read_records(tmp_path / "a.csv"))
+    except ValueError as error:
+        assert "a.csv" in str(error)
+    else:
+        assert len(describe(curves)[1]) == len(curves)
+        assert all(0 <= point.rate <= 1 for curve in curves for point in curve.series("ber"))
+
+
+def test_measured_points_are_markers_over_lines_and_no_errors_is_an_upper_limit(simulated, measured):
+    (axes,) = figures.result_curves(group_curves(simulated + measured)).axes
+    lines = {line.get_label(): line for line in axes.lines}
+    line, markers, other = (lines[f] for f in ("nlcb1, simulated, AWGN", "nlcb1, measured", "gam, simulated, AWGN"))
+    assert (line.get_linestyle(), markers.get_linestyle(), markers.get_marker()) == ("-", "None", "o")
+    assert line.get_color() == markers.get_color() != other.get_color()
+    assert markers.get_xydata().tolist() == [[record["ebn0_db"], record["ber"]] for record in measured[:2]]
+    limit = [30, measured[2]["ber_high"]]
+    assert [limit] in [line.get_xydata().tolist() for line in axes.lines]
+    assert axes.get_ylim()[0] < limit[1] and axes.get_xlim()[1] > 30
+
+
+def test_block_errors_alone_make_one_panel(tmp_path):
+    (tmp_path / "a.csv").write_text("codebook,ebn0_db,blocks,bler\na,3,100,0.5\na,4,100,0")
+    (axes,) = figures.result_curves(group_curves(read_records(tmp_path / "a.csv"))).axes
+    assert (axes.get_ylabel(), axes.get_title()) == ("BLER", "coded")
+    assert axes.lines[1].get_ydata() == pytest.approx([1 - 0.025 ** (1 / 100)])
+
+
+def test_curves_of_one_name_stay_apart(simulated):
+    assert len(group_curves([record | {"codebook": "CB"} for record in simulated])) == 2
+    assert describe(group_curves(simulated[:3], "a") + group_curves(simulated[:3], "b"))[1] == [
+        "nlcb1 (a)",
+        "nlcb1 (b)",
+    ]
+
+
+def test_files_are_fit_for_print_and_matplotlib_s_settings_stay(tmp_path, simulated):
+    before = matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["savefig.dpi"]
+    figure = figures.result_curves(group_curves(simulated), per_user=True)
+    for name in ("a.pdf", "a.png"):
+        figures.save(figure, tmp_path / name)
+    assert b"/FontFile2" in (tmp_path / "a.pdf").read_bytes()
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
+    assert struct.unpack(">I", (tmp_path / "a.png").read_bytes()[20:24])[0] == round(300 * figure.get_figheight())
+    assert (matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["savefig.dpi"]) == before
+
+
+def test_constellations_share_one_scale_and_no_text_overlaps():
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure = figures.constellations([nlscma.load_codebook(name) for name in ("huawei", "opt-fading")])
+    figure.set_dpi(300)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    assert len({(axes.get_xlim(), axes.get_ylim(), axes.get_xlabel()) for axes in figure.axes}) == 1
+    for axes in figure.axes:
+        boxes = [text.get_window_extent(canvas.get_renderer()) for text in (*axes.texts, axes.title)]
+        assert len(boxes) > 50
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
