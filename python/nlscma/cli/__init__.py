@@ -19,12 +19,14 @@ __all__ = ["main"]
 _COMMANDS = {
     "demo": "send files through a simulated link in GNU Radio",
     "ber": "simulate error rates",
+    "plot": "draw saved error rates, simulated and measured",
     "kpi": "show a codebook's distances and other metrics",
     "codebook": "list and convert codebooks",
     "design": "design a codebook",
     "tx": "send files through a radio, or into a recording",
     "rx": "receive files from a radio or a recording",
     "reproduce": "make the paper's table and figures",
+    "examples": "copy the example flowgraphs and the lab handouts",
     "doctor": "check the installation",
     "install-grc": "make GNU Radio Companion find the blocks",
 }
