@@ -1,3 +1,4 @@
+import itertools
 import shlex
 
 import numpy as np
@@ -6,7 +7,10 @@ from scipy import stats
 
 from gnuradio import nlscma
 from gnuradio.nlscma import design
-from gnuradio.nlscma.design.bound import PairSum
+from gnuradio.nlscma.design import bound
+from gnuradio.nlscma.design.bound import MeanPairSum, PairSum, squared_distances
+from gnuradio.nlscma.design.graphs import LAYERED
+from gnuradio.nlscma.design.splitting import joined, split_graph
 from gnuradio.nlscma.design.target import measure_ber
 from gnuradio.nlscma.design.training import error_loss
 
@@ -85,9 +89,42 @@ def test_the_bound_and_the_weighted_sampler_agree_with_plain_simulation_in_fadin
     assert simulated < design.union_bound(codebook, fading, [20])[0] < 2.5 * simulated
 
 
+def terms_of(tables, sharpness):
+    return [np.exp(-sharpness * squared_distances(table)) for table in tables]
+
+
+@pytest.mark.parametrize("users_on", [LAYERED.users_on, ((0,), (1, 0, 2), (2, 1), (3,))])
+@pytest.mark.parametrize("rough", [False, True])
+def test_a_large_sum_is_the_same_in_slices(rng, monkeypatch, users_on, rough):
+    codebook = random_codebook(rng, users_on, 4)
+    terms, whole = terms_of(codebook.tables, 10), PairSum(codebook.graph, 4)
+    monkeypatch.setattr(bound, "QUICK_OPERATIONS", 0)
+    sliced, tolerance = PairSum(codebook.graph, 4, rough), 1e-4 if rough else 1e-10
+    assert sliced.total(terms) == pytest.approx(whole.total(terms), rel=tolerance)
+    for ours, expected in zip(sliced.weights(terms), whole.weights(terms), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=tolerance, atol=tolerance * 1e-6)
+
+
+def test_a_codebook_of_split_bits_keeps_its_mapping_and_its_bound_at_m_8(rng):
+    bits = random_codebook(rng, split_graph(LAYERED, 8, rng).users_on, 2)
+    whole, message = joined(bits, LAYERED, 8), rng.integers(0, 2, (100, 6, 3), np.uint8)
+    np.testing.assert_allclose(whole.encode(message) * 3**0.5, bits.encode(message.reshape(100, 18, 1)), atol=1e-5)
+    assert PairSum(LAYERED, 8).total(terms_of(whole.tables, 15)) == pytest.approx(
+        PairSum(bits.graph, 2).total(terms_of(bits.tables, 5))
+    )
+
+
+def test_the_mean_sum_is_the_mean_over_inverted_bits(rng):
+    tables = gaussian(rng, 3, 2, 2)
+    ways = [[table[::a, ::b] for a in (1, -1) for b in (1, -1)] for table in tables]
+    totals = [PairSum(TRIANGLE, 2).total(terms_of(way, 2)) for way in itertools.product(*ways)]
+    assert MeanPairSum(TRIANGLE, 2).total(terms_of(tables, 2)) == pytest.approx(np.mean(totals))
+
+
+@pytest.mark.parametrize("kind", [PairSum, MeanPairSum])
 @pytest.mark.parametrize("scattered", [0, 0.3, 1])
-def test_the_bound_s_gradient_matches_differences(rng, scattered):
-    pairs, tables, step = PairSum(TRIANGLE, 4), gaussian(rng, 3, 4, 4).astype(complex), 1e-6 * gaussian(rng, 3, 4, 4)
+def test_the_bound_s_gradient_matches_differences(rng, kind, scattered):
+    pairs, tables, step = kind(TRIANGLE, 4), gaussian(rng, 3, 4, 4).astype(complex), 1e-6 * gaussian(rng, 3, 4, 4)
     change = pairs.chernoff(tables + step, 3, scattered)[0] - pairs.chernoff(tables - step, 3, scattered)[0]
     assert np.vdot(pairs.chernoff(tables, 3, scattered)[1], step).real == pytest.approx(change / 2, rel=1e-4)
 
@@ -98,7 +135,7 @@ def test_the_gradient_through_mpa_matches_differences():
 
     def loss(moved):
         book = nlscma.Codebook(codebook.graph, moved.reshape(4, 4, 4, 4))
-        return error_loss(20_000)(book, target, np.random.default_rng(1))
+        return error_loss(20_000, 4, limit=1e3)(book, target, np.random.default_rng(1))
 
     gradient = loss(points)[1]
     gradient -= points * np.vdot(points, gradient).real / np.vdot(points, points).real

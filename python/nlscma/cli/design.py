@@ -2,34 +2,40 @@
 
 import argparse
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from .. import design
-from ..channel import Fading
 from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook, save_codebook
 from ..codebook.codebook import ORDERS, check_size
+from ..codebook.distances import layer_gaps, least_gap
 from ..codebook.formats import check_suffix, renamed
 from ..design.graphs import LATIN, LAYERED, named_graph
+from ..design.labelling import is_grid
 from ..design.lattice import LATTICES, WINDOWS
 from ..design.linear import BASES
 from ..design.optimiser import OBJECTIVES
-from . import options
+from . import design_targets, options
 from .kpi import print_kpis
 from .options import count, progress_bar
 
 Method = Callable[[argparse.Namespace, np.random.Generator], Codebook]
 _NOT_RECORDED = ("run", "method", "search", "out", "force", "name")
+_PENALTY = 0.02
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     methods = parser.add_subparsers(title="methods", dest="method", metavar="METHOD", required=True)
 
-    def method(name: str, search: Method, summary: str, trials: int | None) -> argparse.ArgumentParser:
-        sub = methods.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(search=search)
+    def choice(sub: argparse.ArgumentParser, flag: str, choices: Iterable[str], more: str = "") -> None:
+        first = next(iter(choices))
+        sub.add_argument(flag, type=options.word, choices=choices, default=first, help=f"default {first}{more}")
+
+    def method(name: str, search: Method, summary: str, trials: int | None, *aliases: str) -> argparse.ArgumentParser:
+        sub = methods.add_parser(name, aliases=aliases, help=summary, description=summary)
+        sub.set_defaults(search=search, method=name)
         sub.add_argument("--out", type=Path, required=True, metavar="F", help="a .json, .mat or .cb file")
         sub.add_argument("--name", help="the codebook's name (default: the file's)")
         options.add_force(sub)
@@ -37,44 +43,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if trials:
             sub.add_argument("--trials", type=count, default=trials, metavar="N", help=f"default {trials}")
         if search is not _error_pattern:
-            sub.add_argument("--graph", default="4x6", metavar="KxJ", help="4x6 (default), 5x10, ...")
-            sub.add_argument("--order", type=int, choices=ORDERS, default=4, help="M (default 4)")
+            sub.add_argument("--graph", type=options.word, metavar="KxJ", help="4x6 (default), 5x10, ...")
+            sub.add_argument("--order", type=int, choices=ORDERS, help="M (default 4)")
         if search in (_random, _error_pattern, _anneal):
-            sub.add_argument("--lattice", choices=LATTICES, default="eisenstein", help="default eisenstein")
-            sub.add_argument("--window", choices=WINDOWS, default="circular", help="default circular")
+            choice(sub, "--lattice", LATTICES)
+            choice(sub, "--window", WINDOWS)
             sub.add_argument("--centre", type=complex, metavar="X+Yj", help="of the window (default: searched)")
         return sub
 
     method("random", _random, "label a lattice code at random (the paper's Algorithm 1)", 1000)
     sub = method("error-pattern", _error_pattern, "label a lattice code layer by layer (Algorithm 2)", 200_000)
     sub.add_argument("--threshold", type=float, default=1.0, help="least d_M, in lattice steps (default 1)")
-    sub = method("anneal", _anneal, "label a lattice code by simulated annealing", 4)
+    sub = method("anneal", _anneal, "label a lattice code by annealing", 4)
+    choice(sub, "--objective", ("med", "gmi"), "; gmi is for coded links")
     sub.add_argument(
         "--floors", type=float, nargs="+", metavar="D2", help="least squared distance on each layer, in lattice steps"
     )
-    sub.add_argument("--penalty", type=float, default=0.02, help="how hard the floors are pressed (default 0.02)")
+    sub.add_argument("--penalty", type=float, help=f"how hard the floors are pressed (default {_PENALTY})")
+    design_targets.add_arguments(sub)
     sub = method("linear", _linear, "design a linear codebook top-down (Section III)", 600)
-    sub.add_argument("--channel", choices=("awgn", "rayleigh"), default="awgn", help="default awgn")
-    sub.add_argument("--basis", choices=BASES, help="default pam for awgn, qam for rayleigh")
-    sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None)
-    sub.add_argument("--objective", choices=OBJECTIVES, default="ber", help="default ber; gmi is for coded links")
-    sub.add_argument(
-        "--channel",
-        nargs="+",
-        metavar="C[:DB[:WEIGHT]]",
-        help="awgn, rayleigh or rician, each with its Eb/N0 and weight, as in awgn:10.5 rayleigh:20:2",
-    )
-    options.add_k_factor(sub)
-    sub.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="the code, for gmi (default 384,512)")
-    sub.add_argument("--start", nargs="+", metavar="C", help="start from these codebooks, with their graph and M")
+    choice(sub, "--channel", ("awgn", "rayleigh"))
+    sub.add_argument("--basis", type=options.word, choices=BASES, help="default pam for awgn, qam for rayleigh")
+    sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
+    choice(sub, "--objective", OBJECTIVES, "; gmi is for coded links")
+    design_targets.add_arguments(sub)
     sub.add_argument("--starts", type=count, default=12, metavar="N", help="fresh starts (default 12)")
     sub.add_argument("--hops", type=count, default=24, metavar="N", help="tries to leave a basin (default 24)")
+    sub.add_argument("--finalists", type=count, metavar="N", help="how many are polished (default 1 to 3, by --starts)")
 
 
 def run(args: argparse.Namespace) -> None:
-    if check_suffix(args.out) == ".cb" and args.search is not _linear:
-        raise ValueError(".cb holds only linear codebooks; use .json or .mat")
+    if check_suffix(args.out) == ".cb":
+        if args.search is not _linear:
+            raise ValueError(".cb holds only linear codebooks; use .json or .mat")
+        _ignore(args, "a .cb file holds no name", "name")
     options.check_outputs(args.force, args.out)
+    if "graph" in args and not getattr(args, "start", None):
+        args.graph, args.order = args.graph or "4x6", args.order or 4
     codebook = args.search(args, np.random.default_rng(args.seed))
     codebook = renamed(codebook, args.name or args.out.stem, _command(args))
     save_codebook(codebook, args.out, args.force)
@@ -82,8 +87,20 @@ def run(args: argparse.Namespace) -> None:
     print(f"Saved as {args.out}")
 
 
+def _ignore(args: argparse.Namespace, reason: str, *keys: str) -> None:
+    """Warn of those options that were given, and keep them out of the codebook's origin."""
+    for key in keys:
+        if getattr(args, key) is not None:
+            options.warn(f"--{key.replace('_', '-')} is ignored: {reason}")
+            setattr(args, key, None)
+
+
+def _say(line: str) -> None:
+    print(options.printable(line), flush=True)
+
+
 def _command(args: argparse.Namespace) -> str:
-    """The command that makes this codebook again, with every default written out."""
+    """The command that makes this codebook again, with its defaults written out."""
     words = ["nlscma", "design", args.method]
     for key, value in vars(args).items():
         if key not in _NOT_RECORDED and value is not None:
@@ -99,10 +116,21 @@ def _word(value: object) -> str:
     return value if isinstance(value, str) else str(value).strip("()").replace(" ", "").removesuffix(".0")
 
 
-def _code(args: argparse.Namespace) -> np.ndarray:
-    graph = named_graph(args.graph)
-    check_size(graph, args.order)
-    return design.lattice_code(args.lattice, args.window, args.order ** len(graph.users_on[0]), args.centre)
+def _shape(args: argparse.Namespace) -> tuple[FactorGraph, int, list[Codebook]]:
+    """The graph, M, and the codebooks to start from."""
+    starts = [load_codebook(name) for name in getattr(args, "start", None) or ()]
+    if not starts:
+        return named_graph(args.graph), args.order, []
+    graph, order = starts[0].graph, starts[0].order
+    for key, own in (("graph", f"{graph.resources}x{graph.users}"), ("order", order)):
+        if getattr(args, key) != own:
+            _ignore(args, f"--start sets it to {own}", key)
+    return graph, order, starts
+
+
+def _code(args: argparse.Namespace, graph: FactorGraph, order: int) -> np.ndarray:
+    check_size(graph, order)
+    return design.lattice_code(args.lattice, args.window, order ** len(graph.users_on[0]), args.centre)
 
 
 def _latin_graph(args: argparse.Namespace) -> FactorGraph:
@@ -111,7 +139,8 @@ def _latin_graph(args: argparse.Namespace) -> FactorGraph:
 
 
 def _random(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    return design.random_labelling(_code(args), rng, args.trials, _latin_graph(args), progress_bar)
+    graph = _latin_graph(args)
+    return design.random_labelling(_code(args, graph, args.order), rng, args.trials, graph, progress_bar)
 
 
 def _error_pattern(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
@@ -120,10 +149,38 @@ def _error_pattern(args: argparse.Namespace, rng: np.random.Generator) -> Codebo
 
 
 def _anneal(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    graph = named_graph(args.graph)
-    return design.annealed_labelling(
-        _code(args), rng, args.trials, args.floors or (), args.penalty, graph, progress_bar
-    )
+    if args.objective == "gmi":
+        _ignore(args, "the objective gmi has no floors", "floors", "penalty")
+        graph, order, starts = _shape(args)
+        code, targets = _code(args, graph, order), design_targets.read(args, graph, order)
+        return design.turbo_labelling(
+            code,
+            targets,
+            rng,
+            args.trials,
+            args.ldpc,
+            args.outer_iterations,
+            graph,
+            starts,
+            args.ber,
+            progress_bar,
+            _say,
+        )
+    _ignore(args, "it needs --objective gmi", "channel", "ldpc", "outer_iterations", "ber", "start")
+    design_targets.drop_k_factor(args)
+    graph, order = named_graph(args.graph or "4x6"), args.order or 4
+    code = _code(args, graph, order)
+    if not args.floors:
+        _ignore(args, "it needs --floors", "penalty")
+    elif is_grid(code, order):
+        _ignore(args, "a square grid always keeps its floors firmly", "penalty")
+    penalty = _PENALTY if args.penalty is None else args.penalty
+    codebook = design.annealed_labelling(code, rng, args.trials, args.floors or (), penalty, graph, progress_bar)
+    step = least_gap(codebook.tables[0].ravel())
+    for layer, floor in enumerate(args.floors or ()):
+        if (found := (min(layer_gaps(table, layer).min() for table in codebook.tables) / step) ** 2) < floor - 1e-6:
+            options.warn(f"no trial kept the floor {floor:g} of layer {layer + 1}, which has {found:.3g}")
+    return codebook
 
 
 def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
@@ -133,29 +190,27 @@ def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
 def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
     if args.objective == "med" and args.channel:
         raise ValueError("the objective med takes no --channel")
-    if args.objective != "gmi" and args.ldpc:
-        raise ValueError("--ldpc is for the objective gmi")
-    coded = args.objective == "gmi"
-    usual = {"awgn": 5, "rayleigh": 9, "rician": 6} if coded else {"awgn": 10.5, "rayleigh": 20, "rician": 13}
-    targets = []
-    for text in args.channel or ["awgn"]:
-        kind, *numbers = text.split(":")
-        fading = Fading(kind, args.k_factor)
-        try:
-            level, weight = [float(number) for number in numbers] + [usual[kind], 1][len(numbers) :]
-        except ValueError:
-            raise ValueError(f"a channel is KIND[:DB[:WEIGHT]], such as rayleigh:20, not {text!r}") from None
-        targets.append(design.Target(fading, level, weight))
-    graph = named_graph(args.graph)
+    if args.objective != "gmi":
+        if args.ldpc:
+            raise ValueError("--ldpc is for the objective gmi")
+        _ignore(args, "it needs --objective gmi", "outer_iterations")
+    graph, order, starts = _shape(args)
+    if args.objective == "med":
+        _ignore(args, "the objective med is judged by distance", "ber")
+        design_targets.drop_k_factor(args)
     return design.optimise(
-        targets,
+        [] if args.objective == "med" else design_targets.read(args, graph, order),
         rng,
         args.objective,
         graph,
-        args.order,
+        order,
         args.starts,
         args.hops,
-        args.ldpc or (384, 512),
-        args.start or (),
+        args.ldpc or design_targets.CODE,
+        starts,
         progress_bar,
+        outer_iterations=args.outer_iterations or design_targets.OUTER_ITERATIONS,
+        ber=args.ber,
+        finalists=args.finalists,
+        report=_say,
     )

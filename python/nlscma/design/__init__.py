@@ -6,6 +6,7 @@ from .lattice import lattice_code
 from .linear import top_down
 from .optimiser import optimise
 from .target import Target
+from .turbo_labelling import turbo_labelling
 
 __all__ = [
     "Target",
@@ -15,5 +16,6 @@ __all__ = [
     "optimise",
     "random_labelling",
     "top_down",
+    "turbo_labelling",
     "union_bound",
 ]

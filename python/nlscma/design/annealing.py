@@ -8,14 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..codebook import FactorGraph
-from ..codebook.distances import pair_differences
 from ..jit import kernel
 from ..simd.lanes import WIDTH, fma, lane_sum, splat, view
-from .bound import PairSum, as_matrix
+from .bound import PairSum, squared_distances
 
 Term = Callable[[np.ndarray], np.ndarray]
-_MAX_SWAPS = 2**16
+_MAX_SWAPS = 2**18
 
 
 class Annealer:
@@ -25,12 +23,9 @@ class Annealer:
     each pair under it costs `penalty`.
     """
 
-    def __init__(
-        self, graph: FactorGraph, order: int, term: Term, layer_floors: Sequence[float] = (), penalty: float = 0.05
-    ) -> None:
-        self._order, self._term, self._floors = order, term, layer_floors
-        self._pairs = PairSum(graph, order)
-        differs = [np.not_equal.outer(axis.flat, axis.flat) for axis in np.indices((order,) * len(layer_floors))]
+    def __init__(self, pairs: PairSum, term: Term, layer_floors: Sequence[float] = (), penalty: float = 0.05) -> None:
+        self._pairs, self._term, self._floors = pairs, term, layer_floors
+        differs = [np.not_equal.outer(axis.flat, axis.flat) for axis in np.indices((pairs.order,) * len(layer_floors))]
         self._penalties = [penalty / 2 * (on_axis & (sum(differs) == 1)) for on_axis in differs]
 
     def run(
@@ -38,17 +33,17 @@ class Annealer:
     ) -> list[np.ndarray]:
         """The relabelled tables, after a visit to one resource at each temperature."""
         tables = [table.copy() for table in tables]
+        pair_terms = [self._term(squared_distances(table)) for table in tables]
         for visit, temperature in enumerate(temperatures):
             k = visit % len(tables)
             points = tables[k].reshape(-1)
-            pair_terms = [self._term(np.abs(pair_differences(table)) ** 2) for table in tables]
             weight = self._pairs.weights(pair_terms)[k]
-            weight = as_matrix(weight / max(np.vdot(weight, pair_terms[k]), 1e-300), self._order)
-            squares = np.abs(np.subtract.outer(points, points)) ** 2
-            terms = [self._term(squares), *(squares < floor**2 - 1e-9 for floor in self._floors)]
+            weight = weight / max(np.vdot(weight, pair_terms[k]), 1e-300)
+            terms = [pair_terms[k], *(squared_distances(points) < floor**2 - 1e-9 for floor in self._floors)]
             swaps = rng.integers(0, len(points), (min(4 * len(points) ** 2, _MAX_SWAPS), 2))
             allowances = temperature * rng.standard_exponential(len(swaps))
             _swap(points, _packed([weight, *self._penalties]), _packed(terms), swaps, allowances)
+            pair_terms[k] = self._term(squared_distances(points))
         return tables
 
 

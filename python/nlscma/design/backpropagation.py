@@ -1,4 +1,4 @@
-"""The derivative of sum-product MPA's LLRs by the log-likelihood of every table point."""
+"""The derivative of sum-product MPA's LLRs by every table point."""
 
 from functools import cache
 from typing import Any
@@ -10,26 +10,71 @@ from ..detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
 from ..detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
 from ..jit import inline, kernel
 from ..simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
-from ..simd.lanes import WIDTH, dot, filled, fma, height, if_less, splat, spread, view, workspace
+from ..simd.lanes import (
+    WIDTH,
+    dot,
+    filled,
+    fma,
+    gather,
+    height,
+    if_less,
+    magnitude,
+    minimum,
+    splat,
+    spread,
+    sqrt,
+    total,
+    view,
+    workspace,
+)
 from ..simd.rings import PROBABILITY, TINY
 from ..simd.transpose import from_lanes, to_lanes
+from .sampling import Samples
+
+_OVERFLOW = 1e6  # evidence in deep conflict can pass any bound
+_FAINT = 1e-12  # keeps denormals out
 
 
-def likelihood_gradient(
-    codebook: Codebook, iterations: int, y: np.ndarray, n0: float, h: np.ndarray, prior: np.ndarray, slopes: np.ndarray
+def point_gradient(
+    codebook: Codebook,
+    iterations: int,
+    seen: Samples,
+    n0: float,
+    prior: np.ndarray,
+    slopes: np.ndarray,
+    limit: float = 1e3,
 ) -> np.ndarray:
-    """The derivative [n, all points] of the sum of slopes * LLRs, by each codeword's log-likelihoods."""
-    plan, order, count = make_plan(codebook), codebook.order, len(y)
-    kinds = zip((y, h, prior, slopes), (np.complex64, np.complex64, np.float32, np.float32), strict=True)
-    y, h, prior, slopes = (
-        np.resize(part.astype(kind, copy=False), (count + -count % WIDTH, *part.shape[1:])) for part, kind in kinds
-    )
+    """The gradient, by all points, of the weighted sum of slopes * LLRs. A point acts as hypothesis and as sent.
+
+    Where MPA does not settle, its derivatives explode. So one codeword's derivatives by its log-likelihoods
+    are scaled down to a length of `limit`.
+    """
+    plan, order, count = make_plan(codebook), codebook.order, len(seen.y)
+    kinds = zip((seen.y, seen.h, prior, slopes, seen.weights[:, None]), "FFfff", strict=True)
+    y, h, prior, slopes, weights = (_whole_vectors(part, kind) for part, kind in kinds)
     rows, edges = int(plan.first_row[-1]), len(plan.edge_user)
-    gradient = np.empty((len(y), rows * order), np.float32)
+    sums, pulls = workspace(2 * rows * order), np.empty_like(y)
+    sums[...] = 0
     values = 2 * rows + 6 * plan.work_rows + edges * (2 * iterations + 4) + 10 * codebook.users + 4 * codebook.resources
     labels, scale = make_labels(PROBABILITY, order), np.float32(np.sqrt(LOG2_E / n0))
-    _build(order)(plan, iterations, y, h, scale, prior, slopes, labels, workspace(order * values), gradient)
-    return gradient[:count]
+    room = workspace(order * values)
+    _build(order)(plan, iterations, y, h, scale, prior, slopes, weights, np.float32(limit), labels, room, sums, pulls)
+
+    real, imag = (sums.reshape(rows, 2, order, WIDTH) @ np.ones(WIDTH, np.float32)).swapaxes(0, 1).reshape(2, -1)
+    place = np.zeros((codebook.users, codebook.bits_per_symbol, codebook.resources), np.float32)
+    for k, users in enumerate(codebook.graph.users_on):
+        place[list(users), :, k] = 2.0 ** np.arange(len(users) * place.shape[1])[::-1].reshape(len(users), -1)
+    sent = (np.tensordot(seen.bits, place).astype(int) + order * plan.first_row[:-1]).ravel()
+    pull = pulls[:count].ravel()
+    real, imag = real + np.bincount(sent, pull.real, len(real)), imag + np.bincount(sent, pull.imag, len(real))
+    return (real + 1j * imag) * (2 / n0)
+
+
+def _whole_vectors(part: np.ndarray, kind: str) -> np.ndarray:
+    """Padded with zeros to a multiple of WIDTH codewords."""
+    padded = np.zeros((len(part) + -len(part) % WIDTH, *part.shape[1:]), kind)
+    padded[: len(part)] = part
+    return padded
 
 
 @inline
@@ -77,6 +122,24 @@ def _likelihoods(table: Memory, plan: Plan, k: int, samples: Memory, gains: Memo
     downlink_likelihoods(PROBABILITY, table, plan, k, sample, gains, scale, splat(EXP2_BIAS))
 
 
+@inline
+def _gather_pulls(
+    slopes: Memory, plan: Plan, k: int, samples: Memory, gains: Memory, weight: Vector, sums: Memory
+) -> None:
+    """Add up the pulls on resource k's points as hypotheses; the pull on the sent one replaces its sample."""
+    order = height(slopes)
+    y, h = (samples[2 * k], samples[2 * k + 1]), (gains[2 * k], gains[2 * k + 1])
+    matched = fma(y[0], h[0], y[1] * h[1]), y[1] * h[0] - y[0] * h[1]
+    gain, real, imag = fma(h[0], h[0], h[1] * h[1]), filled(slopes, 0.0), filled(slopes, 0.0)
+    for row in range(plan.first_row[k], plan.first_row[k + 1]):
+        slope = (clip(slopes[row], _OVERFLOW) + _FAINT) * weight
+        point = spread(slopes, plan.points, 3 * row * order), spread(slopes, plan.points, (3 * row + 1) * order)
+        sums[2 * row] = fma(slope, matched[0] - gain * point[0], sums[2 * row])
+        sums[2 * row + 1] = fma(slope, matched[1] - gain * point[1], sums[2 * row + 1])
+        real, imag = fma(slope, point[0], real), fma(slope, point[1], imag)
+    samples[2 * k], samples[2 * k + 1] = total(real) * gain, total(imag) * gain
+
+
 @cache
 def _build(order: int) -> Any:
     width = order.bit_length() - 1
@@ -89,9 +152,12 @@ def _build(order: int) -> Any:
         scale: float,
         prior: np.ndarray,
         llr_slopes: np.ndarray,
+        weights: np.ndarray,
+        limit: float,
         labels: np.ndarray,
         room: np.ndarray,
-        gradient: np.ndarray,
+        sums: np.ndarray,
+        pulls: np.ndarray,
     ) -> None:
         resources, users, edges = y.shape[1], prior.shape[1], len(plan.edge_user)
         rows = plan.first_row[resources]
@@ -158,8 +224,14 @@ def _build(order: int) -> Any:
                     for source in sources[edge]:
                         if 0 <= source < edges:
                             slopes[source] = slopes[source] + local[edge]
-            for row in range(rows):  # evidence in deep conflict can overflow
-                table_slopes[row] = clip(table_slopes[row], 1e3)
-            from_lanes(gradient, first, rows * order, view(table_slopes, 1))
+
+            length = filled(messages, 1e-12)
+            for row in range(rows):
+                slope = magnitude(clip(table_slopes[row], _OVERFLOW)) + _FAINT
+                length = fma(slope, slope, length)
+            weight = gather(weights, first, 1) * minimum(limit / sqrt(total(length)), 1.0)
+            for k in range(resources):
+                _gather_pulls(table_slopes, plan, k, samples, gains, weight, view(sums, order))
+            from_lanes(pulls, first, 2 * resources, samples)
 
     return kernel(differentiate, order)

@@ -5,19 +5,26 @@ By Craig's form of Q, a pair of codewords is confused with probability (1 / pi) 
 sum over all pairs a tensor network.
 """
 
+import itertools
+import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..channel import Fading, noise_variance
 from ..codebook import Codebook, FactorGraph
-from ..codebook.distances import pair_differences
 from .network import Network
 
 # Each wrong bit multiplies a pair's term by 1 + i STEP, so the total's imaginary part counts wrong bits.
 _STEP = 1e-8
+# In single precision, terms are kept in a range where their products are never denormal.
+_ROUGH_STEP, _ROUGH_FLOOR, _ROUGH_LIFT = 1e-3, 1e-12, 1e4
 _CRAIG_NODES = 16
+QUICK_OPERATIONS = 2**27  # a step takes milliseconds
+MAX_OPERATIONS = 2**32  # about a second: 4 x 6 with M = 8
 
 
 def fade_average(exponent: np.ndarray, scattered: float) -> tuple[np.ndarray, np.ndarray]:
@@ -30,56 +37,135 @@ def fade_average(exponent: np.ndarray, scattered: float) -> tuple[np.ndarray, np
     return value, -value * shrink * (scattered + (1 - scattered) * shrink)
 
 
-class PairSum:
-    """The sum over pairs of codewords of the share of wrong bits times a product of per-resource terms."""
+def squared_distances(table: np.ndarray) -> np.ndarray:
+    """[sent point, decided point]."""
+    plane = np.column_stack([table.real.ravel(), table.imag.ravel()])
+    return cdist(plane, plane, "sqeuclidean")
 
-    def __init__(self, graph: FactorGraph, order: int) -> None:
-        self._network = Network(graph, order**2)
-        self._network.require_affordable("the union bound")
-        self._order = order
-        wrong = np.array([(a ^ b).bit_count() for a in range(order) for b in range(order)])
+
+class PairSum:
+    """The sum over pairs of codewords of the share of wrong bits times a product of per-resource terms.
+
+    A resource's terms are a symmetric matrix [sent point, decided point]. If `rough`, a large sum is taken in
+    single precision, which holds for bounds down to about 1e-8.
+    """
+
+    def __init__(self, graph: FactorGraph, order: int, rough: bool = False) -> None:
+        self.order, self._graph = order, graph
+        wrong = self._wrong_bits()
+        self._network = Network(graph.users_on, len(wrong))
+        self.operations = self._network.operations
+        if self.operations > MAX_OPERATIONS:
+            raise ValueError(
+                f"the union bound would take 2^{math.log2(self.operations):.0f} operations a step for this graph "
+                f"and M; the limit is 2^{math.log2(MAX_OPERATIONS):.0f}"
+            )
+        self._rough = rough and self.operations > QUICK_OPERATIONS
+        step = _ROUGH_STEP if self._rough else _STEP
         self._marks = [
-            1 + 1j * _STEP * reduce(np.add.outer, [wrong / len(graph.resources_of(user)) for user in users])
+            1 + 1j * step * reduce(np.add.outer, [wrong / len(graph.resources_of(user)) for user in users])
             for users in graph.users_on
         ]
-        self._scale = 1 / (_STEP * float(order) ** graph.users * graph.users * (order.bit_length() - 1))
+        self._scale = (order / len(wrong)) ** graph.users / (step * graph.users * (order.bit_length() - 1))
+        # Each slice: where it lies in each tensor, and how many it stands for.
+        self._slices: list[tuple[list[Any], int]] = [([...] * graph.resources, 1)]
+        if self.operations > QUICK_OPERATIONS and len(wrong) > order:
+            self._slice()
 
-    def _marked(self, terms: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return [term * mark for term, mark in zip(terms, self._marks, strict=True)]
+    def _slice(self) -> None:
+        """Fix user 0's pair of symbols. That fits the cache, and a pair's mirror image has the same sum."""
+        rows, order = self._graph.users_on, self.order
+        self._network = Network([tuple(user for user in users if user) for users in rows], order**2)
+        self._slices = [
+            ([(*(slice(None) if user else a * order + b for user in users), ...) for users in rows], 1 + (a < b))
+            for a, b in itertools.combinations_with_replacement(range(order), 2)
+        ]
+
+    def _wrong_bits(self) -> np.ndarray:
+        """For each value of a user's index."""
+        return np.array([(a ^ b).bit_count() for a in range(self.order) for b in range(self.order)])
+
+    def _tensor(self, matrix: np.ndarray, degree: int) -> np.ndarray:
+        """One axis a user, over its (sent, decided) symbols."""
+        axes = np.arange(2 * degree).reshape(2, -1).T.ravel()
+        return matrix.reshape((self.order,) * len(axes)).transpose(axes).reshape((self.order**2,) * degree)
+
+    def _matrix(self, tensor: np.ndarray) -> np.ndarray:
+        """The transpose of the linear map `_tensor`."""
+        axes = np.arange(2 * tensor.ndim).reshape(-1, 2).T.ravel()
+        matrix = tensor.reshape((self.order,) * len(axes)).transpose(axes).reshape(self.order**tensor.ndim, -1)
+        return (matrix + matrix.T) / 2 if len(self._slices) > 1 else matrix
+
+    def _marked(self, terms: Sequence[np.ndarray]) -> tuple[list[np.ndarray], float]:
+        """The network's tensors, and the factor by which each is too large."""
+        tensors = [self._tensor(term, mark.ndim) for term, mark in zip(terms, self._marks, strict=True)]
+        if not self._rough:
+            return [tensor * mark for tensor, mark in zip(tensors, self._marks, strict=True)], 1.0
+        lifted = (np.maximum(tensor, _ROUGH_FLOOR) * _ROUGH_LIFT for tensor in tensors)
+        return [(x * mark).astype(np.complex64) for x, mark in zip(lifted, self._marks, strict=True)], _ROUGH_LIFT
 
     def total(self, terms: Sequence[np.ndarray]) -> float:
-        return self._network.total(self._marked(terms)).imag * self._scale
+        tensors, lift = self._marked(terms)
+        parts = (count * self._network.total(_cut(tensors, places)).imag for places, count in self._slices)
+        return sum(map(float, parts)) * self._scale / lift ** len(tensors)
 
     def weights(self, terms: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The total is linear in each resource's terms; these are their coefficients."""
-        outer = self._network.environments(self._marked(terms))
-        return [(rest * mark).imag * self._scale for rest, mark in zip(outer, self._marks, strict=True)]
+        tensors, lift = self._marked(terms)
+        outer = [np.zeros_like(tensor) for tensor in tensors]
+        for places, count in self._slices:
+            for part, rest in zip(_cut(outer, places), self._network.environments(_cut(tensors, places)), strict=True):
+                part += count * rest
+        scale = self._scale / lift ** (len(tensors) - 1)
+        return [self._matrix((rest * mark).imag * scale) for rest, mark in zip(outer, self._marks, strict=True)]
 
     def chernoff(
         self, tables: Sequence[np.ndarray], sharpness: float, scattered: float
     ) -> tuple[float, list[np.ndarray]]:
         """The log of the total for terms E exp(-|h|^2 sharpness d^2), and its gradient by each point."""
-        differences = [pair_differences(table) for table in tables]
-        terms = [fade_average(sharpness * (d.real**2 + d.imag**2), scattered) for d in differences]
+        terms = [fade_average(sharpness * squared_distances(table), scattered) for table in tables]
         weights = self.weights([value for value, _ in terms])
         total = max(float(np.vdot(weights[0], terms[0][0])), 1e-300)
         gradients = []
-        for weight, (_, slope), d in zip(weights, terms, differences, strict=True):
-            pull = as_matrix(weight * slope * d, self._order).sum(axis=1)
-            gradients.append(pull.reshape((self._order,) * d.ndim) * (4 * sharpness / total))
+        for weight, (_, slope), table in zip(weights, terms, tables, strict=True):
+            springs, points = weight * slope, table.ravel()
+            np.fill_diagonal(springs, 0)
+            pull = springs.sum(axis=1) * points - springs @ points.real - 1j * (springs @ points.imag)
+            gradients.append(pull.reshape(table.shape) * (4 * sharpness / total))
         return float(np.log(total)), gradients
 
 
-def as_matrix(pairs: np.ndarray, order: int) -> np.ndarray:
-    """A tensor [M^2, ..., M^2] as a matrix [sent point, decided point]."""
-    axes = [*range(0, 2 * pairs.ndim, 2), *range(1, 2 * pairs.ndim, 2)]
-    return pairs.reshape((order,) * len(axes)).transpose(axes).reshape(order**pairs.ndim, -1)
+class MeanPairSum(PairSum):
+    """The same sum, with each resource's terms averaged over the pairs that differ in the same bits.
+
+    That is its mean over random inversions of each user's bits on each resource. A user's index has M values
+    in place of M^2, and the sum is near the true one for tables that scatter their labels.
+    """
+
+    def _wrong_bits(self) -> np.ndarray:
+        return np.array([flips.bit_count() for flips in range(self.order)])
+
+    def _tensor(self, matrix: np.ndarray, degree: int) -> np.ndarray:
+        sums = np.bincount(_flips(len(matrix)).ravel(), matrix.ravel())
+        return sums.reshape((self.order,) * degree) / len(matrix)
+
+    def _matrix(self, tensor: np.ndarray) -> np.ndarray:
+        return (tensor.ravel() / tensor.size)[_flips(tensor.size)]
+
+
+@lru_cache(maxsize=2)
+def _flips(size: int) -> np.ndarray:
+    return np.bitwise_xor.outer(np.arange(size), np.arange(size))
+
+
+def _cut(tensors: Sequence[np.ndarray], places: Sequence[Any]) -> list[np.ndarray]:
+    return [tensor[place] for tensor, place in zip(tensors, places, strict=True)]
 
 
 def union_bound(codebook: Codebook, fading: Fading, ebn0_db: Sequence[float]) -> np.ndarray:
     """An upper bound on the uncoded downlink BER of maximum-likelihood detection, at each Eb/N0."""
     pairs = PairSum(codebook.graph, codebook.order)
-    squares = [np.abs(pair_differences(table)) ** 2 for table in codebook.tables]
+    squares = [squared_distances(table) for table in codebook.tables]
     sines = np.sin((np.arange(_CRAIG_NODES) + 0.5) * np.pi / (2 * _CRAIG_NODES)) ** 2
 
     def at(n0: float) -> float:

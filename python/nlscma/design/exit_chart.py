@@ -16,15 +16,18 @@ from ..codebook import Codebook
 from ..coding import NrLdpc
 from ..coding.turbo import CERTAIN, TRUST
 from ..detection import MpaDetector
-from .target import Target, draw
-from .training import point_gradient
+from .backpropagation import point_gradient
+from .sampling import draw
+from .target import Target
 
-MPA_ITERATIONS, LDPC_ITERATIONS, OUTER_ITERATIONS = 3, 10, 4
+MPA_ITERATIONS, LDPC_ITERATIONS = 3, 10
+_CODEWORDS = 1600  # a step, for each outer iteration
 # The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
 # above the real rate that it stands for, about 1e-3. It and the weight below were chosen by simulation.
 _FAILURES = 0.17
 # In fading a block also fails alone, with all other users decoded. This weighs that risk.
 _ALONE = 1.3
+_LEAST_SPREAD = 0.01  # a long code's is less, but the estimates are no finer
 
 
 def _lost_information(margins: np.ndarray) -> np.ndarray:
@@ -38,7 +41,7 @@ class DecoderModel:
     def __init__(self, code: NrLdpc) -> None:
         self.code = code
         rng = np.random.default_rng(0)
-        blocks = int(np.clip(2**21 // code.n, 256, 4096))
+        blocks = int(np.clip(2**22 // code.n, 256, 4096))
         bits = rng.integers(0, 2, (blocks, code.k), np.uint8)
         signs = 2 * code.encode(bits).astype(np.float32) - 1
         means = np.linspace(0.3, 4, blocks, dtype=np.float32)[:, None] ** 2
@@ -47,13 +50,13 @@ class DecoderModel:
         information = 1 - _lost_information(margins).mean(axis=1)
         order = np.argsort(information)
         priors = np.where(ok[:, None], CERTAIN, TRUST * signs * extrinsic)
-        self._information, self._priors = information[order], priors[order].astype(np.float32)
+        self._information, self._priors = information[order], np.sort(priors[order].astype(np.float32))
         self.needed = float(self._information[min(np.count_nonzero(~ok), blocks - 1)])
 
-    def priors(self, information: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
-        """`width` priors, positive when right, for each value of `information`."""
+    def priors(self, information: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+        """For each value of `information`, the priors of those `ranks` in a block, positive when right."""
         block = np.searchsorted(self._information, information).clip(max=len(self._priors) - 1)
-        return self._priors[block[..., None], rng.integers(0, self.code.n, (*block.shape, width))]
+        return self._priors[block[..., None], ranks]
 
 
 @dataclass
@@ -71,51 +74,63 @@ class _Trajectory:
 class TurboThreshold:
     """A loss for `train`: the Eb/N0, as a ratio, at which the turbo receiver converges."""
 
-    def __init__(self, decoder: DecoderModel, batch: int) -> None:
-        self._decoder, self._batch = decoder, batch
+    def __init__(self, decoder: DecoderModel, outer_iterations: int) -> None:
+        self._decoder, self._outer = decoder, outer_iterations
         self._trajectories: dict[Target, _Trajectory] = {}
 
     def __call__(self, codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
         code, users, width = self._decoder.code, codebook.users, codebook.bits_per_symbol
-        start = _Trajectory(target.ebn0_db, np.full((OUTER_ITERATIONS + 1, users), self._decoder.needed))
+        start = _Trajectory(target.ebn0_db, np.full((self._outer + 1, users), self._decoder.needed))
         path = self._trajectories.setdefault(target, start)
         path.steps += 1
         n0 = noise_variance(path.ebn0_db, width, code.k / code.n)
         # An equal share of the batch stands for each outer iteration, and one more for a user left alone.
-        shape = OUTER_ITERATIONS + 1, self._batch // (OUTER_ITERATIONS + 1) // users * users, users
+        shape = self._outer + 1, _CODEWORDS // users * users, users
         seen = draw(codebook, target.fading, n0, shape[0] * shape[1], rng)
         signs = 2 * seen.bits.astype(np.float32) - 1
-        luck = rng.standard_normal(shape, np.float32)
-        prior, weights = np.zeros((*shape, width), np.float32), seen.weights.repeat(users).reshape(shape)
-        prior[1:-1] = self._decoder.priors(path.information[:-2, None] + path.spread * luck[1:-1], width, rng)
+        luck, ranks = rng.standard_normal(shape, np.float32), rng.integers(0, code.n, (*shape, width))
         alone = np.arange(shape[1])[:, None] % users == np.arange(users)
-        prior[-1, ~alone], weights[-1] = CERTAIN, weights[-1] * alone * users
-        prior, weights = prior.reshape(signs.shape) * signs, weights.reshape(-1, users, 1)
-        margins = signs * MpaDetector(codebook, MPA_ITERATIONS).detect(seen.y, n0, seen.h, prior)
-        lost = (weights * _lost_information(margins) @ np.full(width, 1 / width, np.float32)).reshape(shape)
+        weights = np.ones(shape, np.float32)
+        weights[-1] = alone * users
+        weights = weights.reshape(-1, users, 1)
+        detector = MpaDetector(codebook, MPA_ITERATIONS)
 
-        mean = lost.mean(axis=1)
+        def detect(luck: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            prior = np.zeros((*shape, width), np.float32)
+            prior[1:-1] = self._decoder.priors(path.information[:-2, None] + path.spread * luck[1:-1], ranks[1:-1])
+            prior[-1, ~alone] = CERTAIN
+            prior = prior.reshape(signs.shape) * signs
+            margins = signs * detector.detect(seen.y, n0, seen.h, prior)
+            lost = (weights * _lost_information(margins)).reshape(-1, width) @ np.full(width, 1 / width, np.float32)
+            return prior, margins, lost.reshape(shape)
+
+        prior, margins, lost = detect(luck)
+        # The same noise with the opposite luck shows how each user's information hangs on the others'.
+        unlucky = detect(-luck)[2]
+        coupling = (unlucky - lost).transpose(0, 2, 1) @ luck / (2 * shape[1] * path.spread)
+        mean = np.ones(shape[1], np.float32) @ (lost + unlucky) / (2 * shape[1])
         quick, slow = (max(memory, 1 / path.steps) for memory in (0.15, 0.03))
-        coupling = (mean[:, None] - lost).transpose(0, 2, 1) @ luck / (shape[1] * path.spread)
         path.coupling = path.coupling + slow * (coupling - path.coupling)
-        path.information += np.array([[quick]] * OUTER_ITERATIONS + [[slow]]) * (1 - mean - path.information)
-        path.spread += slow * (float(lost[1].std()) * (width / code.n) ** 0.5 + 1e-3 - path.spread)
+        path.information += np.array([[quick]] * self._outer + [[slow]]) * (1 - mean - path.information)
+        spread = max(float(lost[min(1, self._outer - 1)].std()) * (width / code.n) ** 0.5 + 1e-3, _LEAST_SPREAD)
+        path.spread += slow * (spread - path.spread)
 
         # Carry each user's share of the failures back along the trajectory.
         failures = expit((self._decoder.needed - path.information[-2]) / (0.6 * path.spread)) + 1e-6
         worth = [failures / failures.sum()]
-        for outer in range(OUTER_ITERATIONS - 1, 0, -1):
+        for outer in range(self._outer - 1, 0, -1):
             worth.insert(0, worth[0] @ path.coupling[outer].clip(min=0))
         risk = _ALONE * target.fading.scattered_power
         worth.append(risk * softmax(-path.information[-1] / (0.6 * path.spread)))
         shares = (np.array(worth) / np.sum(worth)).astype(np.float32).repeat(shape[1], axis=0)
-        slopes = -signs * expit(-margins) * weights * shares[..., None] / shape[1]
+        slopes = -signs * expit(-margins) * weights * shares[..., None]
         gradient = point_gradient(codebook, MPA_ITERATIONS, seen, n0, prior, slopes)
 
         # Scaling the points is a change of SNR, so the gradient's radial part turns it into decibels.
         points = np.concatenate([table.ravel() for table in codebook.tables])
         path.slope += slow * (abs(np.vdot(points, gradient).real) - path.slope)
         ratio = 10 ** (path.ebn0_db / 10)
-        gain = 0.004 + 0.05 / (1 + path.steps / 10)
+        # A longer trajectory answers later, and a longer code more steeply.
+        gain = 0.64 * path.spread / max(self._outer, 4) + 0.05 / (1 + path.steps / 10) / max(self._outer / 4, 1) ** 2
         path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / _FAILURES), -3, 3), -5, 40))
         return ratio, gradient * (2 * ratio / (path.slope + 1e-30))

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..codebook import Codebook, FactorGraph
 from ..codebook.codebook import ORDERS
-from ..codebook.distances import layer_gaps, least_distance, least_gap, pair_differences, product_distance
+from ..codebook.distances import layer_gaps, least_distance, least_gap, product_distance
 from .annealing import Annealer
-from .bound import PairSum
+from .bound import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
 from .graphs import LATIN, LAYERED
 from .progress import Progress, silent
 from .starts import gray_positions
@@ -20,7 +20,7 @@ from .starts import gray_positions
 _BATCH = 10_000
 
 
-def _table_shape(code: ArrayLike, graph: FactorGraph) -> tuple[np.ndarray, tuple[int, ...]]:
+def table_shape(code: ArrayLike, graph: FactorGraph) -> tuple[np.ndarray, tuple[int, ...]]:
     """The code with neighbours 1 apart, and the shape of a table of it."""
     points = checks.array("the lattice code", code, np.complex128, (None,))
     degrees = {len(users) for users in graph.users_on}
@@ -46,7 +46,7 @@ def random_labelling(
     progress: Progress = silent,
 ) -> Codebook:
     """Algorithm 1: of `trials` random bit permutations P and labellings, the one with the greatest MED."""
-    points, shape = _table_shape(code, graph)
+    points, shape = table_shape(code, graph)
     bits = len(points).bit_length() - 1
 
     def trial() -> Codebook:
@@ -69,7 +69,7 @@ def error_pattern_labelling(
     The quadrant gives the highest layer. Each quadrant tries `trials` random labellings of the other two
     and, of those with d_H >= d_M >= `threshold` lattice steps, keeps the greatest d_M, then d_H.
     """
-    points, shape = _table_shape(code, LAYERED)
+    points, shape = table_shape(code, LAYERED)
     if shape != (4, 4, 4):
         raise ValueError(f"the error-pattern design is for 64 points (M = 4), not {len(points)}")
     checks.number("the threshold", threshold, 0)
@@ -107,24 +107,29 @@ def annealed_labelling(
     they are pressed. The result keeps them if any trial did; then it has the greatest MED, then MPD, then the
     lowest bound. A square grid is labelled one axis at a time, which is a far smaller search.
     """
-    points, shape = _table_shape(code, graph)
+    points, shape = table_shape(code, graph)
     if len(floors) not in (0, len(shape)):
         raise ValueError(f"give a floor for each of the {len(shape)} layers, not {len(floors)}")
     gaps = [math.sqrt(checks.number("a floor", floor, 0)) for floor in floors]
-    side = math.isqrt(len(points))
-    is_grid = shape[0] in (4, 16) and all(len(np.unique(x.round(6))) == side for x in (points.real, points.imag))
-    pairs = PairSum(graph, shape[0])
+    pairs = PairSum(graph, shape[0], rough=True)
 
     def merit(tables: list[np.ndarray]) -> tuple[float, ...]:
         codebook = Codebook(graph, tables)
         med, mpd = (round(measure(codebook).value, 6) for measure in (least_distance, product_distance))
-        bound = pairs.total([np.exp(-(np.abs(pair_differences(table)) ** 2)) for table in tables])
+        bound = pairs.total([np.exp(-squared_distances(table)) for table in tables])
         kept = all(layer_gaps(table, i).min() > gap - 1e-6 for table in tables for i, gap in enumerate(gaps))
         return kept, med, mpd, -bound
 
-    anneal = _anneal_grid if is_grid else partial(_anneal_plane, penalty=checks.number("the penalty", penalty, 0, 10))
+    plane = partial(_anneal_plane, penalty=checks.number("the penalty", penalty, 0, 10))
+    anneal = _anneal_grid if is_grid(points, shape[0]) else plane
     steps = progress(range(checks.integer("trials", trials, 1)), "anneals")
     return Codebook(graph, max((anneal(points, shape, graph, gaps, rng) for _ in steps), key=merit))
+
+
+def is_grid(points: np.ndarray, order: int) -> bool:
+    """Whether the code is a square grid, whose axes each take half of every user's bits."""
+    side = math.isqrt(len(points))
+    return order in (4, 16) and all(len(np.unique(x.round(6))) == side for x in (points.real, points.imag))
 
 
 def _anneal_plane(
@@ -138,9 +143,12 @@ def _anneal_plane(
     """A warm run on a soft bound settles the structure; a cold one on a sharp bound removes the worst pairs."""
     tables = [rng.permuted(_sectors(points, shape[0]), axis=1).reshape(shape) for _ in graph.users_on]
     soft = rng.uniform(0.8, 1.1)
+    # Over a thousand visits, only the mean of a large sum is affordable.
+    pairs = PairSum(graph, shape[0])
+    pairs = MeanPairSum(graph, shape[0]) if pairs.operations > QUICK_OPERATIONS else pairs
     share = 64 / len(points)  # one swap moves a small code's bound further
-    warm = Annealer(graph, shape[0], lambda d: np.exp(-soft * d), gaps, penalty=penalty * share**2)
-    cold = Annealer(graph, shape[0], lambda d: np.exp(-2.5 * d), gaps, penalty=0.5 * share**2)
+    warm = Annealer(pairs, lambda d: np.exp(-soft * d), gaps, penalty=penalty * share**2)
+    cold = Annealer(pairs, lambda d: np.exp(-2.5 * d), gaps, penalty=0.5 * share**2)
     return cold.run(
         warm.run(tables, share * np.geomspace(0.025, 0.003, 1200), rng), share * np.geomspace(0.012, 0.003, 200), rng
     )
@@ -152,7 +160,7 @@ def _anneal_grid(
     """Label one axis's levels with half of each user's bits, best of many runs; the other axis does the same."""
     order, degree = math.isqrt(shape[0]), len(shape)
     levels = np.unique(points.real.round(9)) + 0j
-    annealer = Annealer(graph, order, lambda d: np.exp(-1.5 * d), gaps, penalty=0.5)
+    annealer = Annealer(PairSum(graph, order), lambda d: np.exp(-1.5 * d), gaps, penalty=0.5)
 
     def run() -> list[np.ndarray]:
         tables = [rng.permutation(levels).reshape((order,) * degree) for _ in graph.users_on]

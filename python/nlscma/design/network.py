@@ -1,34 +1,34 @@
 """Sums over all pairs of codewords, as a network of one tensor a resource and one index a user."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..codebook import FactorGraph
-
-MAX_OPERATIONS = 2**27
 Indices = tuple[int, ...]
 
 
 class Network:
-    """Contracts tensors [size, ..., size], one for each resource of `graph`, pair by pair, cheapest first."""
+    """Contracts tensors [size, ..., size], each with its own `indices`, pair by pair, cheapest first."""
 
-    def __init__(self, graph: FactorGraph, size: int) -> None:
+    def __init__(self, indices: Sequence[Indices], size: int) -> None:
         self._size = size
-        self._indices: list[Indices] = list(graph.users_on)
+        self._indices: list[Indices] = list(indices)
         self._steps: list[tuple[int, int]] = []
-        self.operations = sum(size ** len(users) for users in graph.users_on)
-        live = list(range(graph.resources))
+        self.operations = sum(size ** len(users) for users in indices)
+        live = list(range(len(indices)))
         while len(live) > 1:
-            a, b = min(itertools.combinations(live, 2), key=lambda pair: len(self._union(*pair)))
+            a, b = min(itertools.combinations(live, 2), key=self._cost)
             live = [node for node in live if node not in (a, b)]
             needed = set(self._union(*live))
             self.operations += size ** len(self._union(a, b))
             self._steps.append((a, b))
             live.append(len(self._indices))
             self._indices.append(tuple(user for user in self._union(a, b) if user in needed))
+
+    def _cost(self, pair: tuple[int, int]) -> tuple[int, int]:
+        """The indices that a pair spans; of equals, the pair that sums more of them out."""
+        return len(self._union(*pair)), -sum(len(self._indices[node]) for node in pair)
 
     def _union(self, *nodes: int) -> Indices:
         return tuple(dict.fromkeys(itertools.chain(*(self._indices[node] for node in nodes))))
@@ -66,15 +66,9 @@ class Network:
             x = x.sum(axis=tuple(range(len(lone)))) if lone else x
             return np.ascontiguousarray(x).reshape([self._size ** len(group) for group in groups])
 
-        product = arranged(a, of_a, batch, left, summed) @ arranged(b, of_b, batch, summed, right)
+        first, second = arranged(a, of_a, batch, left, summed), arranged(b, of_b, batch, summed, right)
+        product = first @ second if summed else first * second
         have = batch + left + right
         new = [i for i in out if i not in have]
         product = product.reshape((self._size,) * len(have) + (1,) * len(new))
         return np.broadcast_to(product.transpose([(have + new).index(i) for i in out]), (self._size,) * len(out))
-
-    def require_affordable(self, purpose: str) -> None:
-        if self.operations > MAX_OPERATIONS:
-            raise ValueError(
-                f"{purpose} would take 2^{math.log2(self.operations):.0f} operations a step for this graph and M; "
-                f"the limit is 2^{math.log2(MAX_OPERATIONS):.0f}"
-            )

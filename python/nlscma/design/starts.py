@@ -100,3 +100,19 @@ def _checkerboard(size: int) -> np.ndarray:
     ]
     best = min(choices, key=np.var)
     return best - best.mean()
+
+
+def scattered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """Points spread evenly over a disc, on a sunflower's spiral, and labelled at random."""
+    tables = []
+    for users in graph.users_on:
+        seeds = np.arange(order ** len(users))
+        spiral = np.sqrt((seeds + 0.5) / len(seeds)) * np.exp(1j * np.pi * (3 - 5**0.5) * seeds)
+        tables.append(rng.permutation(spiral).reshape((order,) * len(users)))
+    return Codebook(graph, tables)
+
+
+def jittered(codebook: Codebook, spread: float, rng: np.random.Generator) -> Codebook:
+    """Every point moved a little, which parts those that coincide."""
+    noise = (rng.normal(0, spread, (2, *table.shape)) for table in codebook.tables)
+    return Codebook(codebook.graph, [t + x + 1j * y for t, (x, y) in zip(codebook.tables, noise, strict=True)])

@@ -7,50 +7,36 @@ from scipy.special import expit
 
 from ..codebook import Codebook
 from ..detection import MpaDetector
-from .backpropagation import likelihood_gradient
-from .target import Samples, Target, draw, shares
+from .backpropagation import point_gradient
+from .sampling import Samples, draw_hard
+from .target import Target, shares
 
 _NEGLIGIBLE = 1e-3
 
 # Gives, for a codebook and a target, a loss and its gradient by each table point.
 Loss = Callable[[Codebook, Target, np.random.Generator], tuple[float, np.ndarray]]
+# Moves the tables after each step, given the share of the steps that are done.
+Pull = Callable[[list[np.ndarray], float], list[np.ndarray]]
 
 
-def error_loss(batch: int, iterations: int = 4) -> Loss:
-    """The probability, by the detector's own LLRs, that a bit is wrong: a smooth stand-in for the BER."""
+def error_loss(batch: int, iterations: int = 3, limit: float = 1.0) -> Loss:
+    """The probability, by the detector's own LLRs, that a bit is wrong: a smooth stand-in for the BER.
+
+    After more iterations MPA is sure even of its errors, and the gradient no longer sees how they came about.
+    """
 
     def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
         n0 = target.n0(codebook.order)
-        seen = draw(codebook, target.fading, n0, batch, rng)
+        seen = draw_hard(codebook, target.fading, n0, batch, rng)
         llr = MpaDetector(codebook, iterations).detect(seen.y, n0, seen.h)
         signs = 2 * seen.bits.astype(np.float32) - 1
         near = np.unique(np.flatnonzero(signs * llr < -np.log(_NEGLIGIBLE)) // llr[0].size)
         seen, signs = Samples(*(part[near] for part in seen)), signs[near]
-        wrong, weights = expit(-signs * llr[near]), seen.weights[:, None, None] / llr.size
-        slopes = -signs * wrong * (1 - wrong) * weights
-        return float((wrong * weights).sum()), point_gradient(codebook, iterations, seen, n0, 0 * signs, slopes)
+        wrong = expit(-signs * llr[near])
+        gradient = point_gradient(codebook, iterations, seen, n0, 0 * signs, -signs * wrong * (1 - wrong), limit)
+        return float(seen.weights @ wrong.sum(axis=(1, 2))) / llr.size, gradient / llr.size
 
     return loss
-
-
-def point_gradient(
-    codebook: Codebook, iterations: int, seen: Samples, n0: float, prior: np.ndarray, slopes: np.ndarray
-) -> np.ndarray:
-    """The gradient, by all points, of the sum of slopes * LLRs. A point acts as hypothesis and as sent."""
-    scale = np.abs(slopes).max(initial=1e-30)
-    by_metric = likelihood_gradient(codebook, iterations, seen.y, n0, seen.h, prior, slopes / scale)
-    symbols = seen.bits @ (1 << np.arange(codebook.bits_per_symbol)[::-1])
-    matched, gain = seen.h.conj() * seen.y, np.abs(seen.h) ** 2
-    gradients, start = [], 0
-    for k, (table, users) in enumerate(zip(codebook.tables, codebook.graph.users_on, strict=True)):
-        points, part = table.ravel(), by_metric[:, start : start + table.size]
-        start += table.size
-        real, imag, power = np.array([matched[:, k].real, matched[:, k].imag, gain[:, k]]) @ part
-        pull = part @ np.array([points.real, points.imag], np.float32).T * gain[:, k, None]
-        sent = np.ravel_multi_index(tuple(symbols[:, list(users)].T), table.shape)
-        as_sent = np.bincount(sent, pull[:, 0], table.size) + 1j * np.bincount(sent, pull[:, 1], table.size)
-        gradients.append(real + 1j * imag - power * points + as_sent)
-    return np.concatenate(gradients) * (2 * scale / n0)
 
 
 def train(
@@ -59,6 +45,7 @@ def train(
     loss: Loss,
     rates: Sequence[float] | np.ndarray,
     rng: np.random.Generator,
+    pull: Pull | None = None,
 ) -> tuple[Codebook, float]:
     """Lower the weighted mean of the targets' log losses, one step for each of the `rates`.
 
@@ -80,7 +67,7 @@ def train(
         momentum += 0.1 * (gradient - momentum)
         moved = np.split(points - rate * momentum / (power**0.5 + 1e-30), ends[:-1])
         tables = [(part - part.mean()).reshape(table.shape) for part, table in zip(moved, codebook.tables, strict=True)]
-        codebook = Codebook(codebook.graph, tables)
+        codebook = Codebook(codebook.graph, pull(tables, step / len(rates)) if pull else tables)
         points, _ = _flatten(codebook)
     return codebook, float(weights @ np.log(levels))
 

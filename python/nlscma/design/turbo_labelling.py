@@ -1,0 +1,85 @@
+"""Labelling a lattice code for the turbo receiver.
+
+Free points are trained on the EXIT analysis, while a pull towards the lattice code hardens until they lie on it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from .. import checks
+from ..codebook import Codebook, CodebookLike, FactorGraph, load_codebook
+from ..coding import NrLdpc
+from .exit_chart import DecoderModel, TurboThreshold
+from .graphs import LAYERED
+from .judge import ByErrors, Report, pick
+from .labelling import table_shape
+from .objectives import Trained
+from .progress import Progress, silent
+from .starts import jittered
+from .target import Target
+from .training import train
+
+MAX_POINTS = 256
+_STEPS = 900
+_TURNS = 36
+
+
+def turbo_labelling(
+    code: ArrayLike,
+    targets: Sequence[Target],
+    rng: np.random.Generator,
+    trials: int = 4,
+    ldpc: tuple[int, int] = (384, 512),
+    outer_iterations: int = 4,
+    graph: FactorGraph = LAYERED,
+    start_from: Sequence[CodebookLike] = (),
+    ber: float | None = None,
+    progress: Progress = silent,
+    report: Report | None = None,
+) -> Codebook:
+    """Of `trials` labellings of the lattice code, the one that needs the least Eb/N0 with the `ldpc` code (k, n).
+
+    Codebooks in `start_from` take the place of fresh free tables, and set the graph. One that is already a
+    labelling of this code competes as it is. The other arguments are those of `optimise`.
+    """
+    given = [load_codebook(start) for start in start_from]
+    graph = given[0].graph if given else graph
+    points, shape = table_shape(code, graph)
+    if len(points) > MAX_POINTS:
+        raise ValueError(f"a labelling for the turbo receiver has at most {MAX_POINTS} points, not {len(points)}")
+    if any((start.graph, start.order) != (graph, shape[0]) for start in given):
+        raise ValueError(f"the codebooks to start from must have the same graph, and M = {shape[0]}")
+    trials = checks.integer("trials", trials, 1)
+    judge = ByErrors(targets, int(rng.integers(2**63)), ber, NrLdpc(*ldpc), outer_iterations)
+    decoder = DecoderModel(NrLdpc(*ldpc))
+    points = Codebook(graph, [points.reshape(shape)] * graph.resources).tables[0].ravel()
+    free = Trained(graph, shape[0], targets, lambda: TurboThreshold(decoder, outer_iterations))
+
+    def trial(number: int) -> Codebook:
+        start = given[number % len(given)] if given else free.improve(free.fresh(2 * number, rng), rng)[0]
+        start = Codebook(graph, [_aligned(table, points) for table in jittered(start, 0.05, rng).tables])
+
+        def pull(tables: list[np.ndarray], share: float) -> list[np.ndarray]:
+            return [table + 0.01 * 40**share * (_assigned(table, points) - table) for table in tables]
+
+        loss, rates = TurboThreshold(decoder, outer_iterations), np.geomspace(0.04, 0.03, _STEPS)
+        end, _ = train(start, targets, loss, rates, rng, pull)
+        return Codebook(graph, [_assigned(table, points) for table in end.tables])
+
+    found = [trial(number) for number in progress(range(trials), "labellings")]
+    labellings = [start for start in given if all(np.allclose(_assigned(t, points), t) for t in start.tables)]
+    return pick(labellings, found, judge, report)
+
+
+def _assigned(table: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The nearest table that uses each of the points once."""
+    return points[linear_sum_assignment(np.abs(table.reshape(-1, 1) - points) ** 2)[1]].reshape(table.shape)
+
+
+def _aligned(table: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The table, turned to where it best fits the points."""
+    turned = (table * np.exp(2j * np.pi * turn / _TURNS) for turn in range(_TURNS))
+    return min(turned, key=lambda x: float(np.linalg.norm(_assigned(x, points) - x)))

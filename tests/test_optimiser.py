@@ -1,0 +1,132 @@
+"""How a search picks its winner, and the options that steer it."""
+
+import shlex
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from gnuradio import nlscma
+from gnuradio.nlscma import design
+from gnuradio.nlscma.cli import main
+from gnuradio.nlscma.design import objectives
+from gnuradio.nlscma.design.graphs import LAYERED, named_graph
+from gnuradio.nlscma.design.judge import ByErrors, crossing
+from gnuradio.nlscma.design.starts import jittered
+from gnuradio.nlscma.design.target import measure_ber
+
+AWGN, RAYLEIGH = nlscma.Fading(), nlscma.Fading("rayleigh")
+TRIANGLE = named_graph("3x3")
+BPSK = nlscma.Codebook(nlscma.FactorGraph(((0,), (1,))), [[1, -1]] * 2)
+
+
+@given(st.floats(-9, 49), st.floats(-10, 50), st.sampled_from([0.05, 0.5, 1]))
+def test_a_crossing_is_found_from_any_guess(truth, guess, step):
+    assert crossing(lambda level: 1e-4 * 2 ** (truth - level), 1e-4, guess, step) == pytest.approx(truth, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("target", "ber", "expected"),
+    [
+        (design.Target(AWGN, 9), 1e-5, 10 * np.log10(stats.norm.isf(1e-5) ** 2 / 2)),
+        (design.Target(AWGN, 4), 1e-2, 10 * np.log10(stats.norm.isf(1e-2) ** 2 / 2)),
+        (design.Target(RAYLEIGH, 30), 1e-4, -10 * np.log10((1 - 2e-4) ** -2 - 1)),
+    ],
+)
+def test_the_judge_finds_bpsk_s_closed_forms(target, ber, expected):
+    (score,) = ByErrors([target], seed=1)([BPSK])
+    assert score.text.startswith(f"BER {ber:g} at ")
+    assert score.cost == pytest.approx(expected, abs=0.15)
+
+
+def test_the_judge_sees_an_error_floor():
+    deaf = nlscma.Codebook(BPSK.graph, [[1, -1], [1, 1]])
+    assert ByErrors([design.Target(AWGN, 9)], 1, 1e-5)([deaf])[0].text == "BER 1e-05 not by 50 dB in AWGN"
+
+
+def test_the_coded_judge_agrees_with_a_sweep():
+    (score,) = ByErrors([design.Target(AWGN, 4)], 1, 1e-2, nlscma.NrLdpc(384, 512))([nlscma.load_codebook("chen-g")])
+    link = nlscma.Link("chen-g", coding=nlscma.Coding(384, 512))
+    assert nlscma.sweep([link], [score.cost], min_block_errors=1000)[0].ber == pytest.approx(1e-2, rel=0.3)
+
+
+@pytest.mark.parametrize(("objective", "goal"), [("ber", objectives.LeastErrors), ("med", objectives.GreatestDistance)])
+def test_a_start_that_the_search_spoils_is_kept(rng, monkeypatch, objective, goal):
+    monkeypatch.setattr(goal, "improve", lambda _, codebook, rng: (jittered(codebook, 0.1, rng), 0))
+    monkeypatch.setattr(goal, "finish", lambda _, codebook, rng: [codebook])
+    lines = []
+    search = {"starts": 1, "hops": 0, "start_from": ["huawei", "chen-g"], "report": lines.append}
+    best = design.optimise([design.Target(AWGN, 12)], rng, objective, **search)
+    assert best.fingerprint == nlscma.load_codebook("chen-g").fingerprint
+    assert lines[2] == lines[1].replace("Before, chen-g", "After")
+    assert "nothing better than chen-g" in lines[3]
+
+
+def test_scattered_labels_beat_the_best_published_5_x_10_codebook(rng):
+    target = design.Target(RAYLEIGH, 21.5)  # GAM's has 1.7e-4 here
+    goal = objectives.ScatteredLabels(named_graph("5x10"), 4, [target])
+    assert np.exp(goal.improve(goal.fresh(0, rng), rng)[1]) < 1e-4
+
+
+def test_split_bits_beat_the_best_published_m_8_codebook(rng):
+    target = design.Target(AWGN, 13.9)  # LPCB needs 14.4 dB
+    goal = objectives.SplitBits(LAYERED, 8, [target], None)
+    best, _ = min((goal.improve(goal.fresh(i, rng), rng) for i in range(2)), key=lambda found: found[1])
+    assert measure_ber(objectives.joined(best, LAYERED, 8), target, 100_000, rng) < 1e-5
+
+
+def test_a_labelling_for_the_turbo_receiver_stays_on_its_lattice_and_beats_a_random_one(rng, monkeypatch):
+    monkeypatch.setattr(sys.modules[design.turbo_labelling.__module__], "_STEPS", 100)
+    code, lines = design.lattice_code("gaussian", "rectangular", 16), []
+    start = design.random_labelling(code, rng, 1, TRIANGLE)
+    search = {"ldpc": (128, 256), "start_from": [start], "ber": 1e-2, "report": lines.append}
+    found = design.turbo_labelling(code, [design.Target(AWGN, 3)], rng, 1, **search)
+    for table in found.tables:
+        np.testing.assert_allclose(np.sort(table.ravel().round(6)), np.sort(code.round(6)))
+    before, after = (float(line.split()[-4]) for line in lines)
+    assert after < before - 0.5
+
+
+def test_the_command_says_before_and_after_and_records_what_it_used(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    nlscma.save_codebook(design.top_down(np.random.default_rng(0), trials=1, graph=TRIANGLE), "start.json")
+    line = "design optimize --channel AWGN:8dB --objective BER --start start.json --starts 1 --hops 0 --out a.json"
+    assert main(shlex.split(line)) == 0
+    before, after = capsys.readouterr().out.splitlines()[:2]
+    assert before.startswith("Before, ")
+    assert float(after.removeprefix("After: BER 1e-05 at ").split()[0]) < float(before.split()[-4])
+    assert nlscma.load_codebook("a.json").origin == (
+        "nlscma design optimise --seed 0 --objective ber --channel awgn:8 --start start.json --starts 1 --hops 0"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("optimise --k-factor 3", "--k-factor is ignored"),
+        ("optimise --objective med --k-factor 3", "--k-factor is ignored"),
+        ("optimise --objective med --ber 1e-3", "--ber is ignored"),
+        ("optimise --outer-iterations 8", "--outer-iterations is ignored"),
+        ("optimise --start huawei --order 8", "--order is ignored: --start sets it to 4"),
+        ("optimise --start huawei --graph 5x10", "--graph is ignored"),
+        ("optimise --channel awgn:10:12", "the weight in awgn:10:12 is ignored"),
+        ("optimise --channel awgn:3", "under the Shannon limit of 3.7 dB"),
+        ("anneal --penalty 1", "it needs --floors"),
+        ("anneal --lattice Gaussian --window rectangular --floors 1 1 1 --penalty 1", "a square grid"),
+        ("anneal --floors 99 1 1", "no trial kept the floor 99 of layer 1"),
+        ("anneal --channel rayleigh", "--channel is ignored: it needs --objective gmi"),
+        ("anneal --objective gmi --floors 1 1 1", "--floors is ignored"),
+        ("linear --channel AWGN --trials 1 --name mine --out a.cb", "a .cb file holds no name"),
+    ],
+)
+def test_an_ignored_or_doubtful_option_gets_a_message(tmp_path, monkeypatch, line, warning):
+    monkeypatch.chdir(tmp_path)
+    for search in ("optimise", "annealed_labelling", "turbo_labelling"):
+        monkeypatch.setattr(design, search, lambda *_, **__: nlscma.load_codebook("nlcb4"))
+    method, *rest = shlex.split(line)
+    with pytest.warns(UserWarning, match=warning) as caught:
+        assert main(["design", method, "--out", "a.json", *rest]) == 0
+    assert len(caught) == 1
