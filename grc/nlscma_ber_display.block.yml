@@ -23,8 +23,8 @@ parameters:
   label: Codebook
   dtype: string
   default: none
-  options: [none, nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10,
-    huawei, gam, chen-g, chen-r, file]
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-5x10, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, huawei,
+    gam, chen-g, chen-r, file]
 - id: codebook_file
   label: Codebook File
   dtype: file_open

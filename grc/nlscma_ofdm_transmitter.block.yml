@@ -11,7 +11,7 @@ parameters:
   label: Codebook
   dtype: string
   default: nlcb4
-  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, opt-5x10, huawei,
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-5x10, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, huawei,
     gam, chen-g, chen-r, file]
 - id: codebook_file
   label: Codebook File

@@ -1,13 +1,21 @@
+import json
 import shlex
+import shutil
+import sys
 
 import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import _parser
+from gnuradio.nlscma.codebook.baselines import BASELINES
 from gnuradio.nlscma.simulation.paper import TABLE_I
 
-# Two radios must agree on these tables, so no line here ever changes.
-FINGERPRINTS = {
+from support import ROOT, run, succeed
+
+LISTER = sys.executable, ROOT / "tools" / "list_codebooks.py"
+DESIGNED = [name for name in nlscma.builtin_names() if name not in BASELINES]
+# The first release's tables. Every designed table is also sealed by the fingerprint in its own file.
+RELEASED = {
     "nlcb1": 0xCE96CE3B,
     "nlcb2": 0x7F24A0A1,
     "nlcb3": 0x23145250,
@@ -26,10 +34,31 @@ FINGERPRINTS = {
 
 
 def test_built_in_tables_never_change():
-    assert {name: nlscma.load_codebook(name).fingerprint for name in nlscma.builtin_names()} == FINGERPRINTS
+    assert {name: nlscma.load_codebook(name).fingerprint for name in RELEASED} == RELEASED
+    assert len({nlscma.load_codebook(name).fingerprint for name in nlscma.builtin_names()}) == len(DESIGNED) + 4
 
 
-@pytest.mark.parametrize("name", [name for name in FINGERPRINTS if name.startswith(("nlcb", "opt"))])
+def test_the_seals_the_menus_and_the_manual_are_up_to_date():
+    succeed(*LISTER, "--check")
+
+
+def test_a_new_built_in_takes_one_file(tmp_path):
+    tables = tmp_path / "python" / "nlscma" / "codebook" / "tables"
+    tables.mkdir(parents=True)
+    for folder in ("grc", "docs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    new, fields = tables / "mine.json", {"format": "nlscma-codebook", "version": 1, "name": "mine", "origin": "a test"}
+    fields |= {"summary": "plain BPSK", "users_on": [[0]], "tables": [[[1, 0], [-1, 0]]]}
+    new.write_text(json.dumps(fields))
+    assert "out of date: mine.json" in run(*LISTER, "--check", "--root", tmp_path).stderr
+    succeed(*LISTER, "--root", tmp_path)
+    assert "| `mine` | 1 x 1 | 2 | plain BPSK |" in (tmp_path / "docs" / "codebooks.md").read_text()
+    assert "options: [auto, mine, huawei," in (tmp_path / "grc" / "nlscma_ofdm_receiver.block.yml").read_text()
+    new.write_text(json.dumps(json.loads(new.read_text()) | {"tables": [[[0, 1], [0, -1]]]}))
+    assert "has changed since it was sealed" in run(*LISTER, "--root", tmp_path).stderr
+
+
+@pytest.mark.parametrize("name", DESIGNED)
 def test_a_designed_codebook_records_a_valid_command(name):
     for command in nlscma.load_codebook(name).origin.split(" && "):
         arguments = [*shlex.split(command)[1:], "--out", "x.json"]

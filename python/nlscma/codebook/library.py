@@ -9,7 +9,8 @@ from .codebook import Codebook
 from .formats import native, read_codebook
 
 CodebookLike = Codebook | str | os.PathLike[str]
-_DESIGNED = {path.stem: path for path in sorted(Path(__file__).with_name("tables").glob("*.json"))}
+_TABLES = Path(__file__).with_name("tables")
+_DESIGNED = {path.stem: path for path in sorted(_TABLES.glob("*.json"), key=lambda path: path.stem)}
 
 
 def builtin_names() -> list[str]:
