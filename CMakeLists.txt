@@ -24,6 +24,13 @@ foreach(module numba scipy tqdm)
     endif()
 endforeach()
 
+foreach(module matplotlib h5py sigmf)
+    execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import ${module}" RESULT_VARIABLE failed ERROR_QUIET)
+    if(failed)
+        message(STATUS "${PYTHON_EXECUTABLE} lacks the extra ${module}; docs/install.md says what it is for")
+    endif()
+endforeach()
+
 if(NOT GR_PYTHON_DIR)
     execute_process(
         COMMAND ${PYTHON_EXECUTABLE} ${PROJECT_SOURCE_DIR}/cmake/python_dir.py ${CMAKE_INSTALL_PREFIX}
@@ -35,6 +42,9 @@ message(STATUS "Installing for ${PYTHON_EXECUTABLE} into ${PYTHON_DIR}")
 configure_file(cmake/nlscma.in nlscma @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/nlscma DESTINATION bin)
 install(DIRECTORY python/nlscma DESTINATION ${GR_PYTHON_DIR}/gnuradio PATTERN __pycache__ EXCLUDE)
+# For `nlscma examples`.
+install(DIRECTORY examples docs DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png")
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/nlscma FILES_MATCHING PATTERN "*.grc" PATTERN "*.md")
 

@@ -1,15 +1,19 @@
 """Installing outside the checkout. These need a package index: `./run test -m install`."""
 
+import itertools
 import os
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gnuradio.nlscma import __version__
+
 from flowgraphs import EXAMPLES
-from support import HAS_GNU_RADIO, ROOT, missing, run, succeed
+from support import HAS_GNU_RADIO, NLSCMA, ROOT, missing, run, succeed
 
 pytestmark = pytest.mark.install
 BASE_PYTHON = Path(sys.base_prefix, "bin", "python3")
@@ -49,10 +53,19 @@ def assert_demo_works(nlscma, tmp_path, user):
     assert (tmp_path / "received" / "sent").read_bytes() == b"payload" * 1000
 
 
+def assert_examples_are_whole(nlscma, tmp_path, user):
+    def copied(command, name):
+        succeed(*command, "examples", name, **user)
+        return {path.relative_to(tmp_path / name) for path in (tmp_path / name).rglob("*")}
+
+    assert copied([nlscma], "installed") == copied(NLSCMA, "checkout")
+
+
 def test_a_wheel_runs_the_demo_and_serves_a_plain_grc(source, tmp_path, user):
     succeed(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, source)
     nlscma = pip_install(tmp_path, *tmp_path.glob("*.whl"))
     assert_demo_works(nlscma, tmp_path, user)
+    assert_examples_are_whole(nlscma, tmp_path, user)
     compile_example = "grcc", "-o", tmp_path, EXAMPLES["loopback"]
     assert "GRC does not see the blocks" in succeed(nlscma, "doctor", **user).stdout
 
@@ -81,5 +94,86 @@ def test_cmake_installs_and_uninstalls(source, tmp_path, user):
     succeed("cmake", "--build", build, "--target", "install")
     assert (prefix / "share/gnuradio/grc/blocks/nlscma_mapper.block.yml").exists()
     assert_demo_works(prefix / "bin" / "nlscma", tmp_path, user)
+    assert_examples_are_whole(prefix / "bin" / "nlscma", tmp_path, user)
     succeed("cmake", "--build", build, "--target", "uninstall")
     assert not [path for path in prefix.rglob("*") if path.is_file()]
+
+
+@pytest.fixture(scope="module")
+def ubuntu_venv(tmp_path_factory):
+    """Makes an environment as Ubuntu 22.04 does: pip 22.0.2, on a Python whose own setuptools is 59.6."""
+    if not Path("/usr/lib/python3/dist-packages").is_dir() or sys.version_info >= (3, 12):
+        pytest.skip("Ubuntu 22.04's pip needs a Debian Python older than 3.12")
+    base, library = tmp_path_factory.mktemp("base"), Path(sysconfig.get_path("stdlib"))
+    packages = base / "lib/python3/dist-packages"
+    succeed(sys.executable, "-m", "pip", "install", "--target", packages, "pip==22.0.2", "setuptools==59.6.0")
+    (packages / "system.pth").write_text("/usr/lib/python3/dist-packages\n")
+    (base / "lib" / library.name).symlink_to(library)
+    (base / "bin").mkdir()
+    shutil.copy(BASE_PYTHON, base / "bin")
+
+    def make(folder):
+        succeed(base / "bin/python3", "-m", "venv", "--system-site-packages", "--without-pip", folder)
+        assert "pip 22.0.2" in succeed(folder / "bin/python", "-m", "pip", "--version").stdout
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def routes(source, ubuntu_venv, tmp_path_factory):
+    """A command for each way to install, each from a copy whose version is the way's name."""
+    folder = tmp_path_factory.mktemp("routes")
+    for name in ("run", "pip", "editable", "cmake"):
+        shutil.copytree(source, folder / name, ignore=shutil.ignore_patterns("build", "*.egg-info"))
+        start = folder / name / "python/nlscma/__init__.py"
+        start.write_text(start.read_text().replace(f'"{__version__}"', f'"1+{name}"'))
+    ubuntu_venv(folder / "run/.venv")
+    succeed(folder / "run/run", "--version")
+    succeed(ubuntu_venv(folder / "plain") / "bin/python", "-m", "pip", "install", folder / "pip")
+    pip = ubuntu_venv(folder / "linked") / "bin/python", "-m", "pip", "install"
+    assert "needs a newer pip" in run(*pip, "--editable", folder / "editable").stderr
+    succeed(*pip, "--upgrade", "pip")
+    succeed(*pip, "--editable", folder / "editable")
+    return folder, {
+        "run": [folder / "run/run"],
+        "pip": [folder / "plain/bin/nlscma"],
+        "editable": [folder / "linked/bin/python", "-m", "gnuradio.nlscma"],
+    }
+
+
+def copy_run_by(command, user):
+    return succeed(*command, "--version", **user).stdout.strip().partition("+")[2]
+
+
+PLAIN_PYTHON = BASE_PYTHON, "-m", "gnuradio.nlscma"
+
+
+def test_install_grc_from_any_copy_leaves_the_others_alone(routes, tmp_path, user):
+    _, commands = routes
+    for first, second in itertools.permutations(commands, 2):
+        succeed(*commands[first], "install-grc", **user)
+        assert [copy_run_by(command, user) for command in (commands[second], PLAIN_PYTHON)] == [second, first]
+        assert "Removed" in succeed(*commands[second], "install-grc", "--undo", **user).stdout
+        assert not list((tmp_path / "home").rglob("*nlscma*"))
+
+
+def test_run_survives_a_pointer_that_leads_nowhere(routes, tmp_path, user):
+    command = routes[1]["run"]
+    succeed(*command, "install-grc", **user)
+    (pointer,) = (tmp_path / "home").rglob("nlscma.py")
+    pointer.write_text(pointer.read_text().splitlines()[0] + "\nraise ImportError")
+    assert "Removed" in succeed(*command, "install-grc", "--undo", **user).stdout
+
+
+@pytest.mark.parametrize("cmake_first", [False, True])
+def test_cmake_and_the_other_routes_in_either_order(routes, tmp_path, user, cmake_first):
+    (folder, commands), prefix = routes, tmp_path / "home/.local"
+    succeed("cmake", "-S", folder / "cmake", "-B", "build", f"-DCMAKE_INSTALL_PREFIX={prefix}", **user)
+    steps = [[*commands["pip"], "install-grc"], ["cmake", "--build", "build", "--target", "install"]]
+    said = "".join(succeed(*step, **user).stderr for step in steps[:: -1 if cmake_first else 1])
+    assert ("GRC will go on using the copy" in said) == cmake_first
+    used = [copy_run_by(c, user) for c in (commands["run"], commands["pip"], [prefix / "bin/nlscma"], PLAIN_PYTHON)]
+    assert used == ["run", "pip", "cmake", "cmake"]
+    succeed("cmake", "--build", "build", "--target", "uninstall", **user)
+    assert copy_run_by(PLAIN_PYTHON, user) == "pip"

@@ -1,5 +1,6 @@
 import itertools
 import json
+import re
 import struct
 
 import pytest
@@ -120,3 +121,25 @@ def test_constellations_share_one_scale_and_no_text_overlaps():
         boxes = [text.get_window_extent(canvas.get_renderer()) for text in (*axes.texts, axes.title)]
         assert len(boxes) > 50
         assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_plot_redraws_saved_results_and_overwrites_nothing(command, tmp_path, simulated, measured):
+    write_csv(simulated, tmp_path / "a.csv")
+    write_csv(measured, tmp_path / "b.csv")
+    command("plot", "a.csv", "b.csv", "--out", "a.svg")
+    assert all(label in (tmp_path / "a.svg").read_text() for label in ("nlcb1, measured", "gam, simulated"))
+    command("plot", "a.csv", "--out", "a.svg", error="already exists")
+
+
+def test_examples_are_copied_with_working_links_and_edits_are_kept(command, tmp_path):
+    command("examples", "mine")
+    links = [
+        page.parent / link
+        for page in (tmp_path / "mine").rglob("*.md")
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
+    assert len(links) > 20
+    assert [link for link in links if not link.exists() or tmp_path / "mine" not in link.resolve().parents] == []
+    (tmp_path / "mine" / "loopback.grc").write_text("my work")
+    command("examples", "mine", error="loopback.grc already exists")
+    assert (tmp_path / "mine" / "loopback.grc").read_text() == "my work"

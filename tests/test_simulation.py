@@ -3,6 +3,7 @@ import csv
 import json
 import multiprocessing
 import os
+import resource
 import signal
 import subprocess
 from concurrent.futures import ProcessPoolExecutor
@@ -16,7 +17,7 @@ from gnuradio.nlscma.cli.options import hertz
 from gnuradio.nlscma.simulation.baselines import orthogonal_links, shannon_limit_db
 from gnuradio.nlscma.simulation.tally import Tally
 
-from support import NLSCMA, transmit, wait_for
+from support import NLSCMA, run, transmit, wait_for
 
 QPSK = nlscma.Codebook(nlscma.FactorGraph(((0,),)), [np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])])
 
@@ -167,3 +168,21 @@ def test_each_user_s_errors_add_up_resume_and_match_a_plain_count(tmp_path, rng)
         assert sum(user.errors for user in point.users) == point.bits.errors == plain.bits.errors
         rates = [point.record()[f"user{user}_ber"] for user in range(6)]
         assert rates == pytest.approx(expected, rel=0.12)
+
+
+@pytest.mark.parametrize(("option", "name"), [("--plot", "a.pdf"), ("--csv", "a.csv"), ("--checkpoint", "state")])
+def test_a_full_disk_names_the_file_and_leaves_none(tmp_path, option, name):
+    pytest.importorskip("matplotlib.font_manager")
+    nlscma.sweep([nlscma.Link("nlcb4")], [0])  # compiles while there is room
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (32, 32))
+
+    line = *NLSCMA, "ber", "--ebn0", 0, option, name
+    result = run(*line, cwd=tmp_path, preexec_fn=fill, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    assert result.returncode == 1
+    assert name in result.stderr.splitlines()[-1]
+    assert not list(tmp_path.iterdir())
+    if option != "--checkpoint":
+        assert "progress is not saved" in result.stderr
+        assert "nlcb4" in result.stdout

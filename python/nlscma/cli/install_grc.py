@@ -15,21 +15,31 @@ from pathlib import Path
 
 from .. import blocks, companion  # noqa: F401 - blocks says so if there is no GNU Radio
 from ..storage import replacing
+from . import options
 
 _MARK = "# Written by `nlscma install-grc`; `nlscma install-grc --undo` removes it."
 _POINTER = """{mark}
+import importlib.machinery
 import importlib.util
 import os
 import sys
 
-package, libraries = {package!r}, {libraries!r}
-if not os.path.isdir(package):
-    raise ImportError(f"gr-nlscma is no longer in {{package}}: run `nlscma install-grc` again, or delete {{__file__}}")
-if os.path.realpath(sys.base_prefix) == {base!r} and libraries not in sys.path:
-    sys.path.insert(1, libraries)
-spec = importlib.util.spec_from_file_location(__name__, os.path.join(package, "__init__.py"))
-sys.modules[__name__] = module = importlib.util.module_from_spec(spec)
+package, libraries, name = {package!r}, {libraries!r}, "gnuradio.nlscma"
+# A copy that is installed for this Python itself goes first.
+others = [path for path in sys.modules["gnuradio"].__path__ if not os.path.isfile(os.path.join(path, "nlscma.py"))]
+finders = sorted(sys.meta_path, key=lambda finder: finder is importlib.machinery.PathFinder)
+specs = (finder.find_spec(name, others) for finder in finders if hasattr(finder, "find_spec"))
+spec = next((spec for spec in specs if spec and spec.origin), None)
+if spec is None:
+    if not os.path.isdir(package):
+        raise ImportError(f"gr-nlscma has left {{package}}: run `nlscma install-grc` again, or delete {{__file__}}")
+    if os.path.realpath(sys.base_prefix) == {base!r} and libraries not in sys.path:
+        sys.path.insert(1, libraries)
+    spec = importlib.util.spec_from_file_location(name, os.path.join(package, "__init__.py"))
+sys.modules[name] = sys.modules["gnuradio"].nlscma = module = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(module)
+if __name__ == "__main__":
+    sys.exit(importlib.import_module(name + ".cli").main())
 """
 
 
@@ -59,7 +69,8 @@ def run(args: argparse.Namespace) -> None:
         return
     folder.mkdir(parents=True, exist_ok=True)
     for path in definitions:
-        shutil.copyfile(path, folder / path.name)
+        with replacing(folder / path.name) as scratch:
+            shutil.copyfile(path, scratch)
     print(f"Copied {len(definitions)} block definitions to {folder}")
     if sys.prefix != sys.base_prefix:
         pointer.parent.mkdir(parents=True, exist_ok=True)
@@ -71,4 +82,13 @@ def run(args: argparse.Namespace) -> None:
         with replacing(pointer) as scratch:
             scratch.write_text(_POINTER.format(mark=_MARK, **places), encoding="utf-8")
         print(f"Wrote {pointer}, so that GRC's own Python finds this environment")
-    print(f"Restart gnuradio-companion; the blocks are under [NL-SCMA]. Examples: {companion.shipped('examples')}")
+        for other in _system_copies():
+            options.warn(f"GRC will go on using the copy in {other}; uninstall that one to use this")
+    print("Restart gnuradio-companion; the blocks are under [NL-SCMA]. `nlscma examples DIR` copies the examples.")
+
+
+def _system_copies() -> list[Path]:
+    """Other copies, such as CMake's, that GRC's Python imports without help."""
+    searched = [*site.getsitepackages([sys.base_prefix]), site.getusersitepackages()]
+    copies = (Path(folder, "gnuradio", "nlscma") for folder in searched)
+    return [copy for copy in copies if (copy / "__init__.py").exists()]

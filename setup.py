@@ -1,0 +1,33 @@
+"""Everything is in pyproject.toml. Ubuntu 22.04's pip builds with the system's setuptools, which cannot read that."""
+
+import re
+import sys
+from pathlib import Path
+
+import setuptools
+
+if int(setuptools.__version__.partition(".")[0]) >= 61:
+    setuptools.setup()
+elif "develop" in sys.argv:
+    sys.exit("An editable install of gr-nlscma needs a newer pip. First run: pip install --upgrade pip")
+else:
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+
+    settings = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))
+    project, layout = settings["project"], settings["tool"]["setuptools"]
+    setuptools.setup(
+        name=project["name"],
+        version=re.search(r'__version__ = "(.*)"', Path("python/nlscma/__init__.py").read_text("utf-8"))[1],
+        description=project["description"],
+        license=project["license"]["text"],
+        python_requires=project["requires-python"],
+        install_requires=project["dependencies"],
+        extras_require=project["optional-dependencies"],
+        entry_points={"console_scripts": [f"{name} = {target}" for name, target in project["scripts"].items()]},
+        packages=layout["packages"],
+        package_dir=layout["package-dir"],
+        package_data={"": layout["package-data"]["*"]},
+    )
