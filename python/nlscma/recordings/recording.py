@@ -1,135 +1,123 @@
-"""Recordings: SigMF, and the raw files of hackrf_transfer or a file sink."""
+"""A recording that is open, whatever holds it."""
 
-import json
-import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import __version__, checks
-from ..codebook.formats.text import decode
-from ..extras import require
-from ..storage import check_output, input_size, replacing
+from .. import checks
+from ..storage import input_size
+from . import datatypes
 
-# A sample's real or imaginary part, and its full scale.
-FORMATS = {"cf32_le": ("<f4", 1), "ci16_le": ("<i2", 2**15), "ci8": ("i1", 2**7)}
-FORMAT_ALIASES = {"cf32": "cf32_le", "fc32": "cf32_le", "ci16": "ci16_le", "sc16": "ci16_le", "sc8": "ci8"}
-META, DATA = ".sigmf-meta", ".sigmf-data"
-MAX_META_BYTES = 16 * 2**20
+PIECE_BYTES = 2**20
+MAX_RATE = 1e12
 _CHUNK = 2**17
+Span = tuple[int, int]  # where samples start in a file, and their bytes
 
 
-@dataclass(frozen=True)
+class Damaged(ValueError):
+    """Raised by a source of bytes that cannot go on. What it gave before is good."""
+
+
+@dataclass
 class Recording:
+    """`rate`, `frequency` and `modem_rate` are None where it states none, and so is a pipe's number of `samples`.
+
+    `damage` says what is wrong, though the samples that are there can be read. It is final once all have been.
+    """
+
     data: Path
     datatype: str
-    rate: float | None
-    skip: int = 0  # bytes before the samples
-    samples: int = 0
-    damage: str | None = None  # what is wrong with it; the samples that are there can still be read
+    pieces: Callable[[], Iterable[bytes]] = field(repr=False)
+    rate: float | None = None
+    frequency: float | None = None
+    modem_rate: float | None = None
+    samples: int | None = None
+    damage: str | None = None
+    described: bool = True  # the format is from the file's header, not from its name or the user
+    _evidence: datatypes.Evidence = field(default_factory=datatypes.Evidence, repr=False)
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """The samples as complex64, a part at a time."""
-        dtype, full_scale = FORMATS[self.datatype]
-        with self.data.open("rb") as file:
-            file.seek(self.skip)
-            for start in range(0, self.samples, _CHUNK):
-                parts = np.fromfile(file, dtype, 2 * min(_CHUNK, self.samples - start)).astype(np.float32, copy=False)
-                yield (parts if full_scale == 1 else parts / np.float32(full_scale)).view(np.complex64)
+        """The samples as complex64, a part at a time. A pipe's come as they arrive, and only once."""
+        size, rest, count = datatypes.sample_bytes(self.datatype), b"", 0
+        try:
+            for piece in self.pieces():
+                if self.samples is None:
+                    self._evidence.add(piece)
+                data = rest + piece
+                whole = len(data) - len(data) % size
+                rest, count = data[whole:], count + whole // size
+                for at in range(0, whole, _CHUNK * size):
+                    yield datatypes.decode(data[at : min(whole, at + _CHUNK * size)], self.datatype)
+        except Damaged as error:
+            self.damage = self.damage or f"the recording {self.data} {error}"
+        if not count:
+            self.damage = self.damage or f"the recording {self.data} is empty: it holds no samples"
+        elif rest:
+            self.damage = self.damage or self.ends_badly()
+
+    def misread(self) -> str | None:
+        """If the samples look like another format, a sentence that says so."""
+        seen = self._evidence if self.samples is None else evidence(self.pieces())
+        if not (better := seen.guess(self.datatype)):
+            return None
+        fix = "its header or metadata may be wrong" if self.described else f"give --format {better}"
+        return f"the samples look like {better}, not {self.datatype}; {fix}"
+
+    def ends_badly(self) -> str:
+        cause = self.misread() or "it is truncated"
+        return f"the recording {self.data} ends in the middle of a {self.datatype} sample: {cause}"
 
 
-def sigmf_paths(path: Path) -> tuple[Path, Path]:
-    """The metadata and data files that a path stands for, with either suffix or none."""
-    base = str(path).removesuffix(META).removesuffix(DATA)
-    return Path(base + META), Path(base + DATA)
+def evidence(pieces: Iterable[bytes]) -> datatypes.Evidence:
+    """Enough of a file to tell its format."""
+    found = datatypes.Evidence()
+    with suppress(Damaged):
+        for piece in pieces:
+            found.add(piece)
+            if found.enough:
+                break
+    return found
 
 
-def _measured(
-    data: Path, datatype: str, rate: float | None, skip: int = 0, trailing: int = 0, promised: int = 0
-) -> Recording:
-    size = 2 * np.dtype(FORMATS[datatype][0]).itemsize
-    samples, rest = divmod(max(0, input_size(data, 2**62) - skip - trailing), size)
+def file_size(path: Path) -> int:
+    return input_size(path, 2**62)
+
+
+def stated_rate(name: str, value: Any) -> float:
+    return checks.number(name, value, 1e-9, MAX_RATE)
+
+
+def read_spans(path: Path, spans: Iterable[Span]) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        for start, size in spans:
+            file.seek(start)
+            for at in range(0, size, PIECE_BYTES):
+                yield (piece := file.read(min(PIECE_BYTES, size - at)))
+                if len(piece) < min(PIECE_BYTES, size - at):
+                    raise Damaged("is truncated")
+
+
+def from_spans(path: Path, datatype: str, spans: Sequence[Span], promised: float = 0, **facts: Any) -> Recording:
+    """The recording in these parts of a file, whose header or metadata tell of `promised` samples."""
+    samples, rest = divmod(sum(size for _, size in spans), datatypes.sample_bytes(datatype))
     if not samples:
-        raise ValueError(f"the recording {data} is empty or truncated: it holds no samples")
-    damage = None
+        raise ValueError(f"the recording {path} is empty or truncated: it holds no samples")
+    recording = Recording(path, datatype, partial(read_spans, path, spans), samples=samples, **facts)
     if samples < promised:
-        damage = f"the recording {data} is truncated: it has {samples} samples, and its metadata tell of {promised}"
+        recording.damage = f"the recording {path} is truncated: it has {samples} samples, and should have {promised}"
     elif rest:
-        damage = f"the recording {data} is truncated: it ends in the middle of a {datatype} sample"
-    return Recording(data, datatype, rate, skip, samples, damage)
+        recording.damage = recording.ends_badly()
+    return recording
 
 
-def open_recording(path: Path, datatype: str | None = None, rate: float | None = None) -> Recording:
-    """A SigMF recording or, given its `datatype`, a raw one."""
-    if datatype is not None and path.suffix != META:
-        return _measured(path, checks.choice("the format", FORMAT_ALIASES.get(datatype, datatype), FORMATS), rate)
-    meta, data = sigmf_paths(path)
-    if path.suffix == ".sigmf":
-        raise ValueError(f"{path} is a SigMF archive; unpack it with tar, and give the {META} file")
-    if path.suffix != META and not meta.exists() and path.exists():
-        raise ValueError(
-            f"{path} has no SigMF metadata; for a raw file give --format ({', '.join(FORMATS)}) and --rate"
-        )
-    input_size(meta if path.suffix == DATA or meta.exists() else path, MAX_META_BYTES)
-    sigmf = require("sigmf", "reading SigMF")
-    try:
-        fields = json.loads(decode(meta.read_bytes()))
-        if not isinstance(fields["global"], dict):
-            raise TypeError('"global" is not an object')
-        described = sigmf.SigMFFile(metadata={"captures": [], "annotations": []} | fields)
-        return _described(described, data, rate)
-    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError, sigmf.error.SigMFError) as error:
-        raise ValueError(f"{meta} is not SigMF metadata, or is damaged or truncated ({error})") from None
-    except ValueError as error:
-        raise ValueError(f"{meta}: {error}") from None
-
-
-def _described(described: Any, data: Path, rate: float | None) -> Recording:
-    get = described.get_global_field
-    datatype = checks.choice("core:datatype", str(get("core:datatype")).replace("ci8_le", "ci8"), FORMATS)
-    if get("core:num_channels", 1) != 1:
-        raise ValueError(f"core:num_channels is {get('core:num_channels')!r}; the receiver takes the number 1")
-    if get("core:sample_rate") is not None:
-        rate = checks.number("core:sample_rate", get("core:sample_rate"), 1e-9)
-    if get("core:dataset"):
-        data = data.with_name(os.path.basename(get("core:dataset")))
-    headers = [checks.integer("core:header_bytes", c.get("core:header_bytes", 0), 0) for c in described.get_captures()]
-    if any(headers[1:]):
-        raise ValueError("it has headers between its captures, which are not read")
-    ends = (a["core:sample_start"] + a.get("core:sample_count", 0) for a in described.get_annotations())
-    promised = max(ends, default=0) - get("core:offset", 0)
-    trailing = checks.integer("core:trailing_bytes", get("core:trailing_bytes", 0), 0)
-    return _measured(data, datatype, rate, sum(headers[:1]), trailing, promised)
-
-
-def check_new_recording(path: Path, overwrite: bool) -> None:
-    """Refuse, before any work, a recording that could not be written."""
-    if path.suffix not in (META, DATA, ""):
-        raise ValueError(f"{path}: a recording is written as NAME{META}, beside NAME{DATA}")
-    for part in sigmf_paths(path):
-        check_output(part, overwrite)
-    require("sigmf", "writing SigMF")
-
-
-@contextmanager
-def new_recording(path: Path, rate: float, frequency: float | None) -> Iterator[Path]:
-    """Yield a path for cf32_le samples, which become a SigMF recording once the block succeeds."""
-    meta, data = sigmf_paths(path)
-    with replacing(data) as scratch:
-        scratch.touch()
-        yield scratch
-    fields = {"core:datatype": "cf32_le", "core:sample_rate": rate, "core:recorder": f"gr-nlscma {__version__}"}
-    described = require("sigmf", "writing SigMF").SigMFFile(global_info=fields)
-    described.add_capture(0, {} if frequency is None else {"core:frequency": frequency})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        # The annotation gives the length, by which a reader can tell that a copy was cut short.
-        described.add_annotation(0, max(1, data.stat().st_size // 8), {"core:label": "whole recording"})
-        described.validate()
-    with replacing(meta) as scratch:
-        scratch.write_text(described.dumps() + "\n", encoding="utf-8")
+def __getattr__(name: str) -> Any:
+    """The package's names, for callers that still import them from here."""
+    if name not in ("FORMATS", "check_new_recording", "new_recording", "open_recording"):
+        raise AttributeError(name)
+    return getattr(import_module(__package__), name)

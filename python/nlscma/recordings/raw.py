@@ -1,0 +1,64 @@
+"""Bare samples, in a file or from a pipe, and what a file's name says of them."""
+
+import os
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from . import datatypes
+from .recording import MAX_RATE, PIECE_BYTES, Recording, evidence, file_size, from_spans, read_spans
+
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc(?![a-z])")
+_RTL_433 = re.compile(r"_(\d+(?:\.\d+)?)m_(\d+(?:\.\d+)?)k\.")
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def stated_in_name(path: Path) -> tuple[float | None, float | None]:
+    """The frequency and the rate, as gqrx and rtl_433 give them, or as in 915MHz_2.4Msps."""
+    name = path.name.lower()
+
+    def quantity(unit: str) -> float:
+        match = re.search(rf"(?<![^_ -])(\d+(?:\.\d+)?(?:e\d\d?)?)([kmg]?){unit}(?![a-z])", name)
+        return float(match[1]) * _PREFIXES[match[2]] if match else 0
+
+    frequency, rate = quantity("hz"), quantity("sps")
+    if match := _GQRX.search(name):
+        frequency, rate = float(match[1]), float(match[2])
+    elif match := _RTL_433.search(name):
+        frequency, rate = float(match[1]) * 1e6, float(match[2]) * 1e3
+    return round(frequency, 3) or None, round(rate, 3) if 1 <= rate <= MAX_RATE else None
+
+
+def format_in_name(path: Path) -> str | None:
+    return datatypes.lookup(path.suffix[1:]) or ("cf32_le" if _GQRX.search(path.name.lower()) else None)
+
+
+def open_file(path: Path, datatype: str | None) -> Recording:
+    spans = [(0, file_size(path))]
+    if not (datatype := datatype or format_in_name(path)):
+        if not spans[0][1]:
+            raise ValueError(f"the recording {path} is empty")
+        likely = evidence(read_spans(path, spans)).guess()
+        advice = f"its samples look like {likely}, so try --format {likely}" if likely else None
+        advice = advice or f"if it holds bare samples, give --format: {datatypes.FORMAT_HELP}"
+        raise ValueError(f"{path} has no header or SigMF metadata, and its name gives no format; {advice}")
+    frequency, rate = stated_in_name(path)
+    return from_spans(path, datatype, spans, rate=rate, frequency=frequency, described=False)
+
+
+def open_pipe(path: Path, datatype: str | None) -> Recording:
+    """Standard input, for the path `-`, or a named pipe."""
+    if not (datatype := datatype or format_in_name(path)):
+        raise ValueError(f"a pipe does not say what it carries, so give --format: {datatypes.FORMAT_HELP}")
+    if str(path) != "-":
+        return Recording(path, datatype, partial(_arriving, path), described=False)
+    if os.isatty(0):
+        raise ValueError("- reads samples from a pipe, but standard input is a terminal")
+    return Recording(Path("on standard input"), datatype, partial(_arriving, 0), described=False)
+
+
+def _arriving(source: Path | int) -> Iterator[bytes]:
+    with open(source, "rb", buffering=0, closefd=isinstance(source, Path)) as pipe:
+        while piece := pipe.read(PIECE_BYTES):
+            yield piece

@@ -1,0 +1,151 @@
+"""SigMF: NAME.sigmf-meta beside NAME.sigmf-data, or both inside NAME.sigmf, which is read in place."""
+
+import io
+import json
+import os
+import tarfile
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from .. import checks
+from ..codebook.formats.text import decode
+from ..extras import require
+from ..storage import input_size
+from . import datatypes
+from .recording import Recording, Span, file_size, from_spans, stated_rate
+
+META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+MODEM_RATE = "nlscma:modem_rate"
+MAX_META_BYTES = 16 * 2**20
+_MAX_MEMBERS = 1000
+# Given the dataset's name, if the metadata have one: its file, where it starts, and the bytes it should have.
+Locate = Callable[[str | None], tuple[Path, int, int]]
+
+
+def sigmf_paths(path: Path) -> tuple[Path, Path]:
+    """The metadata and data files that a path stands for, with either suffix or none."""
+    base = str(path).removesuffix(META).removesuffix(DATA)
+    return Path(base + META), Path(base + DATA)
+
+
+def open_pair(path: Path) -> Recording:
+    meta, usual = sigmf_paths(path)
+    input_size(meta, MAX_META_BYTES)
+
+    def locate(name: str | None) -> tuple[Path, int, int]:
+        data = usual.with_name(name) if name else usual
+        return data, 0, file_size(data)
+
+    return _open(meta, meta.read_bytes(), locate)
+
+
+def is_archive(head: bytes) -> bool:
+    return head[257:262] == b"ustar"
+
+
+class _Bounded(io.FileIO):
+    """tarfile reads whatever length a header claims."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is None or not 0 <= size <= MAX_META_BYTES:
+            raise tarfile.ReadError("a header is too long")
+        return super().read(size)
+
+
+def open_archive(path: Path, wanted: str = "") -> Recording:
+    """The only recording in an archive, or the one named."""
+    members: dict[str, tarfile.TarInfo] = {}
+    with _Bounded(path) as file:
+        # What comes before any damage can still be read.
+        with (
+            suppress(tarfile.TarError, ValueError, OverflowError, RecursionError),
+            tarfile.TarFile(fileobj=file) as tar,
+        ):
+            for member in islice(tar, _MAX_MEMBERS):
+                if member.isfile() and not member.issparse() and not PurePosixPath(member.name).name.startswith("._"):
+                    members[str(PurePosixPath(member.name))] = member
+        names = [name.removesuffix(META) for name in members if name.endswith(META)]
+        chosen = [name for name in names if wanted in ("", name, PurePosixPath(name).name)]
+        if not names:
+            raise ValueError(f"{path} has no {META} file in it: it is truncated, or no SigMF archive")
+        if len(chosen) != 1:
+            raise ValueError(f"{path} holds {', '.join(names[:20])}: say which recording, as in {path}:{names[0]}")
+        meta = members[chosen[0] + META]
+        if not 0 <= meta.size <= MAX_META_BYTES:
+            raise ValueError(f"{path}: its metadata claim {meta.size} bytes; the limit is {MAX_META_BYTES >> 20} MiB")
+        file.seek(meta.offset_data)
+        text = file.read(meta.size)
+
+    def locate(name: str | None) -> tuple[Path, int, int]:
+        inner = str(PurePosixPath(chosen[0]).parent / name) if name else chosen[0] + DATA
+        if inner not in members:
+            raise ValueError(f"it is truncated, or lacks {inner}")
+        return path, members[inner].offset_data, members[inner].size
+
+    return _open(path, text, locate)
+
+
+def _open(path: Path, text: bytes, locate: Locate) -> Recording:
+    sigmf = require("sigmf", "reading SigMF")
+    try:
+        fields = json.loads(decode(text))
+        if not isinstance(fields["global"], dict):
+            raise TypeError('"global" is not an object')
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _described(sigmf.SigMFFile(metadata={"captures": [], "annotations": []} | fields), locate)
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError, sigmf.error.SigMFError) as error:
+        raise ValueError(f"{path} is not SigMF metadata, or is damaged or truncated ({error})") from None
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _datatype(stated: str, channels: Any) -> str:
+    datatype = datatypes.lookup("c" + stated[1:] if stated[:1] == "r" else stated)
+    if not datatype:
+        raise ValueError(f"core:datatype must be one such as cf32_le, ci16_le or cu8, not {stated!r}")
+    if channels != (2 if stated[0] == "r" else 1):
+        raise ValueError(
+            f"core:num_channels is {channels!r} and core:datatype is {stated}; "
+            "the receiver takes one complex channel, or two real ones as I and Q"
+        )
+    return datatype
+
+
+def _described(described: Any, locate: Locate) -> Recording:
+    get, captures = described.get_global_field, described.get_captures()
+    datatype = _datatype(str(get("core:datatype")), get("core:num_channels", 1))
+    if get("core:metadata_only") is True:
+        raise ValueError("it is marked core:metadata_only, so no samples come with it")
+    rate, modem_rate = (
+        None if get(key) is None else stated_rate(key, get(key)) for key in ("core:sample_rate", MODEM_RATE)
+    )
+    frequency = captures[0].get("core:frequency") if captures else None
+    data, start, size = locate(os.path.basename(get("core:dataset") or "") or None)
+    size -= checks.integer("core:trailing_bytes", get("core:trailing_bytes", 0), 0)
+    width, offset = datatypes.sample_bytes(datatype), get("core:offset", 0)
+    spans = _spans(captures, start, start + size, width)
+    ends = [a["core:sample_start"] + a.get("core:sample_count", 0) - offset for a in described.get_annotations()]
+    promised = max([*ends, sum(size for _, size in spans) // width])
+    end = file_size(data)
+    spans = [(at, min(size, end - at)) for at, size in spans if at < end]
+    frequency = float(frequency) if isinstance(frequency, int | float) and 0 < frequency < 1e15 else None
+    return from_spans(data, datatype, spans, promised, rate=rate, frequency=frequency, modem_rate=modem_rate)
+
+
+def _spans(captures: list[dict[str, Any]], start: int, end: int, width: int) -> list[Span]:
+    """The samples between the headers that captures may have."""
+    spans, sample = [], None
+    for capture in captures:
+        header = checks.integer("core:header_bytes", capture.get("core:header_bytes", 0), 0)
+        if sample is None:
+            sample, start = capture.get("core:sample_start", 0), start + header
+        elif header:
+            count = checks.integer("core:sample_start", capture["core:sample_start"], sample) - sample
+            spans.append((start, count * width))
+            sample, start = sample + count, start + count * width + header
+    return [*spans, (start, max(0, end - start))]
