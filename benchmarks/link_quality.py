@@ -1,14 +1,17 @@
-"""The OFDM receiver's loss against perfect synchronisation and channel knowledge, and its false alarms."""
+"""The OFDM link's packet loss in a room, its distance from a receiver that knows the channel, and its false alarms."""
 
 from timing import peak_megabytes, start  # isort: skip
+
+from pathlib import Path
 
 import numpy as np
 
 from gnuradio import nlscma
-from gnuradio.nlscma.channel import Emulator, Impairments, complex_normal
+from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, Multipath, Replay, Tone, complex_normal
 from gnuradio.nlscma.phy import layout
 
-PDU_BYTES, FRAMES = 1000, 400
+CAPTURES = Path(__file__).resolve().parents[2] / "shared" / "data" / "captures"
+PDU_BYTES, BLOCKS, SYMBOLS = 1000, 21, 224
 RADIOS = {
     "clock_ppm": 40,
     "frequency_offset": 0.0125,
@@ -17,37 +20,118 @@ RADIOS = {
     "iq_gain_db": 0.5,
     "iq_phase_deg": 2,
 }
-ECHOES = np.array([0.7, 0, 0, 0.5j, 0, 0, 0, 0, -0.4, 0, 0, 0, 0.3j])
+ECHOES = np.array([0.7, 0, 0, 0.5j, 0, 0, 0, 0, -0.4, 0, 0, 0, 0.3j]) / 0.99**0.5
+RUN = 25  # frames, after which the stream starts again with a new receiver and a new draw of the case
 
 
-def real_loss(taps, snr_db, rng):
-    """Packet loss of the modem, with all the radios' faults."""
-    transmitter, receiver = nlscma.OfdmTransmitter("nlcb4"), nlscma.OfdmReceiver()
-    air, n0 = Emulator(nlscma.Fading(), 1, Impairments(taps, **RADIOS), 1 / 16, rng), 10 ** (-snr_db / 10) / 16
-    frames = (transmitter.frame([rng.bytes(PDU_BYTES) for _ in range(6)]) for _ in range(FRAMES))
-    heard = [frame for x in frames for frame in receiver.feed(air.apply(x, n0)[0])] + receiver.flush()
-    return 1 - sum(len(frame.packets) for frame in heard) / (6 * FRAMES)
+def moving(doppler):
+    delays = np.flatnonzero(ECHOES)
+    return {"multipath": Multipath(delays, 20 * np.log10(abs(ECHOES[delays])), doppler)}
 
 
-def ideal_loss(taps, snr_db, rng):
-    """The same codewords on the same carriers, with no fault, and the true gains and N0."""
-    link, blocks = nlscma.TurboMpa("nlcb4", nlscma.NrLdpc(384, 512), crc=False), -(-8 * (PDU_BYTES + 4) // 384)
-    gains = np.fft.fft(taps, layout.SIZE)[layout.CARRIERS].astype(np.complex64)
-    h = gains[layout.places(blocks * 256, 4) % len(gains)].reshape(blocks, 256, 4)
-    n0, lost = 1.5 * 10 ** (-snr_db / 10) * len(gains) / layout.SIZE, 0
-    for _ in range(FRAMES):
-        bits = rng.integers(0, 2, (blocks, 6, 384), np.uint8)
-        y = h * link.encode(bits) + complex_normal(rng, h.shape, n0)
-        lost += (link.decode(y, n0, h).bits != bits).any(axis=(0, 2)).sum()
-    return lost / (6 * FRAMES)
+def emulator(faults, seed):
+    return Emulator(nlscma.Fading(), 1, Impairments(**faults), layout.SIGNAL_POWER, np.random.default_rng([seed, 1]))
 
 
-def threshold(loss, taps, snr_db):
-    """The SNR of 1 % packet loss, between two steps of 0.25 dB."""
-    rng, before = np.random.default_rng(0), 1.0
-    while (now := max(loss(taps, snr_db, rng), 1e-4)) > 0.01:
-        before, snr_db = now, snr_db + 0.25
-    return snr_db - 0.25 * np.log(0.01 / now) / np.log(before / now)
+def modem_loss(case, snr_db, frames, version=2):
+    """The modem's packet loss. `case` gives the impairments, from a generator. A wrong PDU is an error."""
+    delivered, n0 = 0, layout.SIGNAL_POWER * 10 ** (-snr_db / 10)
+    for seed in range(frames // RUN):
+        rng = np.random.default_rng(seed)
+        transmitter, receiver = nlscma.OfdmTransmitter("nlcb4", air_version=version), nlscma.OfdmReceiver("nlcb4")
+        air, sent = emulator(case(rng), seed), [[rng.bytes(PDU_BYTES) for _ in range(6)] for _ in range(RUN)]
+        heard = [frame for pdus in sent for frame in receiver.feed(air.apply(transmitter.frame(pdus), n0)[0])]
+        for frame in heard + receiver.feed(air.apply(np.zeros(200, np.complex64), n0)[0]) + receiver.flush():
+            assert all(pdu == sent[frame.sequence][user] for user, pdu in frame.packets.items())
+            delivered += len(frame.packets)
+    return 1 - delivered / (6 * frames)
+
+
+def ideal_loss(case, snr_db, frames, version=2):
+    """The same codewords in the same cells of the same channel, given the true gains and N0, with no other fault."""
+    link, lost = nlscma.TurboMpa("nlcb4", nlscma.NrLdpc(384, 512), crc=False), 0
+    symbol, place = layout.places(version, SYMBOLS, 4)
+    middles = layout.window_starts(SYMBOLS)[layout.KNOWN :] + layout.SIZE / 2
+    n0 = 1.5 * 10 ** (-snr_db / 10) * len(layout.CARRIERS) / layout.SIZE
+    for seed in range(frames // RUN):
+        rng = np.random.default_rng(seed)
+        path = emulator(case(rng), seed).path
+        for frame in range(RUN):
+            times = middles + frame * (layout.frame_length(SYMBOLS) + layout.GUARD)
+            h = path.response(times, layout.CARRIERS / layout.SIZE)[symbol, place].reshape(BLOCKS, -1, 4)
+            bits = rng.integers(0, 2, (BLOCKS, 6, 384), np.uint8)
+            y = h * link.encode(bits) + complex_normal(rng, h.shape, n0)
+            lost += (link.decode(y, n0, h).bits != bits).any(axis=(0, 2)).sum()
+    return lost / (6 * frames)
+
+
+def threshold(loss, case, target, snr_db, step, frames, version=2):
+    """The SNR at which the loss falls to `target`, between two steps up from `snr_db`."""
+    before = 1.0
+    while (now := max(loss(case, snr_db, frames, version), 1e-4)) > target:
+        before, snr_db = now, snr_db + step
+    return snr_db - step * np.log(target / now) / np.log(before / now)
+
+
+def replayed(name, datatype, rate, part):
+    """A real signal at 0 dBc, every 20 ms at 8 MS/s."""
+    samples = np.fromfile(CAPTURES / name, datatype).astype(np.float32).view(np.complex64)[part]
+    return lambda rng: {"interference": Replay.resampled(samples, rate / 8e6, 160_000, 0, int(rng.integers(160_000)))}
+
+
+def room_cases():
+    """Each row's name, SNR and impairments."""
+    for doppler in (5e-6, 2.5e-5, 1e-4, 2e-4):
+        yield f"four Rayleigh echoes, Doppler {doppler:g}", 20, lambda _, d=doppler: moving(d)
+    for dbc in (-20, -10, 0, 10, 20):
+        yield f"a tone anywhere, {dbc:+} dBc", 20, lambda rng, d=dbc: {"interference": Tone(rng.uniform(-0.5, 0.5), d)}
+    yield "240 samples of noise at +10 dBc, every 24000", 20, lambda rng: {"interference": burst(rng, 240, 24000, 10)}
+    yield "noise in a tenth of the band, 0 dBc, 25 % of the time", 20, patches
+    if CAPTURES.is_dir():
+        yield "Wi-Fi, 150 us", 25, replayed("dot11n_65mbps.dat", "<i2", 20e6, slice(3000, 6000))
+        yield "Bluetooth LE", 25, replayed("BLE_124B.dat", "<f4", 10e6, slice(None))
+    yield "6 dB gain steps", 20, lambda rng: {"gain_step_db": 6, "gain_step_interval": int(rng.integers(5000, 30000))}
+    yield "carrier offset up to 8 %, clock 120 ppm", 20, far_off
+    yield "I and Q swapped", 20, lambda _: {"iq_swap": True, "frequency_offset": 0.03}
+    yield "phase noise, linewidth 2e-5", 20, lambda _: {"phase_noise": 2e-5, "taps": ECHOES}
+    yield "Rapp's amplifier, 6 dB back-off", 20, lambda _: {"backoff_db": 6}
+
+
+def burst(rng, length, period, dbc, band=(-0.5, 0.5)):
+    return Bursts(length, period, dbc, band, start=int(rng.integers(period)))
+
+
+def patches(rng):
+    low = rng.uniform(-0.4, 0.3)
+    return {"interference": burst(rng, 6000, 24000, 0, (low, low + 0.1))}
+
+
+def far_off(rng):
+    sign = rng.choice([-1, 1])
+    return {"frequency_offset": sign * min(rng.uniform(0.04, 0.1), 0.08), "clock_ppm": sign * 120}
+
+
+def room():
+    print("packet loss, in air formats 2 and 1")
+    for name, snr_db, case in room_cases():
+        losses = [modem_loss(case, snr_db, frames, version) for version, frames in ((2, 1000), (1, 250))]
+        print(f"  {name:56} {snr_db} dB  {losses[0]:6.1%}  {losses[1]:6.1%}", flush=True)
+
+
+def thresholds():
+    def row(name, case, faults, target, first, step, frames, version=2):
+        ideal = threshold(ideal_loss, case, target, first, step, frames, version)
+        first = step * (ideal // step - 1)
+        real = threshold(modem_loss, lambda rng: case(rng) | faults, target, first, step, frames, version)
+        print(f"  {name:36} {real:5.2f} dB; ideally {ideal:5.2f} dB; {real - ideal:.2f} dB more", flush=True)
+
+    print("SNR at 1 % packet loss, with the radios' faults")
+    for version in (2, 1):
+        row(f"AWGN, format {version}", lambda _: {}, RADIOS, 0.01, 8.5, 0.25, 500, version)
+        row(f"four still echoes, format {version}", lambda _: {"taps": ECHOES}, RADIOS, 0.01, 9.5, 0.25, 500, version)
+    print("SNR at 10 % packet loss, among four Rayleigh echoes")
+    for doppler in (5e-6, 2.5e-5, 1e-4):
+        row(f"Doppler {doppler:g}", lambda _, d=doppler: moving(d), {}, 0.1, 11, 1, 500)
 
 
 def false_alarms(samples=10**9, size=2**20):
@@ -68,10 +152,6 @@ def false_alarms(samples=10**9, size=2**20):
 
 if __name__ == "__main__":
     start(__doc__)
-    for name, taps, first in (("AWGN", np.ones(1), 8), ("multipath", ECHOES / np.linalg.norm(ECHOES), 9.5)):
-        ideal = threshold(ideal_loss, taps, first)
-        real = threshold(real_loss, taps, round(4 * ideal - 1) / 4)
-        print(
-            f"{name}: 1 % packet loss at {real:.2f} dB; ideally {ideal:.2f} dB; loss {real - ideal:.2f} dB", flush=True
-        )
+    room()
+    thresholds()
     false_alarms()

@@ -59,7 +59,7 @@ def python(with_blocks):
                 yield from _described(f"{package.__name__}.{name}".removeprefix("gnuradio."), value)
     if not with_blocks:
         yield from _described("nlscma.companion.attempt", companion.attempt)  # GRC's scripts call it
-        yield from _described("nlscma.phy.receiver.Frame", import_module("gnuradio.nlscma.phy.receiver").Frame)
+        yield from _described("nlscma.phy.receiver.Frame", import_module("gnuradio.nlscma.link.frame").Frame)
 
 
 def _options(name, parser):

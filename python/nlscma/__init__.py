@@ -15,7 +15,7 @@ _ARRAY_CODE = {
     "detection": ("MpaDetector", "exact_map", "plain_mpa"),
     "channel": ("Bursts", "Fading", "Multipath", "Replay", "Tone", "noise_variance", "room"),
     "coding": ("NrLdpc", "TurboMpa"),
-    "phy": ("OfdmReceiver", "OfdmTransmitter"),
+    "link": ("OfdmDeframer", "OfdmFramer", "OfdmReceiver", "OfdmTransmitter"),
     "simulation": ("Coding", "Link", "sweep"),
 }
 _BLOCKS = (

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import checks
 from ..link.files import FileCollector
-from ..phy.header import MAX_USERS
+from ..link.labels import MAX_USERS
 from ..storage import make_folder
 from .support.base import Block, Ports
 from .support.messages import pdu_bytes, user_ports

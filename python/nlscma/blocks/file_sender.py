@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import checks
 from ..link.files import Batch
-from ..phy.header import MAX_USERS
+from ..link.labels import MAX_USERS
 from ..samples import sample_file
 from .support.base import Block, Ports
 from .support.messages import to_pdu, user_ports

@@ -10,7 +10,7 @@ from PyQt5 import QtCore, QtGui
 
 from .. import checks
 from ..link.files import CHUNK, Label, parse_packet
-from ..phy.header import MAX_USERS
+from ..link.labels import MAX_USERS
 from .support.base import Block, Ports
 from .support.messages import pdu_bytes, user_ports
 from .widgets.qt import Canvas, label

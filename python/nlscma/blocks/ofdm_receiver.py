@@ -9,10 +9,10 @@ from gnuradio import gr
 
 from .. import checks
 from ..codebook import CodebookLike, load_codebook
-from ..phy import OfdmReceiver
-from ..phy.header import MAX_USERS
-from ..phy.receiver import Frame
-from ..phy.statistics import LinkCounts
+from ..link import OfdmReceiver
+from ..link.frame import Frame
+from ..link.labels import MAX_USERS
+from ..link.statistics import LinkCounts
 from .support.base import keep_alive
 from .support.frame_sink import FrameSink
 from .support.loss_window import LossWindow

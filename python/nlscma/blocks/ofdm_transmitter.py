@@ -5,7 +5,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..codebook import CodebookLike
-from ..phy import OfdmTransmitter
+from ..link import OfdmTransmitter
 from .support.base import keep_alive, same_shape
 from .support.messages import user_ports
 from .support.pdu_source import PduSource

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..link import OfdmReceiver
 from ..link.files import FileCollector
-from ..phy import OfdmReceiver
-from ..phy.header import MAX_USERS
-from ..phy.receiver import Frame
-from ..phy.statistics import LinkCounts
+from ..link.frame import Frame
+from ..link.labels import MAX_USERS
+from ..link.statistics import LinkCounts
 from ..recordings.recording import FORMATS, Recording, check_new_recording, new_recording, open_recording
 from ..storage import make_folder
 from . import air, options

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import checks
 from ..codebook import load_codebook
+from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
-from ..phy import OfdmTransmitter
 from ..recordings.recording import check_new_recording, new_recording
 from . import air, options
 

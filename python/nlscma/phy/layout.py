@@ -1,18 +1,23 @@
 """Where everything lies in a frame, in time and frequency. Changing any of it changes the air format."""
 
+import itertools
+import math
 from functools import cache
 
 import numpy as np
 
 from ..coding.interleaver import fixed_bytes
 
+VERSIONS = (1, 2)  # they differ in the payload's pilots and places
+
 SIZE = 128  # of the FFT
 PREFIX = 16
 SYMBOL = PREFIX + SIZE
 
 CARRIERS = np.array([*range(-53, -1), *range(2, 54)])
-PILOTS = np.flatnonzero(np.isin(np.abs(CARRIERS), (8, 21, 34, 47)))  # as places in CARRIERS
+PILOTS = np.flatnonzero(np.isin(np.abs(CARRIERS), (8, 21, 34, 47)))  # the header's, as places in CARRIERS
 DATA = np.setdiff1d(np.arange(len(CARRIERS)), PILOTS)
+COMB = len(CARRIERS) // len(PILOTS)  # places between pilots; also the symbols after which their pattern repeats
 
 SYNC_PERIOD = 64
 SYNC = 3 * SYNC_PERIOD
@@ -20,6 +25,7 @@ TRAINING_SYMBOLS = 2
 TRAINING_PREFIX = 32
 PREAMBLE = SYNC + TRAINING_PREFIX + TRAINING_SYMBOLS * SIZE
 HEADER_SYMBOLS = 4
+KNOWN = TRAINING_SYMBOLS + HEADER_SYMBOLS  # symbols that a receiver knows whole, once it has read the header
 GUARD = 64  # zeros after a frame
 MAX_SYMBOLS = 2048  # of payload
 
@@ -42,29 +48,53 @@ def frame_length(symbols: int) -> int:
     return PREAMBLE + (HEADER_SYMBOLS + symbols) * SYMBOL
 
 
-@cache
-def pilot_values() -> np.ndarray:
-    """+-1 [symbol, pilot], from the first header symbol on."""
-    bits = np.unpackbits(fixed_bytes("pilots", HEADER_SYMBOLS + MAX_SYMBOLS)).reshape(-1, len(PILOTS))
-    return 1 - 2 * bits.astype(np.float32)
-
-
 def codewords_per_symbol(resources: int) -> int:
     return len(DATA) // resources
 
 
+def symbols_for(codewords: int, resources: int) -> int:
+    """The payload symbols that hold so many codewords of `resources` points."""
+    return -(-codewords // codewords_per_symbol(resources))
+
+
+def _signs(label: str, count: int) -> np.ndarray:
+    return 1 - 2 * np.unpackbits(fixed_bytes(label, count // 8)).astype(np.float32)
+
+
 @cache
-def _cycle(resources: int) -> np.ndarray:
-    band = codewords_per_symbol(resources)
-    symbol, slot, k = np.ogrid[:resources, :band, :resources]
-    return (symbol * len(CARRIERS) + DATA[(k + symbol) % resources * band + slot]).ravel()
+def pilot_values() -> np.ndarray:
+    """+-1 [symbol, pilot], from the first header symbol on."""
+    return _signs("pilots", len(PILOTS) * (HEADER_SYMBOLS + MAX_SYMBOLS)).reshape(-1, len(PILOTS))
 
 
-def places(codewords: int, resources: int) -> np.ndarray:
-    """The place [codewords, K] of each resource in the payload's flattened [symbol, carrier] grid.
+def pilot_places(version: int, symbols: int) -> np.ndarray:
+    """The places in CARRIERS [symbols, pilots] of the payload's pilots. Version 2's visit every carrier."""
+    if version == 1:
+        return np.tile(PILOTS, (symbols, 1))
+    return (5 * np.arange(symbols) % COMB)[:, None] + COMB * np.arange(len(PILOTS))
 
-    The data carriers form K bands. A codeword has one carrier in each, and the bands rotate every symbol.
+
+@cache
+def point_signs(version: int) -> np.ndarray:
+    """+-1 for each point of a payload. Version 2's keep points that repeat from adding up to a peak."""
+    count = MAX_SYMBOLS * len(DATA)
+    return np.ones(count, np.float32) if version == 1 else _signs("signs", count)
+
+
+def places(version: int, symbols: int, resources: int) -> tuple[np.ndarray, np.ndarray]:
+    """The symbol, and the place in CARRIERS, of each point of a full payload; both [codewords, K].
+
+    A codeword's points lie in one symbol, a K-th of the band apart. In version 2 any run of codewords, such
+    as a code block, is spread over the whole frame and the whole band.
     """
-    cycle = _cycle(resources)
-    offsets = np.arange(-(-codewords * resources // len(cycle))) * resources * len(CARRIERS)
-    return np.add.outer(offsets, cycle).reshape(-1, resources)[:codewords]
+    band = codewords_per_symbol(resources)
+    codeword, resource = np.ogrid[: symbols * band, :resources]
+    if version == 1:
+        symbol = codeword // band
+        data = (resource + symbol) % resources * band + codeword % band
+    else:
+        stride = next(q for q in itertools.count(382 * symbols // 1000) if math.gcd(q, symbols) == 1)
+        slot, turn = np.divmod(codeword, symbols)
+        symbol, data = turn * stride % symbols, (resource * band + slot + 41 * turn) % (resources * band)
+    free = np.array([np.setdiff1d(np.arange(len(CARRIERS)), row) for row in pilot_places(version, COMB)])
+    return np.broadcast_to(symbol, data.shape), free[symbol % COMB, data]

@@ -20,8 +20,8 @@ from ..blocks.support.frame_sink import FrameSink
 from ..blocks.support.sample_source import SampleSource
 from ..channel import Fading
 from ..codebook import Codebook
-from ..phy import OfdmReceiver
-from ..phy.receiver import Frame
+from ..link import OfdmReceiver
+from ..link.frame import Frame
 from .radio import LENGTH_KEY, Radio
 
 _POLL_SECONDS = 0.1

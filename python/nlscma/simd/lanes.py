@@ -163,6 +163,19 @@ short_minimum = _rowwise(lambda builder, a, b: builder.select(builder.icmp_signe
 short_magnitude = _rowwise(lambda builder, a: _greater_bits(builder, a, builder.neg(a)), 1, _SHORTS)
 short_if_less = _rowwise(lambda builder, a, b, x, y: builder.select(builder.icmp_signed("<", a, b), x, y), 4, _SHORTS)
 
+
+def _shuffled(pick: Callable[[int], int]) -> Any:
+    """An intrinsic whose lane i is lane `pick(i)` of its argument; from WIDTH up, of its negative."""
+    return _rowwise(lambda builder, a: builder.shuffle_vector(a, builder.fneg(a), _INTS([*map(pick, range(WIDTH))])), 1)
+
+
+# These read a row as WIDTH / 2 complex numbers. A real result stands in both lanes of its pair.
+real_parts = _shuffled(lambda i: i & ~1)
+imaginary_parts = _shuffled(lambda i: i | 1)
+conjugate = _shuffled(lambda i: i + WIDTH * (i % 2))
+times_i = _shuffled(lambda i: i - 1 if i % 2 else WIDTH + i + 1)
+paired = _shuffled(lambda i: i // 2)  # the first WIDTH / 2 floats, each twice
+
 total = _across_rows(ir.IRBuilder.fadd)
 largest = _across_rows(_greater)
 # Positive floats order as their bits do, and the integer units are idle.
@@ -344,6 +357,16 @@ def view(_: Any, source: Any, rows: Any) -> Any:
         return builder.bitcast(_element(context, builder, source, args[0], _I32(0)), _FLOATS.as_pointer())
 
     return Memory(rows.literal_value)(source, rows), generate
+
+
+@intrinsic
+def view_at(_: Any, array: Any, start: Any) -> Any:
+    """A contiguous array from float number `start` on, as Memory of one row."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(_element(context, builder, array, *args), _FLOATS.as_pointer())
+
+    return Memory(1)(array, types.intp), generate
 
 
 @intrinsic

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...phy import OfdmReceiver
-from ...phy.receiver import Frame
+from ...link import OfdmReceiver
+from ...link.frame import Frame
 from .base import Block, Ports
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .header import MAX_USERS
-from .receiver import Frame
+from .frame import Frame
+from .labels import MAX_USERS
 
 
 class LinkCounts:

@@ -1,0 +1,33 @@
+"""Telling from a header's fingerprint which codebook a frame was made with."""
+
+from functools import cache
+
+from ..codebook import Codebook, builtin_names, load_codebook
+from .labels import MAX_USERS
+
+
+@cache
+def builtins() -> dict[int, Codebook]:
+    return {codebook.fingerprint: codebook for codebook in map(load_codebook, builtin_names())}
+
+
+def recognise(fingerprint: int, given: Codebook | None) -> Codebook:
+    """The given codebook or, if none is, a built-in one. ValueError if the fingerprint is another's."""
+    if given and given.fingerprint == fingerprint:
+        return given
+    other = builtins().get(fingerprint)
+    if other and not given:
+        return other
+    theirs = other.name if other else f"one with fingerprint {fingerprint:08x}"
+    ours = f"not {given.name}" if given else "which is not built in; give the receiver its file"
+    raise ValueError(f"codebook mismatch: the transmitter uses {theirs}, {ours}")
+
+
+def check_users(codebook: Codebook) -> None:
+    if codebook.users > MAX_USERS:
+        raise ValueError(f"a frame carries at most {MAX_USERS} users; {codebook.name} has {codebook.users}")
+
+
+def amplitude(codebook: Codebook, backoff_db: float = 0.0) -> float:
+    """What gives its codewords' points the mean power of the pilots, less the back-off."""
+    return (codebook.resources / codebook.users) ** 0.5 * 10 ** (-backoff_db / 20)

@@ -1,0 +1,77 @@
+"""What a frame's header says of its payload."""
+
+import struct
+from typing import NamedTuple
+
+from ..coding.construction import check_size
+from ..phy.header import Header
+
+PDUS, CODEWORDS, PATTERN = range(3)
+KINDS = {PDUS: "PDUs", CODEWORDS: "bare codewords", PATTERN: "a test pattern"}
+
+MAX_USERS = 10
+MAX_PDU_BYTES = 2048
+NUMBERS = 2**48  # codewords are counted modulo this
+_PDU_FIELDS = struct.Struct(">HHI15s")
+_STREAM_FIELDS = struct.Struct(">HHI6s3sBB4x")
+_LENGTH_BITS = 12
+_IDLE = 2**_LENGTH_BITS - 1
+
+
+class PduLabel(NamedTuple):
+    k: int
+    n: int
+    fingerprint: int  # of the codebook
+    lengths: tuple[int | None, ...]  # of the PDUs of users 0 to 9; None for an idle or absent user
+
+    def pack(self) -> bytes:
+        lengths = 0
+        for length in self.lengths:
+            lengths = lengths << _LENGTH_BITS | (_IDLE if length is None else length)
+        return _PDU_FIELDS.pack(self.k, self.n - 1, self.fingerprint, lengths.to_bytes(15, "big"))
+
+    @classmethod
+    def parse(cls, label: bytes) -> "PduLabel":
+        k, last_bit, fingerprint, packed = _PDU_FIELDS.unpack(label)
+        whole = int.from_bytes(packed, "big")
+        lengths = [whole >> _LENGTH_BITS * user & _IDLE for user in reversed(range(MAX_USERS))]
+        if any(MAX_PDU_BYTES < length < _IDLE for length in lengths):
+            raise ValueError("a frame's header names an impossible length")
+        return cls(*_code(k, last_bit), fingerprint, tuple(None if x == _IDLE else x for x in lengths))
+
+
+class StreamLabel(NamedTuple):
+    """Of bare codewords, or of a test pattern."""
+
+    fingerprint: int
+    first: int  # the number of the first codeword
+    codewords: int
+    continued: bool = False  # the first codeword is in the middle of something, such as a turbo frame
+    backoff_db: float = 0.0  # of the payload's power, in quarters of a dB
+    code: tuple[int, int] | None = None  # (k, n) of a coded test pattern
+
+    def pack(self) -> bytes:
+        k, n = self.code or (0, 1)
+        numbers = self.first.to_bytes(6, "big"), self.codewords.to_bytes(3, "big")
+        return _STREAM_FIELDS.pack(k, n - 1, self.fingerprint, *numbers, self.continued, round(4 * self.backoff_db))
+
+    @classmethod
+    def parse(cls, label: bytes) -> "StreamLabel":
+        k, last_bit, fingerprint, first, count, flags, backoff = _STREAM_FIELDS.unpack(label)
+        numbers = int.from_bytes(first, "big"), int.from_bytes(count, "big")
+        return cls(fingerprint, *numbers, bool(flags & 1), backoff / 4, _code(k, last_bit) if k else None)
+
+
+def _code(k: int, last_bit: int) -> tuple[int, int]:
+    try:
+        return check_size(k, last_bit + 1)
+    except ValueError:
+        raise ValueError("a frame's header names an impossible code") from None
+
+
+def wrong_kind(header: Header) -> ValueError:
+    """The error for a frame that another receiver is for."""
+    if header.kind not in KINDS:
+        return ValueError(f"frames carry a payload of kind {header.kind}, which takes a later gr-nlscma")
+    reader = {PDUS: "the OFDM receiver or `nlscma rx`", CODEWORDS: "the OFDM deframer", PATTERN: "`nlscma measure`"}
+    return ValueError(f"frames carry {KINDS[header.kind]}; read them with {reader[header.kind]}")

@@ -1,0 +1,97 @@
+"""Samples to PDUs."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..codebook import Codebook, CodebookLike, load_codebook
+from ..coding import NrLdpc, TurboMpa
+from ..phy.demodulator import demodulate
+from ..phy.layout import symbols_for
+from ..phy.synchroniser import Capture, Synchroniser
+from . import payload
+from .batching import batches
+from .codebooks import amplitude, builtins, check_users, recognise
+from .frame import Frame, equalised
+from .labels import MAX_USERS, PDUS, PduLabel, wrong_kind
+from .transmitter import OfdmTransmitter
+
+
+@lru_cache(maxsize=8)
+def _link(codebook: Codebook, k: int, n: int) -> TurboMpa:
+    return TurboMpa(codebook, NrLdpc(k, n), crc=False)
+
+
+class OfdmReceiver:
+    """Finds and decodes frames of either air format in a stream, in constant memory.
+
+    Without a `codebook`, any built-in one is recognised from the header. `user` decodes one user's PDUs only.
+    """
+
+    def __init__(self, codebook: CodebookLike | None = None, user: int | None = None) -> None:
+        self._given = given = None if codebook is None else load_codebook(codebook)
+        if given:
+            check_users(given)
+        self._user = (
+            None if user is None else checks.integer("user", user, 0, (given.users if given else MAX_USERS) - 1)
+        )
+        self.synchroniser = Synchroniser()
+
+    def prepare(self) -> None:
+        """Compile all that a frame could call for, so that a live stream never waits for it."""
+        books = [self._given] if self._given else builtins().values()
+        for codebook in {(book.resources, book.users, book.order): book for book in books}.values():
+            OfdmReceiver(codebook).feed(OfdmTransmitter(codebook).frame([b""] * codebook.users))
+
+    def feed(self, samples: ArrayLike) -> list[Frame]:
+        """Take more samples, and return the frames that end in them."""
+        return [frame for captures in self.synchroniser.batches(samples) for frame in self.decode(captures)]
+
+    def flush(self) -> list[Frame]:
+        """At the end of the stream: a frame that it cut short, decoded as far as it goes."""
+        return self.decode(self.synchroniser.flush())
+
+    def decode(self, captures: Sequence[Capture]) -> list[Frame]:
+        """The synchroniser's captures as frames. It keeps no state, so several threads may call it."""
+        return batches(captures, self._read, self._decode)
+
+    def _read(self, capture: Capture) -> Frame | tuple[tuple[TurboMpa, int], dict[int, int]]:
+        """The code and its blocks, and the length of each wanted PDU; or the frame, if it cannot be decoded."""
+        header, lengths = capture.header, {}
+        if header is None:
+            return Frame.unread(capture, capture.problem)
+        try:
+            if header.kind != PDUS:
+                raise wrong_kind(header)
+            label = PduLabel.parse(header.label)
+            sent = {user: length for user, length in enumerate(label.lengths) if length is not None}
+            lengths = {user: length for user, length in sent.items() if self._user in (None, user)}
+            link = _link(book := recognise(label.fingerprint, self._given), label.k, label.n)
+            blocks = payload.blocks_needed(link, max(sent.values(), default=0))
+            if (
+                symbols_for(blocks * link.codewords, book.resources) != header.symbols
+                or max(sent, default=0) >= book.users
+            ):
+                raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
+        except ValueError as error:
+            return Frame.unread(capture, str(error), lost=tuple(lengths))
+        return (link, blocks), lengths
+
+    def _decode(
+        self, shape: tuple[TurboMpa, int], captures: list[Capture], lengths: list[dict[int, int]]
+    ) -> list[Frame]:
+        link, blocks = shape
+        book = link.codebook
+        y, h, qualities = demodulate(captures, blocks * link.codewords, book.resources, amplitude(book))
+        by_block = (-1, link.codewords, book.resources)
+        bits = link.decode(y.reshape(by_block), 1.0, h.reshape(by_block), self._user).bits
+        sequences = [capture.header.sequence for capture in captures if capture.header]
+        decoded = payload.unpack(bits.reshape(len(captures), blocks, *bits.shape[1:]), sequences, lengths)
+        return [
+            Frame.read(capture, book, quality, points, packets=packets, lost=tuple(j for j in sent if j not in packets))
+            for capture, quality, points, sent, packets in zip(
+                captures, qualities, equalised(y, h), lengths, decoded, strict=True
+            )
+        ]

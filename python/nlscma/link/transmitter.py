@@ -1,0 +1,54 @@
+"""PDUs to samples."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..codebook import CodebookLike
+from ..coding import NrLdpc, TurboMpa
+from ..phy.header import SEQUENCES, Header
+from ..phy.layout import MAX_SYMBOLS, VERSIONS, symbols_for
+from ..phy.modulator import modulate
+from . import payload
+from .codebooks import amplitude, check_users
+from .labels import MAX_PDU_BYTES, MAX_USERS, PDUS, PduLabel
+
+
+class OfdmTransmitter:
+    """Makes frames that each carry one PDU, of up to `max_bytes`, from any of the users.
+
+    The mean power is 1/16, and no sample's magnitude exceeds 0.8. Air format 2 survives a moving channel, and
+    is the one to use; version 1 is for receivers from gr-nlscma 0.1.
+    """
+
+    def __init__(self, codebook: CodebookLike, k: int = 384, n: int = 512, air_version: int = 1) -> None:
+        self.air_version = checks.integer("the air version", air_version, VERSIONS[0], VERSIONS[-1])
+        self._link = TurboMpa(codebook, NrLdpc(k, n), crc=False)
+        self.codebook = self._link.codebook
+        check_users(self.codebook)
+        self.max_bytes = bisect_right(range(MAX_PDU_BYTES + 1), MAX_SYMBOLS, key=self._symbols) - 1
+        if self.max_bytes < 1:
+            raise ValueError(f"with LDPC {k},{n} no PDU fits in a frame's {MAX_SYMBOLS} symbols; use a shorter code")
+        self.sequence = 0
+        self.frame([None] * self.codebook.users)  # compile now, never in the middle of a stream
+        self.sequence = 0
+
+    def _symbols(self, longest: int) -> int:
+        link = self._link
+        return symbols_for(payload.blocks_needed(link, longest) * link.codewords, link.codebook.resources)
+
+    def frame(self, pdus: Sequence[bytes | None]) -> np.ndarray:
+        """The next frame, complex64, for one PDU a user; None for an idle user."""
+        link, book = self._link, self.codebook
+        if len(pdus) != book.users or not all(isinstance(pdu, bytes | None) for pdu in pdus):
+            raise ValueError(f"a frame takes {book.users} PDUs, each bytes or None")
+        lengths = [None if pdu is None else len(pdu) for pdu in pdus] + [None] * (MAX_USERS - book.users)
+        if (longest := max(length or 0 for length in lengths)) > self.max_bytes:
+            raise ValueError(f"a PDU has at most {self.max_bytes} bytes")
+        label = PduLabel(link.code.k, link.code.n, book.fingerprint, tuple(lengths))
+        header = Header(self.air_version, self.sequence, self._symbols(longest), PDUS, label.pack())
+        points = link.encode(payload.pack(link, self.sequence, pdus)).reshape(-1, book.resources)
+        self.sequence = (self.sequence + 1) % SEQUENCES
+        return modulate(header, points, amplitude(book))

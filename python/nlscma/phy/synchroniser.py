@@ -1,0 +1,121 @@
+"""Cutting a stream of samples into frames."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from . import header as headers
+from . import search
+from .acquisition import acquire, header_points
+from .carriers import LATE, MARGIN
+from .cleaning import MAX_HELD, Cleaner
+from .header import SEQUENCES, Header
+from .layout import PREAMBLE, PREFIX, frame_length
+
+_CHUNK = 2**17  # samples taken in at once
+_LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
+_HEADER_END = frame_length(0) + MARGIN  # after a sync word, the samples that reading its header may need
+
+
+class Capture(NamedTuple):
+    """A frame whose header was heard."""
+
+    start: int  # its first sample in the stream, to within the prefix
+    header: Header | None  # None if we cannot read such a frame,
+    problem: str | None  # and why
+    missed: int  # frames since the last one heard, by the sequence number
+    lock: np.void
+    samples: np.ndarray  # cleaned, from MARGIN before the frame to LATE after it; fewer if it was cut short
+
+
+class Synchroniser:
+    """Finds the frames in a stream, in constant memory. How calls divide the stream changes nothing.
+
+    The search goes on inside a frame, because after a radio's overflow the next one begins there.
+    """
+
+    def __init__(self) -> None:
+        self._cleaner = Cleaner()
+        self._buffer = np.zeros(_LEAD, np.complex64)
+        # Positions in the stream: of the buffer's start, of its samples' end, and of the next place to search.
+        self._origin, self._filled, self._searched = -_LEAD, 0, 0
+        self._last_start = -2 * PREAMBLE
+        self._sequence: int | None = None
+        self._waiting: Capture | None = None  # a frame whose end has not come
+
+    def batches(self, samples: ArrayLike) -> Iterator[list[Capture]]:
+        """Take more samples, and yield the frames that end in them, as many at a time as suits the cache."""
+        x = checks.array("samples", samples, np.complex64, (None,))
+        for start in range(0, len(x), _CHUNK):
+            if captures := self._take(x[start : start + _CHUNK]):
+                yield captures
+
+    def flush(self) -> list[Capture]:
+        """At the end of the stream: a frame that it cut short."""
+        return self._take(np.zeros(_HEADER_END + MAX_HELD, np.complex64)) + self._finish(self._filled)
+
+    def _take(self, x: np.ndarray) -> list[Capture]:
+        self._make_room(len(x) + MAX_HELD + search.SPARE)
+        self._filled += self._cleaner.clean(x, self._buffer[self._filled - self._origin :])
+        done = []
+        for searched, found in self._search():
+            # A frame cuts the one before it short, unless that was over by the time this header was.
+            cut = searched + _HEADER_END <= self._end()
+            done += self._finish(found.start + PREFIX if cut else self._filled)
+            if found.header:
+                self._waiting = found
+            else:
+                done.append(found)
+        return done + self._finish(self._filled) if self._end() <= self._filled else done
+
+    def _end(self) -> int:
+        """Where the waiting frame's samples end."""
+        frame = self._waiting
+        return frame.start + frame_length(frame.header.symbols) + LATE if frame and frame.header else 0
+
+    def _finish(self, limit: int) -> list[Capture]:
+        """The waiting frame, with its samples before `limit`."""
+        end, frame, self._waiting = min(limit, self._end()), self._waiting, None
+        if frame is None:
+            return []
+        return [frame._replace(samples=self._buffer[frame.start - MARGIN - self._origin : end - self._origin])]
+
+    def _make_room(self, count: int) -> None:
+        if self._filled - self._origin + count > len(self._buffer):
+            first = min(self._searched - _LEAD, self._waiting.start - MARGIN if self._waiting else self._searched)
+            kept = self._buffer[first - self._origin : self._filled - self._origin]
+            # A new buffer, since captures still look into the old one.
+            self._buffer, self._origin = np.empty(len(kept) + max(count, 2 * _CHUNK), np.complex64), first
+            self._buffer[: len(kept)] = kept
+
+    def _search(self) -> list[tuple[int, Capture]]:
+        """The frames whose headers have come since the last call, each after the place of its sync word."""
+        count = (self._filled - _HEADER_END - self._searched) // search.STEP + 1
+        if count <= 0:
+            return []
+        x = self._buffer
+        starts, frequencies = search.find_syncs(x, self._searched - self._origin, count)
+        self._searched += count * search.STEP
+        if not len(starts) or not len(locks := acquire(x, starts, frequencies)):
+            return []
+        found = []
+        packed = headers.demodulate(header_points(x, locks))
+        for lock, (start, sync), data in zip(locks, locks[["start", "sync"]].tolist(), packed, strict=True):
+            start += self._origin
+            try:
+                header, problem = headers.parse(data), None
+            except ValueError as error:
+                header, problem = None, str(error)
+            if (header or problem) and start >= self._last_start + PREAMBLE:
+                self._last_start = start
+                missed = self._count_missed(header.sequence) if header else 0
+                found.append((self._origin + sync, Capture(start, header, problem, missed, lock, x[:0])))
+        return found
+
+    def _count_missed(self, sequence: int) -> int:
+        gap = 0 if self._sequence is None else (sequence - self._sequence - 1) % SEQUENCES
+        self._sequence = sequence
+        return gap if gap < SEQUENCES // 2 else 0  # a number that goes back means that the transmitter started again
