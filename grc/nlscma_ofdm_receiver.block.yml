@@ -38,6 +38,18 @@ parameters:
   label: Sample Rate
   dtype: real
   default: samp_rate
+- id: live
+  label: When Too Slow
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Wait (file or emulator), Drop frames (radio)]
+  hide: part
+- id: threads
+  label: Threads (0 for auto)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -64,6 +76,7 @@ asserts:
 - ${ 1 <= users <= 10 }
 - ${ 0 <= user < 10 }
 - ${ sample_rate > 0 }
+- ${ 0 <= threads <= 64 }
 
 templates:
   imports: from gnuradio import nlscma
@@ -73,17 +86,23 @@ templates:
         user=${ user if output == 'one' else None },
         sample_rate=${sample_rate},
         users=${users},
+        live=${live},
+        threads=${threads} or None,
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_sample_rate, ${sample_rate})
 
 documentation: |-
-  Finds frames at any gain, corrects DC, carrier and clock offset, estimates the channel and N0, and
-  decodes. Only PDUs with a good CRC come out. With codebook auto, it recognises any built-in one from
-  the header.
+  Finds frames of either air format at any gain, removes DC and tones, corrects carrier and clock
+  offset and swapped I and Q, estimates the channel and the noise, and decodes. Only PDUs with a good
+  CRC come out. With codebook auto, it recognises any built-in one from the header.
 
-  stats: a dictionary for each frame (snr_db, frequency_offset in Hz, clock_ppm, codebook, frames,
-  frames_missed, delivered, lost). loss: each user's packet loss over the last 200 frames, as a float
-  PDU. points: equalised points, for a QT GUI Constellation Sink of type Complex Message.
+  stats: a dictionary for each frame, for the Link Monitor (snr_db, level_dbfs, frequency_offset in
+  Hz, clock_ppm, gains, frames, frames_missed, frames_dropped, delivered, lost and more). loss: each
+  user's packet loss over the last 200 frames, as a float PDU. points: equalised points, for the Link
+  Monitor or a QT GUI Constellation Sink of type Complex Message.
+
+  Behind a radio, choose Drop frames: a computer that falls behind then loses whole frames, counts
+  them and says so, and the radio does not overflow.
 
 file_format: 1

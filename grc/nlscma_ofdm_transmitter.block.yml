@@ -37,6 +37,13 @@ parameters:
   dtype: string
   default: packet_len
   hide: ${ 'all' if continuous == 'True' else 'part' }
+- id: air_version
+  label: Air Format
+  dtype: enum
+  default: '2'
+  options: ['2', '1']
+  option_labels: ['2', 1 (for gr-nlscma 0.1)]
+  hide: part
 
 inputs:
 - domain: message
@@ -63,13 +70,15 @@ templates:
         n=${n},
         continuous=${continuous},
         length_key=${length_key},
+        air_version=${air_version},
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
 
 documentation: |-
   Sends each user's PDUs, of up to 2048 bytes, in OFDM frames. A frame goes as soon as any user has a
-  PDU. The peak magnitude is 0.8.
+  PDU. The peak magnitude is 0.8. Air format 2 survives a moving channel and interference; 1 is for
+  receivers from gr-nlscma 0.1.
 
   Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. Continuous:
   zeros fill the gaps, as a HackRF needs; leave the USRP Sink's tag name empty.

@@ -30,6 +30,8 @@ _BLOCKS = (
     "link_monitor",
     "mapper",
     "mpa_demapper",
+    "ofdm_deframer",
+    "ofdm_framer",
     "ofdm_receiver",
     "ofdm_transmitter",
     "turbo_decoder",

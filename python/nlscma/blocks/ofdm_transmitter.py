@@ -9,35 +9,33 @@ from ..link import OfdmTransmitter
 from .support.base import keep_alive, same_shape
 from .support.messages import user_ports
 from .support.pdu_source import PduSource
-
-# Soapy drivers discard their queue when the stream ends: 2.5 Mi samples for a HackRF, and over 4 Mi for a Lime.
-FLUSH_SAMPLES = 5 * 2**20
-_IDLE_SAMPLES = 2**15
+from .support.silence import Silence
 
 
 class FrameSource(PduSource):
-    def __init__(self, codebook: CodebookLike, k: int, n: int, continuous: bool, length_key: str) -> None:
-        self.modem = OfdmTransmitter(codebook, k, n)
-        self._code, self._continuous = (k, n), bool(continuous)
+    def __init__(
+        self, codebook: CodebookLike, k: int, n: int, continuous: bool, length_key: str, air_version: int
+    ) -> None:
+        self.modem = OfdmTransmitter(codebook, k, n, air_version)
+        self._settings, self._continuous = (k, n, air_version), bool(continuous)
         self._length_key = "" if continuous else length_key
-        self._silence = FLUSH_SAMPLES  # since the last frame
+        self._silence = Silence()
         super().__init__("nlscma_ofdm_transmitter", self.modem.codebook.users, self.modem.max_bytes)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
-        modem = OfdmTransmitter(same_shape(self.modem.codebook, codebook), *self._code)
+        modem = OfdmTransmitter(same_shape(self.modem.codebook, codebook), *self._settings)
         with self.lock:
             modem.sequence, self.modem = self.modem.sequence, modem
 
     def next_samples(self) -> np.ndarray | None:
         if pdus := self.next_pdus():
-            frame, self._silence = self.modem.frame(pdus), 0
+            frame, self._silence = self.modem.frame(pdus), Silence(after_frame=True)
             if self._length_key:
                 self.tag_next(self._length_key, len(frame))
             return frame
-        if not self._continuous or (self.ending and self._silence >= FLUSH_SAMPLES):
+        if not self._continuous or (self.ending and self._silence.has_flushed):
             return None
-        self._silence += _IDLE_SAMPLES
-        return np.zeros(_IDLE_SAMPLES, np.complex64)
+        return self._silence.more()
 
 
 class ofdm_transmitter(gr.hier_block2):
@@ -45,7 +43,7 @@ class ofdm_transmitter(gr.hier_block2):
 
     A frame takes the next PDU of every user that has one, of at most `max_bytes`, with the LDPC code (k, n).
     Frames are bursts, each with a tag `length_key` as a USRP sink takes it; if `continuous`, zeros fill
-    the time between them, as a HackRF needs.
+    the time between them, as a HackRF needs. `air_version` is as for `OfdmTransmitter`; use 2.
     """
 
     def __init__(
@@ -55,8 +53,9 @@ class ofdm_transmitter(gr.hier_block2):
         n: int = 512,
         continuous: bool = False,
         length_key: str = "packet_len",
+        air_version: int = 1,
     ) -> None:
-        source = FrameSource(codebook, k, n, continuous, length_key)
+        source = FrameSource(codebook, k, n, continuous, length_key, air_version)
         super().__init__("nlscma_ofdm_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self._source, self.max_bytes = source, source.max_bytes
         self.connect(source, self)

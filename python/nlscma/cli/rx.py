@@ -56,7 +56,7 @@ class _Session:
             self._counts.add(frame)
             if frame.problem is None:
                 offset = f", offset {frame.frequency_offset * self._rate / 1e3:+.1f} kHz" if self._rate else ""
-                self._signal = f"SNR {frame.snr_db:.1f} dB{offset}"
+                self._signal = f"SNR {frame.snr_db:.1f} dB{offset}" + ", I and Q swapped" * frame.iq_swapped
             elif frame.problem not in self._problems and len(self._problems) < _MAX_PROBLEMS:
                 self._problems.append(frame.problem)
                 self._say(f"nlscma: warning: {frame.problem}", sys.stderr)

@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repeat", type=options.count, default=1, metavar="N", help="send N times over (default 1)")
     options.add_codebook(parser)
     parser.add_argument("--ldpc", type=options.code_size, default=(384, 512), metavar="K,N", help="default 384,512")
+    parser.add_argument(
+        "--air-version", type=int, choices=(1, 2), default=2, help="default 2; 1 is for receivers from gr-nlscma 0.1"
+    )
     options.add_force(parser)
 
 
@@ -34,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
     labels = batch.labels
     if not radio:
         check_new_recording(args.recording, args.force)
-    modem = OfdmTransmitter(codebook, *args.ldpc)
+    modem = OfdmTransmitter(codebook, args.ldpc[0], args.ldpc[1], args.air_version)
     if modem.max_bytes < MAX_PACKET_BYTES:
         raise ValueError(f"with LDPC {args.ldpc[0]},{args.ldpc[1]} a file's packets do not fit a frame; raise the rate")
     count, samples = repeats * max(label.chunks for label in labels), 0

@@ -62,7 +62,7 @@ class OfdmDeframer:
         return batches(captures, self._read, self._decode)
 
     def _read(self, capture: Capture) -> Codewords | tuple[tuple[Codebook, int], StreamLabel]:
-        if (header := capture.header) is None:
+        if (header := capture.header) is None or capture.problem:
             return Codewords.unread(capture, capture.problem)
         try:
             if header.kind not in (CODEWORDS, PATTERN):

@@ -68,6 +68,8 @@ class OfdmReceiver:
             label = PduLabel.parse(header.label)
             sent = {user: length for user, length in enumerate(label.lengths) if length is not None}
             lengths = {user: length for user, length in sent.items() if self._user in (None, user)}
+            if capture.problem:
+                raise ValueError(capture.problem)
             link = _link(book := recognise(label.fingerprint, self._given), label.k, label.n)
             blocks = payload.blocks_needed(link, max(sent.values(), default=0))
             if (

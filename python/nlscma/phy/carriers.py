@@ -6,10 +6,11 @@ from scipy import fft
 from ..jit import kernel
 from ..simd.lanes import conjugate, maximum, minimum, view_at
 from ..simd.pairs import PAIRS, multiply, phasor, scaled
-from .layout import CARRIERS, PREFIX, SIZE
+from .layout import CARRIERS, PREFIX, SIZE, frame_length
 
 MARGIN = 64  # samples that the receiver may read before a frame,
-LATE = 32  # and after it
+_LATE = 32  # and after it
+MAX_CLOCK_OFFSET = 200e-6
 NOISE_FLOOR = 1e-5  # of a frame at unit power
 _LIMIT = 1e3  # so that a burst far stronger than the preamble overflows nothing
 
@@ -31,6 +32,11 @@ LOCK = np.dtype(
     ],
     align=True,
 )
+
+
+def lateness(symbols: int) -> int:
+    """Samples that a frame may overrun its length by, from a slow clock, and that the receiver waits for."""
+    return min(int(MAX_CLOCK_OFFSET * frame_length(symbols)), _LATE)
 
 
 def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from ..simd.lanes import conjugate, fma, paired, sqrt, view_at
+from ..simd.lanes import conjugate, fma, if_less, paired, sqrt, view_at
 from ..simd.pairs import PAIRS, multiply, power, scaled
 from . import common_gain, drift, gains, header, noise, pilots
-from .carriers import COLUMNS, LATE, LOCK, MARGIN, SPAN, spectra
+from .carriers import COLUMNS, LOCK, MARGIN, SPAN, lateness, spectra
 from .layout import CARRIERS, KNOWN, SIZE, frame_length, places, point_signs, window_starts
 from .synchroniser import Capture
 
 _SLICE_SYMBOLS = 1024  # worked on at once, which the processor's cache can hold
 _MAX_PASSES = 4
+_HARMLESS = 1e-3  # a cell whose noise is this far under its signal is taken for a usual one
 
 
 class Quality(NamedTuple):
@@ -75,7 +76,7 @@ def _steady_spectra(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames' spectra [frames, symbols, SIZE] without the drift of phase and timing; its offsets."""
     symbols = len(pattern.times) - KNOWN
-    size = MARGIN + frame_length(symbols) + LATE
+    size = MARGIN + frame_length(symbols) + lateness(symbols)
     x = np.empty(len(captures) * size, np.complex64)
     for row, capture in zip(x.reshape(-1, size), captures, strict=True):
         row[: len(capture.samples)], row[len(capture.samples) :] = capture.samples, 0
@@ -84,7 +85,7 @@ def _steady_spectra(
     grid = spectra(x, locks, starts)
     offsets = drift.measure(*_observe(grid, sent, pattern), pattern.columns, pattern.times)
     # A window follows its symbol once that has drifted by a whole sample.
-    moved = np.outer(offsets[:, 1], pattern.times).clip(-LATE, MARGIN).astype(np.int64)
+    moved = np.outer(offsets[:, 1], pattern.times).clip(-lateness(symbols), MARGIN).astype(np.int64)
     for frame in np.flatnonzero(moved[:, -1]):
         first = np.count_nonzero(moved[frame] == 0)
         grid[frame, first:] = spectra(x, locks[frame : frame + 1], starts[:, first:] - moved[frame, first:])[0]
@@ -154,7 +155,8 @@ def _match(
             for i in range(SPAN // PAIRS):
                 gain = scaled(sizes[i], common[frame, t])
                 energy = power(gain) + 1e-12
-                scale = 1.0 / sqrt(energy * paired(view_at(levels, at + i * PAIRS)[0]) * noise[frame])
+                level = paired(view_at(levels, at + i * PAIRS)[0]) * noise[frame]
+                scale = 1.0 / sqrt(energy * if_less(level, energy * _HARMLESS, noise[frame], level))
                 points[i], sizes[i] = multiply(points[i], conjugate(gain)) * scale, energy * scale * amplitude
                 sums[i] = fma(energy, 1 / (length - KNOWN), sums[i])
         matched, sizes_of, y_of, h_of = grid[frame].ravel(), gains[frame].ravel(), y[frame].ravel(), h[frame].ravel()

@@ -9,11 +9,11 @@ import numpy as np
 from ..jit import inline, kernel
 from ..simd.lanes import view_at
 from ..simd.pairs import PAIRS, angle, multiply, phasor, scaled, squared
-from .carriers import CENTRE, CENTRED, SPAN
+from .carriers import CENTRE, CENTRED, MAX_CLOCK_OFFSET, SPAN
 from .layout import COMB, KNOWN, SIZE, SYMBOL
 from .pilots import KNOWN_ROWS, ROW
 
-_MAX_CLOCK_OFFSET, _USUAL_CLOCK_OFFSET = 200e-6, 60e-6
+_USUAL_CLOCK_OFFSET = 60e-6
 _FIRST_ROWS = 2 * COMB  # of the payload, that are compared with the known symbols
 _SLOPE_STEPS = 256
 # The phasors [advance, column] that advance a symbol by -1 to 1 samples, and centre its echoes.
@@ -85,7 +85,7 @@ def measure(seen: np.ndarray, weights: np.ndarray, columns: np.ndarray, times: n
                 frequency += angle(low + high) / reach - change * (low_at + high_at) / (low_size + high_size)
                 clock += change
             lag *= 4
-        offsets[frame, 0], offsets[frame, 1] = frequency, max(min(clock, _MAX_CLOCK_OFFSET), -_MAX_CLOCK_OFFSET)
+        offsets[frame, 0], offsets[frame, 1] = frequency, max(min(clock, MAX_CLOCK_OFFSET), -MAX_CLOCK_OFFSET)
     return offsets
 
 

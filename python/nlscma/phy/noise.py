@@ -16,7 +16,7 @@ from .pilots import KNOWN_ROWS, ROW
 
 _TRIMMED = 3.564  # the mean sum of the 6 least of 8 unit exponentials
 _NEIGHBOURS = 8  # rows on each side that may share a level
-_WILD = 10.0  # an error of so many times the level marks a patch
+_WILD = 12.0  # an error of so many times the level marks a patch
 _PATCH_SYMBOLS = 4  # a patch fades out over so many symbols to each side,
 PATCH_CARRIERS = {1: 9, 2: 5}  # and over so many carriers, by version
 

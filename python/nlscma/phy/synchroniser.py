@@ -10,12 +10,12 @@ from .. import checks
 from . import header as headers
 from . import search
 from .acquisition import acquire, header_points
-from .carriers import LATE, MARGIN
+from .carriers import MARGIN, lateness
 from .cleaning import MAX_HELD, Cleaner
 from .header import SEQUENCES, Header
 from .layout import PREAMBLE, PREFIX, frame_length
 
-_CHUNK = 2**17  # samples taken in at once
+CHUNK = 2**17  # samples taken in at once
 _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
 _HEADER_END = frame_length(0) + MARGIN  # after a sync word, the samples that reading its header may need
 
@@ -24,11 +24,11 @@ class Capture(NamedTuple):
     """A frame whose header was heard."""
 
     start: int  # its first sample in the stream, to within the prefix
-    header: Header | None  # None if we cannot read such a frame,
-    problem: str | None  # and why
+    header: Header | None  # None if we cannot read it
+    problem: str | None  # why the frame is not to be decoded
     missed: int  # frames since the last one heard, by the sequence number
     lock: np.void
-    samples: np.ndarray  # cleaned, from MARGIN before the frame to LATE after it; fewer if it was cut short
+    samples: np.ndarray  # cleaned, from MARGIN before the frame to its `lateness` after it; fewer if it was cut short
 
 
 class Synchroniser:
@@ -49,8 +49,8 @@ class Synchroniser:
     def batches(self, samples: ArrayLike) -> Iterator[list[Capture]]:
         """Take more samples, and yield the frames that end in them, as many at a time as suits the cache."""
         x = checks.array("samples", samples, np.complex64, (None,))
-        for start in range(0, len(x), _CHUNK):
-            if captures := self._take(x[start : start + _CHUNK]):
+        for start in range(0, len(x), CHUNK):
+            if captures := self._take(x[start : start + CHUNK]):
                 yield captures
 
     def flush(self) -> list[Capture]:
@@ -74,7 +74,9 @@ class Synchroniser:
     def _end(self) -> int:
         """Where the waiting frame's samples end."""
         frame = self._waiting
-        return frame.start + frame_length(frame.header.symbols) + LATE if frame and frame.header else 0
+        if frame is None or frame.header is None:
+            return 0
+        return frame.start + frame_length(frame.header.symbols) + lateness(frame.header.symbols)
 
     def _finish(self, limit: int) -> list[Capture]:
         """The waiting frame, with its samples before `limit`."""
@@ -88,7 +90,7 @@ class Synchroniser:
             first = min(self._searched - _LEAD, self._waiting.start - MARGIN if self._waiting else self._searched)
             kept = self._buffer[first - self._origin : self._filled - self._origin]
             # A new buffer, since captures still look into the old one.
-            self._buffer, self._origin = np.empty(len(kept) + max(count, 2 * _CHUNK), np.complex64), first
+            self._buffer, self._origin = np.empty(len(kept) + max(count, 2 * CHUNK), np.complex64), first
             self._buffer[: len(kept)] = kept
 
     def _search(self) -> list[tuple[int, Capture]]:

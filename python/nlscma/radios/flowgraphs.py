@@ -14,10 +14,10 @@ from gnuradio import blocks, gr
 from ..blocks.channel_emulator import channel_emulator
 from ..blocks.mapper import mapper
 from ..blocks.mpa_demapper import mpa_demapper
-from ..blocks.ofdm_transmitter import FLUSH_SAMPLES
 from ..blocks.support.base import Block
 from ..blocks.support.frame_sink import FrameSink
 from ..blocks.support.sample_source import SampleSource
+from ..blocks.support.silence import FLUSH_SAMPLES
 from ..channel import Fading
 from ..codebook import Codebook
 from ..link import OfdmReceiver
@@ -97,7 +97,7 @@ def receive(
     radio: Radio, modem: OfdmReceiver, deliver: Callable[[Frame], None], going: Callable[[], bool], record: Path | None
 ) -> None:
     """Listen until `going` says no, and write the samples to `record`."""
-    sink = FrameSink(modem, deliver)
+    sink = FrameSink(modem, deliver, live=True)
     flowgraph, source = gr.top_block("receiver"), radio.source()
     flowgraph.connect(source, sink)
     if record:

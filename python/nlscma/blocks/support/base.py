@@ -20,6 +20,8 @@ WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
 N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
+NUMBER_KEY = "codeword_number"
+LOST_KEY = "codewords_lost"
 
 
 class Ports(NamedTuple):

@@ -1,24 +1,58 @@
-"""The OFDM receiver as a stream sink."""
+"""The blocks that take a stream of samples and find frames in it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...link import OfdmReceiver
-from ...link.frame import Frame
+from ...link.pipeline import Modem, Pipeline
 from .base import Block, Ports
 
+_WAITS = 5e-5, 2e-3  # seconds, at first and at most, when there are no new samples and frames are being decoded
 
-class FrameSink(Block):
-    """Calls `deliver` with each frame that `modem` finds."""
 
-    def __init__(self, modem: OfdmReceiver, deliver: Callable[[Frame], None]) -> None:
-        modem.prepare()
-        self._modem, self._deliver = modem, deliver
-        super().__init__("nlscma_ofdm_receiver", Ports(np.complex64, 1, 1), Ports())
+class Receiving(Block):
+    """Passes its input through a `Pipeline`. Subclasses define `deliver`, and call `receive` from `process`."""
+
+    def __init__(self, name: str, outputs: Ports, modem: Modem, threads: int | None, live: bool) -> None:
+        self._pipeline = Pipeline(modem, threads, live)
+        self._held, self._wait = 0, _WAITS[0]
+        super().__init__(name, Ports(np.complex64, 1, 1), outputs)
+
+    def deliver(self, frames: list[Any]) -> None:
+        raise NotImplementedError
+
+    def begin(self) -> None:
+        self._held = 0
+
+    def receive(self, samples: np.ndarray) -> None:
+        fresh = samples[self._held :]
+        self._pipeline.put(fresh)
+        self.deliver(self._pipeline.take(0 if len(fresh) else self._wait))
+        self._wait = _WAITS[0] if len(fresh) else min(2 * self._wait, _WAITS[1])
+        # GNU Radio would stop calling, and at the stream's end stop us, if we did not leave it one sample.
+        self._held = min(int(self._pipeline.busy), len(samples))
+        self.consume_each(len(samples) - self._held)
+
+    def stop(self) -> bool:
+        self._guarded(lambda: self.deliver(self._pipeline.drain()))
+        self._pipeline.close()
+        return True
+
+
+class FrameSink(Receiving):
+    """Calls `deliver` with each frame that `modem` finds. `threads` and `live` are those of `Pipeline`."""
+
+    def __init__(
+        self, modem: Modem, deliver: Callable[[Any], None], threads: int | None = None, live: bool = False
+    ) -> None:
+        self._deliver = deliver
+        super().__init__("nlscma_ofdm_receiver", Ports(), modem, threads, live)
+
+    def deliver(self, frames: list[Any]) -> None:
+        for frame in frames:
+            self._deliver(frame)
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        for frame in self._modem.feed(inputs[0]):
-            self._deliver(frame)
-        self.consume_each(len(inputs[0]))
+        self.receive(inputs[0])
         return 0

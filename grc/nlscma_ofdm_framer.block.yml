@@ -1,0 +1,85 @@
+id: nlscma_ofdm_framer
+
+label: NL-SCMA OFDM Framer
+
+category: '[NL-SCMA]/Radio'
+
+flags: [python]
+
+parameters:
+- id: codebook
+  label: Codebook
+  dtype: string
+  default: nlcb4
+  options: [nlcb1, nlcb2, nlcb3, nlcb4, opt-5x10, opt-awgn, opt-balanced, opt-coded, opt-fading, opt-med, huawei,
+    gam, chen-g, chen-r, file]
+- id: codebook_file
+  label: Codebook File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: symbols
+  label: Symbols a Frame
+  dtype: int
+  default: '224'
+  hide: part
+- id: continuous
+  label: Mode
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Bursts, Continuous]
+- id: length_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: ${ 'all' if continuous == 'True' else 'part' }
+- id: max_wait
+  label: Longest Wait (s)
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: sync_key
+  label: Sync Tag Key
+  dtype: string
+  default: codeword_start
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ 1 <= symbols <= 2048 }
+- ${ 0 <= max_wait <= 3600 }
+
+templates:
+  imports: from gnuradio import nlscma
+  make: |-
+    nlscma.ofdm_framer(
+        ${ codebook_file if codebook() == 'file' else codebook },
+        symbols=${symbols},
+        continuous=${continuous},
+        length_key=${length_key},
+        max_wait=${max_wait},
+        sync_key=${sync_key},
+    )
+  callbacks:
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+
+documentation: |-
+  Puts the Mapper's or the Turbo Encoder's samples on the air as they are, in OFDM frames, for the
+  OFDM Deframer. Give all of them the same codebook. The peak magnitude is 0.8.
+
+  A frame goes when it is full, or shorter once its first codeword has had the longest wait. So the
+  tail of a finite stream goes too. Where the input has sync tags, frames begin at them.
+
+  Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. Continuous:
+  zeros fill the gaps, as a HackRF needs; leave the USRP Sink's tag name empty.
+
+file_format: 1

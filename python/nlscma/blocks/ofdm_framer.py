@@ -1,0 +1,116 @@
+"""NL-SCMA OFDM Framer."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..codebook import CodebookLike
+from ..link.framer import DEFAULT_SYMBOLS, OfdmFramer
+from .support.base import SYNC_KEY, Block, Ports, same_shape
+from .support.messages import symbol
+from .support.silence import Silence
+
+_POLL_SECONDS = 0.002
+
+
+class ofdm_framer(Block):
+    """The mapper's samples in; OFDM frames of air format 2 out, for an `ofdm_deframer`.
+
+    A frame has `symbols` payload symbols, or fewer once its first codeword has waited `max_wait` seconds.
+    Frames are bursts, each with a tag `length_key` as a USRP sink takes it; if `continuous`, zeros fill the
+    time between them, as a HackRF needs. Where the input has tags `sync_key`, as the turbo encoder's has,
+    frames begin at them. Other tags do not go on the air.
+    """
+
+    def __init__(
+        self,
+        codebook: CodebookLike,
+        symbols: int = DEFAULT_SYMBOLS,
+        continuous: bool = False,
+        length_key: str = "packet_len",
+        max_wait: float = 0.1,
+        sync_key: str = SYNC_KEY,
+    ) -> None:
+        self._framer = framer = OfdmFramer(codebook, symbols)
+        self._max_wait = checks.number("max_wait", max_wait, 0, 3600)
+        self._silence = Silence() if continuous else None
+        self._length_key, self._sync_key = "" if continuous else length_key, pmt.intern(sync_key)
+        self._codewords = np.empty((framer.codewords + 1, framer.codebook.resources), np.complex64)
+        self._count, self._deadline = 0, 0.0
+        self._marks: list[int] = []  # the waiting codewords that have a sync tag
+        self._is_marked = False  # any codeword so far had one
+        self._unsent = np.empty(0, np.complex64)
+        self._asking = False
+        super().__init__("nlscma_ofdm_framer", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 1))
+        self.add_input_port("wake", lambda _: setattr(self, "_asking", False))
+
+    def set_codebook(self, codebook: CodebookLike) -> None:
+        """Switch to a codebook with the same K, J and M."""
+        self._framer.codebook = same_shape(self._framer.codebook, codebook)
+
+    def begin(self) -> None:
+        self._unsent = self._unsent[:0]  # the rest of a frame would be a burst without its tag
+
+    def forecast(self, _noutput_items: int, _ninputs: int) -> list[int]:
+        """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
+        if self._count or len(self._unsent) or (self._silence and not self._asking):
+            return [0]
+        if self._silence and not self.nmsgs(symbol("wake")):  # if more may come, go on with the zeros
+            self.gateway._post(symbol("wake"), pmt.PMT_T)
+        return [self._framer.codebook.resources]
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if not len(self._unsent):
+            self._unsent = self._next_samples(self._take(inputs[0]))
+        count = min(len(self._unsent), len(outputs[0]))
+        outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+    def _take(self, samples: np.ndarray) -> bool:
+        """Add the input to the waiting codewords; return whether there was any. A sync tag drops what it cuts short."""
+        size = self._framer.codebook.resources
+        end = used = min(len(samples) // size, len(self._codewords) - self._count) * size
+        for place in (place for place, tag in self.tags_in(0, end) if pmt.eq(tag.key, self._sync_key)):
+            if place % size:
+                end, used = place - place % size, place
+                break
+            self._marks.append(self._count + place // size)
+            self._is_marked = True
+        if not self._count:
+            self._deadline = time.monotonic() + self._max_wait
+        self._codewords[self._count : self._count + end // size] = samples[:end].reshape(-1, size)
+        self._count += end // size
+        self.consume_each(used)
+        return used > 0
+
+    def _next_samples(self, is_flowing: bool) -> np.ndarray:
+        if self._count >= self._framer.codewords or (self._count and time.monotonic() >= self._deadline):
+            return self._frame()
+        if is_flowing:
+            return self._unsent
+        if self._silence:
+            self._asking = self._silence.has_flushed
+            return self._silence.more()
+        time.sleep(_POLL_SECONDS)
+        return self._unsent
+
+    def _frame(self) -> np.ndarray:
+        count, starts_marked = min(self._count, self._framer.codewords), self._marks[:1] == [0]
+        later = [mark for mark in self._marks if 0 < mark <= count]
+        if later and not starts_marked:
+            count = later[0]
+        elif later and self._count >= self._framer.codewords:
+            count = later[-1]
+        frame = self._framer.frame(self._codewords[:count], continued=self._is_marked and not starts_marked)
+        self._count -= count
+        self._codewords[: self._count] = self._codewords[count : count + self._count]
+        self._marks = [mark - count for mark in self._marks if mark >= count]
+        self._deadline = time.monotonic() + self._max_wait
+        if self._length_key:
+            self.add_item_tag(0, self.nitems_written(0), pmt.intern(self._length_key), pmt.from_long(len(frame)))
+        if self._silence:
+            self._silence, self._asking = Silence(after_frame=True), False
+        return frame

@@ -1,0 +1,114 @@
+"""Receiving on several threads: the caller's finds the frames, and others decode them."""
+
+import os
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, Protocol
+
+import numpy as np
+
+from .. import checks
+from ..phy.synchroniser import CHUNK, Capture, Synchroniser
+
+TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
+MAX_THREADS = 64
+_USUAL_THREADS = 4  # more would wait for Python's lock
+_LIVE_BACKLOG = 32  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
+
+
+class Modem(Protocol):
+    synchroniser: Synchroniser
+
+    def prepare(self) -> None: ...
+
+    def decode(self, captures: Sequence[Capture]) -> list[Any]: ...
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pipeline:
+    """Gives the frames that `modem.feed` would, in the same order. One thread at a time may call it.
+
+    While the decoders are busy, samples gather, so that the next frames are decoded many at a time. When too
+    many wait, `put` waits too; or, if the stream is `live`, their frames come out with the problem TOO_SLOW.
+    """
+
+    def __init__(self, modem: Modem, threads: int | None = None, live: bool = False) -> None:
+        self._modem, self._live = modem, bool(live)
+        given = min(usable_cores(), _USUAL_THREADS) if threads is None else threads
+        self._threads = checks.integer("threads", given, 1, MAX_THREADS)
+        self._pool: ThreadPoolExecutor | None = None
+        self._jobs: deque[Future[list[Any]]] = deque()
+        self._gathered, self._count = np.empty(CHUNK, np.complex64), 0
+        modem.prepare()
+
+    @property
+    def busy(self) -> bool:
+        """Whether `take` may have more to give, without more samples."""
+        return bool(self._jobs or self._count)
+
+    def put(self, samples: np.ndarray) -> None:
+        """Take complex64 samples, which the caller may then overwrite."""
+        while len(samples):
+            if not self._count and len(samples) >= CHUNK:
+                self._submit(samples[:CHUNK])
+                samples = samples[CHUNK:]
+                continue
+            part, samples = samples[: CHUNK - self._count], samples[CHUNK - self._count :]
+            self._gathered[self._count : self._count + len(part)] = part
+            self._count += len(part)
+            if self._count == CHUNK:
+                self._submit_gathered()
+
+    def take(self, seconds: float | None = 0) -> list[Any]:
+        """The frames that are ready, after waiting up to `seconds` for the next."""
+        if self._count and not self._unfinished():
+            self._submit_gathered()
+        if self._jobs and seconds != 0:
+            wait([self._jobs[0]], seconds)
+        frames = []
+        while self._jobs and self._jobs[0].done():
+            frames += self._jobs.popleft().result()
+        return frames
+
+    def drain(self) -> list[Any]:
+        """All frames that end in the samples so far."""
+        frames = []
+        while self.busy:
+            frames += self.take(None)
+        return frames
+
+    def close(self) -> None:
+        """End the threads, and forget the frames that were not taken. More samples start them again."""
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        self._pool = None
+        self._jobs.clear()
+
+    def _unfinished(self) -> list[Future[list[Any]]]:
+        return [job for job in self._jobs if not job.done()]
+
+    def _submit_gathered(self) -> None:
+        count, self._count = self._count, 0
+        self._submit(self._gathered[:count])
+
+    def _submit(self, samples: np.ndarray) -> None:
+        for captures in self._modem.synchroniser.batches(samples):
+            unfinished = self._unfinished()
+            if self._live and len(unfinished) >= _LIVE_BACKLOG:
+                self._decode_here([capture._replace(problem=capture.problem or TOO_SLOW) for capture in captures])
+            elif self._threads == 1 and not self._live:
+                self._decode_here(captures)
+            else:
+                if not self._live and len(unfinished) >= 2 * self._threads:
+                    wait([unfinished[0]])
+                self._pool = self._pool or ThreadPoolExecutor(self._threads, "nlscma")
+                self._jobs.append(self._pool.submit(self._modem.decode, captures))
+
+    def _decode_here(self, captures: list[Capture]) -> None:
+        job: Future[list[Any]] = Future()
+        job.set_result(self._modem.decode(captures))
+        self._jobs.append(job)
