@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -177,3 +178,18 @@ def test_cmake_and_the_other_routes_in_either_order(routes, tmp_path, user, cmak
     assert used == ["run", "pip", "cmake", "cmake"]
     succeed("cmake", "--build", "build", "--target", "uninstall", **user)
     assert copy_run_by(PLAIN_PYTHON, user) == "pip"
+
+
+def test_the_lowest_versions_work(source, tmp_path):
+    settings = os.environ | {"PYENV_VERSION": "3.10"}
+    if not shutil.which("python3.10") or run("python3.10", "-m", "venv", tmp_path / "venv", env=settings).returncode:
+        pytest.skip("the lowest versions need Python 3.10")
+    python = tmp_path / "venv/bin/python"
+    bounds = re.findall(r'"(\w+)>=([\d.]+)"', (source / "pyproject.toml").read_text())
+    pins = [f"{name}=={version}" for name, version in bounds if name not in ("setuptools", "distributed")]
+    succeed(python, "-m", "pip", "install", "--no-compile", "--only-binary", ":all:", *pins, timeout=600)
+    succeed(python, "-m", "pip", "install", "--no-deps", source)
+    tests = [f"tests/test_{name}.py" for name in ("formats", "layouts", "plots", "recordings")]
+    tests += ["tests/test_files.py::test_files_arrive_and_a_second_run_overwrites_nothing"]
+    settings.pop("NLSCMA_REQUIRE_RADIO_TESTS", None)
+    succeed(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=source, env=settings, timeout=1200)

@@ -39,7 +39,7 @@ def _written(datatype: str | None) -> str:
 
 def _metadata(rate: float, frequency: float | None, datatype: str, modem_rate: float | None, samples: int) -> str:
     fields: dict[str, object] = {"core:datatype": datatype, "core:sample_rate": stated_rate("a recording's rate", rate)}
-    fields["core:recorder"] = f"gr-nlscma {__version__}"
+    fields |= {"core:version": "1.2.0", "core:recorder": f"gr-nlscma {__version__}"}  # sigmf 1.2.1 adds no version
     if modem_rate is not None:
         fields[MODEM_RATE] = stated_rate("the modem's rate", modem_rate)
         fields["core:extensions"] = [{"name": "nlscma", "version": "1.0.0", "optional": True}]

@@ -128,7 +128,7 @@ def curve_styles(drawn: Sequence[Curve]) -> list[dict[str, Any]]:
             style |= {"markerfacecolor": "white" if alike % 2 else style["color"], "zorder": 3}
         else:
             style["linestyle"] = _LINES[(alike + curve.codebook.startswith("orthogonal")) % len(_LINES)]
-            style |= {"marker": "none"} if mixed and len(curve.records) > 1 else {}
+            style |= {"marker": "None"} if mixed and len(curve.records) > 1 else {}
         styles.append(style)
     return styles
 
@@ -137,10 +137,10 @@ def _draw_curve(axes: Any, curve: Curve, rate: str, style: dict[str, Any]) -> No
     """Rates with their intervals. A point without errors is an arrow down from its upper limit."""
     series = curve.series(rate)
     levels, rates, low, high = np.reshape([point for point in series if point.rate], (-1, 4)).T
-    if style["marker"] == "none" and len(levels) == 1:
+    if style["marker"] == "None" and len(levels) == 1:
         style = style | {"marker": "."}
     axes.plot(levels, rates, **style)
-    if style["marker"] == "none":
+    if style["marker"] == "None":
         axes.fill_between(levels, low, high, color=_paler(style["color"], 0.85), linewidth=0, zorder=0)
     else:
         axes.vlines(levels, low, high, color=style["color"], linewidth=0.7)
