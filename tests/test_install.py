@@ -192,4 +192,4 @@ def test_the_lowest_versions_work(source, tmp_path):
     tests = [f"tests/test_{name}.py" for name in ("formats", "layouts", "plots", "recordings")]
     tests += ["tests/test_files.py::test_files_arrive_and_a_second_run_overwrites_nothing"]
     settings.pop("NLSCMA_REQUIRE_RADIO_TESTS", None)
-    succeed(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=source, env=settings, timeout=1200)
+    succeed(python, "-m", "pytest", "-q", "--disable-warnings", *tests, cwd=source, env=settings, timeout=1200)

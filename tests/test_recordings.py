@@ -206,6 +206,13 @@ def test_a_wrong_format_is_named_with_the_one_that_fits(tmp_path, truth, level):
         assert said is None if assumed == truth else said.endswith(f"not {assumed}; give --format {truth}")
 
 
+def test_silence_looks_like_no_format_and_our_own_rate_is_the_modem_s(tmp_path):
+    silence = open_recording(
+        pair(tmp_path, stored("cf32_le", 0 * SAMPLES), datatype="cf32_le", recorder="gr-nlscma 0.1.0")
+    )
+    assert (silence.misread(), silence.modem_rate) == (None, 2e6)
+
+
 def test_real_captures_look_like_what_they_are(shared_data):
     for name, truth in (("dot11n_65mbps.dat", "ci16_le"), ("BLE_124B.dat", "cf32_le")):
         assert open_recording(shared_data / "captures" / name, truth).misread() is None

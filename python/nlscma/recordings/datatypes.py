@@ -104,7 +104,7 @@ class Evidence:
         if not self.enough:
             aligned = piece[-self.seen % _ROW :]
             rows = np.frombuffer(aligned, np.uint8, len(aligned) // _ROW * _ROW).reshape(-1, _ROW)
-            self._kept += rows[(rows != rows[:, :1]).any(axis=1)].tobytes()
+            self._kept += rows[((rows ^ rows[:, :1]) & 0x7F).any(axis=1)].tobytes()  # a float's zero has a sign
             self.seen += len(piece)
 
     def guess(self, assumed: str | None = None) -> str | None:

@@ -124,6 +124,8 @@ def _described(described: Any, locate: Locate) -> Recording:
     rate, modem_rate = (
         None if get(key) is None else stated_rate(key, get(key)) for key in ("core:sample_rate", MODEM_RATE)
     )
+    if modem_rate is None and str(get("core:recorder")).startswith("gr-nlscma"):
+        modem_rate = rate
     frequency = captures[0].get("core:frequency") if captures else None
     data, start, size = locate(os.path.basename(get("core:dataset") or "") or None)
     size -= checks.integer("core:trailing_bytes", get("core:trailing_bytes", 0), 0)
