@@ -43,7 +43,7 @@ def _draw_figures(painter: Any, reading: Mapping[str, Any]) -> None:
         "SNR": ("snr_db", "{:.1f} dB".format),
         "level": ("level_dbfs", "{:.1f} dBFS".format),
         "carrier offset": ("frequency_offset", _hertz),
-        "clock offset": ("clock_ppm", "{:+.0f} ppm".format),
+        "clock offset": ("clock_ppm", lambda ppm: f"{round(ppm):+d} ppm"),
         "codebook": ("codebook", str),
         "air format": ("air_version", str),
         "frames heard": ("frames", str),
@@ -57,10 +57,9 @@ def _draw_figures(painter: Any, reading: Mapping[str, Any]) -> None:
 
 
 def _hertz(offset: float) -> str:
-    """A receiver that was not told its sample rate gives cycles a sample, which are under 1."""
     if abs(offset) >= 1000:
         return f"{offset / 1000:+.1f} kHz"
-    return f"{offset:+.0f} Hz" if abs(offset) >= 1 else f"{offset:+.4f}"
+    return f"{offset:+.0f} Hz" if abs(offset) >= 1 else f"{offset:+.2g} Hz"
 
 
 def _draw_gains(painter: Any, box: Any, gains: np.ndarray | None) -> None:
