@@ -15,6 +15,7 @@ LAYERS = [
     {"phy", "design"},
     {"link"},
     {"simulation"},
+    {"measurement"},
     {"blocks"},
     {"radios"},
     {"cli"},

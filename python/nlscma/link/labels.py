@@ -12,8 +12,10 @@ KINDS = {PDUS: "PDUs", CODEWORDS: "bare codewords", PATTERN: "a test pattern"}
 MAX_USERS = 10
 MAX_PDU_BYTES = 2048
 NUMBERS = 2**48  # codewords are counted modulo this
+MAX_TURNS = 16  # codebooks in a test
+MANY = 2**16 - 1  # frames left: this many or more, or no end
 _PDU_FIELDS = struct.Struct(">HHI15s")
-_STREAM_FIELDS = struct.Struct(">HHI6s3sBB4x")
+_STREAM_FIELDS = struct.Struct(">HHI6s3sBBBBH")
 _LENGTH_BITS = 12
 _IDLE = 2**_LENGTH_BITS - 1
 
@@ -49,17 +51,25 @@ class StreamLabel(NamedTuple):
     continued: bool = False  # the first codeword is in the middle of something, such as a turbo frame
     backoff_db: float = 0.0  # of the payload's power, in quarters of a dB
     code: tuple[int, int] | None = None  # (k, n) of a coded test pattern
+    # The plan of a test, which tells what the frames that were missed held.
+    turns: int = 1  # codebooks that take turns
+    steps: int = 1  # of the back-off, each of which lasts one frame of every codebook
+    step_db: float = 0.0
+    left: int = 0  # frames after this one, up to MANY
 
     def pack(self) -> bytes:
         k, n = self.code or (0, 1)
         numbers = self.first.to_bytes(6, "big"), self.codewords.to_bytes(3, "big")
-        return _STREAM_FIELDS.pack(k, n - 1, self.fingerprint, *numbers, self.continued, round(4 * self.backoff_db))
+        flags = self.turns - 1 << 4 | self.continued
+        powers = round(4 * self.backoff_db), self.steps - 1, round(4 * self.step_db)
+        return _STREAM_FIELDS.pack(k, n - 1, self.fingerprint, *numbers, flags, *powers, self.left)
 
     @classmethod
     def parse(cls, label: bytes) -> "StreamLabel":
-        k, last_bit, fingerprint, first, count, flags, backoff = _STREAM_FIELDS.unpack(label)
+        k, last_bit, fingerprint, first, count, flags, backoff, last_step, step, left = _STREAM_FIELDS.unpack(label)
         numbers = int.from_bytes(first, "big"), int.from_bytes(count, "big")
-        return cls(fingerprint, *numbers, bool(flags & 1), backoff / 4, _code(k, last_bit) if k else None)
+        plan = (flags >> 4) + 1, last_step + 1, step / 4, left
+        return cls(fingerprint, *numbers, bool(flags & 1), backoff / 4, _code(k, last_bit) if k else None, *plan)
 
 
 def _code(k: int, last_bit: int) -> tuple[int, int]:

@@ -1,0 +1,66 @@
+"""What is known of each frame, as a record and as a line of JSON."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..phy.layout import CARRIERS, SIZE
+from ..storage import writing
+from .frame import Frame
+
+VERSION = 1
+
+
+def frame_record(frame: Frame, rate: float | None) -> dict[str, Any]:
+    """A value that is not known is NaN, and so are times and hertz without a sample `rate`. The EVM is the pilots'."""
+    hertz = rate or math.nan
+    return {
+        "time_s": frame.start / hertz,
+        "sample": frame.start,
+        "sequence": math.nan if frame.sequence is None else frame.sequence,
+        "missed": frame.missed,
+        "codebook": frame.codebook,
+        "problem": frame.problem or "",
+        "snr_db": frame.snr_db,
+        "level_dbfs": frame.level_dbfs,
+        "frequency_offset": frame.frequency_offset,
+        "frequency_offset_hz": frame.frequency_offset * hertz,
+        "clock_ppm": frame.clock_ppm,
+        "iq_swapped": frame.iq_swapped,
+        "evm_percent": 100 * math.sqrt(len(CARRIERS) / SIZE) * 10 ** (-frame.snr_db / 20),
+        "gains": frame.gains if len(frame.gains) else np.full(len(CARRIERS), math.nan),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.astype(float).round(4).tolist() if np.isfinite(value).all() else None
+    if isinstance(value, float):
+        return float(f"{value:.10g}") if math.isfinite(value) else None
+    return value
+
+
+@contextmanager
+def frame_log(path: Path | None) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Yield a function that writes a record as one line, at once. The first replaces the file."""
+    file = None
+
+    def write(record: dict[str, Any]) -> None:
+        nonlocal file
+        if path:
+            line = json.dumps({key: _plain(value) for key, value in record.items()} | {"format_version": VERSION})
+            with writing(path):
+                file = file or path.open("w", buffering=1, encoding="ascii")
+                file.write(f"{line}\n")
+
+    try:
+        yield write
+    finally:
+        if path and file:
+            with writing(path):
+                file.close()

@@ -1,0 +1,118 @@
+"""Each frame's record, and the points of the first frames, as arrays for NumPy or MATLAB."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..link.frame_log import VERSION, frame_record
+from ..storage import replacing, writing
+from .meter import Cells, Reading
+from .scheme import BITS
+
+SUFFIXES = (".npz", ".mat")
+DEFAULT_FRAMES = 100
+MAX_FRAMES = 2000  # whose points are kept
+_MAX_RECORDS = 2 * 10**6  # their gains fill half of what a MATLAB variable may hold
+
+
+def reading_record(reading: Reading, rate: float | None) -> dict[str, Any]:
+    """A frame's record, with the payload's EVM and its errors."""
+    label, scheme, is_read = reading.label, reading.scheme, not reading.problem
+    code = (label and label.code) or (0, 0)
+    bits = label.codewords // scheme.pattern.group * scheme.link.group_bits if label and scheme and is_read else 0
+    return frame_record(reading, rate) | {
+        "codebook": scheme.codebook.name if scheme else "",
+        "evm_percent": 100 * reading.evm,
+        "ebn0_db": reading.ebn0_db,
+        "backoff_db": label.backoff_db if label else math.nan,
+        "ldpc_k": code[0],
+        "ldpc_n": code[1],
+        "first_codeword": label.first if label else math.nan,
+        "bits": bits,
+        "bit_errors": int(reading.errors[BITS, 0]) if is_read else 0,
+        "raw_bit_errors": reading.raw_errors,
+    }
+
+
+def check_export(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"{path}: an export is saved as {' or '.join(SUFFIXES)}")
+
+
+class Export:
+    """The records wait on the disk, beside `path`. Points are kept of the first `frames` that were measured."""
+
+    def __init__(self, path: Path, frames: int = DEFAULT_FRAMES) -> None:
+        self._path, self._wanted = path, frames
+        self._spool = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115 - see close
+        self._row: np.dtype | None = None
+        self._texts: dict[str, dict[str, int]] = {}  # by column, each text's number
+        self._points: list[tuple[int, Cells, np.ndarray]] = []
+        self.records = self.left_out = 0
+
+    @property
+    def frames(self) -> int:
+        return len(self._points)
+
+    def add(self, reading: Reading, record: dict[str, Any]) -> None:
+        if self.records >= _MAX_RECORDS:
+            self.left_out += 1
+            return
+        if not self._row:
+            self._row = np.dtype([(k, "f4" if np.ndim(v) else "f8", np.shape(v)) for k, v in record.items()])
+            self._texts = {key: {} for key, value in record.items() if isinstance(value, str)}
+        numbered = {key: texts.setdefault(record[key], len(texts)) for key, texts in self._texts.items()}
+        with writing(self._path):
+            self._spool.write(np.array(tuple((record | numbered).values()), self._row).tobytes())
+        if (cells := reading.cells) and reading.scheme and self.frames < self._wanted:
+            kept = cells._replace(y=cells.y / np.float32(cells.rms_gain), h=cells.h.real / np.float32(cells.rms_gain))
+            self._points.append((self.records, kept, reading.scheme.codebook.encode(cells.bits)))
+        self.records += 1
+
+    def save(self) -> None:
+        with replacing(self._path) as scratch, scratch.open("wb") as file:
+            arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(VERSION)}
+            if self._path.suffix.lower() == ".npz":
+                np.savez(file, **arrays)
+            else:
+                from scipy.io import savemat
+
+                cells = {key: arrays[key].astype(object) for key in self._texts}
+                savemat(file, arrays | cells, oned_as="column")
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _columns(self) -> dict[str, Any]:
+        assert self._row
+        self._spool.flush()
+        rows = np.memmap(self._spool, self._row, "r", shape=self.records)
+        columns = {key: rows[key] for key in rows.dtype.names or ()}
+        return columns | {key: np.array(list(texts))[rows[key].astype(int)] for key, texts in self._texts.items()}
+
+    def _cells(self) -> dict[str, Any]:
+        if not self._points:
+            return {}
+        frames, cells, sent = zip(*self._points, strict=True)
+        counts = [len(part) for part in sent]
+        return {
+            "y": _joined([part.y for part in cells]),
+            "h": _joined([part.h for part in cells]),
+            "n0": np.repeat([part.rms_gain**-2 for part in cells], counts).astype(np.float32),
+            "x": _joined(list(sent)),
+            "sent_bits": _joined([part.bits for part in cells]),
+            "frame": np.repeat(frames, counts).astype(np.int32),
+        }
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """One after the other; those of smaller codebooks are filled up with zeros."""
+    whole = np.zeros((sum(map(len, parts)), *np.max([part.shape[1:] for part in parts], axis=0)), parts[0].dtype)
+    start = 0
+    for part in parts:
+        whole[start:][tuple(map(slice, part.shape))] = part
+        start += len(part)
+    return whole

@@ -1,0 +1,68 @@
+"""A codebook, a code and a detector, and the errors that they make."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..codebook import Codebook
+from ..coding import NrLdpc, TurboMpa
+from ..detection import MpaDetector
+from ..jit import kernel
+from ..link.pattern import Pattern
+from ..phy.layout import CARRIERS, SIZE
+from ..simulation import Coding, Link
+
+BITS, BLOCKS, USERS = range(3)  # rows of a count; each user has one, from USERS on
+CELL_GAIN_DB = 10 * math.log10(SIZE / len(CARRIERS))  # a used carrier's Es/N0 over the SNR
+
+
+class Scheme:
+    """What one curve is measured with. `link` is the same in the simulator, in AWGN."""
+
+    def __init__(self, codebook: Codebook, code: tuple[int, int] | None, iterations: int | None, method: str) -> None:
+        self.codebook, self.pattern = codebook, Pattern(codebook, code)
+        self.link = link = Link(codebook, iterations=iterations, method=method, coding=code and Coding(*code))
+        assert link.iterations
+        self._detector = MpaDetector(codebook, link.iterations, method)
+        self._turbo = TurboMpa(codebook, NrLdpc(*code), False, link.iterations, method=method) if code else None
+        self.gain_db = CELL_GAIN_DB - 10 * math.log10(link.spectral_efficiency)  # Eb/N0 over the payload's SNR
+
+    def settings(self) -> dict[str, Any]:
+        return self.link.settings() | {"channel": "measured"}
+
+    def count(self, y: np.ndarray, h: np.ndarray, message: np.ndarray) -> np.ndarray:
+        """Receive y = h x + noise of variance 1, [codewords, K], and count the errors in the `message`.
+
+        Each row has the errors, and the sum over the message's groups of their square.
+        """
+        if not self._turbo:
+            return self.count_raw(y, h, message)
+        shape = len(message), -1, self.codebook.resources
+        return _count(self._turbo.decode(y.reshape(shape), 1.0, h.reshape(shape)).bits.copy(), message)
+
+    def count_raw(self, y: np.ndarray, h: np.ndarray, mapped: np.ndarray) -> np.ndarray:
+        """The same for the detector alone, in the mapper's bits."""
+        return _count((self._detector.detect(y, 1.0, h) > 0).view(np.uint8), mapped)
+
+
+@kernel
+def _count(got: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    groups, users, size = sent.shape
+    counts, ours, theirs = np.zeros((USERS + users, 2), np.int64), got.reshape(groups, -1), sent.reshape(groups, -1)
+    for group in range(groups):
+        bits = blocks = 0
+        for i in range(users * size):
+            bits += ours[group, i] ^ theirs[group, i]
+        for user in range(users if bits else 0):
+            wrong = 0
+            for i in range(size):
+                wrong += got[group, user, i] ^ sent[group, user, i]
+            blocks += wrong > 0
+            counts[USERS + user, 0] += wrong
+            counts[USERS + user, 1] += wrong * wrong
+        if bits:
+            for row, wrong in ((BITS, bits), (BLOCKS, blocks)):
+                counts[row, 0] += wrong
+                counts[row, 1] += wrong * wrong
+    return counts
