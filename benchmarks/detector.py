@@ -1,8 +1,9 @@
 """One core: the MPA detector, 4 x 6, M = 4, 7 iterations, in Rayleigh fading, beside the plain MPA and any peers."""
 
-from timing import compare, peer_rates, seconds, start  # isort: skip
+from timing import compare, peer_rates, seconds, side_by_side, start  # isort: skip
 
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from gnuradio import nlscma
 from gnuradio.nlscma.channel import Channel
 
 
-def received(codebook, count, ebn0_db=12):
-    rng, n0 = np.random.default_rng(0), nlscma.noise_variance(ebn0_db, codebook.bits_per_symbol)
+def received(codebook, count, ebn0_db=12, channel="rayleigh", seed=0):
+    rng, n0 = np.random.default_rng(seed), nlscma.noise_variance(ebn0_db, codebook.bits_per_symbol)
     bits = rng.integers(0, 2, (count, codebook.users, codebook.bits_per_symbol), np.uint8)
-    y, h = Channel(nlscma.Fading("rayleigh"), codebook.resources, rng).apply(codebook.encode(bits), n0)
+    y, h = Channel(nlscma.Fading(channel), codebook.resources, rng).apply(codebook.encode(bits), n0)
     return bits, (y, n0, h)
 
 
@@ -27,6 +28,30 @@ def rates(codebook, count, methods=("sum-product",)):
     return result | {"plain scalar MPA": bits.size / seconds(lambda: nlscma.plain_mpa(codebook, *seen), 3) / 1e6}
 
 
+def near_1e_4(codebook, channel):
+    """The Eb/N0, in steps of a quarter dB, at which the BER first falls under 1.3e-4."""
+    detect, low, high = nlscma.MpaDetector(codebook).detect, 8.0, 40.0
+    while high - low > 0.25:
+        bits, seen = received(codebook, 2**16, middle := (low + high) / 2, channel)
+        low, high = (middle, high) if ((detect(*seen) > 0) != bits).mean() > 1.3e-4 else (low, middle)
+    return high
+
+
+def stopping_early(peers):
+    print("stop_early near BER 1e-4: its speed over that of 7 full iterations, and its errors over theirs")
+    for name, channel in itertools.product(nlscma.builtin_names(), ("awgn", "rayleigh")):
+        codebook, errors = nlscma.load_codebook(name), np.zeros(2)
+        ways = [nlscma.MpaDetector(codebook, stop_early=early).detect for early in (True, False)]
+        ebn0_db, seed = near_1e_4(codebook, channel), 0
+        while errors[1] < 2000:
+            bits, seen = received(codebook, 2**15, ebn0_db, channel, seed := seed + 1)
+            errors += [((detect(*seen) > 0) != bits).sum() for detect in ways]
+        early, full = side_by_side({i: partial(way, *seen) for i, way in enumerate(ways)}, 8).values()
+        print(f"  {name:18} {channel:8} {ebn0_db:5.2f} dB  {full / early:.2f}  {errors[0] / errors[1]:.3f}", flush=True)
+        if (name, channel) == ("huawei", "rayleigh"):
+            compare({"  stopping early": bits.size / early / 1e6} | peers)
+
+
 def random_codebook(resources, order):
     pairs = list(itertools.combinations(range(resources), 2))
     graph = nlscma.FactorGraph([[j for j, pair in enumerate(pairs) if k in pair] for k in range(resources)])
@@ -37,7 +62,8 @@ def random_codebook(resources, order):
 if __name__ == "__main__":
     args, huawei = start(__doc__, peers=True), nlscma.load_codebook("huawei")
     print(huawei)
-    compare(rates(huawei, 2**15, ("sum-product", "max-log")) | peer_rates(args.peer))
+    compare(rates(huawei, 2**15, ("sum-product", "max-log")) | (peers := peer_rates(args.peer)))
+    stopping_early(peers)
     bits, seen = received(huawei, 50_000)
     fast, plain = (
         ((llr > 0) != bits).mean()

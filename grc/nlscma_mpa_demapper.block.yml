@@ -32,6 +32,13 @@ parameters:
   default: sum-product
   options: [sum-product, max-log]
   hide: part
+- id: stop_early
+  label: Stop Early
+  dtype: bool
+  default: 'False'
+  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: soft
   label: Bits
   dtype: enum
@@ -98,6 +105,7 @@ templates:
         n0=${n0},
         iterations=${iterations},
         method=${method},
+        stop_early=${stop_early},
         soft=${soft},
         user=${ user if output == 'one' else None },
         n0_key=${n0_key},
@@ -108,6 +116,7 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
   - nlscma.companion.attempt(self.${id}.set_iterations, ${iterations})
   - nlscma.companion.attempt(self.${id}.set_method, ${method})
+  - nlscma.companion.attempt(self.${id}.set_stop_early, ${stop_early})
 
 documentation: |-
   Separates the users by message passing. K samples give log2 M bits of each user: unpacked bytes, or
@@ -115,6 +124,9 @@ documentation: |-
 
   N0 is the noise variance, one value or one a resource. A tag or a message on the n0 port replaces
   it. A sync tag marks the first sample of a codeword. Without the gains input, every gain is 1.
+
+  Stop Early skips the later iterations of codewords that have settled. It is faster where errors are
+  rare, and slower where they are common.
 
   Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
   PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and

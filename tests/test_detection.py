@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -45,6 +46,26 @@ def test_the_fast_detector_is_the_plain_one(rng, method, n0, with_prior):
     llr = nlscma.MpaDetector(codebook, 7, method).detect(y, n0, h, prior)
     assert (llr.dtype, llr.shape) == (np.float32, (501, 6, 2))
     assert_close(llr, nlscma.plain_mpa(codebook, y, n0, h, prior, 7, method))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_stopping_early_keeps_settled_codewords_and_redoes_the_rest(rng, method):
+    codebook, n0 = nlscma.load_codebook("opt-balanced"), nlscma.noise_variance(9.5, 2)
+    bits, y, h = transmit(rng, codebook, 200_003, n0, fading=False)
+    three, seven = (nlscma.MpaDetector(codebook, count, method).detect(y, n0, h) for count in (3, 7))
+    early = nlscma.MpaDetector(codebook, 7, method, stop_early=True).detect(y, n0, h)
+    kept, redone = ((early == other).all(axis=(1, 2)) for other in (three, seven))
+    assert (kept | redone).all() and redone[abs(three).min(axis=(1, 2)) < 9.5].all()
+    assert 0.9 < kept.mean() < 0.99
+    assert 200 < ((early > 0) != bits).sum() <= 1.02 * ((seven > 0) != bits).sum()
+
+
+def test_the_command_stops_early_when_told(command):
+    line = ("ber", "--codebook", "nlcb1", "--ebn0", "8", "--json", "--workers", "1")
+    (early,), (full,) = (json.loads(command(*line, *more).stdout) for more in (["--stop-early"], []))
+    assert early["stop_early"] and "stop_early" not in full
+    assert early["ber"] == pytest.approx(full["ber"], rel=0.02)
+    command(*line, "--stop-early", "--ldpc", "384,512", error="for an uncoded link")
 
 
 @pytest.mark.parametrize(

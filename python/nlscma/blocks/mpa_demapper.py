@@ -1,6 +1,7 @@
 """NL-SCMA MPA Demapper."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ class mpa_demapper(Demapping):
     The bits are unpacked bytes or, if `soft`, float LLRs that are positive for 1, as gr-fec's decoders
     take them. `user` picks a single output. N0 is the parameter until a tag `n0_key` or a message on `n0`
     changes it. A tag `sync_key` marks the first sample of a codeword. Tags move to their codeword's first bit.
+    `stop_early` is that of `MpaDetector`.
     """
 
     def __init__(
@@ -30,8 +32,9 @@ class mpa_demapper(Demapping):
         user: int | None = None,
         n0_key: str = N0_KEY,
         sync_key: str = SYNC_KEY,
+        stop_early: bool = False,
     ) -> None:
-        self._detector = MpaDetector(codebook, iterations, method)
+        self._detector = MpaDetector(codebook, iterations, method, stop_early)
         book = self._detector.codebook
         self._users = range(book.users) if user is None else [checks.integer("user", user, 0, book.users - 1)]
         self._soft = checks.choice("soft", soft, (False, True))
@@ -42,14 +45,20 @@ class mpa_demapper(Demapping):
 
     def set_codebook(self, codebook: CodebookLike) -> None:
         """Switch to a codebook with the same K, J and M."""
-        old = self._detector
-        self._detector = MpaDetector(same_shape(old.codebook, codebook), old.iterations, old.method)
+        self._change(codebook=same_shape(self._detector.codebook, codebook))
 
     def set_iterations(self, iterations: int) -> None:
-        self._detector = MpaDetector(self._detector.codebook, iterations, self._detector.method)
+        self._change(iterations=iterations)
 
     def set_method(self, method: str) -> None:
-        self._detector = MpaDetector(self._detector.codebook, self._detector.iterations, method)
+        self._change(method=method)
+
+    def set_stop_early(self, stop_early: bool) -> None:
+        self._change(stop_early=stop_early)
+
+    def _change(self, **changes: Any) -> None:
+        settings = {name: getattr(self._detector, name) for name in ("codebook", "iterations", "method", "stop_early")}
+        self._detector = MpaDetector(**settings | changes)
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         detector = self._detector

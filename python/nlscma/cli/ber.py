@@ -68,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", type=options.word, choices=METHODS, default="sum-product", help="default sum-product"
     )
+    parser.add_argument("--stop-early", action="store_true", help="stop codewords that have settled, which is faster")
 
     group = parser.add_argument_group("coding")
     group.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="5G NR LDPC with the turbo receiver")
@@ -165,7 +166,10 @@ def _links(args: argparse.Namespace) -> list[Link]:
     codebooks = [load_codebook(name) for name in args.codebook or [options.DEFAULT_CODEBOOK]]
     for codebook in codebooks if args.bound else ():
         PairSum(codebook.graph, codebook.order)  # refuses a size beyond the bound's reach
-    links = [Link(codebook, fading, args.iterations, args.method, args.uplink, coding) for codebook in codebooks]
+    links = [
+        Link(codebook, fading, args.iterations, args.method, args.uplink, coding, args.stop_early)
+        for codebook in codebooks
+    ]
     if args.orthogonal:
         links += {other.codebook.name: other for link in links for other in orthogonal_links(link)}.values()
     return links

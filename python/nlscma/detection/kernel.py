@@ -13,7 +13,6 @@ from ..simd.lanes import (
     magnitude,
     maximum,
     minimum,
-    registers,
     sign_mask,
     splat,
     view,
@@ -27,19 +26,20 @@ from .steps import downlink_likelihoods, load_priors, product, update_resource, 
 # Probabilities in float32 resolve LLRs up to about this, as long as no message peaks under _WEAK.
 LLR_LIMIT = 60.0
 _WEAK = 2.0**-36
-_UNROLLED_POINTS = 256
 
 
 @cache
 def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
-    """The kernel for one arithmetic and shape. `degree` is d_f, or 0 if it differs between resources."""
+    """The kernel for one arithmetic and shape. `degree` is d_f, or 0 if it differs between resources.
+
+    It marks as `doubtful` each codeword with an LLR under `settled`, or whose probabilities came near underflow.
+    """
     width = order.bit_length() - 1
-    small = degree > 0 and order**degree <= _UNROLLED_POINTS
-    small_work = degree + order ** max(degree - 1, 0) if small else 1
 
     def detect(
         fields: tuple,
         iterations: int,
+        settled: float,
         y: np.ndarray,
         h: np.ndarray,
         scale: np.ndarray,
@@ -61,7 +61,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
         samples = view(work + plan.work_rows, 1)
         gains = samples + 2 * resources
         bits = gains + 2 * links
-        incoming = registers(order, small_work) if small else work
+        incoming = work  # on the stack, the compiler would hoist its loads, and then spill them
         unit = filled(messages, one(ring))
         for k in range(resources):
             gains[2 * k], gains[2 * k + 1] = 1.0, 0.0
@@ -105,6 +105,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                     peak = update_resource(ring, count, table, incoming, messages + edge, incoming + count)
                     weakest = minimum(peak, weakest)
 
+            least = splat(np.inf)
             for user in range(users):
                 belief = product(ring, messages, plan.user_edges, user)
                 for bit in range(width):
@@ -113,9 +114,11 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                     value = log_ratio(ring, ones, zeros)
                     if ring != MAX_LOG:
                         value = maximum(minimum(value, LLR_LIMIT), -LLR_LIMIT)
-                    bits[user * width + bit] = value
+                    bits[user * width + bit], least = value, minimum(magnitude(value), least)
             from_lanes(llr, first, users * width, bits)
-            doubtful[first // WIDTH] = sign_mask(weakest - _WEAK) if ring == PROBABILITY else 0
+            doubtful[first // WIDTH] = sign_mask(least - settled) | (
+                sign_mask(weakest - _WEAK) if ring == PROBABILITY else 0
+            )
 
     return kernel(detect, ring, order, degree, uplink)
 

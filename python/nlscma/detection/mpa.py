@@ -1,5 +1,7 @@
 """The fast message-passing detector."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,14 @@ from .steps import make_labels
 
 METHODS = {"sum-product": PROBABILITY, "max-log": MAX_LOG}
 MAX_ITERATIONS = 1000
+# After 2 iterations too few codewords have settled in AWGN; with LLRs under 9, opt-fading makes more errors.
+_EARLY_ITERATIONS, _SETTLED = 3, 9.5
+
+
+class _Stage(NamedTuple):
+    ring: int
+    iterations: int
+    settled: float = 0.0  # the least |LLR| of a codeword that is not in doubt
 
 
 class MpaDetector:
@@ -22,12 +32,18 @@ class MpaDetector:
 
     Every codeword gets all `iterations`, and its result does not depend on its neighbours. Sum-product
     LLRs are limited to +-60. One detector may serve several threads.
+
+    With `stop_early`, a codeword whose every |LLR| is 9.5 or more after three iterations keeps those LLRs, and
+    the others start again. That pays where errors are rare, and costs time where most codewords are in doubt.
     """
 
-    def __init__(self, codebook: CodebookLike, iterations: int = 7, method: str = "sum-product") -> None:
+    def __init__(
+        self, codebook: CodebookLike, iterations: int = 7, method: str = "sum-product", stop_early: bool = False
+    ) -> None:
         self.codebook = load_codebook(codebook)
         self.iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
         self.method = checks.choice("method", method, METHODS)
+        self.stop_early = bool(checks.choice("stop_early", stop_early, (False, True)))
         self._plan = make_plan(self.codebook)
         degrees = {len(users) for users in self.codebook.graph.users_on}
         self._degree = degrees.pop() if len(degrees) == 1 else 0
@@ -46,29 +62,39 @@ class MpaDetector:
         """
         y, n0, h, prior = observe(self.codebook, y, n0, h, prior)
         scale = np.sqrt(LOG2_E / n0).astype(np.float32)
-        llr, doubtful = self._run(METHODS[self.method], y, scale, h, prior)
-        if self.method == "sum-product" and (len(doubtful) or not len(y)):
-            # The evidence conflicts by more than float32 probabilities can hold: redo these in logarithms.
-            h, prior = (None if part is None else part[doubtful] for part in (h, prior))
-            llr[doubtful] = self._run(LOG, y[doubtful], scale, h, prior)[0]
+        stages = [_Stage(METHODS[self.method], self.iterations)]
+        if self.stop_early and self.iterations > _EARLY_ITERATIONS:
+            stages.insert(0, _Stage(METHODS[self.method], _EARLY_ITERATIONS, _SETTLED))
+        if self.method == "sum-product":  # for evidence that conflicts by more than float32 probabilities can hold
+            stages.append(_Stage(LOG, self.iterations))
+        return self._in_stages(stages, y, scale, h, prior)
+
+    def _in_stages(
+        self, stages: list[_Stage], y: np.ndarray, scale: np.ndarray, h: np.ndarray | None, prior: np.ndarray | None
+    ) -> np.ndarray:
+        """Each stage takes over the codewords that the one before left in doubt. With none at all, all compile."""
+        llr, doubtful = self._run(stages[0], y, scale, h, prior)
+        if stages[1:] and (len(doubtful) or not len(y)):
+            h, prior = (None if part is None else part.take(doubtful, axis=0) for part in (h, prior))
+            llr[doubtful] = self._in_stages(stages[1:], y.take(doubtful, axis=0), scale, h, prior)
         return llr
 
     def _run(
-        self, ring: int, y: np.ndarray, scale: np.ndarray, h: np.ndarray | None, prior: np.ndarray | None
+        self, stage: _Stage, y: np.ndarray, scale: np.ndarray, h: np.ndarray | None, prior: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """LLRs, and the indices of the codewords whose probabilities came near underflow."""
+        """LLRs, and the indices of the codewords in doubt."""
         codebook, count = self.codebook, len(y)
-        detect = build(ring, codebook.order, self._degree, h is not None and h.ndim == 3)
+        detect = build(stage.ring, codebook.order, self._degree, h is not None and h.ndim == 3)
         blocks, whole = -(-count // WIDTH), count // WIDTH * WIDTH
         llr = np.empty((blocks * WIDTH, codebook.users, codebook.bits_per_symbol), np.float32)
         masks = np.empty(blocks, "<u2")
         gains = np.empty((0, 0, 0), np.complex64) if h is None else np.atleast_3d(h)
         inputs = y, gains, llr[:0] if prior is None else prior
-        labels, room = make_labels(ring, codebook.order), make_room(self._plan, codebook.order)
+        labels, room = make_labels(stage.ring, codebook.order), make_room(self._plan, codebook.order)
 
         def run(y: np.ndarray, h: np.ndarray, prior: np.ndarray, start: int) -> None:
             outputs = llr[start:], masks[start // WIDTH :]
-            detect(tuple(self._plan), self.iterations, y, h, scale, prior, labels, room, *outputs)
+            detect(tuple(self._plan), stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
 
         run(inputs[0][:whole], inputs[1], inputs[2], 0)
         if whole < count:  # the last codeword fills the spare lanes
@@ -77,4 +103,5 @@ class MpaDetector:
             run(y, gains, prior, whole)
         if not masks.any():
             return llr[:count], np.empty(0, int)
-        return llr[:count], np.flatnonzero((masks[:, None] >> np.arange(WIDTH) & 1).ravel()[:count])
+        flags = np.unpackbits(masks.view(np.uint8).reshape(-1, 2), axis=1, count=WIDTH, bitorder="little")
+        return llr[:count], np.flatnonzero(flags.ravel()[:count].view(bool))

@@ -39,15 +39,15 @@ def downlink_likelihoods(
     b = if_less(power, _MAX_POWER, (y[1] * h[0] - y[0] * h[1]) * 2.0, 0.0)
     c = if_less(power, _MAX_POWER, 0.0 - gain, 0.0)
     d = if_less(power, _MAX_POWER, 0.0 - energy, 0.0) + shift
-    best = filled(table, -np.inf)
+    best = splat(-np.inf)  # one row: with 16 registers, more would be spilled
     points, start = plan.points, plan.first_row[k]
     for row in range(plan.first_row[k + 1] - start):
         at = 3 * (start + row) * height(table)
         metric = fma(c, spread(table, points, at + 2 * height(table)), d)
         metric = fma(a, spread(table, points, at), fma(b, spread(table, points, at + height(table)), metric))
         table[row] = from_log2(ring, metric)
-        best = maximum(best, metric)
-    return largest(best)
+        best = maximum(best, largest(metric))
+    return best
 
 
 @inline

@@ -36,7 +36,7 @@ class Link:
     """Random bits through `codebook` and `fading` into a receiver that knows the gains and N0.
 
     `iterations` of MPA are by default 7, or 3 in each turn of the turbo loop. On an `uplink` each user
-    has its own gain on each resource, which needs a linear codebook.
+    has its own gain on each resource, which needs a linear codebook. `stop_early` is that of `MpaDetector`.
     """
 
     codebook: Codebook
@@ -45,6 +45,7 @@ class Link:
     method: str = "sum-product"
     uplink: bool = False
     coding: Coding | None = None
+    stop_early: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "codebook", load_codebook(self.codebook))
@@ -52,6 +53,10 @@ class Link:
             raise ValueError("a simulated link needs independent fading, as its confidence intervals assume")
         if self.uplink:
             require_linear(self.codebook)
+        if self.stop_early and self.coding:
+            raise ValueError(
+                "stopping early is for an uncoded link; the turbo receiver already stops blocks that check"
+            )
         if self.iterations is None:
             object.__setattr__(self, "iterations", 3 if self.coding else 7)
         self._receiver  # noqa: B018 - building it checks the other settings
@@ -60,7 +65,7 @@ class Link:
     def _receiver(self) -> Any:
         assert self.iterations is not None
         if not (coding := self.coding):
-            return MpaDetector(self.codebook, self.iterations, self.method)
+            return MpaDetector(self.codebook, self.iterations, self.method, self.stop_early)
         schedule = self.iterations, coding.ldpc_iterations, coding.outer_iterations
         return TurboMpa(self.codebook, NrLdpc(coding.k, coding.n), coding.crc, *schedule, self.method)
 
@@ -87,6 +92,7 @@ class Link:
             "uplink": self.uplink,
             "method": self.method,
             "iterations": self.iterations,
+            **({"stop_early": True} if self.stop_early else {}),
             **(
                 {f"ldpc_{key}" if len(key) == 1 else key: v for key, v in asdict(self.coding).items()}
                 if self.coding

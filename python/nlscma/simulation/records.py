@@ -94,7 +94,7 @@ def _settings(curve: Curve) -> dict[str, str]:
         "curve": str(get("curve") or ""),
         "channel": (channel * (channel != "measured") + " uplink" * bool(get("uplink"))).strip(),
         "code": code,
-        "method": str(get("method") or ""),
+        "method": str(get("method") or "") + ", stopping early" * bool(get("stop_early")),
         **{key: f"{get(key)} {name} iterations" if get(key) is not None else "" for key, name in counted.items()},
     }
 
