@@ -1,97 +1,170 @@
-"""The OFDM blocks' samples a CPU second, 3 dB above threshold, beside GNU Radio's digital.ofdm_rx."""
+"""The OFDM blocks' speed, from samples in to PDUs out, beside an earlier release and GNU Radio's digital.ofdm_rx."""
 
-from timing import compare, start  # isort: skip
+from timing import start  # isort: skip
 
+import contextlib
+import os
+import subprocess
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 from gnuradio import blocks, digital, gr, nlscma
-from gnuradio.nlscma.channel import complex_normal
+from gnuradio.nlscma.channel import Emulator, Impairments, Multipath, Tone, complex_normal
 
-HACKRF_RATE = 8.0
-# 3 dB above the SNR of 1 % packet loss. The stock modem's is found by trying.
-OUR_SNR_DB = 12.0
-PDU_BYTES, FRAMES = 1000, 600
+from receiving import Timing, pdus, receive, timed
 
-
-def cpu_seconds(top):
-    begin = time.process_time()
-    top.run()
-    return time.process_time() - begin
+THRESHOLD_DB = 9.1  # of 1 % packet loss
+TURNS = 7
+ROOM = {"multipath": Multipath([0, 3, 8, 12], [-3.1, -6, -8, -10.5], 1e-4), "interference": Tone(0.1, 0)}
 
 
-def noisy(x, snr_db):
-    return x + complex_normal(np.random.default_rng(0), x.shape, np.mean(np.abs(x) ** 2) * 10 ** (-snr_db / 10))
+def recording(path, frames, snr_db, **faults):
+    air = Emulator(nlscma.Fading(), 1, Impairments(**faults), 1 / 16, np.random.default_rng(0))
+    with path.open("wb") as file:
+        for frame in frames:
+            air.apply(frame, 10 ** (-snr_db / 10) / 16)[0].tofile(file)
+    return path
 
 
-def receive(y, wire):
-    """Millions of samples a CPU second, with the receiver that `wire` connects."""
-    with tempfile.NamedTemporaryFile() as file:
-        y.astype(np.complex64).tofile(file)
-        file.flush()
-        top, source = gr.top_block(), blocks.file_source(8, file.name)
-        source.set_min_output_buffer(0, 2**18)
-        wire(top, source)
-        return len(y) / cpu_seconds(top) / 1e6
+def pdu_frames(size, count, version=2):
+    transmitter, rng = nlscma.OfdmTransmitter("nlcb4", air_version=version), np.random.default_rng(0)
+    return (transmitter.frame([rng.bytes(size) for _ in range(6)]) for _ in range(count))
 
 
-def transmit(top, block):
-    """A transmitter's samples, and millions of them a CPU second."""
-    with tempfile.NamedTemporaryFile() as file:
-        top.connect(block, sink := blocks.file_sink(8, file.name))
-        spent = cpu_seconds(top)
-        sink.close()
-        x = np.fromfile(file.name, np.complex64)
-    return x, len(x) / spent / 1e6
+def bare_frames(count):
+    framer, rng = nlscma.OfdmFramer("nlcb1"), np.random.default_rng(0)
+    return (framer.frame(framer.codebook.encode(rng.integers(0, 2, (5376, 6, 2), np.uint8))) for _ in range(count))
 
 
-def ours():
-    """A function that measures the receiver, and the transmitter's rate."""
-    transmitter, rng = nlscma.ofdm_transmitter(), np.random.default_rng(0)
-    for i in range(6 * FRAMES):
-        transmitter.send(i % 6, rng.bytes(PDU_BYTES))
+def demapped(path):
+    def wire(top, source):
+        deframer, demapper = nlscma.ofdm_deframer("nlcb1"), nlscma.mpa_demapper("nlcb1")
+        top.connect(source, deframer, demapper)
+        top.connect((deframer, 1), (demapper, 1))
+        sink = blocks.null_sink(1)
+        for user in range(6):
+            top.connect((demapper, user), (sink, user))
+        return lambda: sink.nitems_read(0) / 2
+
+    return receive(path, wire)
+
+
+def on_one_core(function):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return function()
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def transmitted(count=1000):
+    top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(air_version=2), blocks.null_sink(8)
+    for i in range(6 * count):
+        transmitter.send(i % 6, bytes(1000))
     transmitter.finish()
-    x, sending = transmit(gr.top_block(), transmitter)
-    y = noisy(x, OUR_SNR_DB)
-
-    def measure():
-        receiver, store = nlscma.ofdm_receiver(), blocks.message_debug()
-
-        def wire(top, source):
-            top.connect(source, receiver)
-            for user in range(6):
-                top.msg_connect(receiver, f"pdu{user}", store, "store")
-
-        return receive(y, wire), store.num_messages() / (6 * FRAMES)
-
-    return measure, sending
+    top.connect(transmitter, sink)
+    return Timing(*timed(top, count * 33376), sink.nitems_read(0) / 33376)
 
 
-def stock():
-    """A function that measures the stock receiver."""
-    top, transmitter, size, count = gr.top_block(), digital.ofdm_tx(bps_payload=2), 500, 1000
-    data = np.random.default_rng(0).integers(0, 256, size * count).tolist()
-    top.connect(blocks.vector_source_b(data), blocks.stream_to_tagged_stream(1, 1, size, "packet_length"), transmitter)
-    x = np.concatenate([transmit(top, transmitter)[0] / 32, np.zeros(5000, np.complex64)])
+def stock(path):
+    """A function that times the stock receiver, 3 dB above its own threshold; and the bytes that it should give."""
+    top, sink, size, count = gr.top_block(), blocks.vector_sink_c(), 500, 1000
+    data = blocks.vector_source_b(np.random.default_rng(0).integers(0, 256, size * count).tolist())
+    top.connect(data, blocks.stream_to_tagged_stream(1, 1, size, "packet_length"), digital.ofdm_tx(bps_payload=2), sink)
+    top.run()
+    x = np.concatenate([np.array(sink.data()) / 32, np.zeros(5000)]).astype(np.complex64)
 
-    def attempt(snr_db):
-        sink = blocks.vector_sink_b()
-        rate = receive(noisy(x, snr_db), lambda top, source: top.connect(source, digital.ofdm_rx(bps_payload=2), sink))
-        return rate, len(sink.data()) / len(data)
+    def wire(top, source):
+        top.connect(source, digital.ofdm_rx(bps_payload=2), sink := blocks.vector_sink_b())
+        return lambda: len(sink.data())
 
-    threshold = next(snr_db for snr_db in range(14, 40) if attempt(snr_db)[1] >= 0.99)
-    print(f"ours at {OUR_SNR_DB:g} dB, the stock receiver at {threshold + 3} dB")
-    return lambda: attempt(threshold + 3)
+    def write(snr_db):
+        (x + complex_normal(np.random.default_rng(0), x.shape, np.mean(abs(x) ** 2) * 10 ** (-snr_db / 10))).tofile(
+            path
+        )
+        return path
+
+    write(3 + next(snr_db for snr_db in range(14, 40) if receive(write(snr_db), wire).delivered >= 0.99 * size * count))
+    return lambda: receive(path, wire), size * count
+
+
+def latency():
+    """The median and the longest time, in ms, from a lone frame's last sample to its PDU."""
+    receiver, delays = nlscma.ofdm_receiver("nlcb4"), []
+    reader, writer = os.pipe()
+    top, source, store = gr.top_block(), blocks.file_descriptor_source(8, reader), blocks.message_debug()
+    top.connect(source, receiver)
+    top.msg_connect(receiver, "pdu5", store, "store")
+    top.start()
+    with open(writer, "wb") as pipe:
+        for count, frame in enumerate(pdu_frames(1000, 50)):
+            time.sleep(0.02)
+            pipe.write(frame.tobytes())
+            pipe.flush()
+            begin = time.perf_counter()
+            while store.num_messages() <= count:
+                time.sleep(2e-4)
+            delays.append(1e3 * (time.perf_counter() - begin))
+    top.wait()
+    return np.median(delays), max(delays)
+
+
+@contextlib.contextmanager
+def other_release(python):
+    """Yields a function that times the receiver of the release that this Python has."""
+    line = [python, Path(__file__).with_name("receiving.py")]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def measure(path):
+            print(path, file=process.stdin, flush=True)
+            return Timing(*map(float, process.stdout.readline().split()))
+
+        yield measure
+
+
+def cases(folder, release):
+    """Each row's function, and how much it should deliver."""
+    names = (folder / str(number) for number in range(99))
+
+    def row(measure, frames, expected, snr_db=THRESHOLD_DB + 3, **faults):
+        path = recording(next(names), frames, snr_db, **faults)
+        return lambda: measure(path), expected
+
+    rows = {
+        "1000-byte PDUs": row(pdus, pdu_frames(1000, 600), 3600),
+        "the same on one thread": row(lambda path: pdus(path, threads=1), pdu_frames(1000, 600), 3600),
+        "20-byte PDUs": row(pdus, pdu_frames(20, 3000), 18000),
+        "at threshold": row(pdus, pdu_frames(1000, 300), 1800, THRESHOLD_DB),
+        "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
+        "noise alone, one core": row(lambda path: on_one_core(lambda: pdus(path)), [np.zeros(2**25, "c8")], 0),
+        "deframer and demapper": row(demapped, bare_frames(600), 600 * 5376, 15),
+        "transmitter": (transmitted, 1000),
+        "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
+    }
+    if release:
+        rows["the release, 1000 bytes"] = row(release, pdu_frames(1000, 600, 1), 3600)
+        rows["the release, 20 bytes"] = row(release, pdu_frames(20, 1000, 1), 6000)
+    return rows
 
 
 if __name__ == "__main__":
-    start(__doc__)
-    (measure, sending), theirs = ours(), stock()
-    # They take turns, so that a busy spell slows them alike.
-    (receiving, share), (stock_rate, stock_share) = np.max([(measure(), theirs()) for _ in range(5)], axis=0)
-    compare({"nlscma.ofdm_receiver": receiving, "digital.ofdm_rx, uncoded QPSK": stock_rate}, "MS/CPU s")
-    print(f"  packets delivered: {share:.1%}, {stock_share:.1%}")
-    for end, rate in (("receiver", receiving), ("transmitter", sending)):
-        print(f"  {end} on one core, over a HackRF's 8 MS/s: {rate / HACKRF_RATE:.2f}")
+    args = start(__doc__, release="a Python that has gr-nlscma 0.1 installed")
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        rows = cases(Path(folder), args.release and stack.enter_context(other_release(args.release)))
+        # They take turns, so that a busy spell slows them alike. The first turn warms up.
+        turns = np.array([[measure() for measure, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
+    rates = dict(zip(rows, map(Timing._make, np.median(turns, axis=0)), strict=True))
+    first = rates["1000-byte PDUs"]
+    print(f"{'medians':34}   MS/s  over first  MS/CPU s  delivered")
+    for name, rate in rates.items():
+        share = f"{rate.delivered / rows[name][1]:10.1%}" if rows[name][1] else f"{rate.delivered:10.0f}"
+        print(f"{name:34} {rate.by_clock:6.1f} {rate.by_clock / first.by_clock:11.2f} {rate.by_cpu:9.1f} {share}")
+    print(f"over digital.ofdm_rx, a CPU second: {first.by_cpu / rates['digital.ofdm_rx, uncoded QPSK'].by_cpu:.2f}")
+    for size in (1000, 20) if args.release else ():
+        ratio = rates[f"{size}-byte PDUs"].by_clock / rates[f"the release, {size} bytes"].by_clock
+        print(f"over the release, by the clock, {size} bytes: {ratio:.2f}")
+    print("a lone frame comes out after {:.1f} ms, and at worst {:.1f}".format(*latency()))

@@ -17,9 +17,11 @@ import numpy as np
 from gnuradio.nlscma.simd.lanes import WIDTH
 
 
-def start(description, peers=False):
-    """Parse the arguments, and say what is running."""
+def start(description, peers=False, **options):
+    """Parse the arguments, and say what is running. `options` are further ones, with their help."""
     parser = argparse.ArgumentParser(description=description)
+    for name, text in options.items():
+        parser.add_argument(f"--{name}", help=text)
     if peers:
         parser.add_argument(
             "--peer", action="append", default=[], metavar="NAME=COMMAND", help="a command that prints its Mbit/s"

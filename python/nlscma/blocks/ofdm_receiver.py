@@ -13,7 +13,7 @@ from .support.base import keep_alive
 from .support.frame_sink import FrameSink
 from .support.link_report import PORTS, LinkReport
 from .support.loss_window import LossWindow
-from .support.messages import to_pdu, user_ports
+from .support.messages import to_dict, to_pdu, user_ports
 
 
 class ofdm_receiver(gr.hier_block2):
@@ -63,10 +63,10 @@ class ofdm_receiver(gr.hier_block2):
     def _deliver(self, frame: Frame) -> None:
         sink, problem = self._sink, frame.problem
         self._report.counts.add(frame)
+        shared = to_dict({"sequence": frame.sequence or 0, "snr_db": frame.snr_db, "crc_ok": True})
         for user, data in frame.packets.items():
             if user in self._ports:
-                fields = {"user": user, "sequence": frame.sequence, "snr_db": frame.snr_db, "crc_ok": True}
-                sink.publish(self._ports[user], to_pdu(fields, data))
+                sink.publish(self._ports[user], to_pdu({"user": user}, data, shared))
             else:
                 problem = f"the transmitter has a user {user}, for whom there is no port; raise `users`"
         if sink.is_heard("loss"):

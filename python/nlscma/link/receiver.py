@@ -40,10 +40,13 @@ class OfdmReceiver:
         self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
-        """Compile all that a frame could call for, so that a live stream never waits for it."""
-        books = [self._given] if self._given else builtins().values()
-        for codebook in {(book.resources, book.users, book.order): book for book in books}.values():
-            OfdmReceiver(codebook).feed(OfdmTransmitter(codebook).frame([b""] * codebook.users))
+        """Compile what frames call for, so that a live stream does not wait for it.
+
+        Without a codebook, that is for six users with M = 4; another shape compiles when it is first heard.
+        """
+        codebook = self._given or load_codebook("nlcb4")
+        OfdmReceiver(codebook).feed(OfdmTransmitter(codebook).frame([b""] * codebook.users))
+        builtins()
 
     def feed(self, samples: ArrayLike) -> list[Frame]:
         """Take more samples, and return the frames that end in them."""

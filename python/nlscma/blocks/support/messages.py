@@ -1,5 +1,6 @@
 """Reading and writing PMT values."""
 
+import struct
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -10,9 +11,9 @@ import pmt
 symbol = cache(pmt.intern)  # for our own keys and port names, which are few
 
 
-def to_dict(fields: Mapping[str, Any]) -> Any:
-    """A PMT dictionary. An array becomes an f64 vector, which `pmt.to_python` can read."""
-    result = pmt.make_dict()
+def to_dict(fields: Mapping[str, Any], others: Any = None) -> Any:
+    """A PMT dictionary, with the items of `others`. An array becomes an f64 vector, which `pmt.to_python` can read."""
+    result = pmt.make_dict() if others is None else others
     for key, value in fields.items():
         if isinstance(value, np.ndarray):
             converted = pmt.init_f64vector(len(value), value.astype(float).tolist())
@@ -25,14 +26,20 @@ def to_dict(fields: Mapping[str, Any]) -> Any:
 _SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
 
 
-def to_pdu(fields: Mapping[str, Any], data: bytes) -> Any:
-    return pmt.cons(to_dict(fields), pmt.init_u8vector(len(data), list(data)))
+# Bytes cross to C++ ten times faster in PMT's wire format than as a list: a u8 vector's type, length and padding.
+_U8_VECTOR = struct.Struct(">2sI2s")
+
+
+def to_pdu(fields: Mapping[str, Any], data: bytes, others: Any = None) -> Any:
+    data = data if isinstance(data, bytes) else bytes(list(data))  # a list or an array of numbers will do
+    vector = pmt.deserialize_str(_U8_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data)
+    return pmt.cons(to_dict(fields, others), vector)
 
 
 def pdu_bytes(message: Any) -> bytes | None:
     """The bytes of a PDU, which is a pair of metadata and a u8 vector; None for anything else."""
     is_pdu = pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))
-    return bytes(pmt.u8vector_elements(pmt.cdr(message))) if is_pdu else None
+    return pmt.serialize_str(pmt.cdr(message))[_U8_VECTOR.size :] if is_pdu else None
 
 
 def user_ports(users: int) -> list[str]:
