@@ -21,18 +21,20 @@ from .sampling import draw
 from .target import Target
 
 MPA_ITERATIONS, LDPC_ITERATIONS = 3, 10
+_LEVELS, _RANKS = 1024, 256
 _CODEWORDS = 1600  # a step, for each outer iteration
 # The mean trajectory's block error rate. An unlucky frame acts as if its SNR were lower, so this is far
 # above the real rate that it stands for, about 1e-3. It and the weight below were chosen by simulation.
 _FAILURES = 0.17
 # In fading a block also fails alone, with all other users decoded. This weighs that risk.
 _ALONE = 1.3
+_GAIN = 0.05  # roughly the information a bit that a decibel adds
 _LEAST_SPREAD = 0.01  # a long code's is less, but the estimates are no finer
 
 
 def _lost_information(margins: np.ndarray) -> np.ndarray:
     """1 - GMI, sample by sample, of LLRs whose sign is positive when they are right."""
-    return np.log1p(np.exp(-margins)) / np.float32(math.log(2))
+    return np.log(1 + np.exp(-margins)) / np.float32(math.log(2))
 
 
 class DecoderModel:
@@ -50,13 +52,16 @@ class DecoderModel:
         information = 1 - _lost_information(margins).mean(axis=1)
         order = np.argsort(information)
         priors = np.where(ok[:, None], CERTAIN, TRUST * signs * extrinsic)
-        self._information, self._priors = information[order], np.sort(priors[order].astype(np.float32))
-        self.needed = float(self._information[min(np.count_nonzero(~ok), blocks - 1)])
+        self.needed = float(information[order[min(np.count_nonzero(~ok), blocks - 1)]])
+        # A table that stays in the cache: the block nearest each level of information, by its quantiles.
+        nearest = np.searchsorted(information[order], (np.arange(_LEVELS) + 0.5) / _LEVELS).clip(max=blocks - 1)
+        quantiles = ((np.arange(_RANKS) + rng.random((_LEVELS, 1))) * (code.n / _RANKS)).astype(int)
+        self._priors = np.take_along_axis(np.sort(priors[order[nearest]]), quantiles, 1).astype(np.float32).ravel()
 
     def priors(self, information: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """For each value of `information`, the priors of those `ranks` in a block, positive when right."""
-        block = np.searchsorted(self._information, information).clip(max=len(self._priors) - 1)
-        return self._priors[block[..., None], ranks]
+        row = (information * _LEVELS).clip(0, _LEVELS - 1).astype(np.intp) * _RANKS
+        return self._priors.take(row.repeat(ranks.shape[-1]).reshape(ranks.shape) + ranks)
 
 
 @dataclass
@@ -69,6 +74,22 @@ class _Trajectory:
     spread: float = 0.025  # of a block's information
     slope: float = 0.0  # of the weighted information, by the log of the signal's amplitude
     steps: int = 0
+
+    def follow(self, measured: np.ndarray, worth: np.ndarray, shortfall: float) -> None:
+        """A damped Newton step to the trajectory, and the Eb/N0, at which the last iteration just succeeds.
+
+        `worth` [outer, J] is the derivative of the last iteration's information, which lacks `shortfall`.
+        Steering by the outcome alone would swing between sticking early and finishing early.
+        """
+        change = measured - self.information
+        if self.steps > 1:
+            decibels = np.clip((shortfall - np.vdot(worth, change[:-1])) / (_GAIN * worth.sum()), -1, 1)
+            change += _GAIN * decibels
+            for outer in range(1, len(worth)):
+                change[outer] += (self.coupling[outer].clip(min=0) @ change[outer - 1]).clip(-0.05, 0.05)
+            damping = max(0.08, 1 / self.steps**0.5 / 2)
+            change, self.ebn0_db = damping * change, float(np.clip(self.ebn0_db + damping * decibels, -5, 40))
+        self.information += change
 
 
 class TurboThreshold:
@@ -88,11 +109,10 @@ class TurboThreshold:
         shape = self._outer + 1, _CODEWORDS // users * users, users
         seen = draw(codebook, target.fading, n0, shape[0] * shape[1], rng)
         signs = 2 * seen.bits.astype(np.float32) - 1
-        luck, ranks = rng.standard_normal(shape, np.float32), rng.integers(0, code.n, (*shape, width))
+        luck, ranks = rng.standard_normal(shape, np.float32), rng.integers(0, _RANKS, (*shape, width), np.uint8)
         alone = np.arange(shape[1])[:, None] % users == np.arange(users)
         weights = np.ones(shape, np.float32)
         weights[-1] = alone * users
-        weights = weights.reshape(-1, users, 1)
         detector = MpaDetector(codebook, MPA_ITERATIONS)
 
         def detect(luck: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -101,36 +121,33 @@ class TurboThreshold:
             prior[-1, ~alone] = CERTAIN
             prior = prior.reshape(signs.shape) * signs
             margins = signs * detector.detect(seen.y, n0, seen.h, prior)
-            lost = (weights * _lost_information(margins)).reshape(-1, width) @ np.full(width, 1 / width, np.float32)
-            return prior, margins, lost.reshape(shape)
+            lost = _lost_information(margins)
+            return prior, margins, sum(lost[..., bit] for bit in range(width)).reshape(shape) * weights / width
 
         prior, margins, lost = detect(luck)
         # The same noise with the opposite luck shows how each user's information hangs on the others'.
         unlucky = detect(-luck)[2]
         coupling = (unlucky - lost).transpose(0, 2, 1) @ luck / (2 * shape[1] * path.spread)
         mean = np.ones(shape[1], np.float32) @ (lost + unlucky) / (2 * shape[1])
-        quick, slow = (max(memory, 1 / path.steps) for memory in (0.15, 0.03))
+        slow = max(0.04, 1 / path.steps)
         path.coupling = path.coupling + slow * (coupling - path.coupling)
-        path.information += np.array([[quick]] * self._outer + [[slow]]) * (1 - mean - path.information)
         spread = max(float(lost[min(1, self._outer - 1)].std()) * (width / code.n) ** 0.5 + 1e-3, _LEAST_SPREAD)
         path.spread += slow * (spread - path.spread)
 
         # Carry each user's share of the failures back along the trajectory.
-        failures = expit((self._decoder.needed - path.information[-2]) / (0.6 * path.spread)) + 1e-6
+        failures = expit((self._decoder.needed - path.information[-2]) / (0.6 * path.spread)) + 1e-9
         worth = [failures / failures.sum()]
         for outer in range(self._outer - 1, 0, -1):
             worth.insert(0, worth[0] @ path.coupling[outer].clip(min=0))
+        ratio = 10 ** (path.ebn0_db / 10)
+        path.follow(1 - mean, np.array(worth), 0.6 * path.spread * float(np.log(failures.mean() / _FAILURES)))
         risk = _ALONE * target.fading.scattered_power
         worth.append(risk * softmax(-path.information[-1] / (0.6 * path.spread)))
-        shares = (np.array(worth) / np.sum(worth)).astype(np.float32).repeat(shape[1], axis=0)
-        slopes = -signs * expit(-margins) * weights * shares[..., None]
+        weights *= (np.array(worth) / np.sum(worth)).astype(np.float32)[:, None]
+        slopes = -signs / (1 + np.exp(margins)) * weights.repeat(width).reshape(signs.shape)
         gradient = point_gradient(codebook, MPA_ITERATIONS, seen, n0, prior, slopes)
 
         # Scaling the points is a change of SNR, so the gradient's radial part turns it into decibels.
         points = np.concatenate([table.ravel() for table in codebook.tables])
         path.slope += slow * (abs(np.vdot(points, gradient).real) - path.slope)
-        ratio = 10 ** (path.ebn0_db / 10)
-        # A longer trajectory answers later, and a longer code more steeply.
-        gain = 0.64 * path.spread / max(self._outer, 4) + 0.05 / (1 + path.steps / 10) / max(self._outer / 4, 1) ** 2
-        path.ebn0_db = float(np.clip(path.ebn0_db + gain * np.clip(np.log(failures.mean() / _FAILURES), -3, 3), -5, 40))
         return ratio, gradient * (2 * ratio / (path.slope + 1e-30))

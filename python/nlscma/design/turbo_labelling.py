@@ -1,6 +1,7 @@
 """Labelling a lattice code for the turbo receiver.
 
-Free points are trained on the EXIT analysis, while a pull towards the lattice code hardens until they lie on it.
+Free points stand for the labelling that is nearest to them, and move by that labelling's gradient in the EXIT
+analysis. A pull towards the lattice takes the place of cooling: as it hardens, fewer labels change places.
 """
 
 from collections.abc import Sequence
@@ -58,16 +59,21 @@ def turbo_labelling(
     points = Codebook(graph, [points.reshape(shape)] * graph.resources).tables[0].ravel()
     free = Trained(graph, shape[0], targets, lambda: TurboThreshold(decoder, outer_iterations))
 
+    def labelled(codebook: Codebook) -> Codebook:
+        return Codebook(graph, [_assigned(table, points) for table in codebook.tables])
+
     def trial(number: int) -> Codebook:
         start = given[number % len(given)] if given else free.improve(free.fresh(2 * number, rng), rng)[0]
         start = Codebook(graph, [_aligned(table, points) for table in jittered(start, 0.05, rng).tables])
 
         def pull(tables: list[np.ndarray], share: float) -> list[np.ndarray]:
-            return [table + 0.01 * 40**share * (_assigned(table, points) - table) for table in tables]
+            return [table + 0.01 * 20**share * (_assigned(table, points) - table) for table in tables]
 
-        loss, rates = TurboThreshold(decoder, outer_iterations), np.geomspace(0.04, 0.03, _STEPS)
-        end, _ = train(start, targets, loss, rates, rng, pull)
-        return Codebook(graph, [_assigned(table, points) for table in end.tables])
+        def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+            return threshold(labelled(codebook), target, rng)
+
+        threshold = TurboThreshold(decoder, outer_iterations)
+        return labelled(train(start, targets, loss, np.geomspace(0.04, 0.025, _STEPS), rng, pull)[0])
 
     found = [trial(number) for number in progress(range(trials), "labellings")]
     labellings = [start for start in given if all(np.allclose(_assigned(t, points), t) for t in start.tables)]
