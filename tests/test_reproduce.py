@@ -37,6 +37,20 @@ def test_reproduce_overwrites_nothing_of_the_user_s(command, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.parametrize(
+    ("option", "warning"),
+    [("--force", "--force is ignored"), ("--quick", "`nlscma reproduce --seed 0`, which this run replaces")],
+)
+def test_a_rerun_says_what_it_ignores_or_replaces(tmp_path, monkeypatch, option, warning):
+    def stop():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(paper, "table_i", stop)
+    assert main(["reproduce", "--out", str(tmp_path)]) == 130
+    with pytest.warns(UserWarning, match=warning):
+        main(["reproduce", "--out", str(tmp_path), option])
+
+
 def test_a_claim_is_judged_against_its_best_rival():
     needs = {(figure, name): 5.0 for figure in paper.FIGURES for name in paper.COMPARED}
     needs |= {("uncoded-awgn", "huawei"): 8.9, ("rate-0.75-rayleigh", "gam"): 7, ("rate-0.5-awgn", "nlcb4"): None}

@@ -9,10 +9,10 @@ from ..codebook import load_codebook
 from ..simulation import Link, Point, figures, paper, paper_figures, sweep
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.results import curves, threshold, write_csv
-from ..storage import make_folder
+from ..storage import make_folder, replacing
 from . import options, sweeping
 
-CHECKPOINT = "checkpoint.json"
+CHECKPOINT, COMMAND = "checkpoint.json", "command.txt"
 _LABELLED = ("nlcb1", "nlcb2", "nlcb3", "nlcb4", "huawei", "gam", "opt-awgn", "opt-fading")
 _OTHER_OUTPUTS = ("table-1", "lattices", "labellings", "iterations", "thresholds", "claims")
 # Bit errors, block errors, and the most bits uncoded and coded.
@@ -30,10 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     figures.check_plot("figure.png")
     out = make_folder(args.out)
-    if not (out / CHECKPOINT).exists():  # else the files there are from an earlier run
-        names = (*_OTHER_OUTPUTS, *paper.FIGURES)
-        options.check_outputs(args.force, *(out / f"{name}{suffix}" for name in names for suffix in (".png", ".csv")))
-    Checkpoint(out / CHECKPOINT).save(even_unchanged=True)
+    _claim(out, args)
 
     rows = paper.table_i()
     write_csv(rows, out / "table-1.csv")
@@ -75,6 +72,25 @@ def run(args: argparse.Namespace) -> None:
         f"Trust the uncoded curves down to BER {errors / uncoded_bits:.0e} ({errors} errors), and the coded ones to "
         f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); bars are 95 % intervals. Results are in {out}"
     )
+
+
+def _claim(out: Path, args: argparse.Namespace) -> None:
+    """Take the folder for this run. With a checkpoint in it, its files are an earlier run's."""
+    command, record = f"nlscma reproduce --seed {args.seed}{' --quick' * args.quick}\n", out / COMMAND
+    if not (out / CHECKPOINT).exists():
+        names = (f"{name}{suffix}" for name in (*_OTHER_OUTPUTS, *paper.FIGURES) for suffix in (".png", ".csv"))
+        options.check_outputs(args.force, record, *(out / name for name in names))
+    else:
+        if args.force:
+            options.warn(f"--force is ignored: this run resumes. To start afresh, delete {out / CHECKPOINT}")
+        if record.is_file() and (earlier := record.read_text("utf-8", "replace")) != command:
+            options.warn(
+                f"{out} has the results of `{options.printable(earlier.strip()[:80])}`, which this run replaces; "
+                "that command brings them back from the checkpoint"
+            )
+    Checkpoint(out / CHECKPOINT).save(even_unchanged=True)
+    with replacing(record) as scratch:
+        scratch.write_text(command, "utf-8")
 
 
 def _print(rows: Sequence[Mapping[str, Any]]) -> None:
