@@ -8,6 +8,7 @@ import pytest
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import _parser
 from gnuradio.nlscma.codebook.baselines import BASELINES
+from gnuradio.nlscma.design.target import measure_ber
 from gnuradio.nlscma.simulation.paper import TABLE_I
 
 from support import ROOT, run, succeed
@@ -75,6 +76,27 @@ def test_distances_against_table_i(name):
         assert kpi.med >= 0.82
     else:  # the authors' own file for Chen-R has 0.65
         assert (kpi.med, kpi.mpd) == pytest.approx((0.65 if name == "chen-r" else med, mpd), abs=6e-3)
+
+
+@pytest.mark.parametrize("name", ["nlcb1", "nlcb2"])
+def test_the_eisenstein_codes_can_have_table_i_s_mpd_and_single_user_med(name):
+    kpi, (med, gap, mpd) = nlscma.kpi(f"{name}-mpd"), TABLE_I[name]
+    assert kpi.med_resource == pytest.approx([gap] * 4, abs=1e-3)
+    assert kpi.mpd >= mpd
+    assert kpi.med_suep >= med
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "ebn0_db", "ber"),
+    [
+        ("opt-m8-awgn", "awgn", 13.5, 1e-5),
+        ("opt-m8-fading", "rayleigh", 23.3, 1e-4),
+        ("opt-5x10-fading", "rayleigh", 21.0, 1e-4),
+    ],
+)
+def test_a_large_codebook_reaches_its_error_rate(rng, name, channel, ebn0_db, ber):
+    target = nlscma.design.Target(nlscma.Fading(channel), ebn0_db)
+    assert ber / 3 < measure_ber(nlscma.load_codebook(name), target, 200_000, rng) < ber
 
 
 def test_opt_med_passes_the_limit_of_linear_codebooks():

@@ -75,10 +75,13 @@ _CLAIMS = (
 
 
 def table_i() -> list[dict[str, Any]]:
-    """Every built-in codebook's metrics, beside the paper's where it has them."""
+    """The metrics of every built-in codebook of the paper's size, beside the paper's where it has them."""
     rows = []
     for name in builtin_names():
-        ours, (med, gap, mpd) = kpi(name), TABLE_I.get(name, (None,) * 3)
+        codebook = load_codebook(name)
+        if (codebook.resources, codebook.users, codebook.order) != (4, 6, 4):
+            continue
+        ours, (med, gap, mpd) = kpi(codebook), TABLE_I.get(name.removesuffix("-mpd"), (None,) * 3)
         row = {"med": ours.med, "med_suep": ours.med_suep, "paper_med": med, "med_resource": min(ours.med_resource)}
         row |= {"paper_med_resource": gap, "mpd": ours.mpd, "paper_mpd": mpd, "shape_gain_db": ours.shape_gain_db[0]}
         rows.append({"codebook": name} | {key: x if x is None else round(x, 3) + 0 for key, x in row.items()})
