@@ -7,6 +7,7 @@ The Eb/N0 is held where the last iteration just succeeds, and the gradient says 
 
 import math
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -52,7 +53,7 @@ class DecoderModel:
         information = 1 - _lost_information(margins).mean(axis=1)
         order = np.argsort(information)
         priors = np.where(ok[:, None], CERTAIN, TRUST * signs * extrinsic)
-        self.needed = float(information[order[min(np.count_nonzero(~ok), blocks - 1)]])
+        self.needed = float(information[order[min(int((~ok).sum()), blocks - 1)]])
         # A table that stays in the cache: the block nearest each level of information, by its quantiles.
         nearest = np.searchsorted(information[order], (np.arange(_LEVELS) + 0.5) / _LEVELS).clip(max=blocks - 1)
         quantiles = ((np.arange(_RANKS) + rng.random((_LEVELS, 1))) * (code.n / _RANKS)).astype(int)
@@ -121,8 +122,8 @@ class TurboThreshold:
             prior[-1, ~alone] = CERTAIN
             prior = prior.reshape(signs.shape) * signs
             margins = signs * detector.detect(seen.y, n0, seen.h, prior)
-            lost = _lost_information(margins)
-            return prior, margins, sum(lost[..., bit] for bit in range(width)).reshape(shape) * weights / width
+            lost = reduce(np.add, _lost_information(margins).reshape(-1, width).T)
+            return prior, margins, lost.reshape(shape) * weights / width
 
         prior, margins, lost = detect(luck)
         # The same noise with the opposite luck shows how each user's information hangs on the others'.

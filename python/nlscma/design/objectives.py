@@ -1,17 +1,19 @@
 """What the optimiser can aim for. Each goal knows where to start and how to improve a codebook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from ..codebook import Codebook, FactorGraph
 from ..codebook.distances import least_distance
+from ..coding import NrLdpc
 from .annealing import Annealer
 from .bound import QUICK_OPERATIONS, MeanPairSum, PairSum, fade_average
 from .descent import Term, bound_objective, descend
+from .exit_chart import DecoderModel, TurboThreshold
 from .splitting import joined, split_graph
-from .starts import Start, folded, jittered, layered, parity, rotated, scattered
+from .starts import Start, folded, jittered, layered, parity, rotated, scattered, spread
 from .target import Target, measure_ber, shares
 from .training import Loss, error_loss, train
 
@@ -167,22 +169,32 @@ class GreatestDistance(_OnBound):
 
 
 class Trained(Goal):
-    """Trains through the detector on a simulated loss. It serves any graph."""
+    """Trains through the detector on the simulated uncoded errors. It serves any graph."""
 
-    starts = (rotated, layered, rotated, parity)
+    starts: tuple[Start, ...] = (rotated, layered, rotated, parity)
 
-    def __init__(
-        self,
-        graph: FactorGraph,
-        order: int,
-        targets: Sequence[Target],
-        new_loss: Callable[[], Loss] = lambda: error_loss(_BATCH),
-    ) -> None:
+    def __init__(self, graph: FactorGraph, order: int, targets: Sequence[Target]) -> None:
         super().__init__(graph, order)
-        self._targets, self._new_loss = targets, new_loss
+        self._targets = targets
+
+    def new_loss(self) -> Loss:
+        return error_loss(_BATCH)
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        return train(codebook, self._targets, self._new_loss(), np.geomspace(0.04, 0.004, 400), rng)
+        return train(codebook, self._targets, self.new_loss(), np.geomspace(0.04, 0.004, 400), rng)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
-        return [train(codebook, self._targets, self._new_loss(), np.geomspace(0.015, 0.0004, 2500), rng)[0]]
+        return [train(codebook, self._targets, self.new_loss(), np.geomspace(0.015, 0.0004, 2500), rng)[0]]
+
+
+class LowestThreshold(Trained):
+    """Trains on the Eb/N0 at which the turbo receiver converges."""
+
+    starts = (spread,)
+
+    def __init__(self, graph: FactorGraph, order: int, targets: Sequence[Target], code: NrLdpc, outer: int) -> None:
+        super().__init__(graph, order, targets)
+        self._decoder, self._outer = DecoderModel(code), outer
+
+    def new_loss(self) -> Loss:
+        return TurboThreshold(self._decoder, self._outer)

@@ -10,11 +10,10 @@ from ..codebook.codebook import check_size
 from ..codebook.graph import MAX_USERS
 from ..coding import NrLdpc
 from .bound import MAX_OPERATIONS, QUICK_OPERATIONS
-from .exit_chart import DecoderModel, TurboThreshold
 from .graphs import LAYERED
 from .judge import ByErrors, Judge, Report, by_distance, pick
 from .network import Network
-from .objectives import Goal, GreatestDistance, LeastErrors, ScatteredLabels, SplitBits, Trained
+from .objectives import Goal, GreatestDistance, LeastErrors, LowestThreshold, ScatteredLabels, SplitBits, Trained
 from .progress import Progress, silent
 from .starts import jittered
 from .target import Target
@@ -71,8 +70,7 @@ def optimise(
         goal = _least_errors(graph, order, targets, bool(given))
     else:
         judge = ByErrors(targets, int(rng.integers(2**63)), ber, NrLdpc(*code), outer_iterations)
-        decoder = DecoderModel(NrLdpc(*code))
-        goal = Trained(graph, order, targets, lambda: TurboThreshold(decoder, outer_iterations))
+        goal = LowestThreshold(graph, order, targets, NrLdpc(*code), outer_iterations)
 
     population: list[tuple[Codebook, float]] = []
     for i in progress(range(starts), "starts"):

@@ -49,6 +49,24 @@ def rotated(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codeboo
     return Codebook(graph, tables)
 
 
+def spread(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """Each user's bits as a cube, turned at random across its resources. Users meet at evenly spaced angles.
+
+    The points are linear in the bits, which suits a receiver that hands single bits to a decoder.
+    """
+    signs, tables = 2.0 * symbol_bits(order) - 1, []
+    cubes = []
+    for user in range(graph.users):
+        size = max(len(graph.resources_of(user)), signs.shape[1])
+        turn = np.linalg.qr(np.eye(size) + rng.normal(0, 0.4, (size, size)))[0]
+        cubes.append(signs @ turn[: signs.shape[1]])
+    for k, users in enumerate(graph.users_on):
+        turns = np.exp(1j * np.pi * rng.permutation(len(users)) / len(users))
+        own = np.array([cubes[user][:, graph.resources_of(user).index(k)] for user in users])
+        tables.append(reduce(np.add.outer, own * turns[:, None]))
+    return Codebook(graph, tables)
+
+
 def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
     """One Gray-labelled QAM a resource, whose layers are its users, with random labels on each edge."""
     width, tables = order.bit_length() - 1, []

@@ -13,11 +13,10 @@ from scipy.optimize import linear_sum_assignment
 from .. import checks
 from ..codebook import Codebook, CodebookLike, FactorGraph, load_codebook
 from ..coding import NrLdpc
-from .exit_chart import DecoderModel, TurboThreshold
 from .graphs import LAYERED
 from .judge import ByErrors, Report, pick
 from .labelling import table_shape
-from .objectives import Trained
+from .objectives import LowestThreshold
 from .progress import Progress, silent
 from .starts import jittered
 from .target import Target
@@ -55,15 +54,14 @@ def turbo_labelling(
         raise ValueError(f"the codebooks to start from must have the same graph, and M = {shape[0]}")
     trials = checks.integer("trials", trials, 1)
     judge = ByErrors(targets, int(rng.integers(2**63)), ber, NrLdpc(*ldpc), outer_iterations)
-    decoder = DecoderModel(NrLdpc(*ldpc))
     points = Codebook(graph, [points.reshape(shape)] * graph.resources).tables[0].ravel()
-    free = Trained(graph, shape[0], targets, lambda: TurboThreshold(decoder, outer_iterations))
+    free = LowestThreshold(graph, shape[0], targets, NrLdpc(*ldpc), outer_iterations)
 
     def labelled(codebook: Codebook) -> Codebook:
         return Codebook(graph, [_assigned(table, points) for table in codebook.tables])
 
     def trial(number: int) -> Codebook:
-        start = given[number % len(given)] if given else free.improve(free.fresh(2 * number, rng), rng)[0]
+        start = given[number % len(given)] if given else free.improve(free.fresh(number, rng), rng)[0]
         start = Codebook(graph, [_aligned(table, points) for table in jittered(start, 0.05, rng).tables])
 
         def pull(tables: list[np.ndarray], share: float) -> list[np.ndarray]:
@@ -72,7 +70,7 @@ def turbo_labelling(
         def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
             return threshold(labelled(codebook), target, rng)
 
-        threshold = TurboThreshold(decoder, outer_iterations)
+        threshold = free.new_loss()
         return labelled(train(start, targets, loss, np.geomspace(0.04, 0.025, _STEPS), rng, pull)[0])
 
     found = [trial(number) for number in progress(range(trials), "labellings")]
