@@ -81,6 +81,17 @@ def test_parts_are_put_together_and_a_warning_says_how(tmp_path, variables, note
     assert note in said
 
 
+def test_cells_in_a_field_of_a_version_7_3_file(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        pages = [np.ascontiguousarray(page.T).view([("real", "f8"), ("imag", "f8")]) for page in USERS]
+        links = [[file.create_dataset(f"#refs#/{5 - j}", data=page).ref] for j, page in enumerate(pages)]
+        file.create_dataset("P/CB", data=links, dtype=h5py.ref_dtype)
+        file["P/itself"] = file["P"]
+    with pytest.warns(UserWarning, match="as pages"):
+        assert nlscma.load_codebook(tmp_path / "a.mat").fingerprint == HUAWEI.fingerprint
+
+
 def test_the_usual_layout_stays_where_the_data_allow_it(tmp_path, rng):
     for users in (USERS.real, USERS[:3], gaussian(rng, 3, 2, 4), gaussian(rng, 2, 4, 4)):
         codebook, _ = load(tmp_path, {"CB": users.transpose(1, 2, 0)})

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..storage import check_output
 
 DEFAULT_CODEBOOK = "nlcb4"
-CODEBOOK_HELP = "a built-in name (see `nlscma codebook list`), a file, or FILE:VARIABLE"
+CODEBOOK_HELP = "a built-in name (see `nlscma codebook list`), a file, FILE:VARIABLE or FILE:LAYOUT"
 CHANNELS = ("awgn", "rayleigh", "rician")
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 
