@@ -24,6 +24,7 @@ _BLOCKS = (
     "ber_meter",
     "bit_source",
     "channel_emulator",
+    "downconverter",
     "file_receiver",
     "file_sender",
     "file_viewer",
@@ -36,6 +37,7 @@ _BLOCKS = (
     "ofdm_transmitter",
     "turbo_decoder",
     "turbo_encoder",
+    "upconverter",
 )
 _HOMES = {name: home for home, names in _ARRAY_CODE.items() for name in names}
 _HOMES |= {name: f"blocks.{name}" for name in _BLOCKS}

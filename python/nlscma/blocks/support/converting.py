@@ -1,0 +1,55 @@
+"""What the two rate converters share."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ...rates import Downconverter, Upconverter
+from .base import Block, Ports
+
+_MOST_ITEMS = 2**17  # a call, so that the blocks after this one need not wait long
+
+
+class Converting(Block):
+    """Samples in and out, with each tag at its sample's time.
+
+    A burst, which a tag `length_key` gives, grows by the filter's lag, so that its end does not wait for the next.
+    """
+
+    def __init__(self, name: str, converter: Upconverter | Downconverter, length_key: str = "") -> None:
+        self._converter, self._length_key = converter, pmt.intern(length_key)
+        self._padding = np.zeros(converter.lag if length_key else 0, np.complex64)
+        super().__init__(name, Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 1))
+        self.set_output_multiple(math.ceil((len(self._padding) + 2) * converter.ratio))
+        self.set_relative_rate(float(converter.ratio))
+
+    def begin(self) -> None:
+        self._converter.reset()
+        self._taken = 0  # GNU Radio's own count starts again after `unlock`
+        self._left = 0  # of the burst
+
+    def _place(self, later: int) -> int:
+        """Among the items now being written, that of the input so many items later."""
+        ratio = self._converter.ratio
+        return math.ceil((self._taken + later) * ratio) - math.ceil(self._taken * ratio)
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        room = int(min(len(outputs[0]), _MOST_ITEMS) / self._converter.ratio) - len(self._padding)
+        count = min(len(inputs[0]), room, self._left or room)
+        for place, tag in self.tags_in(0, count):
+            if place >= count:
+                break
+            value = tag.value
+            if pmt.eq(tag.key, self._length_key) and pmt.is_integer(value) and pmt.to_long(value) > 0:
+                self._left = place + pmt.to_long(value)
+                count = min(count, self._left)
+                value = pmt.from_long(self._place(self._left + len(self._padding)) - self._place(place))
+            self.add_item_tag(0, self.nitems_written(0) + self._place(place), tag.key, value, tag.srcid)
+        x = np.concatenate([inputs[0][:count], self._padding]) if self._left == count else inputs[0][:count]
+        self._left, self._taken = max(0, self._left - count), self._taken + len(x)
+        samples = self._converter.convert(x)
+        outputs[0][: len(samples)] = samples
+        self.consume_each(count)
+        return len(samples)
