@@ -20,7 +20,9 @@ import yaml
 def scripts(tmp_path_factory):
     """The examples that need no radio. `grcc -r` hides a crash, so the tests run the scripts themselves."""
     folder = tmp_path_factory.mktemp("scripts")
-    compile_examples(folder, [path for name, path in EXAMPLES.items() if not name.startswith(("hackrf", "usrp"))])
+    compile_examples(
+        folder, [path for name, path in EXAMPLES.items() if not name.startswith(("hackrf", "usrp", "rtlsdr", "udp"))]
+    )
     return {"cwd": folder, "env": environment(folder)}
 
 

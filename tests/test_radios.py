@@ -1,47 +1,68 @@
-"""The real gr-soapy and gr-uhd blocks, on the test driver in soapy/, each process without a network."""
+"""The real gr-soapy and gr-uhd blocks, each process without a network.
+
+A HackRF and an RTL-SDR are their real SoapySDR drivers, over the stand-ins in soapy/ for their USB libraries. The other
+radios are the test driver there.
+"""
 
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.signal import resample
+
+from gnuradio import nlscma
+from gnuradio.nlscma.cli import doctor
+from gnuradio.nlscma.radios import discovery
 
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
-from support import NLSCMA, ROOT, missing, run, succeed, wait_for
+from support import NLSCMA, ROOT, gaussian, missing, run, succeed, wait_for
 
 USRP = "type=soapy,driver=testusrp"
+AIRS = ("NLSCMA_TEST_AIR", "NLSCMA_TEST_HACKRF", "NLSCMA_TEST_RTLSDR")
 
 
 @pytest.fixture(scope="module")
 def tools(tmp_path_factory):
     folder = tmp_path_factory.mktemp("radios")
-    compile_examples(folder, [path for name, path in EXAMPLES.items() if name.startswith(("hackrf", "usrp"))])
     probe = ["g++", "-E", "-x", "c++", "-include", "SoapySDR/Version.h", "/dev/null"]
     if not shutil.which("g++") or run(*probe).returncode:
         missing("g++ or libsoapysdr-dev")
-    (folder / "modules").mkdir()
-    (folder / "empty").mkdir()
-    source = ROOT / "tests" / "soapy" / "TestRadio.cpp"
-    succeed(
-        "g++", "-std=c++17", "-O2", "-shared", "-fPIC", source, "-lSoapySDR", "-o", folder / "modules" / "libtest.so"
+    for name in ("modules", "empty", "usb"):
+        (folder / name).mkdir()
+    builds = [["TestRadio.cpp", "-lSoapySDR", "-o", folder / "modules" / "libtest.so"]]
+    for driver, library in (("HackRF", "libhackrf"), ("rtlsdr", "librtlsdr")):
+        module = next(Path("/usr").glob(f"lib/**/SoapySDR/modules*/lib{driver}Support.so"), None)
+        module = module or missing(f"soapysdr-module-{driver.lower()}")
+        (folder / "modules" / module.name).symlink_to(module)
+        name = re.search(rf"{library}\.so\.\d+".encode(), module.read_bytes())[0].decode()
+        builds.append([f"{library}.cpp", "-pthread", "-o", folder / "usb" / name])
+    compiler = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC"]
+    jobs = [subprocess.Popen([*compiler, *build], cwd=ROOT / "tests" / "soapy") for build in builds]
+    compile_examples(
+        folder, [path for name, path in EXAMPLES.items() if name.startswith(("hackrf", "usrp", "rtl", "udp"))]
     )
+    assert [job.wait() for job in jobs] == [0] * 3
     return folder
 
 
 @pytest.fixture
 def bench(tools, tmp_path, rng):
-    """Options for a process with the test radio plugged in; `send` holds six files."""
+    """Options for a process with every radio plugged in, all on the file `air`; `send` holds six files."""
     (tmp_path / "air").touch()
     (tmp_path / "send").mkdir()
     for user in range(6):
-        (tmp_path / "send" / f"file{user}").write_bytes(rng.bytes(1 + 4000 * user))
+        (tmp_path / "send" / f"file{user}").write_bytes(rng.bytes(1 + 1500 * user))
     paths = {
         "SOAPY_SDR_PLUGIN_PATH": tools / "modules",
         "SOAPY_SDR_ROOT": tools / "empty",
-        "NLSCMA_TEST_AIR": tmp_path / "air",
+        "LD_LIBRARY_PATH": tools / "usb",
     }
+    paths |= dict.fromkeys(AIRS, tmp_path / "air")
     return {"cwd": tmp_path, "env": environment(tools) | {name: str(path) for name, path in paths.items()}}
 
 
@@ -54,22 +75,113 @@ def needs(radio):
         missing("uhd-soapysdr")
 
 
-@pytest.mark.parametrize("radio", ["hackrf", f"usrp:{USRP}", "soapy:driver=hackrf"])
-def test_the_commands_carry_files(bench, tmp_path, radio):
+def settings(log):
+    """The last value of each setting that reached the hardware."""
+    return {name: float(value) for name, value in re.findall(r"radio: (\w+) (\S+)", log)}
+
+
+def radiated(path):
+    return np.fromfile(path, np.int8).astype(np.float32).view(np.complex64) / 127
+
+
+def files(folder):
+    return sorted((folder / "send").iterdir())
+
+
+def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
+    common = "--freq", "915MHz", "--rate", "2M"
+    sent = succeed(*isolated(), *NLSCMA, "tx", *files(tmp_path), "--radio", "hackrf", *common, "--repeat", 2, **bench)
+    hackrf = settings(sent.stderr)
+    assert hackrf == {"rate": 8e6, "frequency": 913.75e6, "filter": 6e6, "txvga": 0, "stopped": 1}
+    assert "HackRF at 8 MS/s, modem at 2 MS/s, tuned 1.25 MHz below" in sent.stderr
+
+    # The HackRF leaks its carrier. The RTL-SDR's crystal, for its carrier and its samples, is 90 ppm fast.
+    x, crystal = radiated(tmp_path / "air"), 1 + 90e-6
+    busy = np.flatnonzero(x)
+    x = np.resize(np.concatenate([x[busy[0] - 10_000 : busy[-1]], np.zeros(2**22, x.dtype)]), 2**22) + 0.05
+    x = x * np.exp(2j * np.pi * (hackrf["frequency"] - 915e6 * crystal) / 8e6 * np.arange(len(x)))
+    y = resample(x, round(len(x) * 2.4 / 8 * crystal))
+    y = 0.5 * y + 0.02 + 0.01 * gaussian(rng, len(y))
+    np.round(127.4 + 128 * y.view(y.real.dtype)).astype(np.uint8).tofile(tmp_path / "air")
+
+    line = "rx", "--radio", "rtlsdr", *common, "--user", 3, "--out", "got", "--seconds", 100
+    heard = succeed(*isolated(), *NLSCMA, *line, **bench)
+    assert settings(heard.stderr) == {"rate": 2.4e6, "frequency": 915e6, "manual": 1, "gain": 15}
+    assert float(re.search(r"offset (\S+) kHz", heard.stdout)[1]) == pytest.approx(-82.35, abs=0.2)
+    assert contents(tmp_path / "got") == {"file3": (tmp_path / "send" / "file3").read_bytes()}
+
+    line = [*isolated(), sys.executable, tools / "rtlsdr_rx.py", "--freq", "915M", "--user", "5", "--out", "shown"]
+    with running(line, tmp_path / "log", **bench) as receiver:
+        wait_for(lambda: "verified" in (tmp_path / "log").read_text(), receiver)
+    assert contents(tmp_path / "shown") == {"file5": (tmp_path / "send" / "file5").read_bytes()}
+
+
+@pytest.mark.parametrize(
+    ("radio", "rate"),
+    [("soapy:driver=hackrf", "8M"), ("hackrf", "2M"), (f"usrp:{USRP}", "8M")],
+    ids=["8M", "2M", "X310"],
+)
+def test_the_commands_carry_files_to_their_last_frame(bench, tmp_path, radio, rate):
     needs(radio)
-    common = "--radio", radio, "--freq", "2.45G"
-    line = [*isolated(), *NLSCMA, "rx", *common, "--out", "got", "--record", "heard.sigmf-meta", "--seconds", "200"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **bench) as receiver:
-        try:
-            sent = succeed(*isolated(), *NLSCMA, "tx", *sorted((tmp_path / "send").iterdir()), *common, **bench)
-            said = receiver.communicate(timeout=200)[0]
-        finally:
-            receiver.kill()
-    assert receiver.returncode == 0, said
-    assert "offset +80.0 kHz" in said
-    assert set(re.findall(r"transmit gain \w+ (\S+)", sent.stderr)) == {"0"}
+    bench["env"]["NLSCMA_TEST_CLOCK"] = "200e6"
+    common = "--radio", radio, "--freq", "2.45G", "--rate", rate, "--gain", 30
+    sent = succeed(*isolated(), *NLSCMA, "tx", *files(tmp_path), *common, **bench)
+    line = "rx", *common, "--out", "got", "--record", "heard.sigmf-meta", "--format", "ci16_le", "--seconds", 100
+    heard = succeed(*isolated(), *NLSCMA, *line, **bench)
+    if "usrp" in radio:
+        assert {key: settings(sent.stderr)[key] for key in ("rate", "RF", "BB")} == {
+            "rate": 1e7,
+            "RF": 2445e6,
+            "BB": 5e6,
+        }
+        assert "offset +100.0 kHz" in heard.stdout
+    else:
+        assert (settings(sent.stderr)["txvga"], "amplifier 1" in sent.stderr + heard.stderr) == (30, False)
     succeed(*NLSCMA, "rx", "--recording", "heard.sigmf-meta", "--out", "again", **bench)
     assert contents(tmp_path / "got") == contents(tmp_path / "again") == contents(tmp_path / "send")
+
+
+def test_what_the_block_finishes_has_left_a_hackrf_and_a_late_frame_is_noticed(bench, tmp_path):
+    code = """
+import time
+from gnuradio import gr, nlscma
+from gnuradio.nlscma.radios.flowgraphs import transmit
+from gnuradio.nlscma.radios.radio import Radio
+opened = Radio("hackrf", 1e9, 8e6, sends=True).open()
+top, transmitter = gr.top_block(), nlscma.ofdm_transmitter(continuous=True)
+top.connect(transmitter, opened.block)
+transmitter.send(4, b"the last words")
+transmitter.finish()
+top.run()
+
+def slow():
+    for _ in range(2):
+        yield nlscma.OfdmTransmitter("nlcb4").frame([b"late"] + [None] * 5)
+        time.sleep(0.4)
+    yield nlscma.OfdmTransmitter("nlcb4").frame([b"late"] + [None] * 5)
+print(transmit(opened, slow()))
+"""
+    result = succeed(*isolated(), sys.executable, "-c", code, **bench)
+    assert int(result.stdout) > 0 and "falling behind" in result.stderr
+    assert nlscma.OfdmReceiver().feed(radiated(tmp_path / "air"))[0].packets == {4: b"the last words"}
+
+
+@pytest.mark.parametrize("line", ["tx send/file5 --repeat 100000", "rx --out got --record heard"])
+def test_a_closed_terminal_stops_the_radio_as_ctrl_c_does(bench, tmp_path, line):
+    log = tmp_path / "log"
+    line = [*isolated(), *NLSCMA, *line.split(), "--radio", "hackrf", "--freq", "1G", "--rate", "1M"]
+    with log.open("w") as file, subprocess.Popen(line, stdout=file, stderr=file, **bench) as process:
+        try:
+            wait_for(lambda: any(path.stat().st_size for path in [tmp_path / "air", *tmp_path.glob(".*data")]), process)
+            process.send_signal(signal.SIGHUP)
+            status = process.wait(60)
+        finally:
+            process.kill()
+    if "tx" in line:
+        assert (status, "stopped 1" in log.read_text(), "Sent" in log.read_text()) == (130, True, False)
+    else:
+        assert (status, "nothing but noise" in log.read_text()) == (1, True)
+        assert (tmp_path / "heard.sigmf-meta").exists() and (tmp_path / "heard.sigmf-data").stat().st_size
 
 
 @pytest.mark.parametrize(("radio", "device"), [("hackrf", ""), ("usrp", USRP)])
@@ -78,10 +190,10 @@ def test_the_flowgraphs_carry_files(tools, bench, tmp_path, radio, device):
 
     def start(end, *arguments):
         line = [*isolated(), sys.executable, tools / f"{radio}_{end}.py", "--freq", "2.45G", "--device", device]
-        return running([*line, *arguments], tmp_path / f"{end}.log", **bench)
+        return running([*line, "--samp-rate", "2M", *arguments], tmp_path / f"{end}.log", **bench)
 
     with start("tx", "--files", "send") as transmitter:
-        wait_for(lambda: (tmp_path / "air").stat().st_size > 6_000_000, transmitter)
+        wait_for(lambda: np.count_nonzero(np.fromfile(tmp_path / "air", np.int8)) > 6_000_000, transmitter)
     with start("rx", "--out", "got") as receiver:
         wait_for(lambda: (tmp_path / "rx.log").read_text().count("verified") == 6, receiver)
     assert contents(tmp_path / "got") == contents(tmp_path / "send")
@@ -99,25 +211,108 @@ def test_a_transmit_flowgraph_has_no_default_frequency(tools, bench, tmp_path):
     result = run(*isolated(), sys.executable, tools / "hackrf_tx.py", **bench)
     assert (result.returncode, (tmp_path / "air").stat().st_size) == (1, 0)
     assert "no default frequency" in result.stderr
+    # GRC before 3.10.5 drops such a snippet without a word.
+    assert [name for name, path in EXAMPLES.items() if "init_before_blocks" in path.read_text()] == []
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ("hackrf --rate 2.5e6", "whole MHz"),
-        ("soapy:driver=hackrf --rate 2.5e6", "Unsupported sample rate"),
-        (f"usrp:{USRP} --rate 30e6", "unsupported sample rate"),
-        ("hackrf --gain 60", "from 0 to 47"),
-        ("soapy:driver=none", "cannot open the radio"),
-        ("hackrf unplugged", "is it plugged in"),
-        ("usrp unplugged", "uhd_find_devices"),
-    ],
-)
-def test_a_radio_s_refusal_names_the_cause(bench, arguments, cause):
-    needs(arguments)
-    if arguments.endswith("unplugged"):
-        del bench["env"]["NLSCMA_TEST_AIR"]
-    radio = arguments.removesuffix("unplugged").split()
-    result = run(*isolated(), *NLSCMA, "tx", "send/file0", "--freq", "1e9", "--radio", *radio, **bench)
-    assert result.returncode == 1
-    assert cause in result.stderr
+def test_each_user_s_datagrams_cross_the_link(tools, bench):
+    code = """
+import socket, subprocess, sys
+subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+ears = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(6)]
+for user, ear in enumerate(ears):
+    ear.bind(("127.0.0.1", 53000 + user))
+    ear.settimeout(100)
+with subprocess.Popen([sys.executable, sys.argv[1]], stdout=subprocess.PIPE) as link:
+    try:
+        assert b"52000" in link.stdout.readline()
+        sent = [[bytes([user]) * size for size in (1, 2048, 100 + user)] for user in range(6)]
+        for user, datagrams in enumerate(sent):
+            for datagram in [bytes(2049), *datagrams]:
+                ears[0].sendto(datagram, ("127.0.0.1", 52000 + user))
+        print([[ear.recv(9999) for _ in range(3)] for ear in ears] == sent)
+    finally:
+        link.terminate()
+print(link.returncode)
+"""
+    assert succeed(*isolated(), sys.executable, "-c", code, tools / "udp_link.py", **bench).stdout == "True\n0\n"
+
+
+def in_one_process(code, cases, bench):
+    """Runs `code` for each case, and gives what it printed for each, the drivers included."""
+    loop = f"import os, sys\nfor case in {[*cases]!r}:\n    print('=====', file=sys.stderr, flush=True)\n"
+    body = "".join(f"    {line}\n" for line in code.strip().splitlines())
+    return succeed(*isolated(), sys.executable, "-c", loop + body, **bench).stderr.split("=====")[1:]
+
+
+SETTINGS = {
+    "'pluto', 915e6, 2e6, False": ("port A_BALANCED", {"rate": 5e6, "RF": 913.75e6, "filter": 5e6, "automatic": 0}),
+    "'pluto', 915e6, 4e6, True": ("gain 0 dB", {"rate": 4e6, "RF": 915e6, "filter": 4e6}),
+    "'lime', 2.45e9, 8e6, False": ("port LNAH", {"rate": 8e6, "filter": 8e6, "automatic": 0, "gain": 10}),
+    "'lime', 915e6, 1e6, True": ("port BAND1", {"rate": 2.5e6, "filter": 5e6, "gain": -12}),
+    "'soapy:driver=lime', 2.45e9, 8e6, False, antenna='lnaw'": ("LimeSDR at 8 MS/s, gain 10 dB, port LNAW", {}),
+    "'bladerf', 915e6, 8e6, False, radio_rate=20e6": ("5 MHz below", {"RF": 910e6, "filter": 20e6, "automatic": 0}),
+    "'rtlsdr', 1e9, 0.5e6, False, ppm=50": ("RTL-SDR at 2.4", {"frequency": round((1e9 - 312_500) / (1 + 50e-6))}),
+    "'hackrf', 1e9, 8.5e6, False, gain=50": ("at 11 MS/s", {"filter": 12e6, "lna": 24, "vga": 26}),
+}
+
+
+def test_each_radio_gets_its_rate_filter_gain_mode_and_port(bench):
+    code = "from gnuradio.nlscma.radios.radio import Radio\nprint(eval(f'Radio({case})').open(), file=sys.stderr)"
+    for (said, expected), log in zip(SETTINGS.values(), in_one_process(code, SETTINGS, bench), strict=True):
+        assert said in log
+        assert {name: settings(log)[name] for name in expected} == expected, log
+
+
+REFUSALS = {
+    "tx --radio hackrf --rate 2M --radio-rate 2.5e6": "whole MHz",
+    "tx --radio hackrf --rate 30M": "keeps up with 20 MS/s",
+    "tx --radio hackrf --radio-rate 4M": "does not fit",
+    "tx --radio hackrf --gain 60": "from 0 to 47",
+    "tx --radio hackrf --antenna RX2": "one of TX/RX",
+    "tx --radio hackrf --format ci8": "--format is for a recording",
+    "tx --radio rtlsdr": "only receive",
+    "tx --radio pluto --freq 50M": "cannot tune",
+    "tx --radio soapy:driver=none": "cannot open the radio",
+    f"tx --radio usrp:{USRP} --rate 30e6": "unsupported sample rate",
+    "tx --recording x --ppm 3": "--ppm is for a radio",
+    "tx --recording x --freq 5e12": "frequency",
+    "rx --radio rtlsdr": "lower --rate at both ends",
+    "rx --radio rtlsdr --rate 2M --freq 2G": "to 1764",
+    "rx --radio rtlsdr --rate 2M --freq 2.45G": "frequency in Hz",
+    "tx --radio hackrf unplugged": "is soapysdr-module-hackrf installed",
+    "tx --radio usrp unplugged": "uhd_find_devices",
+}
+
+
+def test_a_refusal_names_the_cause(bench):
+    needs("usrp")
+    code = f"""
+from gnuradio.nlscma.cli import main
+command, *options = case.removesuffix(" unplugged").split()
+for name in {AIRS} if case.endswith("unplugged") else ():
+    os.environ.pop(name, None)
+assert main([command, *(["send/file0"] if command == "tx" else ["--out", "got"]), "--freq", "1e9", *options]) == 1
+"""
+    for (case, cause), log in zip(REFUSALS.items(), in_one_process(code, REFUSALS, bench), strict=True):
+        assert cause in log.partition("nlscma: error:")[2], (case, log)
+
+
+def test_the_doctor_lists_radios(tools, bench, tmp_path):
+    del bench["env"]["NLSCMA_TEST_AIR"], bench["env"]["NLSCMA_TEST_RTLSDR"]
+    said = succeed(*isolated(), *NLSCMA, "doctor", "--radios", **bench).stdout
+    assert re.search(r"ok +HackRF One #0 1f: --radio hackrf:serial=0+1f\n", said)
+    assert "RTL-SDR: the driver is there, and finds none" in said
+
+
+def test_the_doctor_names_the_package_for_a_radio_without_a_driver(tmp_path, monkeypatch):
+    (tmp_path / "1-1").mkdir()
+    (tmp_path / "1-1" / "idVendor").write_text("0bda\n")
+    (tmp_path / "1-1" / "idProduct").write_text("2838\n")
+    uhd = "--\n-- UHD Device 0\n--\nDevice Address:\n    serial: 31A\n    name: \n    product: B210\n    type: b200\n"
+    monkeypatch.setattr(discovery, "USB_DEVICES", tmp_path)
+    monkeypatch.setattr(discovery, "_output", lambda command: uhd if len(command) == 1 else "[[], []]")
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    findings = list(doctor._radios())
+    assert findings[0].text == "B210: --radio usrp:serial=31A"
+    assert ["install soapysdr-module-rtlsdr" in found.fix for found in findings if found.level == "FAIL"] == [True]

@@ -1,12 +1,14 @@
-// A SoapySDR driver whose transmitter appends int8 samples to the file NLSCMA_TEST_AIR, and whose receiver
-// reads them as they come, with a carrier offset, DC and noise. Both keep to the sample rate.
+// A SoapySDR driver for the radios whose real drivers the tests do not run. Its transmitter appends int8 samples to
+// the file NLSCMA_TEST_AIR, and its receiver reads them as they come, with a carrier offset, DC and noise. Both keep to
+// the sample rate, and print their settings.
 //
-// As "hackrf" it has that radio's limits: whole-MHz rates, int8 conversion that wraps around, and no
-// transmission until a 131072-sample buffer is full. As "testusrp" it takes any rate and ends bursts.
+// "testusrp" has the clock NLSCMA_TEST_CLOCK, if that is set, and makes only whole fractions of it. The others have the
+// ports, filters and gains that those radios' drivers report.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cmath>
@@ -24,8 +26,9 @@ constexpr size_t BUFFER = 131072;
 
 struct Side {
     std::atomic<bool> active{false};
-    double rate = 8e6, frequency = 1e9, bandwidth = 8e6;
-    std::map<std::string, double> gains;
+    double rate = 8e6, bandwidth = 8e6, gain = 0;
+    std::string port;
+    std::map<std::string, double> frequencies;
     FILE* air = nullptr;
     Clock::time_point due;
 
@@ -36,55 +39,66 @@ struct Side {
     }
 };
 
+struct Model {
+    const char* driver;
+    std::vector<std::string> ports[2];  // by direction: sending, then receiving
+    SoapySDR::Range gains[2], filters[2];
+};
+const Model MODELS[] = {
+    {"testusrp", {{"TX/RX"}, {"RX2", "TX/RX"}}, {{0, 89}, {0, 76}}, {{2e5, 56e6}, {2e5, 56e6}}},
+    {"plutosdr", {{"A"}, {"A_BALANCED"}}, {{0, 89}, {0, 73}}, {{2e5, 10e6}, {2e5, 10e6}}},
+    {"lime", {{"BAND1", "BAND2"}, {"LNAL", "LNAH", "LNAW"}}, {{-12, 64}, {-12, 61}}, {{5e6, 40e6}, {1.4e6, 130e6}}},
+    {"bladerf", {{"TX"}, {"RX"}}, {{-24, 66}, {-15, 60}}, {{2e5, 56e6}, {2e5, 56e6}}},
+};
+
 class TestRadio : public SoapySDR::Device {
 public:
-    explicit TestRadio(bool hackrf) : hackrf(hackrf), noise(4099) {
+    explicit TestRadio(const Model& model) : model(model), noise(4099) {
         std::mt19937 random(1);
         std::normal_distribution<float> normal(0, 0.005f);
         for (auto& sample : noise) sample = {normal(random), normal(random)};
+        for (int direction : {0, 1}) sides[direction].port = model.ports[direction][0];
+        if (const char* hertz = std::getenv("NLSCMA_TEST_CLOCK")) clock = std::atof(hertz);
     }
 
-    std::string getDriverKey() const override { return hackrf ? "HackRF" : "testusrp"; }
+    std::string getDriverKey() const override { return model.driver; }
     size_t getNumChannels(int) const override { return 1; }
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
-    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
-    std::string getAntenna(int, size_t) const override { return "TX/RX"; }
-    size_t getStreamMTU(SoapySDR::Stream*) const override { return hackrf ? BUFFER : 2040; }
+    size_t getStreamMTU(SoapySDR::Stream*) const override { return 2040; }
+    double getMasterClockRate() const override { return clock ? clock : 32e6; }
 
-    std::vector<std::string> listGains(int direction, size_t) const override {
-        if (!hackrf) return {"PGA"};
-        if (direction == SOAPY_SDR_TX) return {"VGA", "AMP"};
-        return {"LNA", "AMP", "VGA"};
-    }
-    SoapySDR::Range getGainRange(int direction, size_t, const std::string& name) const override {
-        if (name == "PGA") return {0, 76, 1};
-        if (name == "AMP") return {0, 14, 14};
-        if (name == "LNA") return {0, 40, 8};
-        return direction == SOAPY_SDR_TX ? SoapySDR::Range(0, 47, 1) : SoapySDR::Range(0, 62, 2);
-    }
-    void setGain(int direction, size_t, const std::string& name, double gain) override {
-        sides[direction].gains[name] = gain;
-        if (direction == SOAPY_SDR_TX) std::fprintf(stderr, "test radio: transmit gain %s %g\n", name.c_str(), gain);
-    }
-    double getGain(int direction, size_t, const std::string& name) const override { return sides[direction].gains[name]; }
+    std::vector<std::string> listAntennas(int direction, size_t) const override { return model.ports[direction]; }
+    void setAntenna(int direction, size_t, const std::string& port) override { sides[direction].port = port; }
+    std::string getAntenna(int direction, size_t) const override { return sides[direction].port; }
 
-    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string&) const override { return {{0, 7.25e9}}; }
-    void setFrequency(int direction, size_t, const std::string&, double hertz, const SoapySDR::Kwargs&) override {
-        sides[direction].frequency = hertz;
-    }
-    double getFrequency(int direction, size_t, const std::string&) const override { return sides[direction].frequency; }
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
+    void setGainMode(int, size_t, bool automatic) override { say("automatic", automatic); }
+    std::vector<std::string> listGains(int, size_t) const override { return {"PGA"}; }
+    SoapySDR::Range getGainRange(int direction, size_t) const override { return model.gains[direction]; }
+    SoapySDR::Range getGainRange(int direction, size_t, const std::string&) const override { return model.gains[direction]; }
+    void setGain(int direction, size_t channel, double gain) override { setGain(direction, channel, "PGA", gain); }
+    void setGain(int direction, size_t, const std::string&, double gain) override { say("gain", sides[direction].gain = gain); }
+    double getGain(int direction, size_t, const std::string&) const override { return sides[direction].gain; }
 
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
-        if (!hackrf) return {{2e5, 20e6}};
-        SoapySDR::RangeList rates;
-        for (double rate = 1e6; rate <= 20e6; rate += 1e6) rates.emplace_back(rate, rate);
-        return rates;
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string& part) const override {
+        return {part == "RF" ? SoapySDR::Range(70e6, 6e9) : SoapySDR::Range(-16e6, 16e6)};
     }
-    void setSampleRate(int direction, size_t, double rate) override { sides[direction].rate = std::min(rate, 20e6); }
+    void setFrequency(int direction, size_t, const std::string& part, double hertz, const SoapySDR::Kwargs&) override {
+        const auto range = getFrequencyRange(direction, 0, part)[0];
+        say(part.c_str(), sides[direction].frequencies[part] = std::clamp(hertz, range.minimum(), range.maximum()));
+    }
+    double getFrequency(int direction, size_t, const std::string& part) const override {
+        return sides[direction].frequencies[part];
+    }
+
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{2e5, 20e6}}; }
+    void setSampleRate(int direction, size_t, double rate) override {
+        say("rate", sides[direction].rate = std::min(clock ? clock / std::round(clock / rate) : rate, 20e6));
+    }
     double getSampleRate(int direction, size_t) const override { return sides[direction].rate; }
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{0, 28e6}}; }
-    void setBandwidth(int direction, size_t, double hertz) override { sides[direction].bandwidth = hertz; }
+    SoapySDR::RangeList getBandwidthRange(int direction, size_t) const override { return {model.filters[direction]}; }
+    void setBandwidth(int direction, size_t, double hertz) override { say("filter", sides[direction].bandwidth = hertz); }
     double getBandwidth(int direction, size_t) const override { return sides[direction].bandwidth; }
 
     SoapySDR::Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&,
@@ -111,7 +125,7 @@ public:
         const size_t taken = std::min(count, BUFFER - held.size() / 2);
         const auto* parts = static_cast<const float*>(buffers[0]);
         for (size_t i = 0; i < 2 * taken; i++) held.push_back(static_cast<int8_t>(static_cast<int>(parts[i] * 127)));
-        const bool burstEnds = !hackrf && taken == count && (flags & SOAPY_SDR_END_BURST);
+        const bool burstEnds = taken == count && (flags & SOAPY_SDR_END_BURST);
         if (burstEnds) held.resize(held.size() + 2 * 1000);
         if (burstEnds || held.size() == 2 * BUFFER) {
             std::fwrite(held.data(), 1, held.size(), side.air);
@@ -151,7 +165,10 @@ public:
 private:
     static Side& of(SoapySDR::Stream* stream) { return *reinterpret_cast<Side*>(stream); }
 
-    const bool hackrf;
+    static void say(const char* name, double value) { std::fprintf(stderr, "radio: %s %.10g\n", name, value); }
+
+    const Model& model;
+    double clock = 0;
     mutable Side sides[2];
     std::vector<int8_t> held;
     std::vector<Sample> noise;
@@ -165,11 +182,15 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs&) {
     return {{{"label", "test radio"}}};
 }
 
-template <bool hackrf> SoapySDR::Device* make(const SoapySDR::Kwargs&) {
+template <int model> SoapySDR::Device* make(const SoapySDR::Kwargs&) {
     if (!std::getenv("NLSCMA_TEST_AIR")) throw std::runtime_error("no device matches");
-    return new TestRadio(hackrf);
+    return new TestRadio(MODELS[model]);
 }
 
-const SoapySDR::Registry asHackrf("hackrf", find, make<true>, SOAPY_SDR_ABI_VERSION);
-const SoapySDR::Registry asUsrp("testusrp", find, make<false>, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry ENTRIES[] = {
+    {MODELS[0].driver, find, make<0>, SOAPY_SDR_ABI_VERSION},
+    {MODELS[1].driver, find, make<1>, SOAPY_SDR_ABI_VERSION},
+    {MODELS[2].driver, find, make<2>, SOAPY_SDR_ABI_VERSION},
+    {MODELS[3].driver, find, make<3>, SOAPY_SDR_ABI_VERSION},
+};
 }  // namespace

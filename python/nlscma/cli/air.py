@@ -1,43 +1,48 @@
-"""The options that `tx` and `rx` share."""
+"""The options that a source and a sink of samples share."""
 
 import argparse
 from pathlib import Path
-from typing import Any
+
+from ..radios.kinds import KINDS
+from ..radios.radio import Radio
+from .options import decibels, hertz
 
 DEFAULT_RATE = 8e6
-_PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}
 
 
-def hertz(text: str) -> float:
-    """A positive number, such as 2.45e9 or 2.45G."""
-    try:
-        value = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
-        if 0 < value < 1e13:
-            return round(value, 3)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number such as 8e6, 8M or 2.45G")
-
-
-def add_arguments(parser: argparse.ArgumentParser, recording_help: str, gain_help: str) -> None:
-    where = parser.add_mutually_exclusive_group(required=True)
-    where.add_argument("--radio", metavar="RADIO", help="hackrf, usrp or soapy:ARGS; the first two take :ARGS too")
-    where.add_argument("--recording", type=Path, metavar="X.sigmf-meta", help=recording_help)
-    parser.add_argument("--freq", type=hertz, metavar="HZ", help="centre frequency; a radio has no default")
-    parser.add_argument(
-        "--rate", type=hertz, metavar="SPS", help="samples a second, the same at both ends (default 8e6)"
+def add_arguments(parser: argparse.ArgumentParser, sends: bool) -> "argparse._ArgumentGroup":
+    group = parser.add_argument_group("where the samples go" if sends else "where the samples come from")
+    where = group.add_mutually_exclusive_group(required=True)
+    kinds = ", ".join(kind for kind in KINDS if kind != "soapy" and not (sends and kind == "rtlsdr"))
+    where.add_argument("--radio", metavar="RADIO", help=f"{kinds} or soapy:ARGS; each takes :ARGS, such as :serial=1f")
+    recording = "write a SigMF recording" if sends else "read a recording, or with - a pipe"
+    where.add_argument("--recording", type=Path, metavar="X.sigmf-meta" if sends else "FILE", help=recording)
+    group.add_argument("--freq", type=hertz, metavar="HZ", help="the signal's centre; a radio has no default")
+    own = "" if sends else ", or a recording's"
+    group.add_argument("--rate", type=hertz, metavar="SPS", help=f"the modem's, at both ends (default 8M{own})")
+    group.add_argument(
+        "--radio-rate", type=hertz, metavar="SPS", help="the radio's or the recording's (default: one that suits it)"
     )
-    parser.add_argument("--gain", type=float, metavar="DB", help=gain_help)
+    gain = "the radio's lowest" if sends else "30 %% of the radio's range"
+    group.add_argument("--gain", type=decibels, metavar="DB", help=f"default: {gain}")
+    group.add_argument("--antenna", metavar="PORT", help="such as TX/RX or LNAH")
+    group.add_argument("--ppm", type=float, metavar="PPM", help="how fast the radio's crystal is; corrects the carrier")
+    return group
 
 
-def radio(args: argparse.Namespace) -> Any:
-    """The chosen Radio; None for a recording."""
+def refuse(args: argparse.Namespace, names: tuple[str, ...], use: str) -> None:
+    """Refuse those of these options that were given, and would be ignored."""
+    for name in names:
+        if getattr(args, name) is not None:
+            raise ValueError(f"--{name} is for {use}")
+
+
+def radio(args: argparse.Namespace, sends: bool) -> Radio | None:
+    """The chosen radio; None for a recording."""
     if args.radio is None:
-        if args.gain is not None:
-            raise ValueError("--gain is for a radio, not a recording")
+        refuse(args, ("gain", "antenna", "ppm"), "a radio, not a recording")
         return None
     if args.freq is None:
         raise ValueError("a radio needs --freq HZ: there is no default frequency; choose one that you may use")
-    from ..radios.radio import Radio
-
-    return Radio(args.radio, args.freq, args.rate or DEFAULT_RATE, args.gain)
+    rate = args.rate or DEFAULT_RATE
+    return Radio(args.radio, args.freq, rate, sends, args.radio_rate, args.gain, args.antenna, args.ppm or 0.0)

@@ -21,9 +21,9 @@ _BLOCK = 2**20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="one for each user (default: samples)")
-    options.add_codebook(parser)
+    parser.add_argument("--codebook", default="nlcb1", metavar="C", help=f"{options.CODEBOOK_HELP}; default nlcb1")
     options.add_channel(parser)
-    parser.add_argument("--ebn0", type=float, default=16.0, metavar="DB", help="default 16")
+    parser.add_argument("--ebn0", type=options.decibels, default=16.0, metavar="DB", help="default 16")
     parser.add_argument("--out", type=Path, default=Path("received"), metavar="DIR", help="default ./received")
     options.add_seed(parser)
 
@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> None:
     from ..radios.flowgraphs import loopback
 
     codebook, fading = load_codebook(args.codebook), Fading(args.channel, args.k_factor)
+    options.check_k_factor(args, args.channel)
     noise_variance(args.ebn0, codebook.bits_per_symbol)
     if len(args.files) > codebook.users:
         raise ValueError(f"there are {codebook.users} users, so give at most as many files, not {len(args.files)}")

@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
+from ..radios import discovery
+from ..radios.kinds import BY_DRIVER, KINDS
+from .options import printable
 
 _EXTRAS = {"matplotlib": "plots", "h5py": "MATLAB v7.3 files", "sigmf": "recordings", "distributed": "Dask clusters"}
 _TIMEOUT_SECONDS = 60
@@ -26,13 +29,15 @@ class Finding(NamedTuple):
     fix: str = ""
 
 
-def add_arguments(_parser: argparse.ArgumentParser) -> None:
-    pass
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--radios", action="store_true", help="list the radios and their drivers, and search the network"
+    )
 
 
-def run(_args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> int:
     failed = False
-    for finding in _findings():
+    for finding in _radios() if args.radios else _findings():
         print(f"{finding.level:4}  {finding.text}" + (f"\n      fix: {finding.fix}" if finding.fix else ""), flush=True)
         failed |= finding.level == "FAIL"
     return int(failed)
@@ -114,7 +119,8 @@ def _companion() -> Iterator[Finding]:
         return
     install = "nlscma install-grc (in a checkout, ./run grc needs no installing)"
     folders = companion.block_folders()
-    found = [path for folder in folders for path in folder.rglob("nlscma_mapper.block.yml")]
+    # Of two definitions of a block, GRC takes the last.
+    found = [path for folder in reversed(folders) for path in folder.rglob("nlscma_mapper.block.yml")]
     if not found:
         yield Finding("note", f"GRC does not see the blocks; it searches {', '.join(map(str, folders))}", install)
     elif _outdated(found[0].parent, companion.shipped("grc")):
@@ -127,6 +133,48 @@ def _companion() -> Iterator[Finding]:
         yield Finding("FAIL" if found else "note", f"GRC's Python ({python[-1]}) cannot import the blocks", install)
     if not _try(python, "import gi; gi.require_version('Gtk', '3.0')")[0]:
         yield Finding("FAIL", "GRC cannot load GTK 3", "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo")
+
+
+def _radios() -> Iterator[Finding]:
+    drivers: list[str] = []
+    found: list[tuple[str, dict[str, str]]] = []
+    try:
+        drivers, devices = discovery.ask_soapy()
+        # SoapySDR and UHD can each show the other's radios, and sound cards.
+        ours = (device for device in devices if device.get("driver") not in ("uhd", "audio"))
+        found += [(BY_DRIVER.get(device["driver"], "soapy"), device) for device in ours]
+    except OSError as error:
+        yield Finding("FAIL", str(error), "`nlscma doctor` checks GNU Radio, and `SoapySDRUtil --find` the drivers")
+    drivers = [driver for driver in drivers if driver != "uhd"]
+    if shutil.which("uhd_find_devices"):
+        drivers.append("uhd")
+        try:
+            found += [("usrp", device) for device in discovery.ask_uhd() if device.get("type") != "soapy"]
+        except OSError as error:
+            yield Finding("FAIL", f"UHD: {error}")
+    for name, device in found:
+        keys = ["driver"] * (name == "soapy") + [key for key in ("serial", "addr", "uri") if device.get(key)][:1]
+        choice = ":".join(filter(None, [name, ",".join(f"{key}={device[key]}" for key in keys)]))
+        label = device.get("label") or device.get("product") or KINDS[name].label
+        yield Finding("ok", printable(f"{label}: --radio {shlex.quote(choice)}"))
+    plugged_in = discovery.on_usb()
+    for name, kind in KINDS.items():
+        if name != "soapy" and name not in dict(found):
+            yield _unfound(name, kind.driver in drivers, name in plugged_in)
+
+
+def _unfound(name: str, has_driver: bool, is_on_usb: bool) -> Finding:
+    kind = KINDS[name]
+    if not has_driver:
+        install = f"sudo apt install {kind.package}, or the same from conda-forge or its source"
+        if is_on_usb:
+            return Finding("FAIL", f"{kind.label}: plugged in, but its driver is missing", install)
+        return Finding("note", f"{kind.label}: no driver", install)
+    if is_on_usb:
+        also = "run uhd_images_downloader" if name == "usrp" else "plug it in again"
+        fix = f"close any program that has it open, install its udev rules, and {also}"
+        return Finding("FAIL", f"{kind.label}: plugged in, but its driver cannot open it", fix)
+    return Finding("note", f"{kind.label}: the driver is there, and finds none")
 
 
 def _outdated(installed: Path, shipped: Path) -> bool:

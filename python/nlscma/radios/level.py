@@ -1,0 +1,102 @@
+"""What a radio hears, for when it is not a frame."""
+
+import math
+import time
+
+import numpy as np
+from scipy import fft
+
+_RAIL = 0.98
+_OVERLOAD = 1e-3  # of the samples clipped
+_BLOCK, _BINS = 512, 64
+_STRETCH = 2**23  # samples, for a recording, which is read faster than it was made
+_STANDS_OUT = 4  # times the floor's power
+_LOUD_DBFS = -25  # in our band; more than a radio's own noise at any sensible gain
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(max(power, 1e-12))
+
+
+class Level:
+    """Sums over some stretch of time."""
+
+    def __init__(self) -> None:
+        self.samples = self._clipped = self._spectra = 0
+        self._energy = self._loudest = self._quietest = 0.0
+        self._spectrum = np.zeros(_BINS)
+
+    def add(self, raw: np.ndarray, ours: np.ndarray) -> None:
+        """Take the radio's samples, and the same in the modem's band."""
+        if not len(raw):
+            return
+        with np.errstate(all="ignore"):
+            parts, some = raw.view(np.float32), raw[:: 1 + len(raw) // 4096]
+            if _RAIL <= max(parts.max(), -parts.min()) < 1.02:  # a recording of floats may have any scale
+                self._clipped += int(np.count_nonzero(np.abs(parts) >= _RAIL))
+            self._energy += float(np.nan_to_num(some.var(), posinf=0)) * len(raw)
+            self.samples += len(raw)
+            blocks = ours[: len(ours) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+            if not len(blocks):
+                return
+            parts = blocks.view(np.float32)
+            powers = np.nan_to_num(np.einsum("ij,ij->i", parts, parts) / _BLOCK - np.abs(blocks.mean(axis=1)) ** 2)
+            self._loudest = max(self._loudest, float(powers.max()))
+            self._quietest = min(self._quietest if self._spectra else math.inf, float(np.median(powers)))
+            pieces = blocks[:: 1 + len(blocks) // 8].reshape(-1, _BINS)
+            spectra = np.abs(fft.fft(pieces - pieces.mean(axis=1, keepdims=True))) ** 2
+            self._spectrum += np.nan_to_num(spectra.sum(axis=0), posinf=0)
+            self._spectra += len(pieces)
+
+    @property
+    def dbfs(self) -> float:
+        """The mean power without DC, against a carrier of full scale."""
+        return _decibels(self._energy / max(self.samples, 1))
+
+    @property
+    def clipping(self) -> bool:
+        return self._clipped > _OVERLOAD * self.samples
+
+    def __str__(self) -> str:
+        return f"level {self.dbfs:.0f} dBFS" + ", CLIPPING" * self.clipping if self.samples else "no samples"
+
+    def heard(self) -> str:
+        """What there is instead of frames: nothing, overload, or energy that is not ours."""
+        if not self.samples:
+            return "the radio gives no samples"
+        if self.clipping:
+            return "overload; lower the gain"
+        if self.has_energy:
+            return "energy that is not ours, or not at this rate"
+        return "nothing but noise" if self._energy else "nothing at all"
+
+    @property
+    def has_energy(self) -> bool:
+        band = self._spectrum[np.r_[1:26, -25:0]]
+        has_peak = self._spectra >= 64 and band.max() > _STANDS_OUT * np.quantile(band, 0.2)
+        has_bursts = self._loudest > _STANDS_OUT * max(self._quietest, 2**-16)  # 8 bits flicker below that
+        return bool(has_peak or has_bursts or _decibels(self._quietest) > _LOUD_DBFS)
+
+
+class LevelWatch:
+    """The level over the last second or so, and over the most telling such stretch."""
+
+    def __init__(self) -> None:
+        self._current, self._began = Level(), time.monotonic()
+        self._last: Level | None = None
+        self._loudest = Level()
+
+    def add(self, raw: np.ndarray, ours: np.ndarray) -> None:
+        if time.monotonic() > self._began + 1 or self._current.samples > _STRETCH:
+            self._loudest, self._last = self.loudest, self._current
+            self._current, self._began = Level(), time.monotonic()
+        self._current.add(raw, ours)
+
+    @property
+    def recent(self) -> Level:
+        return self._last or self._current
+
+    @property
+    def loudest(self) -> Level:
+        stretches = self._loudest, self._current
+        return max(stretches, key=lambda level: (level.clipping, level.has_energy, level.samples > 0, level.dbfs))
