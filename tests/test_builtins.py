@@ -55,6 +55,7 @@ def test_a_new_built_in_takes_one_file(tmp_path):
     succeed(*LISTER, "--root", tmp_path)
     assert "| `mine` | 1 x 1 | 2 | plain BPSK |" in (tmp_path / "docs" / "codebooks.md").read_text()
     assert "options: [auto, mine, huawei," in (tmp_path / "grc" / "nlscma_ofdm_receiver.block.yml").read_text()
+    assert "options: [none, mine, huawei," in (tmp_path / "grc" / "nlscma_ber_display.block.yml").read_text()
     new.write_text(json.dumps(json.loads(new.read_text()) | {"tables": [[[0, 1], [0, -1]]]}))
     assert "has changed since it was sealed" in run(*LISTER, "--root", tmp_path).stderr
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from gnuradio.nlscma import Codebook, load_codebook
 from gnuradio.nlscma.codebook.baselines import BASELINES
 
-_MENU = re.compile(r"(?ms)(^- id: codebook\n(?:  [^\n]*\n)*?)  options: \[(auto, )?.*?\]")
+_MENU = re.compile(r"(?ms)(^- id: codebook\n(?:  [^\n]*\n)*?)  options: \[((?:auto|none), )?.*?\]")
 _TABLE = re.compile(r"(?m)^\| built in \|.*\n(?:\|.*\n)*")
 
 
