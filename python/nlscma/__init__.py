@@ -35,6 +35,8 @@ _BLOCKS = (
     "ofdm_framer",
     "ofdm_receiver",
     "ofdm_transmitter",
+    "pattern_meter",
+    "pattern_source",
     "turbo_decoder",
     "turbo_encoder",
     "upconverter",

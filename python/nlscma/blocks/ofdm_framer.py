@@ -53,6 +53,7 @@ class ofdm_framer(Block):
 
     def begin(self) -> None:
         self._unsent = self._unsent[:0]  # the rest of a frame would be a burst without its tag
+        self._framer.number, self._count, self._marks = 0, 0, []  # a new run is a new stream, as its source knows
 
     def forecast(self, _noutput_items: int, _ninputs: int) -> list[int]:
         """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
