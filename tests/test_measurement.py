@@ -78,6 +78,12 @@ def test_added_noise_allows_for_the_recording_s_own_and_can_cost_frames(rng):
     assert list(ledger.out_of_reach().values()) == [[9.5]]
 
 
+def test_a_clean_recording_s_clipped_peaks_are_not_taken_for_fades():
+    curves = measured(np.concatenate(list(PatternTransmitter(["nlcb1"]).frames(10))), ebn0_db=[10]).curves()
+    reference.compare(curves)
+    assert curves[0][0].record()["simulated_ber"] == pytest.approx(2.6e-4, rel=0.25)
+
+
 def test_echoes_are_the_channel_s_cost_and_a_poor_estimate_is_the_link_s(rng):
     frames = list(PatternTransmitter(["nlcb1"]).frames(12))
     (still,) = curves = measured(air(rng, frames, 40, taps=ECHOES), ebn0_db=[10]).curves()

@@ -10,31 +10,41 @@ from .. import checks
 from ..codebook import load_codebook
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
-from . import options, sink
+from . import air, options, sink, tx_pattern
 
 _MAX_REPEATS = 10**6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one for each user")
-    parser.add_argument("--repeat", type=options.count, default=1, metavar="N", help="send N times over (default 1)")
-    options.add_codebook(parser)
-    parser.add_argument("--ldpc", type=options.code_size, default=(384, 512), metavar="K,N", help="default 384,512")
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="one for each user")
+    parser.add_argument("--repeat", type=options.count, metavar="N", help="send N times over (default 1)")
+    books = f"{options.CODEBOOK_HELP}; default {options.DEFAULT_CODEBOOK}; with --test, several"
+    parser.add_argument("--codebook", nargs="+", action="append", metavar="C", help=books)
+    parser.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="default 384,512; with --test, uncoded")
     parser.add_argument(
         "--air-version", type=int, choices=(1, 2), default=2, help="default 2; 1 is for receivers from gr-nlscma 0.1"
     )
+    tx_pattern.add_arguments(parser)
     sink.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    out = sink.Sink(args)
-    repeats = checks.integer("--repeat", args.repeat, 1, _MAX_REPEATS)
-    codebook = load_codebook(args.codebook)
-    batch = Batch(args.files, codebook.users)
+    if args.test:
+        tx_pattern.run(args)
+        return
+    air.refuse(args, tx_pattern.OPTIONS, "--test")
+    names = args.codebook or [[options.DEFAULT_CODEBOOK]]
+    files = args.files + [Path(name) for given in names for name in given[1:]]  # as in --codebook C FILE
+    if not files:
+        raise ValueError("give the files to send, or --test")
+    out, (k, n) = sink.Sink(args), args.ldpc or (384, 512)
+    repeats = checks.integer("--repeat", 1 if args.repeat is None else args.repeat, 1, _MAX_REPEATS)
+    codebook = load_codebook(names[-1][0])
+    batch = Batch(files, codebook.users)
     labels = batch.labels
-    modem = OfdmTransmitter(codebook, args.ldpc[0], args.ldpc[1], args.air_version)
+    modem = OfdmTransmitter(codebook, k, n, args.air_version)
     if modem.max_bytes < MAX_PACKET_BYTES:
-        raise ValueError(f"with LDPC {args.ldpc[0]},{args.ldpc[1]} a file's packets do not fit a frame; raise the rate")
+        raise ValueError(f"with LDPC {k},{n} a file's packets do not fit a frame; raise the rate")
     count = repeats * max(label.chunks for label in labels)
 
     def frames() -> Iterator[np.ndarray]:

@@ -112,17 +112,17 @@ class Ledger:
         return {scheme: levels for scheme, levels in found.items() if levels}
 
     def _count(self, reading: Reading) -> None:
-        scheme, cells = reading.scheme, reading.cells
-        assert scheme and cells and reading.label
+        scheme = reading.scheme
+        assert scheme and reading.label
         self.heard += 1
         self.strongest[scheme] = max(self.strongest.get(scheme, -math.inf), reading.ebn0_db)
         for point in self._points_at(scheme, self._level.snr_db - reading.label.backoff_db):
             if not self._levels:
-                point.add(reading, cells)
+                point.add(reading)
             elif point.nominal_db not in reading.noisier:
                 point.too_weak += 1
             elif again := reading.noisier[point.nominal_db]:
-                point.add(again, cells)
+                point.add(again)
             else:
                 point.missed += 1
 

@@ -55,6 +55,7 @@ class Reading(Frame):
     raw_errors: int = 0  # before decoding
     cells: Cells | None = field(default=None, repr=False)
     # The frame again with noise added, by Eb/N0: None if it was then missed; absent if it is too weak for that.
+    # Of their `cells`, only the gains are their own.
     noisier: dict[float, "Reading | None"] = field(default_factory=dict, repr=False)
 
 
@@ -86,6 +87,7 @@ class Meter:
         method: str = "sum-product",
         ebn0_db: Sequence[float] = (),
         seed: int = 0,
+        live: bool = False,
     ) -> None:
         self._given = {book.fingerprint: book for book in map(load_codebook, codebooks)}
         self._detector, self._seed = (iterations, method), checks.integer("the seed", seed, 0)
@@ -93,13 +95,19 @@ class Meter:
         checks.integer("the number of Eb/N0 values", len(self.levels), 0, MAX_LEVELS)
         self._schemes: dict[tuple[int, tuple[int, int] | None], Scheme] = {}
         self._lock = threading.Lock()
-        self.synchroniser = _Counting()
+        self._counting, self._live = _Counting(), live
+        self.synchroniser: Synchroniser = self._counting
         Scheme(load_codebook("nlcb1"), None, *self._detector)  # checks the detector's settings
 
+    @property
+    def samples(self) -> int:
+        """How many it has been given."""
+        return self._counting.samples
+
     def prepare(self) -> None:
-        """Compile all that a frame could call for, so that a live stream never waits for it."""
+        """If the stream is `live`, compile all that a frame could call for, so that it never waits for that."""
         books = {(b.resources, b.users, b.order): b for b in (*builtins().values(), *self._given.values())}
-        for book in books.values():
+        for book in books.values() if self._live else ():
             meter = Meter([book], *self._detector, self.levels[:1])
             meter.feed(PatternTransmitter([book], (384, 512)).frame(0))
 
@@ -185,7 +193,9 @@ class Meter:
         samples[_LEAD:-_TRAIL] += capture.samples
         found = [c for part in Synchroniser().batches(samples) for c in part if c.header == capture.header]
         again = batches(found[:1], self._read, self._decode)
-        return replace(again[0], cells=None) if again and not again[0].problem else None
+        if not again or not (cells := again[0].cells) or not reading.cells:
+            return None
+        return replace(again[0], cells=reading.cells._replace(h=cells.h.real.copy(), rms_gain=cells.rms_gain))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..simulation.results import VERSION, error_columns
 from ..simulation.tally import Tally
-from .meter import Cells, Reading
+from .meter import Reading
 from .scheme import BITS, BLOCKS, USERS, Scheme
 
 _KEPT_CODEWORDS = 2**16
@@ -52,8 +52,10 @@ class MeasuredPoint:
         self._frame_squares = np.zeros(len(self._counts))
         self._ebn0 = self._snr = self._evm = 0.0  # sums over the frames
 
-    def add(self, reading: Reading, cells: Cells) -> None:
-        """A frame that was heard. `cells` are its own from before any noise was added."""
+    def add(self, reading: Reading) -> None:
+        """A frame that was heard."""
+        cells = reading.cells
+        assert cells
         groups = len(cells.h) // self.scheme.pattern.group
         self.heard += 1
         self._groups += groups
