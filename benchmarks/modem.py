@@ -29,9 +29,10 @@ def recording(path, frames, snr_db, **faults):
     return path
 
 
-def pdu_frames(size, count, version=2):
+def pdu_frames(sizes, count, version=2):
+    """Each frame's PDUs have one of the sizes."""
     transmitter, rng = nlscma.OfdmTransmitter("nlcb4", air_version=version), np.random.default_rng(0)
-    return (transmitter.frame([rng.bytes(size) for _ in range(6)]) for _ in range(count))
+    return (transmitter.frame([rng.bytes(size) for _ in range(6)]) for size in rng.choice(np.ravel(sizes), count))
 
 
 def bare_frames(count):
@@ -138,6 +139,7 @@ def cases(folder, release):
         "1000-byte PDUs": row(pdus, pdu_frames(1000, 600), 3600),
         "the same on one thread": row(lambda path: pdus(path, threads=1), pdu_frames(1000, 600), 3600),
         "20-byte PDUs": row(pdus, pdu_frames(20, 3000), 18000),
+        "any size up to 1000 bytes": row(pdus, pdu_frames(range(1001), 600), 3600),
         "at threshold": row(pdus, pdu_frames(1000, 300), 1800, THRESHOLD_DB),
         "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
         "noise alone, one core": row(lambda path: on_one_core(lambda: pdus(path)), [np.zeros(2**25, "c8")], 0),

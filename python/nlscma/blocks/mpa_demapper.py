@@ -12,6 +12,8 @@ from ..detection import MpaDetector
 from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
 from .support.demapping import Demapping
 
+_RUN_CODEWORDS = 2**13  # few enough to stay in the processor's cache
+
 
 class mpa_demapper(Demapping):
     """Complex samples in, K a codeword, and optionally their gains; a stream of bits out for each user.
@@ -61,14 +63,17 @@ class mpa_demapper(Demapping):
         self._detector = MpaDetector(**settings | changes)
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        detector = self._detector
+        detector, written = self._detector, 0
         width = detector.codebook.bits_per_symbol
-        run = self.take(inputs, len(outputs[0]) // width)
-        llr = detector.detect(run.y, self._n0, run.h)
-        values = llr if self._soft else llr > 0
-        symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
-        for port, user in enumerate(self._users):
-            outputs[port][: len(llr) * width].view(symbols.dtype)[:] = symbols[:, user]
-            for place, tag in run.tags:
-                self.pass_tag(port, place // self._resources * width, tag)
-        return len(llr) * width
+        while min(map(len, inputs)) >= self._resources and (room := (len(outputs[0]) - written) // width):
+            run = self.look_at(inputs, min(room, _RUN_CODEWORDS))
+            llr = detector.detect(run.y, self._n0, run.h)
+            values = llr if self._soft else llr > 0
+            symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
+            for port, user in enumerate(self._users):
+                outputs[port][written : written + len(llr) * width].view(symbols.dtype)[:] = symbols[:, user]
+                for place, tag in run.tags:
+                    self.pass_tag(port, written + place // self._resources * width, tag)
+            self.consume_each(run.used)
+            inputs, written = [stream[run.used :] for stream in inputs], written + len(llr) * width
+        return written

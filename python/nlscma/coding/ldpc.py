@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..jit import kernel
 from . import min_sum
-from .construction import Rows, check_size, construct
+from .construction import check_size, construct
 
 MAX_ITERATIONS = 1000
 
@@ -32,8 +32,12 @@ class NrLdpc:
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Codewords, uint8 [frames, n], of bits [frames, k]."""
-        code = self._code
-        return _encode(checks.bits("bits", bits, (None, self.k)), code.parities, code.sent, code.variables)
+        code, given = self._code, checks.bits("bits", bits, (None, self.k))
+        if self.k % 8 or given.ctypes.data % 8:
+            given = np.pad(given, ((0, 0), (0, -self.k % 8)))
+        codewords = np.empty((len(given), -(-self.n // 8)), np.uint64)
+        _encode(given.view(np.uint64), tuple(code.parities), code.sent, code.variables, codewords)
+        return np.ascontiguousarray(codewords.view(np.uint8)[:, : self.n])
 
     def decode(self, llr: ArrayLike, iterations: int = 20) -> np.ndarray:
         """Message bits, uint8 [frames, k], from LLRs log P(1) / P(0), [frames, n].
@@ -56,7 +60,7 @@ class NrLdpc:
 
         def run(part: np.ndarray, start: int) -> None:
             outputs = bits[start:], extrinsic[start:], failed[start:]
-            min_sum.decode(code.checks, code.sent, code.variables, self.k, iterations, part, room, *outputs)
+            min_sum.decode(tuple(code.checks), code.sent, code.variables, self.k, iterations, part, room, *outputs)
 
         if whole or not count:
             run(given[:whole], 0)
@@ -69,25 +73,24 @@ class NrLdpc:
 
 
 @kernel
-def _encode(messages: np.ndarray, parities: Rows, sent: np.ndarray, variables: int) -> np.ndarray:
-    """Eight frames at a time, one in each bit of a byte."""
-    count, k = messages.shape
-    codewords = np.empty((count, len(sent)), np.uint8)
-    bits, chosen = np.empty(variables, np.uint8), np.empty(len(sent), np.uint8)
-    starts, terms = parities
-    for first in range(0, count, 8):
-        bits[:] = 0
-        for frame in range(first, min(first + 8, count)):
-            for i in range(k):
-                bits[i] |= messages[frame, i] << (frame - first)
+def _encode(messages: np.ndarray, parities: tuple, sent: np.ndarray, variables: int, codewords: np.ndarray) -> None:
+    """Eight frames at a time, one in each bit of a byte. The rows are uint64, so as to move eight bytes at once."""
+    words, chosen = np.empty(variables // 8 + 1, np.uint64), np.zeros(codewords.shape[1], np.uint64)
+    bits, sent_bits, (starts, terms) = words.view(np.uint8), chosen.view(np.uint8), parities
+    for first in range(0, len(messages), 8):
+        frames = range(first, min(first + 8, len(messages)))
+        for i in range(len(words)):
+            words[i] = 0
+        for frame in frames:
+            for i in range(messages.shape[1]):
+                words[i] |= messages[frame, i] << np.uint64(frame - first)
         for row in range(len(starts) - 1):
             parity = 0  # the new bit, first in its list, is still zero
             for term in range(starts[row], starts[row + 1]):
                 parity ^= bits[terms[term]]
             bits[terms[starts[row]]] = parity
         for i in range(len(sent)):
-            chosen[i] = bits[sent[i]]
-        for frame in range(first, min(first + 8, count)):
-            for i in range(len(sent)):
-                codewords[frame, i] = (chosen[i] >> (frame - first)) & 1
-    return codewords
+            sent_bits[i] = bits[sent[i]]
+        for frame in frames:
+            for i in range(len(chosen)):
+                codewords[frame, i] = (chosen[i] >> np.uint64(frame - first)) & np.uint64(0x0101010101010101)

@@ -108,7 +108,7 @@ def _unsatisfied(checks: Rows, beliefs: Memory, k: int, active: Vector) -> Vecto
 
 @kernel
 def decode(
-    checks: Rows,
+    fields: tuple,
     sent: np.ndarray,
     variables: int,
     k: int,
@@ -120,6 +120,7 @@ def decode(
     failed: np.ndarray,
 ) -> None:
     """Decode llr [a multiple of FRAMES, n] into bits [.., k rounded up to 4], and extrinsic unless it is empty."""
+    checks = Rows(*fields)  # numba is slow to find the type of a named tuple
     n, edges, words = llr.shape[1], len(checks.variables), bits.shape[1] // 4
     beliefs = view(room, 1)
     messages = beliefs + variables

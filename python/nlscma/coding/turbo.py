@@ -17,7 +17,7 @@ from .ldpc import MAX_ITERATIONS, NrLdpc
 CERTAIN = 25.0  # the prior LLR of a bit whose block checks
 # A decoder that fails is a little too sure of its LLRs.
 TRUST = 0.85
-_SLICE_CODEWORDS = 2**15  # small enough to stay in the processor's cache
+_SLICE_CODEWORDS = 2**16  # small enough to stay in the processor's cache
 
 
 class Decoded(NamedTuple):

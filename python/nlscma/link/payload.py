@@ -32,15 +32,17 @@ def pack(link: TurboMpa, sequence: int, pdus: Sequence[bytes | None]) -> np.ndar
     return np.unpackbits(rows, axis=1, count=bits).reshape(len(pdus), blocks, -1).swapaxes(0, 1)
 
 
-def unpack(bits: np.ndarray, sequences: Sequence[int], lengths: Sequence[dict[int, int]]) -> list[dict[int, bytes]]:
-    """From message bits [frames, blocks, J, k], each frame's PDUs by user: those with a length, and a good CRC."""
-    rows = np.packbits(bits.swapaxes(1, 2).reshape(len(bits), bits.shape[2], -1), axis=2)
-    frames: list[dict[int, bytes]] = []
-    for users, sequence, wanted in zip(rows, sequences, lengths, strict=True):
-        frames.append(packets := {})
-        for user, length in wanted.items():
-            size = length + CRC_BYTES
-            data = (users[user, :size] ^ _scrambler(sequence, user, size)).tobytes()
-            if zlib.crc32(pdu := data[:length]).to_bytes(CRC_BYTES, "big") == data[length:]:
-                packets[user] = pdu
-    return frames
+def as_bytes(bits: np.ndarray) -> np.ndarray:
+    """Message bits [frames, blocks, J, k] as bytes [frames, J, bytes]."""
+    return np.packbits(bits.swapaxes(1, 2).reshape(len(bits), bits.shape[2], -1), axis=2)
+
+
+def unpack(rows: np.ndarray, sequence: int, lengths: dict[int, int]) -> dict[int, bytes]:
+    """From a frame's bytes [J, bytes], the PDUs of these users and lengths that have a good CRC."""
+    packets = {}
+    for user, length in lengths.items():
+        size = length + CRC_BYTES
+        data = (rows[user, :size] ^ _scrambler(sequence, user, size)).tobytes()
+        if zlib.crc32(pdu := data[:length]).to_bytes(CRC_BYTES, "big") == data[length:]:
+            packets[user] = pdu
+    return packets

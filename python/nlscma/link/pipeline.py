@@ -14,7 +14,7 @@ from ..phy.synchroniser import CHUNK, Capture, Synchroniser
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
-_LIVE_BACKLOG = 32  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
+_LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
 
 
 class Modem(Protocol):

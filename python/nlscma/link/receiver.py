@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
@@ -12,11 +14,18 @@ from ..phy.demodulator import demodulate
 from ..phy.layout import symbols_for
 from ..phy.synchroniser import Capture, Synchroniser
 from . import payload
-from .batching import batches
+from .batching import batches, groups
 from .codebooks import amplitude, builtins, check_users, recognise
 from .frame import Frame, equalised
 from .labels import MAX_USERS, PDUS, PduLabel, wrong_kind
 from .transmitter import OfdmTransmitter
+
+
+class _Contents(NamedTuple):
+    version: int
+    blocks: int
+    sequence: int
+    lengths: dict[int, int]  # of the wanted PDUs, by user
 
 
 @lru_cache(maxsize=8)
@@ -34,9 +43,8 @@ class OfdmReceiver:
         self._given = given = None if codebook is None else load_codebook(codebook)
         if given:
             check_users(given)
-        self._user = (
-            None if user is None else checks.integer("user", user, 0, (given.users if given else MAX_USERS) - 1)
-        )
+        most = given.users if given else MAX_USERS
+        self._user = None if user is None else checks.integer("user", user, 0, most - 1)
         self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
@@ -60,8 +68,8 @@ class OfdmReceiver:
         """The synchroniser's captures as frames. It keeps no state, so several threads may call it."""
         return batches(captures, self._read, self._decode)
 
-    def _read(self, capture: Capture) -> Frame | tuple[tuple[TurboMpa, int], dict[int, int]]:
-        """The code and its blocks, and the length of each wanted PDU; or the frame, if it cannot be decoded."""
+    def _read(self, capture: Capture) -> Frame | tuple[TurboMpa, _Contents]:
+        """The frame's code and what it holds; or the frame, if it cannot be decoded."""
         header, lengths = capture.header, {}
         if header is None:
             return Frame.unread(capture, capture.problem)
@@ -75,28 +83,35 @@ class OfdmReceiver:
                 raise ValueError(capture.problem)
             link = _link(book := recognise(label.fingerprint, self._given), label.k, label.n)
             blocks = payload.blocks_needed(link, max(sent.values(), default=0))
-            if (
-                symbols_for(blocks * link.codewords, book.resources) != header.symbols
-                or max(sent, default=0) >= book.users
-            ):
+            symbols = symbols_for(blocks * link.codewords, book.resources)
+            if symbols != header.symbols or max(sent, default=0) >= book.users:
                 raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
         except ValueError as error:
             return Frame.unread(capture, str(error), lost=tuple(lengths))
-        return (link, blocks), lengths
+        return link, _Contents(header.version, blocks, header.sequence, lengths)
 
-    def _decode(
-        self, shape: tuple[TurboMpa, int], captures: list[Capture], lengths: list[dict[int, int]]
-    ) -> list[Frame]:
-        link, blocks = shape
-        book = link.codebook
-        y, h, qualities = demodulate(captures, blocks * link.codewords, book.resources, amplitude(book))
-        by_block = (-1, link.codewords, book.resources)
-        bits = link.decode(y.reshape(by_block), 1.0, h.reshape(by_block), self._user).bits
-        sequences = [capture.header.sequence for capture in captures if capture.header]
-        decoded = payload.unpack(bits.reshape(len(captures), blocks, *bits.shape[1:]), sequences, lengths)
-        return [
-            Frame.read(capture, book, quality, points, packets=packets, lost=tuple(j for j in sent if j not in packets))
-            for capture, quality, points, sent, packets in zip(
-                captures, qualities, equalised(y, h), lengths, decoded, strict=True
-            )
+    def _decode(self, link: TurboMpa, captures: list[Capture], contents: list[_Contents]) -> list[Frame]:
+        """Frames of one length are demodulated together, and the code blocks of all are decoded together."""
+        book, alike = link.codebook, groups((one.version, one.blocks) for one in contents)
+        receptions = [
+            demodulate([captures[i] for i in places], blocks * link.codewords, book.resources, amplitude(book))
+            for (_, blocks), places in alike.items()
         ]
+        by_block = (-1, link.codewords, book.resources)
+        y = _joined([reception.y.reshape(by_block) for reception in receptions])
+        h = _joined([reception.h.reshape(by_block) for reception in receptions])
+        bits, frames = link.decode(y, 1.0, h, self._user).bits, {}
+        for ((_, blocks), places), reception in zip(alike.items(), receptions, strict=True):
+            ours, bits = bits[: len(places) * blocks], bits[len(places) * blocks :]
+            rows = payload.as_bytes(ours.reshape(len(places), blocks, *bits.shape[1:]))
+            for i, data, quality, points in zip(
+                places, rows, reception.quality, equalised(*reception[:2]), strict=True
+            ):
+                packets = payload.unpack(data, contents[i].sequence, contents[i].lengths)
+                lost = tuple(user for user in contents[i].lengths if user not in packets)
+                frames[i] = Frame.read(captures[i], book, quality, points, packets=packets, lost=lost)
+        return [frames[i] for i in range(len(captures))]
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]

@@ -11,10 +11,9 @@ from ..simd.lanes import conjugate, fma, if_less, paired, sqrt, view_at
 from ..simd.pairs import PAIRS, multiply, power, scaled
 from . import common_gain, drift, gains, header, noise, pilots
 from .carriers import COLUMNS, LOCK, MARGIN, SPAN, lateness, spectra
-from .layout import CARRIERS, KNOWN, SIZE, frame_length, places, point_signs, window_starts
+from .layout import CARRIERS, KNOWN, SIZE, frame_length, places, point_signs
 from .synchroniser import Capture
 
-_SLICE_SYMBOLS = 1024  # worked on at once, which the processor's cache can hold
 _MAX_PASSES = 4
 _HARMLESS = 1e-3  # a cell whose noise is this far under its signal is taken for a usual one
 
@@ -45,17 +44,14 @@ def demodulate(captures: Sequence[Capture], codewords: int, resources: int, ampl
     """
     headers = [capture.header for capture in captures if capture.header]
     version, symbols = headers[0].version, headers[0].symbols
+    locks = np.array([capture.lock for capture in captures], LOCK)
+    sent, pattern = pilots.sent_values(header.modulate(headers), symbols), pilots.pattern(version, symbols)
+    grid, offsets = _steady_spectra(captures, locks, sent, pattern)
+    channel = _estimate(version, grid, sent, pattern)
     y, h = np.empty((2, len(captures), codewords, resources), np.complex64)
-    cells, quality = _cells(version, symbols, resources)[: codewords * resources], []
-    step = max(1, _SLICE_SYMBOLS // (KNOWN + symbols))
-    for part in (slice(start, start + step) for start in range(0, len(captures), step)):
-        locks = np.array([capture.lock for capture in captures[part]], LOCK)
-        sent, pattern = pilots.sent_values(header.modulate(headers[part]), symbols), pilots.pattern(version, symbols)
-        grid, offsets = _steady_spectra(captures[part], locks, sent, pattern)
-        channel = _estimate(version, grid, sent, pattern)
-        powers = _match(grid, *channel[:3], channel.doubt, amplitude, cells, point_signs(version), y[part], h[part])
-        quality += _qualities(locks, offsets, powers[:, COLUMNS], channel.noise)
-    return Reception(y, h, quality)
+    cells, signs = _cells(version, symbols, resources)[: codewords * resources], point_signs(version)
+    powers = _match(grid, channel.gains, channel.common, channel.levels, channel.doubt, amplitude, cells, signs, y, h)
+    return Reception(y, h, _qualities(locks, offsets, powers.take(COLUMNS, axis=1), channel.noise))
 
 
 @lru_cache(maxsize=64)
@@ -81,12 +77,12 @@ def _steady_spectra(
     for row, capture in zip(x.reshape(-1, size), captures, strict=True):
         row[: len(capture.samples)], row[len(capture.samples) :] = capture.samples, 0
     locks["start"] = MARGIN + size * np.arange(len(locks))
-    starts = window_starts(symbols)[None]
+    starts = pattern.starts
     grid = spectra(x, locks, starts)
     offsets = drift.measure(*_observe(grid, sent, pattern), pattern.columns, pattern.times)
     # A window follows its symbol once that has drifted by a whole sample.
-    moved = np.outer(offsets[:, 1], pattern.times).clip(-lateness(symbols), MARGIN).astype(np.int64)
-    for frame in np.flatnonzero(moved[:, -1]):
+    moved = np.minimum(np.maximum(offsets[:, 1:] * pattern.times, -lateness(symbols)), MARGIN).astype(np.int64)
+    for frame in moved[:, -1].nonzero()[0]:
         first = np.count_nonzero(moved[frame] == 0)
         grid[frame, first:] = spectra(x, locks[frame : frame + 1], starts[:, first:] - moved[frame, first:])[0]
     drift.undo(grid, offsets, pattern.times, moved, drift.SLOPES)
@@ -167,7 +163,7 @@ def _match(
 
 
 def _qualities(locks: np.ndarray, offsets: np.ndarray, powers: np.ndarray, noise: np.ndarray) -> list[Quality]:
-    mean = np.ascontiguousarray(powers, float).mean(axis=1)
+    mean = np.add.reduce(powers, axis=1, dtype=float) / len(CARRIERS)
     signal = mean * (len(CARRIERS) / SIZE)
     columns = (
         10 * np.log10(signal / noise),

@@ -49,7 +49,7 @@ def modulate(header: Header, points: np.ndarray, amplitude: float = 1.0) -> np.n
     frame = np.empty(frame_length(header.symbols) + GUARD, np.complex64)
     frame[:PREAMBLE], frame[-GUARD:] = _preamble(), 0
     symbols, body = fft.ifft(bins, overwrite_x=True), frame[PREAMBLE:-GUARD].reshape(-1, SYMBOL)
-    np.multiply(symbols.view(np.float32), _SCALE, out=body[:, PREFIX:].view(np.float32))
+    np.multiply(symbols.view(np.float32), _SCALE, out=body.view(np.float32)[:, 2 * PREFIX :])
     body[:, :PREFIX] = body[:, -PREFIX:]
     peaks = _peaks(frame)
     frame[peaks] *= _LIMIT / np.abs(frame[peaks])

@@ -34,6 +34,7 @@ class Pattern(NamedTuple):
 
     symbols: np.ndarray  # [rows]
     columns: np.ndarray  # [rows, ROW]
+    starts: np.ndarray  # [1, symbols], of their FFT windows in the frame
     times: np.ndarray  # [symbols], in samples from the middle of the known ones
 
 
@@ -44,6 +45,7 @@ def pattern(version: int, symbols: int) -> Pattern:
     return Pattern(
         np.concatenate([np.arange(KNOWN).repeat(COMB), KNOWN + np.arange(symbols)]).astype(np.uint32),
         COLUMNS[np.vstack([combs, pilot_places(version, symbols)])].astype(np.uint32, order="C"),
+        starts[None],
         starts - starts[:KNOWN].mean(),
     )
 

@@ -15,7 +15,7 @@ from .cleaning import MAX_HELD, Cleaner
 from .header import SEQUENCES, Header
 from .layout import PREAMBLE, PREFIX, frame_length
 
-CHUNK = 2**17  # samples taken in at once
+CHUNK = 2**18  # samples taken in at once
 _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
 _HEADER_END = frame_length(0) + MARGIN  # after a sync word, the samples that reading its header may need
 

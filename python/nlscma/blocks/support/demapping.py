@@ -19,6 +19,7 @@ class Run(NamedTuple):
     h: np.ndarray | None
     tags: list[tuple[int, Any]]  # with their places in the run
     realigned: bool  # it starts at a sync tag
+    used: int  # input samples, with any that were dropped
 
 
 class Demapping(Block):
@@ -44,7 +45,14 @@ class Demapping(Block):
             self.logger.warn(f"N0 stays as it was: {error}")
 
     def take(self, inputs: Sequence[np.ndarray], most: int) -> Run:
-        """Up to `most` whole codewords, ending before the next change of N0 or alignment. Consumes them.
+        """A copy of the next run, which is consumed."""
+        run = self.look_at(inputs, most)
+        run = run._replace(y=run.y.copy(), h=None if run.h is None else run.h.copy())
+        self.consume_each(run.used)
+        return run
+
+    def look_at(self, inputs: Sequence[np.ndarray], most: int) -> Run:
+        """Up to `most` whole codewords, ending before the next change of N0 or alignment. Consume them when done.
 
         A codeword that a sync tag cuts short is dropped. N0 applies from the codeword that its tag is in.
         """
@@ -64,6 +72,5 @@ class Demapping(Block):
         # The tags of a dropped codeword go to the next one.
         tags = self._skipped_tags + tags
         self._skipped_tags = [] if end else [(0, tag) for _, tag in tags if not pmt.eq(tag.key, self._sync_key)]
-        y, *h = (stream[:end].reshape(-1, size).copy() for stream in inputs)
-        self.consume_each(used)
-        return Run(y, h[0] if h else None, tags if end else [], realigned)
+        y, *h = (stream[:end].reshape(-1, size) for stream in inputs)
+        return Run(y, h[0] if h else None, tags if end else [], realigned, used)
