@@ -52,3 +52,9 @@ def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):
     assert "vector width" in command("doctor").stdout
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="").stdout
+
+
+def test_after_the_doctor_has_compiled_nothing_else_does(command):
+    assert "are compiled" in command("doctor", "--compile").stdout
+    line = ("ber", "--codebook", "opt-5x10", "--ldpc", "256,512", "--ebn0", "3", "--max-bits", "1e4", "--workers", "1")
+    assert "compiling" not in command(*line, "--channel", "rayleigh", "--method", "max-log").stderr

@@ -1,7 +1,8 @@
 """Between the modem's sample rate and a radio's, with the signal at or beside the radio's centre.
 
 Both ways are overlap-save filters whose forward and inverse FFTs differ in size, so that filtering, resampling and
-shifting cost little more than one FFT at the radio's rate. Frequencies here are in units of the modem's rate.
+shifting cost little more than one FFT at the radio's rate. It is array code because recordings need it without
+GNU Radio. Frequencies here are in units of the modem's rate.
 """
 
 import math

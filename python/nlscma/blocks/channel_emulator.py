@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..channel import Emulator, Fading, Impairments, Multipath, noise_variance
+from ..channel import Emulator, Fading, Impairments, noise_variance
+from ..channel.emulator import compile_all
 from ..codebook import CodebookLike, load_codebook
 from ..phy.layout import SIGNAL_POWER
 from .support.base import N0_KEY, Block, Ports
@@ -57,7 +58,7 @@ class channel_emulator(Block):
         self._emulator = Emulator(*settings, np.random.default_rng(checks.integer("the seed", seed, 0)))
         self._n0_key, self._tagged_n0 = pmt.intern(n0_key), 0.0
         self._unsent = np.empty(0, np.complex64)
-        _compile()
+        compile_all()
         super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 2))
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
@@ -119,10 +120,3 @@ def _impairments(settings: dict[str, Any]) -> Impairments:
     for name in settings:
         checks.choice("an impairment", name, vars(Impairments()))
     return Impairments(**settings)
-
-
-def _compile() -> None:
-    """Compile every kernel that a setter could call for, before streaming."""
-    everything = Impairments((1, 1), 1, 0.1, multipath=Multipath([0], [0]), phase_noise=1e-6, backoff_db=9)
-    emulator = Emulator(Fading("rayleigh", coherence="doppler"), 1, everything, 1, np.random.default_rng(0))
-    emulator.apply(np.zeros(1, np.complex64), 1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .fading import Channel, Fading
 from .impairments import Impairments, RadioPath
+from .multipath import Multipath
 
 
 class Emulator:
@@ -30,3 +31,10 @@ class Emulator:
         y = self.channel.noise(arrived.shape, n0)
         y += arrived
         return self.path.digitise(y), h
+
+
+def compile_all() -> None:
+    """Compile every kernel that a change of settings could call for, before streaming."""
+    everything = Impairments((1, 1), 1, 0.1, multipath=Multipath([0], [0]), phase_noise=1e-6, backoff_db=9)
+    emulator = Emulator(Fading("rayleigh", coherence="doppler"), 1, everything, 1, np.random.default_rng(0))
+    emulator.apply(np.zeros(1, np.complex64), 1)

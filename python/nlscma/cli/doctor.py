@@ -30,12 +30,19 @@ class Finding(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--compile", action="store_true", help="compile everything now, so that no first use waits")
+    instead.add_argument(
         "--radios", action="store_true", help="list the radios and their drivers, and search the network"
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.compile:
+        from .warming import compile_everything
+
+        compile_everything()
+        return 0
     failed = False
     for finding in _radios() if args.radios else _findings():
         print(f"{finding.level:4}  {finding.text}" + (f"\n      fix: {finding.fix}" if finding.fix else ""), flush=True)

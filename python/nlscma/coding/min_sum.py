@@ -128,6 +128,7 @@ def decode(
     staged = given + n
     means = staged + n
     for first in range(0, len(llr), FRAMES):
+        # Every call starts afresh: messages kept from the turbo loop's last turn give more errors.
         for slot in range(variables + edges):
             beliefs[slot] = 0.0
         to_lanes(given, llr, first, n)

@@ -8,6 +8,7 @@ from ..codebook import Codebook
 
 # In the first iteration every resource hears only the priors. If it heard the resources before it, their
 # first guesses would lock in, which doubles the errors of a codebook such as Huawei's at high SNR.
+# Later iterations go resource by resource, which converges faster than flooding.
 FIRST_ITERATION, WITHOUT_PRIORS, WITH_PRIORS = range(3)
 
 

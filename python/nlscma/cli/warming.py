@@ -1,0 +1,41 @@
+"""`nlscma doctor --compile`: every kernel that a link or a simulation can call for, compiled into the cache."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..channel.emulator import compile_all as compile_emulator
+from ..codebook import Codebook, builtin_names, load_codebook
+from ..coding import NrLdpc
+from ..detection import MpaDetector, plain_mpa
+from ..detection.mpa import METHODS
+from ..link import OfdmDeframer, OfdmReceiver
+from ..measurement.meter import Meter
+from .options import progress_bar
+
+
+def _uplink(codebook: Codebook, method: str) -> None:
+    h = np.ones((0, codebook.resources, codebook.users))
+    MpaDetector(codebook, method=method).detect(h[..., 0], 1, h)
+
+
+def _steps() -> Iterator[Callable[[], object]]:
+    shapes = {(book.resources, book.users, book.order): book for book in map(load_codebook, builtin_names())}
+    yield lambda: NrLdpc(384, 512).decode(np.zeros((1, 512)))
+    yield compile_emulator
+    yield OfdmDeframer().prepare
+    for book in shapes.values():
+        yield from (partial(MpaDetector, book, method=method) for method in METHODS)
+        yield OfdmReceiver(book).prepare
+    yield from (partial(_uplink, load_codebook("huawei"), method) for method in METHODS)
+    yield partial(plain_mpa, "huawei", np.zeros((1, 4)), 1)
+    yield lambda: Meter().prepare()
+
+
+def compile_everything() -> None:
+    steps, begin = list(_steps()), time.monotonic()
+    for step in progress_bar(range(len(steps)), "compiling"):
+        steps[step]()
+    print(f"The links, the simulator and every built-in codebook are compiled ({time.monotonic() - begin:.0f} s).")
