@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import sys
@@ -43,6 +44,19 @@ def test_the_ofdm_loopback_delivers_its_files(scripts, tmp_path):
     ) as process:
         wait_for(lambda: (tmp_path / "log").read_text().count("verified") == 6, process)
     assert (tmp_path / "got" / "user1.txt").read_text().startswith("Line     1 of user 1's text.")
+
+
+def test_lab_6_carries_test_frames_through_a_room(scripts, command, tmp_path):
+    command("tx", "--test", "--codebook", "nlcb1", "--backoff", 6, "--frames", 4, "--recording", "lab6.sigmf-meta")
+    points = {}
+    for room in ("cable", "car"):
+        succeed(
+            sys.executable, "lab6_measuring.py", "--recorded", tmp_path / "lab6.sigmf-meta", "--room", room, **scripts
+        )
+        line = ["measure", "--recording", f"lab6-{room}.cf32", "--format", "cf32", "--rate", "8M", "--json"]
+        points[room] = json.loads(command(*line).stdout)
+    assert [point["ebn0_db"] for point in points["cable"]] == [pytest.approx(20 - 3.87 - 6, abs=0.3)]
+    assert max(point["ber"] for point in points["car"]) > 3 * points["cable"][0]["ber"]
 
 
 WINDOWS = {

@@ -64,8 +64,9 @@ class BerView(QtWidgets.QWidget):
         save: Callable[[str], None],
     ) -> None:
         self._table_height = 62 + _ROW * (users + 2)
-        canvas = Canvas(self._draw, _TABLE, self._table_height + 200 * has_plot)
+        canvas = Canvas(self._draw, _TABLE, self._table_height)
         super().__init__()
+        self._canvas = canvas
         self._scene, self._has_plot, self._save, self.timer = scene, has_plot, save, canvas.timer
         self._note = QtWidgets.QLabel(textFormat=QtCore.Qt.PlainText)
         self._note.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
@@ -80,6 +81,10 @@ class BerView(QtWidgets.QWidget):
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(canvas)
         column.addLayout(buttons)
+
+    def resizeEvent(self, _event: Any) -> None:
+        is_stacked = self._has_plot and self.width() < _TABLE + _PLOT
+        self._canvas.setMinimumHeight(self._table_height + 200 * is_stacked)
 
     def _ask_to_save(self) -> None:
         dialog = QtWidgets.QFileDialog(self, "Save the settled points", "points.csv", "CSV (*.csv)")
