@@ -248,11 +248,13 @@ def in_one_process(code, cases, bench):
 SETTINGS = {
     "'pluto', 915e6, 2e6, False": ("port A_BALANCED", {"rate": 5e6, "RF": 913.75e6, "filter": 5e6, "automatic": 0}),
     "'pluto', 915e6, 4e6, True": ("gain 0 dB", {"rate": 4e6, "RF": 915e6, "filter": 4e6}),
+    "'pluto', 915e6, 8e6, True": ("may lose samples above 5 MS/s", {"rate": 8e6}),
     "'lime', 2.45e9, 8e6, False": ("port LNAH", {"rate": 8e6, "filter": 8e6, "automatic": 0, "gain": 10}),
     "'lime', 915e6, 1e6, True": ("port BAND1", {"rate": 2.5e6, "filter": 5e6, "gain": -12}),
     "'soapy:driver=lime', 2.45e9, 8e6, False, antenna='lnaw'": ("LimeSDR at 8 MS/s, gain 10 dB, port LNAW", {}),
     "'bladerf', 915e6, 8e6, False, radio_rate=20e6": ("5 MHz below", {"RF": 910e6, "filter": 20e6, "automatic": 0}),
     "'rtlsdr', 1e9, 0.5e6, False, ppm=50": ("RTL-SDR at 2.4", {"frequency": round((1e9 - 312_500) / (1 + 50e-6))}),
+    "'soapy:driver=testusrp', 1e9, 0.1e6, False": ("Soapy radio at 0.2 MS/s", {"automatic": 0}),
     "'hackrf', 1e9, 8.5e6, False, gain=50": ("at 11 MS/s", {"filter": 12e6, "lna": 24, "vga": 26}),
 }
 

@@ -1,6 +1,10 @@
 """Rate conversion, and telling what a radio hears."""
 
 import math
+import os
+import shutil
+import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,9 +13,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from gnuradio import nlscma
+from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.radios.level import Level
 from gnuradio.nlscma.radios.usrp import preferred_rate
 from gnuradio.nlscma.rates import Downconverter, Upconverter, offset_for
+from gnuradio.nlscma.recordings import open_recording
 
 from support import HAS_GNU_RADIO, gaussian
 
@@ -159,3 +165,19 @@ def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_i
     command("rx", "--recording", name, "--out", "got", "--rate", "2M", "--freq", "2.4G")
     assert [path.read_bytes() for path in (tmp_path / "got").iterdir()] == [(tmp_path / "a").read_bytes()] * 2
     command("rx", "--recording", name, "--out", "got", error="energy that is not ours")
+
+
+def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, rng, monkeypatch):
+    pytest.importorskip("sigmf")
+    (tmp_path / "a").write_bytes(rng.bytes(20_000))
+    monkeypatch.chdir(tmp_path)
+    rates = ["--rate", "2M", "--radio-rate", "2.4M", "--format", "ci8"]
+    assert main(["tx", "a", "--recording", "x", *rates]) == 0
+    os.mkfifo("pipe")
+    room = iter([2**30] * 3)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(room, 0)))
+    with subprocess.Popen(["cp", "x.sigmf-data", "pipe"]), pytest.warns(UserWarning, match="nearly full"):
+        assert main(["rx", "--recording", "pipe", *rates, "--record", "heard", "--out", "got", "--keep-listening"]) == 0
+    assert (tmp_path / "got" / "a").read_bytes() == (tmp_path / "a").read_bytes()
+    heard = open_recording(tmp_path / "heard.sigmf-meta")
+    assert (heard.rate, heard.damage) == (2e6, None) and heard.samples > 0

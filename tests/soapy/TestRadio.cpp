@@ -2,8 +2,8 @@
 // the file NLSCMA_TEST_AIR, and its receiver reads them as they come, with a carrier offset, DC and noise. Both keep to
 // the sample rate, and print their settings.
 //
-// "testusrp" has the clock NLSCMA_TEST_CLOCK, if that is set, and makes only whole fractions of it. The others have the
-// ports, filters and gains that those radios' drivers report.
+// "testusrp" has the clock NLSCMA_TEST_CLOCK, if that is set, and makes only whole fractions of it. The others have
+// ports, filters and gains like those radios'.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>

@@ -8,7 +8,7 @@ from typing import Any
 from .. import checks
 from ..link.files import FileCollector
 from ..link.labels import MAX_USERS
-from ..storage import make_folder
+from ..storage import make_folder, writing
 from .support.base import Block, Ports
 from .support.messages import pdu_bytes, user_ports
 
@@ -21,13 +21,16 @@ class file_receiver(Block):
 
     def __init__(self, folder: str = "received", users: int = 6) -> None:
         self._users = checks.integer("users", users, 1, MAX_USERS)
-        self._files = FileCollector(make_folder(Path(folder)))
+        self._folder = make_folder(Path(folder))
+        self._files = FileCollector(self._folder)
         super().__init__("nlscma_file_receiver", Ports(), Ports())
         for user, port in enumerate(user_ports(users)):
             self.add_input_port(port, partial(self._take, user))
 
     def _take(self, user: int, message: Any) -> None:
-        if done := self._files.add(user, pdu_bytes(message) or b""):
+        with writing(self._folder):
+            done = self._files.add(user, pdu_bytes(message) or b"")
+        if done:
             print(done, flush=True)
 
     def stop(self) -> bool:

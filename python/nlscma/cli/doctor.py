@@ -173,7 +173,9 @@ def _radios() -> Iterator[Finding]:
 def _unfound(name: str, has_driver: bool, is_on_usb: bool) -> Finding:
     kind = KINDS[name]
     if not has_driver:
-        install = f"sudo apt install {kind.package}, or the same from conda-forge or its source"
+        install = f"sudo apt install {kind.package}"
+        if name == "pluto":  # Debian 12 does not package it
+            install = f"install {kind.package}, or build SoapyPlutoSDR"
         if is_on_usb:
             return Finding("FAIL", f"{kind.label}: plugged in, but its driver is missing", install)
         return Finding("note", f"{kind.label}: no driver", install)

@@ -35,7 +35,7 @@ class _Session:
 
     def __init__(self, folder: Path, user: int | None, samples: source.Source) -> None:
         self.files, self._counts = FileCollector(folder), LinkCounts()
-        self._folder, self._source = folder, samples
+        self._source = samples
         self._users = range(MAX_USERS) if user is None else range(user, user + 1)
         self._signal, self._heard_at = "", 0.0
         self._problems: list[str] = []
@@ -52,16 +52,13 @@ class _Session:
             self._problems.append(frame.problem)
             self.line.say(f"nlscma: warning: {frame.problem}", sys.stderr)
         for user, packet in frame.packets.items():
-            with writing(self._folder):
-                done = self.files.add(user, packet)
-            if done:
+            if done := self.files.add(user, packet):
                 self.line.say(str(done), sys.stdout)
 
     def _totals(self) -> str:
         counts, transfers = self._counts, self.files.transfers.values()
         done = sum(transfer.saved_as is not None for transfer in transfers)
-        packets = f"{counts.delivered.sum()} packets, {counts.lost.sum()} lost"
-        return f"{counts.frames} frames, {packets}, {done} of {len(transfers)} files"
+        return f"{counts.delivered.sum()} packets, {counts.lost.sum()} lost, {done} of {len(transfers)} files"
 
     def _status(self) -> str:
         """What matters most comes first, since a narrow terminal cuts the line."""
@@ -76,8 +73,8 @@ class _Session:
 
     def conclude(self) -> None:
         """Print the totals and what is missing, and raise unless all arrived."""
-        level = self._source.level
-        self.line.say("; ".join(filter(None, [self._totals(), self._signal, str(level.loudest)])), sys.stdout)
+        level, totals = self._source.level, f"{self._counts.frames} frames, {self._totals()}"
+        self.line.say("; ".join(filter(None, [totals, self._signal, str(level.loudest)])), sys.stdout)
         for line in self.files.unfinished(self._users):
             self.line.say(line, sys.stderr)
         if self.complete:
@@ -117,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
         if args.log:
             log(frame_record(frame, samples.rate))
 
-    with closing(session.files):
+    with writing(args.out), closing(session.files):
         with frame_log(args.log) as log:
             samples.run(modem, deliver, going)
         try:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import shutil
 import signal
 import sys
 import threading
@@ -18,6 +19,8 @@ from ..link.pipeline import Modem, Pipeline
 from ..radios.level import LevelWatch
 from ..recordings import FORMAT_HELP, WRITTEN, Recording, check_new_recording, open_recording, write_recording
 from . import air, options
+
+_SPARE_BYTES = 4 * 2**20  # that --record leaves on the disk
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,6 +99,10 @@ class Source:
             record = path and stack.enter_context(write_recording(path, *self._described, self.rate))
 
             def take(samples: np.ndarray) -> None:
+                nonlocal record
+                if record and shutil.disk_usage(path.parent).free < samples.nbytes + _SPARE_BYTES:
+                    options.warn(f"the disk is nearly full, so {path} ends here, after {record.samples} samples")
+                    record = None
                 if record:
                     record.write(samples)
                 pipeline.put(samples)

@@ -27,7 +27,7 @@ from gnuradio import blocks, gr
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10
-_STALL_SECONDS = 10
+_STALL_SECONDS = 5
 _SETTLE_SECONDS = 0.2
 _SOURCE_BUFFER = 2**21  # samples, to ride out a slow frame
 _HELD_SAMPLES = 2**23

@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Kind(NamedTuple):
     label: str
     driver: str  # SoapySDR's name for it
-    package: str  # Debian's and Ubuntu's, of the driver
+    package: str  # of the driver
     queue: int  # samples that may still be unsent when the driver has taken the last, and that stopping discards
     usb_ids: tuple[str, ...] = ()
     frequencies: tuple[float, float] = (1e3, 1e12)

@@ -1,6 +1,7 @@
 """A radio as the user asked for it, and as it turned out once opened."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -107,7 +108,13 @@ class Radio:
             raise OSError(
                 f"cannot open the radio {self.name} ({cause}): is it plugged in, {needs}? {finder} should list it"
             ) from None
-        return setup.tune(driver, block, self)
+        opened, facts = setup.tune(driver, block, self), self.facts
+        if opened.radio_rate > facts.most_rate:
+            most = rates.describe(facts.most_rate)
+            warnings.warn(f"the {facts.label} may lose samples above {most}; lower the rate", stacklevel=2)
+        if self.kind == "hackrf" and opened.radio_rate < facts.least_rate:
+            warnings.warn("a HackRF's filters need 8 MS/s or more; leave --radio-rate out", stacklevel=2)
+        return opened
 
 
 @dataclass(frozen=True)

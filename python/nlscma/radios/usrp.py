@@ -40,4 +40,5 @@ def preferred_rate(rate: float, clock: float) -> float:
     if clock < _FIXED_CLOCK or (decimation <= 256 and abs(decimation / 2 - round(decimation / 2)) < 1e-6):
         return rate
     step = 4 if decimation > 256 else 2  # an N210 needs both half-band filters beyond 256, and stops at 512
-    return clock / (min(512, int(decimation / _HEADROOM / step) * step) or 1)
+    even, roomy = (min(512, int(most / step) * step) or 1 for most in (decimation, decimation / _HEADROOM))
+    return clock / (roomy if 2 * roomy > even else even)  # headroom is not worth twice the samples
