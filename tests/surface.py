@@ -82,8 +82,8 @@ def _options(name, parser):
                 yield name, DEMAND + flag
 
 
-def commands():
-    for command in cli._COMMANDS:
+def commands(leaving=()):
+    for command in (command for command in cli._COMMANDS if command not in leaving):
         (choices,) = (a.choices for a in cli._parser([command])._actions if isinstance(a, argparse._SubParsersAction))
         yield from _options(f"nlscma {command}", choices[command])
 

@@ -215,6 +215,18 @@ def test_a_transmit_flowgraph_has_no_default_frequency(tools, bench, tmp_path):
     assert [name for name, path in EXAMPLES.items() if "init_before_blocks" in path.read_text()] == []
 
 
+def test_an_early_error_closes_a_script_s_window_with_status_1(tools, bench):
+    code = """
+import runpy, sys
+from gnuradio import nlscma
+nlscma.downconverter.begin = lambda self: 1 / 0
+sys.argv = sys.argv[1:]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+    result = run(*isolated(), sys.executable, "-c", code, tools / "rtlsdr_rx.py", "--freq", "1G", timeout=100, **bench)
+    assert (result.returncode, "nlscma_downconverter: ZeroDivisionError" in result.stderr) == (1, True)
+
+
 def test_each_user_s_datagrams_cross_the_link(tools, bench):
     code = """
 import socket, subprocess, sys

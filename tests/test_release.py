@@ -35,7 +35,9 @@ def test_functions_and_classes(release):
 
 
 def test_commands_and_flags(release):
-    assert broken(release, "commands", surface.commands()) == []
+    leaving = () if HAS_GNU_RADIO else ("install-grc",)  # it cannot even be parsed without
+    changes = broken(release, "commands", surface.commands(leaving))
+    assert [change for change in changes if change.split()[1] not in leaving] == []
 
 
 def test_blocks_in_python_and_in_grc(release):

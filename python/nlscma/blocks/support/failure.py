@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from typing import Any
 from gnuradio import gr
 
 from .lifetime import flowgraphs_of
+
+_WINDOW_SECONDS = 10
 
 
 @dataclass
@@ -44,7 +47,16 @@ def report(block: Any, error: Exception) -> Failure:
 def _stop(top: Any) -> None:
     if _is_grc_script(top):
         signal.raise_signal(signal.SIGTERM)
+        gr.top_block_stop_unlocked(top)
+        return
     gr.top_block_stop_unlocked(top)
+    # A script with a window sets its handler only after it has started the flowgraph and shown the window.
+    for _ in range(_WINDOW_SECONDS * 5 * ("PyQt5" in sys.modules)):
+        is_set = _is_grc_script(top)
+        time.sleep(0.2)
+        if is_set:
+            signal.raise_signal(signal.SIGTERM)
+            return
 
 
 def _is_grc_script(top: Any) -> bool:
