@@ -46,7 +46,7 @@ def report(block: Any, error: Exception) -> Failure:
 
 def _stop(top: Any) -> None:
     if _is_grc_script(top):
-        signal.raise_signal(signal.SIGTERM)
+        _call_handler()
         gr.top_block_stop_unlocked(top)
         return
     gr.top_block_stop_unlocked(top)
@@ -55,8 +55,16 @@ def _stop(top: Any) -> None:
         is_set = _is_grc_script(top)
         time.sleep(0.2)
         if is_set:
-            signal.raise_signal(signal.SIGTERM)
+            _call_handler()
             return
+
+
+def _call_handler() -> None:
+    """An idle main thread may never notice a signal that another thread took."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    else:
+        signal.raise_signal(signal.SIGTERM)
 
 
 def _is_grc_script(top: Any) -> bool:
