@@ -50,7 +50,7 @@ class MeasuredPoint:
         self._groups = self._raw_bits = self._raw_errors = 0
         self._counts = np.zeros((USERS + scheme.codebook.users, 2), np.int64)
         self._frame_squares = np.zeros(len(self._counts))
-        self._ebn0 = self._snr = self._evm = 0.0  # sums over the frames
+        self._ebn0 = self._least_ebn0 = self._snr = self._evm = 0.0  # sums over the frames
 
     def add(self, reading: Reading) -> None:
         """A frame that was heard."""
@@ -64,14 +64,25 @@ class MeasuredPoint:
         self._raw_bits += cells.bits.size
         self._raw_errors += reading.raw_errors
         self._ebn0 += reading.ebn0_db
+        self._least_ebn0 -= 10 * math.log10(reading.evm**2 * self.scheme.link.spectral_efficiency + 1e-30)
         self._snr += reading.snr_db
         self._evm += reading.evm**2
         above = 0 if self.noise_added else reading.ebn0_db - self.nominal_db
         self.sample.add(cells.h.reshape(groups, -1, cells.h.shape[1]), 10 ** (above / 20) / cells.rms_gain)
 
     @property
+    def raised_db(self) -> float:
+        """How much better the payload's own errors prove its Eb/N0 to be than the pilots say.
+
+        An amplifier may distort the preamble, and spare a payload that is backed off.
+        """
+        return 0.0 if self.noise_added else max(self._least_ebn0 - self._ebn0, 0) / self.heard
+
+    @property
     def ebn0_db(self) -> float:
-        return self.nominal_db if self.noise_added or not self.heard else round(self._ebn0 / self.heard, 3)
+        if self.noise_added or not self.heard:
+            return self.nominal_db
+        return round(self._ebn0 / self.heard + self.raised_db, 3)
 
     @property
     def rate(self) -> str:

@@ -45,7 +45,8 @@ def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> list
     """
     scheme, rule, gains = point.scheme, _RULES[point.rate], point.sample.gains()
     book, link = scheme.codebook, scheme.link
-    n0 = noise_variance(point.nominal_db - lower_db, 1) * book.users / (book.resources * link.spectral_efficiency)
+    ebn0_db = point.nominal_db + point.raised_db - lower_db
+    n0 = noise_variance(ebn0_db, 1) * book.users / (book.resources * link.spectral_efficiency)
     rng = np.random.Generator(np.random.SFC64([round(point.nominal_db * 1000) % 2**32, seed]))
     order, groups = rng.permutation(len(gains)), max(_BATCH_CODEWORDS // link.group_codewords, 1)
     tallies = [Tally(), Tally()]

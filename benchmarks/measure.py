@@ -1,0 +1,59 @@
+"""`nlscma measure` on a recording: its speed while it counts, its memory, and the same for a run ten times as long."""
+
+from timing import compare, start  # isort: skip
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from gnuradio.nlscma.channel import complex_normal
+from gnuradio.nlscma.link.pattern import PatternTransmitter
+
+TARGET_RATE = 20.0
+SNR_DB, BACKOFFS, FRAMES = 15.0, (0, 1, 2, 3, 4), 300
+# The command itself, with a stopwatch around the part that reads and counts.
+TIMED = """
+import json, resource, sys, time
+from gnuradio.nlscma.cli import main, source
+run, spent = source.Source.run, []
+def timed(*arguments, **options):
+    begin = time.perf_counter()
+    run(*arguments, **options)
+    spent.append(time.perf_counter() - begin)
+source.Source.run = timed
+assert main(sys.argv[1:]) == 0
+print(json.dumps([spent[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+"""
+
+
+def record(path, frames):
+    """Write 16-bit samples, and return how many."""
+    rng = np.random.default_rng(0)
+    with path.open("wb") as file:
+        for frame in PatternTransmitter(["nlcb1", "huawei"], None, BACKOFFS).frames(frames):
+            y = frame + complex_normal(rng, frame.shape, 10 ** (-SNR_DB / 10) / 16)
+            file.write((y.view(np.float32) * 2**14).astype("<i2").tobytes())
+    return path.stat().st_size // 4
+
+
+def measure(path):
+    """Seconds spent counting, and the peak memory in MB."""
+    line = [sys.executable, "-c", TIMED, "measure", "--recording", path, "--format", "ci16_le"]
+    return json.loads(subprocess.check_output(line).splitlines()[-1])
+
+
+if __name__ == "__main__":
+    start(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "short"), Path(folder, "long")
+        short, long = record(paths[0], FRAMES), record(paths[1], 10 * FRAMES)
+        measure(paths[0])  # compiles
+        (brief, small), (lengthy, large) = np.min([[*map(measure, paths)] for _ in range(3)], axis=0)
+    # The difference leaves out the time that loading the kernels takes.
+    rate = (long - short) / (lengthy - brief) / 1e6
+    compare({"nlscma measure, uncoded": rate, "with its start-up": long / lengthy / 1e6, "target": TARGET_RATE}, "MS/s")
+    compare({f"memory, {10 * FRAMES} frames": large, f"memory, {FRAMES} frames": small}, "MB")
