@@ -184,7 +184,9 @@ def test_the_sample_of_gains_is_fair_and_bounded():
 
 def test_an_amplifier_that_distorts_only_the_preamble_does_not_flatter_the_payload(rng):
     ledger = Ledger(bin_db=10)
-    for reading in hear(air(rng, list(PatternTransmitter(["nlcb1"], None, [10]).frames(6)), 20, backoff_db=3), receiver=Meter):
+    for reading in hear(
+        air(rng, list(PatternTransmitter(["nlcb1"], None, [10]).frames(6)), 20, backoff_db=3), receiver=Meter
+    ):
         ledger.add(reading)
     (record,) = ledger.records()
     assert record["snr_db"] < 19.5 and record["ebn0_db"] == pytest.approx(10 + UNCODED_DB, abs=0.15)

@@ -145,8 +145,10 @@ def run(args: argparse.Namespace) -> None:
 def _check(args: argparse.Namespace, samples: source.Source) -> None:
     options.check_outputs(args.force, args.plot, args.csv, args.log, args.export)
     options.check_outputs(True, args.plot, args.csv, args.log, args.export, args.record)
+    read = [args.recording] if args.recording else []
+    read += [path.with_suffix(part) for path in read if path.name for part in (".sigmf-data", ".sigmf-meta")]
     for path in filter(None, (args.plot, args.csv, args.log, args.export)):
-        if args.recording and path.exists() and args.recording.exists() and path.samefile(args.recording):
+        if path.exists() and any(part.exists() and path.samefile(part) for part in read):
             raise ValueError(f"{path} is the recording; choose another name")
     if args.plot:
         figures.check_plot(args.plot)
@@ -188,7 +190,7 @@ def _conclude(args: argparse.Namespace, session: _Session) -> None:
         session.table.clear()
         records = ledger.records()
         print(json.dumps(records, indent=2) if args.json else "\n".join(table(records)), flush=True)
-    for line in (session.totals(), *map(_loss, curves)):
+    for line in (session.totals() + " before noise was added" * bool(args.ebn0), *map(_loss, curves)):
         print(line, file=sys.stderr if args.json else sys.stdout)
 
 

@@ -22,10 +22,19 @@ _COLUMNS = {
     "evm_percent": ("EVM %", ".1f"),
     "loss_db": ("loss dB", ".2f"),
 }
+_SPARE = (("evm_percent",), ("raw_ber",), ("ber_low", "ber_high"))  # left out in turn, for a narrow terminal
 
 
-def table(records: Sequence[Mapping[str, Any]]) -> list[str]:
+def table(records: Sequence[Mapping[str, Any]], width: int | None = None) -> list[str]:
     given = {key for record in records for key, value in record.items() if value is not None}
+    lines = _lines(records, given)
+    for spare in _SPARE:
+        if width and lines and len(lines[0]) > width:
+            lines = _lines(records, given := given - set(spare))
+    return lines
+
+
+def _lines(records: Sequence[Mapping[str, Any]], given: set[str]) -> list[str]:
     keys = [key for key in _COLUMNS if key in given and (key != "raw_ber" or "bler" in given)]
     rows = [["codebook", *(_COLUMNS[key][0] for key in keys)]]
     for record in records:
@@ -49,9 +58,9 @@ class LiveTable:
         width, height = shutil.get_terminal_size()
         room = max(height - 4, 1)  # lines that wrap or scroll cannot be redrawn
         busiest = sorted(records, key=lambda record: -record["frames_heard"] - record["frames_missed"])[:room]
-        lines = table([record for record in records if any(record is other for other in busiest)])
+        lines = table([record for record in records if any(record is other for other in busiest)], width - 1)
         lines += [f"... and {len(records) - room} points with fewer frames"] * (len(records) > room) + [status]
-        self._draw([line[: width - 1] for line in lines])
+        self._draw([printable(line)[: width - 1] for line in lines])
 
     def clear(self) -> None:
         if self._lines:

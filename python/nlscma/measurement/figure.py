@@ -61,11 +61,14 @@ def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[dict[str, Any]]:
     low, high = np.clip([curve[0].ebn0_db, curve[-1].ebn0_db], _LOWEST_DB, _HIGHEST_DB)
     shown = [record["ber"] or record["ber_high"] for point in curve if (record := point.record())["ber"] is not None]
     floor = max(min(shown, default=1e-3) / 5, 20 / _AWGN_BITS)
-    for start in (math.floor(low / step - 1) * step, 0.0):  # a strong signal lies beyond the whole curve
+    for start in (
+        math.floor(min(low / step - 1, high / step - 6)) * step,
+        0.0,
+    ):  # a strong signal lies beyond the whole curve
         levels = np.arange(start, high + 1.5 * step, step).tolist()
         points = sweep(
             [link], levels, min_errors=4000, min_block_errors=400, max_bits=_AWGN_BITS, stop_below=floor, seed=seed
         )
-        if len(points) > 2 or start <= 0:
+        if len(points) > 4 or start <= 0:
             break
     return [point.record() for point in points]

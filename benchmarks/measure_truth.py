@@ -1,0 +1,58 @@
+"""How true `nlscma measure` is: test frames through GNU Radio's Channel Model, beside the simulator. It times nothing."""
+
+from timing import start  # isort: skip
+
+import tempfile
+
+import numpy as np
+
+from gnuradio import blocks, channels, gr, nlscma
+from gnuradio.nlscma.link.pattern import PatternTransmitter
+from gnuradio.nlscma.measurement import Ledger, Meter
+
+FRAMES, CARRIER_OFFSET = 300, 0.011
+CASES = (("nlcb1", None, (7.0, 8.8, 10.6)), ("huawei", None, (7.3, 10.5, 13.5)), ("opt-coded", (384, 512), (4.0, 4.5)))
+
+
+def channel_model(x, noise, ppm):
+    with tempfile.NamedTemporaryFile() as sent, tempfile.NamedTemporaryFile() as heard:
+        x.tofile(sent.name)
+        top, sink = gr.top_block(), blocks.file_sink(8, heard.name)
+        model = channels.channel_model(noise**0.5, CARRIER_OFFSET, 1 + ppm * 1e-6, [1], 7)
+        top.connect(blocks.file_source(8, sent.name), model, sink)
+        top.run()
+        sink.close()
+        return np.fromfile(heard.name, np.complex64)
+
+
+def power(x):
+    return np.mean(np.abs(x).astype(float) ** 2)
+
+
+def gap_db(record, link, rate):
+    """How far a point lies to the right of the simulator's curve."""
+    step = 0.15 if link.coding else 0.4
+    levels = record["ebn0_db"] - step, record["ebn0_db"] + step
+    points = nlscma.sweep([link], levels, min_errors=10_000, min_block_errors=1000)
+    low, high = (np.log(point.record()[rate]) for point in points)
+    return step - 2 * step * (np.log(record[rate]) - low) / (high - low)
+
+
+if __name__ == "__main__":
+    start(__doc__)
+    print("codebook   ppm  Eb/N0 set   true  reported   BER or BLER  dB right of `nlscma ber`")
+    for name, code, levels in CASES:
+        link, rate = nlscma.Link(name, coding=code and nlscma.Coding(*code)), "bler" if code else "ber"
+        x = np.pad(np.concatenate(list(PatternTransmitter([name], code).frames(FRAMES))), 900)
+        for ppm in (0, 30):
+            clean = channel_model(x, 0, ppm)
+            for ebn0_db in levels:
+                noise = 128 / 104 / 16 / link.spectral_efficiency / 10 ** (ebn0_db / 10)
+                y, ledger = channel_model(x, noise, ppm), Ledger(bin_db=10)
+                # The model's resampler loses some of the signal, and its noise is a short pool.
+                true = ebn0_db + 10 * np.log10(power(clean) / power(x) * noise / power(y - clean))
+                for reading in Meter().feed(y):
+                    ledger.add(reading)
+                (record,) = ledger.records()
+                figures = f"{true:6.2f} {record['ebn0_db']:9.2f} {record[rate]:13.1e} {gap_db(record, link, rate):9.2f}"
+                print(f"{name:10} {ppm:3} {ebn0_db:10.2f} {figures}")
