@@ -1,4 +1,4 @@
-"""How true `nlscma measure` is: test frames through GNU Radio's Channel Model, beside the simulator. It times nothing."""
+"""How true `nlscma measure` is: test frames through GNU Radio's Channel Model, beside the simulator."""
 
 from timing import start  # isort: skip
 

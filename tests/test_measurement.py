@@ -159,7 +159,7 @@ def test_a_steady_link_at_a_bin_s_edge_gives_no_false_slope(rng):
     for number, scatter in enumerate(rng.normal(0, 0.1, 2000)):
         label = reading.label._replace(first=6 * number * 5376, left=2**16 - 1)
         moved = scatter if number else 0.25  # the first frame is the middle of a bin
-        ledger.add(replace(reading, label=label, snr_db=15.12 + moved, ebn0_db=10.25 + moved))
+        ledger.add(replace(reading, label=label, snr_db=15.12 + moved, ebn0_db=10.25 + moved, evm=0.18))
     busy = [record for record in ledger.records() if record["frames_heard"] > 100]
     assert busy and all(abs(record["ebn0_db"] - 10.25) < 0.03 for record in busy)
 
