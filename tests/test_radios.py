@@ -4,6 +4,7 @@ A HackRF and an RTL-SDR are their real SoapySDR drivers, over the stand-ins in s
 radios are the test driver there.
 """
 
+import json
 import re
 import shutil
 import signal
@@ -23,6 +24,7 @@ from flowgraphs import EXAMPLES, compile_examples, environment, isolated, runnin
 from support import NLSCMA, ROOT, gaussian, missing, run, succeed, wait_for
 
 USRP = "type=soapy,driver=testusrp"
+DRIVE = ROOT / "tests" / "drive_window.py"
 AIRS = ("NLSCMA_TEST_AIR", "NLSCMA_TEST_HACKRF", "NLSCMA_TEST_RTLSDR")
 
 
@@ -248,6 +250,33 @@ with subprocess.Popen([sys.executable, sys.argv[1]], stdout=subprocess.PIPE) as 
 print(link.returncode)
 """
     assert succeed(*isolated(), sys.executable, "-c", code, tools / "udp_link.py", **bench).stdout == "True\n0\n"
+
+
+@pytest.mark.parametrize(("radio", "device"), [("hackrf", ""), ("usrp", USRP)])
+def test_a_pair_of_flowgraphs_shows_each_user_s_ber_with_no_wire(tools, bench, tmp_path, radio, device):
+    needs(radio)
+    refused = run(*isolated(), sys.executable, tools / f"{radio}_ber_tx.py", "--device", device, **bench)
+    assert refused.returncode == 1 and "no default frequency" in refused.stderr
+    line = [*isolated(), sys.executable, tools / f"{radio}_ber_tx.py", "--freq", "2.45G", "--device", device]
+    with running([*line, "--samp-rate", "2M"], tmp_path / "log", **bench) as transmitter:
+        wait_for(lambda: np.count_nonzero(np.fromfile(tmp_path / "air", np.int8)) > 7_000_000, transmitter)
+    tuned = f"tuned = lambda: {radio}_ber_rx(freq=2.45e9, samp_rate=2e6, device={device!r})"
+    (tmp_path / "tuned.py").write_text(f"from {radio}_ber_rx import *\n{tuned}")
+    # Ctrl-C cut the last frame short, and the signal ends there.
+    heard = "?tb.meter.bits > 200_000 and tb.meter.ber().max() < .03 and len(tb.monitor.reading()) > 1"
+    bench["env"]["PYTHONPATH"] = str(tools)
+    succeed(*isolated(), sys.executable, DRIVE, "tuned", heard, **bench)
+
+
+def test_the_commands_measure_through_two_hackrfs_and_stop_with_the_run(bench):
+    common = "--radio", "hackrf", "--freq", "915M", "--rate", "2M"
+    succeed(*isolated(), *NLSCMA, "tx", "--test", "--codebook", "nlcb1", "gam", "--seconds", 0.2, *common, **bench)
+    points = json.loads(succeed(*isolated(), *NLSCMA, "measure", *common, "--json", "--ebn0", 7, **bench).stdout)
+    assert [(point["codebook"], point["frames_heard"], point["frames_missed"]) for point in points] == [
+        ("nlcb1", 6, 0),
+        ("gam", 6, 0),
+    ]
+    assert points[0]["ber"] == pytest.approx(0.0105, rel=0.25)
 
 
 def in_one_process(code, cases, bench):

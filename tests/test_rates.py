@@ -154,9 +154,8 @@ def test_the_blocks_keep_bursts_whole_and_the_last_one_arrives(chunk):
 def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_its_rates(command, tmp_path, rng):
     pytest.importorskip("sigmf")
     (tmp_path / "a").write_bytes(rng.bytes(2000))
-    command(
-        "tx", "a", "--recording", "x", "--rate", "2MS/s", "--radio-rate", "8M", "--freq", "2.4GHz", "--format", "ci8"
-    )
+    rates = "--rate", "2MS/s", "--radio-rate", "8M"
+    command("tx", "a", "--recording", "x", *rates, "--freq", "2.4GHz", "--format", "ci8")
     command("rx", "--recording", "x.sigmf-meta", "--out", "got")
     # As gqrx would have it: 1.5 MHz off centre, with the rate and the frequency in the name.
     x = np.fromfile(tmp_path / "x.sigmf-data", np.int8).astype(np.float32).view(np.complex64) / 128
@@ -165,6 +164,8 @@ def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_i
     command("rx", "--recording", name, "--out", "got", "--rate", "2M", "--freq", "2.4G")
     assert [path.read_bytes() for path in (tmp_path / "got").iterdir()] == [(tmp_path / "a").read_bytes()] * 2
     command("rx", "--recording", name, "--out", "got", error="energy that is not ours")
+    np.rint(127 * x.view(np.float32) + 127.5).astype(np.uint8).tofile(tmp_path / "r.bin")
+    command("rx", "--recording", "r.bin", "--format", "ci8", *rates, "--out", "got", error="give --format cu8")
 
 
 def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, rng, monkeypatch):

@@ -79,7 +79,9 @@ class _Session:
             self.line.say(line, sys.stderr)
         if self.complete:
             return
-        if self.files.transfers:
+        if self._counts.frames and (misread := self._source.misread()):
+            cause = misread
+        elif self.files.transfers:
             cause = "not every file arrived, and incomplete ones were not written; tx --repeat fills gaps"
         elif self._problems:
             cause = self._problems[0]

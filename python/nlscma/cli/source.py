@@ -166,9 +166,13 @@ class Source:
                         undo.callback(signal.signal, number, signal.signal(number, interrupt))
             yield
 
+    def misread(self) -> str | None:
+        """After `run`, if the samples look like another format. Frames may be found even so: ask on any failure."""
+        return self._recording.misread() if self._recording else None
+
     def why_no_frame(self) -> str:
         """After `run`, for when it found none."""
-        if self._recording and (misread := self._recording.misread()):
+        if misread := self.misread():
             return f"no frame was found: {misread}"
         rate = f"the transmitter's --rate is {rates.describe(self.rate)}" if self.rate else "the rate"
         check = "the frequency, the gain, and that" if self._radio else "that" * bool(self.rate)
