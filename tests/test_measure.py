@@ -158,3 +158,10 @@ def test_a_live_stream_is_saved_as_it_goes_and_ctrl_c_keeps_it(tmp_path, rng):
     heard = sum(point["frames_heard"] for point in points)
     assert 0 < early <= heard == len(np.load(tmp_path / "a.npz")["snr_db"])
     assert all("simulated_ber" in point for point in read_records(tmp_path / "a.csv"))
+
+
+def test_frames_found_in_the_wrong_sample_format_come_with_a_warning(here, rng):
+    y = air(rng, list(PatternTransmitter(["nlcb1"]).frames(2)), 25)
+    np.round(127.5 + 128 * y.view(np.float32)).astype(np.uint8).tofile("x.iq")
+    with pytest.warns(UserWarning, match="look like cu8"):
+        main(["measure", "--recording", "x.iq", "--format", "ci8"])

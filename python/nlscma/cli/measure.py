@@ -125,6 +125,8 @@ def run(args: argparse.Namespace) -> None:
         except (OSError, RuntimeError, KeyboardInterrupt) as error:  # what was measured until then is kept
             failure = error
         session.table.clear()
+        if (ledger.heard or ledger.problems) and (misread := samples.misread()):
+            options.warn(misread)
         if not failure:
             _warn_of_silence(ledger.unaccounted(session.meter.samples), samples.rate)
             ledger.finish(session.meter.samples)

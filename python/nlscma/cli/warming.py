@@ -31,7 +31,7 @@ def _steps() -> Iterator[Callable[[], object]]:
         yield OfdmReceiver(book).prepare
     yield from (partial(_uplink, load_codebook("huawei"), method) for method in METHODS)
     yield partial(plain_mpa, "huawei", np.zeros((1, 4)), 1)
-    yield lambda: Meter().prepare()
+    yield lambda: Meter(ebn0_db=[5], live=True).prepare()
 
 
 def compile_everything() -> None:
