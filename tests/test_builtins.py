@@ -3,6 +3,7 @@ import shlex
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
 from gnuradio import nlscma
@@ -100,6 +101,13 @@ def test_a_large_codebook_reaches_its_error_rate(rng, name, channel, ebn0_db, be
     assert ber / 3 < measure_ber(nlscma.load_codebook(name), target, 200_000, rng) < ber
 
 
+@pytest.mark.parametrize("name", ["nlcb1-mpd", "nlcb2-mpd", "nlcb1-coded", "nlcb4-coded"])
+def test_a_relabelled_code_has_the_same_points(name):
+    points = np.sort(nlscma.load_codebook(name[:5]).tables[0].ravel().round(6))
+    for table in nlscma.load_codebook(name).tables:
+        np.testing.assert_allclose(np.sort(table.ravel().round(6)), points, atol=2e-6)
+
+
 def test_opt_med_passes_the_limit_of_linear_codebooks():
     assert nlscma.kpi("opt-med").med > 1.39
 
@@ -119,8 +127,9 @@ def test_a_designed_codebook_reaches_its_error_rate(name, channel, ebn0_db, ber)
     assert nlscma.sweep([link], [ebn0_db], min_errors=3000, max_bits=10**8)[0].ber < ber
 
 
-def test_opt_coded_is_ahead_of_chen_g():
+def test_the_coded_designs_are_ahead_of_chen_g():
     def ber(name, ebn0_db):
         return nlscma.sweep([nlscma.Link(name, coding=nlscma.Coding(384, 512))], [ebn0_db])[0].ber
 
     assert ber("opt-coded", 4.25) < ber("chen-g", 4.9)
+    assert ber("nlcb4-coded", 4.5) < ber("chen-g", 4.5) < ber("nlcb4", 4.5)

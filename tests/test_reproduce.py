@@ -24,7 +24,7 @@ def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, mon
         "iterations",
     }
     tables = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
-    assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 7
+    assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 12
 
     monkeypatch.setattr(Link, "run", None)
     assert main(line) == 0
@@ -52,7 +52,9 @@ def test_a_rerun_says_what_it_ignores_or_replaces(tmp_path, monkeypatch, option,
 
 
 def test_a_claim_is_judged_against_its_best_rival():
-    needs = {(figure, name): 5.0 for figure in paper.FIGURES for name in paper.COMPARED}
+    needs = {(figure, name): 5.0 for figure in paper.FIGURES for name in (*paper.COMPARED, *paper.RELABELLED.values())}
     needs |= {("uncoded-awgn", "huawei"): 8.9, ("rate-0.75-rayleigh", "gam"): 7, ("rate-0.5-awgn", "nlcb4"): None}
+    needs |= {("rate-0.75-awgn", "nlcb4-coded"): 4.2}
     rows = [(row["measured_gain_db"], row["verdict"]) for row in paper.claims(needs)]
     assert (rows[0], rows[3], rows[4]) == ((3.9, "holds"), (0, "does not hold"), (None, "too few errors"))
+    assert (rows[2], rows[7]) == ((0, "does not hold"), (0.8, "holds"))

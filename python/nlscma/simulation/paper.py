@@ -27,6 +27,9 @@ TABLE_I = {
     "chen-r": (0.84, 0.199, 1.00),
 }
 COMPARED = ("nlcb1", "nlcb4", "huawei", "gam", "chen-g", "chen-r")
+# The same lattice codes, labelled for the turbo receiver. The coded claims are judged with these as well.
+RELABELLED = {"nlcb1": "nlcb1-coded", "nlcb4": "nlcb4-coded"}
+_CODED = (*RELABELLED.values(), "opt-coded")
 ITERATIONS = (1, 2, 3, 4, 5, 7, 10)
 ITERATIONS_EBN0_DB = 10.0
 _TOLERANCE_DB = 0.25  # the paper's gains are read off plots, to about half a decibel
@@ -56,11 +59,11 @@ FIGURES = {
     "uncoded-awgn": Figure("awgn", None, ("opt-awgn", "opt-balanced"), 4, 0.5, 1e-5),
     "uncoded-rayleigh": Figure("rayleigh", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
     "uncoded-rician": Figure("rician", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
-    "rate-0.75-awgn": Figure("awgn", (384, 512), ("opt-coded",), 3, 0.25, 1e-4),
-    "rate-0.75-rayleigh": Figure("rayleigh", (384, 512), ("opt-coded",), 5.5, 0.2, 1e-4),
-    "rate-0.75-rician": Figure("rician", (384, 512), ("opt-coded",), 3.5, 0.3, 1e-4),
-    "rate-0.5-awgn": Figure("awgn", (256, 512), ("opt-coded",), 1.5, 0.25, 1e-4),
-    "rate-0.5-rayleigh": Figure("rayleigh", (256, 512), ("opt-coded",), 3, 0.2, 1e-4),
+    "rate-0.75-awgn": Figure("awgn", (384, 512), _CODED, 3, 0.25, 1e-4),
+    "rate-0.75-rayleigh": Figure("rayleigh", (384, 512), _CODED, 5.5, 0.2, 1e-4),
+    "rate-0.75-rician": Figure("rician", (384, 512), _CODED, 3.5, 0.3, 1e-4),
+    "rate-0.5-awgn": Figure("awgn", (256, 512), _CODED, 1.5, 0.25, 1e-4),
+    "rate-0.5-rayleigh": Figure("rayleigh", (256, 512), _CODED, 3, 0.2, 1e-4),
 }
 # The figure, the paper's codebook, its rivals, and its gain in dB on the best of them.
 _CLAIMS = (
@@ -91,7 +94,8 @@ def table_i() -> list[dict[str, Any]]:
 def claims(thresholds: Mapping[tuple[str, str], float | None]) -> Sequence[dict[str, Any]]:
     """Each claim beside the measured gain, from the Eb/N0 that each figure's codebooks need."""
     rows = []
-    for figure, name, rivals, claimed in _CLAIMS:
+    again = [(figure, RELABELLED[name], rivals, gain) for figure, name, rivals, gain in _CLAIMS if FIGURES[figure].code]
+    for figure, name, rivals, claimed in (*_CLAIMS, *again):
         needs = [need for book in (name, *rivals) if (need := thresholds[figure, book]) is not None]
         gain, verdict = None, "too few errors"
         if len(needs) > len(rivals):
