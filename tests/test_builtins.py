@@ -132,4 +132,4 @@ def test_the_coded_designs_are_ahead_of_chen_g():
         return nlscma.sweep([nlscma.Link(name, coding=nlscma.Coding(384, 512))], [ebn0_db])[0].ber
 
     assert ber("opt-coded", 4.25) < ber("chen-g", 4.9)
-    assert ber("nlcb4-coded", 4.5) < ber("chen-g", 4.5) < ber("nlcb4", 4.5)
+    assert ber("nlcb4-coded", 4.6) < ber("chen-g", 4.8) < ber("nlcb4", 4.8)

@@ -105,6 +105,14 @@ def test_a_large_sum_is_the_same_in_slices(rng, monkeypatch, users_on, rough):
         np.testing.assert_allclose(ours, expected, rtol=tolerance, atol=tolerance * 1e-6)
 
 
+@pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
+def test_a_large_bound_is_interpolated_closely(monkeypatch, channel):
+    arguments = nlscma.load_codebook("chen-g"), nlscma.Fading(channel), [0, 7, 12.5, 13]
+    exact = design.union_bound(*arguments)
+    monkeypatch.setattr(bound, "QUICK_OPERATIONS", 0)
+    assert design.union_bound(*arguments) == pytest.approx(exact, rel=0.01)
+
+
 def test_a_codebook_of_split_bits_keeps_its_mapping_and_its_bound_at_m_8(rng):
     bits = random_codebook(rng, split_graph(LAYERED, 8, rng).users_on, 2)
     whole, message = joined(bits, LAYERED, 8), rng.integers(0, 2, (100, 6, 3), np.uint8)

@@ -12,6 +12,7 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
 from ..channel import Fading, noise_variance
@@ -23,6 +24,7 @@ _STEP = 1e-8
 # In single precision, terms are kept in a range where their products are never denormal.
 _ROUGH_STEP, _ROUGH_FLOOR, _ROUGH_LIFT = 1e-3, 1e-12, 1e4
 _CRAIG_NODES = 16
+_KNOT_STEP = 0.46
 QUICK_OPERATIONS = 2**27  # a step takes milliseconds
 MAX_OPERATIONS = 2**32  # about a second: 4 x 6 with M = 8
 
@@ -167,9 +169,20 @@ def union_bound(codebook: Codebook, fading: Fading, ebn0_db: Sequence[float]) ->
     pairs = PairSum(codebook.graph, codebook.order)
     squares = [squared_distances(table) for table in codebook.tables]
     sines = np.sin((np.arange(_CRAIG_NODES) + 0.5) * np.pi / (2 * _CRAIG_NODES)) ** 2
+    n0 = np.array([noise_variance(level, codebook.bits_per_symbol) for level in ebn0_db])
+    sharpness = 1 / (4 * np.outer(n0, sines))
 
-    def at(n0: float) -> float:
-        terms = ([fade_average(d / (4 * n0 * s), fading.scattered_power)[0] for d in squares] for s in sines)
-        return sum(map(pairs.total, terms)) / (2 * _CRAIG_NODES)
+    def total(at: float) -> float:
+        return pairs.total([fade_average(at * d, fading.scattered_power)[0] for d in squares])
 
-    return np.array([at(noise_variance(level, codebook.bits_per_symbol)) for level in ebn0_db])
+    if pairs.operations <= QUICK_OPERATIONS or not len(n0):
+        totals = np.reshape([total(at) for at in sharpness.flat], sharpness.shape)
+    else:  # the total is smooth, so one knot every 2 dB serves all the levels
+        logs = np.log(sharpness)
+        knots = np.arange(logs.min(), logs.max() + _KNOT_STEP, _KNOT_STEP)
+        known = list(itertools.takewhile(lambda value: value > 1e-100, map(total, np.exp(knots))))
+        if len(known) < 2:
+            return np.zeros(len(n0))
+        spline = CubicSpline(knots[: len(known)], np.log(known), extrapolate=False)
+        totals = np.nan_to_num(np.exp(spline(logs)))
+    return totals.sum(axis=1) / (2 * _CRAIG_NODES)
