@@ -133,3 +133,12 @@ def test_the_coded_designs_are_ahead_of_chen_g():
 
     assert ber("opt-coded", 4.25) < ber("chen-g", 4.9)
     assert ber("nlcb4-coded", 4.6) < ber("chen-g", 4.8) < ber("nlcb4", 4.8)
+
+
+def test_opt_coded_long_decodes_the_long_code_where_opt_coded_fails():
+    links = [
+        nlscma.Link(name, coding=nlscma.Coding(6144, 8192, outer_iterations=10))
+        for name in ("opt-coded-long", "opt-coded")
+    ]
+    ours, short = nlscma.sweep(links, [3.55], max_bits=2 * 10**6, min_block_errors=100)
+    assert ours.ber < short.ber / 4
