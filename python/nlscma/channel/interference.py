@@ -131,9 +131,11 @@ class Replay:
         recorded_rate: float | None = None,
     ) -> "Replay":
         """A SigMF recording, or a raw one of that `datatype` and `recorded_rate`, on a link of `sample_rate`."""
-        from ..recordings.recording import open_recording
+        from ..recordings import open_recording
 
         recording = open_recording(Path(path), datatype, recorded_rate)
+        if recording.samples is None:
+            raise ValueError(f"{path} is a pipe; interference is played again and again, so it needs a file")
         if recording.samples > MAX_RECORDING:
             raise ValueError(f"{path} has {recording.samples} samples; as interference, the limit is {MAX_RECORDING}")
         ratio = (recording.rate or sample_rate) / checks.number("the sample rate", sample_rate, 1e-9)
