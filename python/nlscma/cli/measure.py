@@ -145,13 +145,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check(args: argparse.Namespace, samples: source.Source) -> None:
-    options.check_outputs(args.force, args.plot, args.csv, args.log, args.export)
-    options.check_outputs(True, args.plot, args.csv, args.log, args.export, args.record)
-    read = [args.recording] if args.recording else []
-    read += [path.with_suffix(part) for path in read if path.name for part in (".sigmf-data", ".sigmf-meta")]
-    for path in filter(None, (args.plot, args.csv, args.log, args.export)):
-        if path.exists() and any(part.exists() and path.samefile(part) for part in read):
-            raise ValueError(f"{path} is the recording; choose another name")
+    samples.check_outputs(args.plot, args.csv, args.log, args.export)
     if args.plot:
         figures.check_plot(args.plot)
     if args.export:

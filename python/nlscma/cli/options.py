@@ -104,6 +104,13 @@ def check_outputs(force: bool, *paths: Path | None) -> None:
         raise ValueError("two outputs have the same file name")
 
 
+def check_not_inputs(outputs: Iterable[Path | None], inputs: Sequence[Path], name: str) -> None:
+    """Refuse an output that would replace one of the inputs, which are called `name`."""
+    for path in filter(None, outputs):
+        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+            raise ValueError(f"{path} is {name}; choose another name")
+
+
 def progress_bar(steps: Sequence[int], name: str) -> Iterable[int]:
     """A bar on standard error, if that is a terminal."""
     from tqdm import tqdm

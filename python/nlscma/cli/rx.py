@@ -103,7 +103,7 @@ def run(args: argparse.Namespace) -> None:
         options.warn("--keep-listening is ignored: a recording is always read to its end")
     if args.force and not (args.record or args.log):
         options.warn("--force is for --record and --log: a received file takes a free name")
-    options.check_outputs(args.force, args.log)
+    samples.check_outputs(args.log)
     modem = OfdmReceiver(args.codebook, args.user)
     session = _Session(make_folder(args.out), args.user, samples)
 

@@ -18,6 +18,7 @@ from .. import checks, rates
 from ..link.pipeline import Modem, Pipeline
 from ..radios.level import LevelWatch
 from ..recordings import FORMAT_HELP, WRITTEN, Recording, check_new_recording, open_recording, write_recording
+from ..recordings.sigmf_files import sigmf_paths
 from . import air, options
 
 _SPARE_BYTES = 4 * 2**20  # that --record leaves on the disk
@@ -58,6 +59,15 @@ class Source:
                 raise ValueError("--record needs the pipe's rate: give --rate")
             self._described = self.rate, self.frequency, args.format if self._radio else None
             check_new_recording(args.record, args.force, *self._described)
+
+    def check_outputs(self, *paths: Path | None) -> None:
+        """As `options.check_outputs`, and even with --force none may be part of what is read or recorded."""
+        args = self._args
+        options.check_outputs(args.force, *paths)
+        options.check_outputs(True, *paths, *(sigmf_paths(args.record) if args.record else ()))
+        if self._recording and not self.is_live:
+            read = args.recording, self._recording.data, *sigmf_paths(args.recording), Path(f"{args.recording}.hdr")
+            options.check_not_inputs(paths, read, "the recording")
 
     def _fit(self, recording: Recording) -> None:
         """Settle the rates and the signal's place. What the recording states comes before the options."""

@@ -10,6 +10,7 @@ from .. import checks
 from ..codebook import load_codebook
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
+from ..recordings.sigmf_files import sigmf_paths
 from . import air, options, sink, tx_pattern
 
 _MAX_REPEATS = 10**6
@@ -38,6 +39,8 @@ def run(args: argparse.Namespace) -> None:
     if not files:
         raise ValueError("give the files to send, or --test")
     out, (k, n) = sink.Sink(args), args.ldpc or (384, 512)
+    if args.recording:
+        options.check_not_inputs(sigmf_paths(args.recording), files, "a file to send")
     repeats = checks.integer("--repeat", 1 if args.repeat is None else args.repeat, 1, _MAX_REPEATS)
     codebook = load_codebook(names[-1][0])
     batch = Batch(files, codebook.users)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from .recording import MAX_RATE, PIECE_BYTES, Recording, evidence, file_size, fr
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc(?![a-z])")
 _RTL_433 = re.compile(r"_(\d+(?:\.\d+)?)m_(\d+(?:\.\d+)?)k\.")
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_POLL_SECONDS = 0.1
 
 
 def stated_in_name(path: Path) -> tuple[float | None, float | None]:
@@ -60,5 +62,10 @@ def open_pipe(path: Path, datatype: str | None) -> Recording:
 
 def _arriving(source: Path | int) -> Iterator[bytes]:
     with open(source, "rb", buffering=0, closefd=isinstance(source, Path)) as pipe:
-        while piece := pipe.read(PIECE_BYTES):
-            yield piece
+        while True:
+            if os.name == "posix" and not select.select([pipe], [], [], _POLL_SECONDS)[0]:
+                yield b""
+            elif piece := pipe.read(PIECE_BYTES):
+                yield piece
+            else:
+                return

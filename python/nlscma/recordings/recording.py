@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -43,12 +42,17 @@ class Recording:
     _evidence: datatypes.Evidence = field(default_factory=datatypes.Evidence, repr=False)
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """The samples as complex64, a part at a time. A pipe's come as they arrive, and only once."""
+        """The samples as complex64, a part at a time. A pipe's come as they arrive, and only once.
+
+        While a pipe is quiet, an empty part comes now and then.
+        """
         size, rest, count = datatypes.sample_bytes(self.datatype), b"", 0
         try:
             for piece in self.pieces():
                 if self.samples is None:
                     self._evidence.add(piece)
+                    if not piece:
+                        yield np.empty(0, np.complex64)
                 data = rest + piece
                 whole = len(data) - len(data) % size
                 rest, count = data[whole:], count + whole // size
@@ -114,10 +118,3 @@ def from_spans(path: Path, datatype: str, spans: Sequence[Span], promised: float
     elif rest:
         recording.damage = recording.ends_badly()
     return recording
-
-
-def __getattr__(name: str) -> Any:
-    """The package's names, for callers that still import them from here."""
-    if name not in ("FORMATS", "check_new_recording", "new_recording", "open_recording"):
-        raise AttributeError(name)
-    return getattr(import_module(__package__), name)
