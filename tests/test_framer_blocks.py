@@ -84,6 +84,20 @@ def test_a_lost_frame_is_told_and_filled(rng, max_fill):
     assert np.any(h.data()[1920:2880]) == (not max_fill)
 
 
+@pytest.mark.parametrize("cut", ["samples", "codewords"])
+def test_a_run_that_was_cut_short_leaves_nothing_for_the_next(rng, cut):
+    sent = codewords(rng, 200_000 if cut == "codewords" else 8000).ravel()
+    top, source, sink = gr.top_block(), blocks.vector_source_c(sent), blocks.vector_sink_c()
+    deframer, head = nlscma.ofdm_deframer(BOOK), blocks.head(8, 40_000)
+    top.connect(source, nlscma.ofdm_framer(BOOK), *((head, deframer) if cut == "samples" else (deframer, head)), sink)
+    for _ in range(2):
+        top.run()
+        assert np.allclose(sink.data()[:20_000], sent[:20_000], atol=0.2)
+        source.rewind()
+        head.reset()
+        sink.reset()
+
+
 def test_a_late_receiver_and_a_restarted_transmitter_give_their_numbers(rng):
     frames = nlscma.OfdmFramer(BOOK, 10).frames(codewords(rng, 5 * 240))
     y, _ = deframed(air(rng, frames[3:] + frames[:1], 30))

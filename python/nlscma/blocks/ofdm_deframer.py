@@ -11,6 +11,7 @@ from .. import checks
 from ..codebook import CodebookLike, load_codebook
 from ..link.deframer import Codewords, OfdmDeframer
 from ..phy.layout import SYMBOL, codewords_per_symbol
+from ..phy.synchroniser import Synchroniser
 from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SYNC_KEY, Ports, same_shape
 from .support.frame_sink import Receiving
 from .support.link_report import PORTS, LinkReport
@@ -57,6 +58,12 @@ class ofdm_deframer(Receiving):
 
     def set_sample_rate(self, sample_rate: float) -> None:
         self._report.set_sample_rate(sample_rate)
+
+    def begin(self) -> None:
+        """A new run is a new stream, as for the framer: what the last one left would shift it."""
+        super().begin()
+        self._modem.synchroniser, self._next, self.needed = Synchroniser(), None, 1
+        self._pieces.clear()
 
     def deliver(self, frames: list[Codewords]) -> None:
         for frame in frames:
