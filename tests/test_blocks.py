@@ -1,6 +1,7 @@
 import gc
 import signal
 import subprocess
+import threading
 import time
 
 import numpy as np
@@ -333,6 +334,30 @@ def test_a_transmitter_starts_again_after_finish_with_its_large_buffer():
         top.wait()
         assert debug.num_messages() == turn + 1
     assert pmt.length(pmt.cdr(debug.get_message(2))) > 8192
+
+
+@pytest.mark.parametrize("make", ["ofdm_transmitter", "turbo_encoder"])
+def test_one_finish_ends_every_later_run_that_has_all_its_pdus(make):
+    top, source, sink = gr.top_block(), getattr(nlscma, make)(BOOK), blocks.vector_sink_c()
+    top.connect(source, sink)
+    watchdog = threading.Timer(60, top.stop)
+    watchdog.start()
+    source.send(0, b"first")
+    source.finish()
+    top.run()
+    length = len(sink.data())
+    top.run()
+    source.send(0, b"again")
+    top.start()
+    top.wait()
+    top.start()
+    time.sleep(0.05)
+    source.send(0, b"later")
+    source.finish()
+    top.wait()
+    assert not watchdog.finished.is_set() and watchdog.is_alive()
+    watchdog.cancel()
+    assert len(sink.data()) == 3 * length
 
 
 def test_the_demo_delivers_files_of_any_length_and_overwrites_nothing(command, tmp_path, rng):

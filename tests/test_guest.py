@@ -120,6 +120,8 @@ def test_an_unreferenced_block_lives_as_long_as_it_is_wired(wiring):
     def hier():
         return gr.hier_block2("theirs", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 1))
 
+    gc.collect()
+    buffers = gr.buffer_ncurrently_allocated()
     top, sink, outer, inner = gr.top_block(), blocks.vector_sink_b(), hier(), hier()
     source = nlscma.bit_source(1, 640)
     if wiring == "filled later":
@@ -134,7 +136,8 @@ def test_an_unreferenced_block_lives_as_long_as_it_is_wired(wiring):
     assert alive()
     top.run()
     assert len(sink.data()) == 640
-    del top
+    del top, sink
+    wait_for(lambda: gr.buffer_ncurrently_allocated() <= buffers, seconds=10)
     if wiring == "nested":
         wait_for(lambda: gc.collect() >= 0 and not alive(), seconds=10)
 

@@ -67,6 +67,7 @@ class Block(gr.basic_block):
         return getattr(self.gateway, "logger", None) or gr.logger(self.name())
 
     def start(self) -> bool:
+        lifetime.adopt(self)
         lifetime.drop_disconnected(self)
         for port in range(self.detail().noutputs()):
             # GNU Radio notes a buffer's size as its maximum, and next time takes any maximum to mean a small one.

@@ -9,6 +9,7 @@ import threading
 import weakref
 from collections.abc import Iterable
 from contextlib import suppress
+from types import CodeType
 from typing import Any
 
 import pmt
@@ -121,6 +122,40 @@ def _ends(edges: str) -> list[list[str]]:
     return [[end.rpartition(":")[0] for end in line.split("->")] for line in edges.splitlines()]
 
 
+def _tops_in(*methods: CodeType) -> dict[Any, int]:
+    """The C++ top blocks that a thread is calling one of these methods of, each with that thread."""
+    tops = {}
+    for thread, last in sys._current_frames().items():
+        frame: Any = last if thread != threading.get_ident() else None  # our own frame would be a cycle
+        while frame:
+            if frame.f_code in methods:
+                tops[frame.f_locals["self"]._impl] = thread
+            frame = frame.f_back
+    return tops
+
+
+def adopt(starting: Any) -> None:
+    """Find the top block of a block that `connect` told nothing, so that its buffers go with it.
+
+    The Python object stays, since a hierarchical block that we cannot see may bring it into another top block.
+    """
+    if starting in _unplaced:
+        for top in _tops_in(gr.top_block.start.__code__, gr.top_block.unlock.__code__):
+            if starting.alias() in _wired(top):
+                with _lock:
+                    _held.setdefault(weakref.ref(top, _flowgraph_gone), set()).add(starting)
+
+
+def main_thread_runs(starting: Any) -> bool:
+    """Whether the main thread is in `run()` of the block's flowgraph, and so can do nothing until that ends."""
+    running = _tops_in(gr.top_block.run.__code__)
+    return any(running.get(top) == threading.main_thread().ident for top in flowgraphs_of(starting))
+
+
+def _wired(top: Any) -> set[str]:
+    return {alias for ends in _ends(top.edge_list() + top.msg_edge_list()) for alias in ends}
+
+
 def message_sources(block: Any) -> int:
     """How many message connections lead to a block whose flowgraph is starting; 0 if that is not known."""
     counts = (sum(ends[-1] == block.alias() for ends in _ends(top.msg_edge_list())) for top in flowgraphs_of(block))
@@ -132,7 +167,7 @@ def drop_disconnected(starting: Any) -> None:
     with _lock:
         if len(tops := flowgraphs_of(starting)) != 1:
             return
-        wired = {alias for ends in _ends(tops[0].edge_list() + tops[0].msg_edge_list()) for alias in ends}
+        wired = _wired(tops[0])
         blocks = _held[weakref.ref(tops[0])]
         gone = {block for block in blocks if block.has_streams and block.alias() not in wired}
         blocks -= gone

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from ... import checks
+from . import lifetime
 from .messages import pdu_bytes, symbol, to_pdu, user_ports
 from .sample_source import SampleSource
 
@@ -21,7 +22,8 @@ class PduSource(SampleSource):
         super().__init__(name)
         self.max_bytes, self.dropped = max_bytes, 0
         self._queues: list[deque[bytes]] = [deque() for _ in range(users)]
-        self._finishing = self._finish_is_spent = False
+        self._finishing = self._finish_is_spent = self._is_running = False
+        self._finish_came_ahead = False  # of its run
         for user, port in enumerate(user_ports(users)):
             self.add_input_port(port, partial(self._enqueue, user))
 
@@ -34,16 +36,31 @@ class PduSource(SampleSource):
         """End this run, or the coming one, once every PDU posted so far has gone."""
         with self.lock:
             self._finishing, self._finish_is_spent = True, False
+            self._finish_came_ahead = not self._is_running
+
+    def start(self) -> bool:
+        self._is_running = True
+        return super().start()
 
     def stop(self) -> bool:
         with self.lock:
-            self._finish_is_spent = self._finishing
+            self._finish_is_spent, self._is_running = self._finishing, False
         return True
 
     def begin(self) -> None:
         super().begin()
         if self._finish_is_spent:
-            self._finishing = self._finish_is_spent = False
+            self._finishing, self._finish_is_spent = self._finish_stands(), False
+
+    def _finish_stands(self) -> bool:
+        """Whether an earlier run's `finish` ends this one too, as the program shows that it has no more to send."""
+        if self._live_sources and not self._has_posts:
+            return False
+        return (self._finish_came_ahead and self._has_posts) or lifetime.main_thread_runs(self)
+
+    @property
+    def _has_posts(self) -> bool:
+        return any(self.nmsgs(symbol(port)) for port in self._input_ports)
 
     def _enqueue(self, user: int, message: Any) -> None:
         data = pdu_bytes(message)
@@ -67,5 +84,4 @@ class PduSource(SampleSource):
     @property
     def ending(self) -> bool:
         """Whether no more PDUs will come."""
-        ports = user_ports(len(self._queues))
-        return (self._finishing or self.finished()) and not any(self.nmsgs(symbol(port)) for port in ports)
+        return (self._finishing or self.finished()) and not self._has_posts
