@@ -98,6 +98,24 @@ def test_a_run_that_was_cut_short_leaves_nothing_for_the_next(rng, cut):
         sink.reset()
 
 
+def test_the_pattern_is_found_again_after_lock_and_unlock():
+    top, source, meter = gr.top_block(), nlscma.pattern_source(), nlscma.pattern_meter(BOOK)
+    mapper, deframer, demapper = nlscma.mapper(BOOK), nlscma.ofdm_deframer(BOOK), nlscma.mpa_demapper(BOOK)
+    top.connect(mapper, nlscma.ofdm_framer(BOOK), deframer, demapper)
+    for user in range(6):
+        top.connect((source, user), (mapper, user))
+        top.connect((demapper, user), (meter, user))
+    top.start()
+    wait_for(lambda: meter.bits, seconds=60)
+    top.lock()
+    top.unlock()
+    bits = meter.bits
+    wait_for(lambda: meter.bits > bits + 1_500_000, seconds=60)
+    top.stop()
+    top.wait()
+    assert meter.ber().max() < 0.01  # GNU Radio may have cut one frame
+
+
 def test_a_late_receiver_and_a_restarted_transmitter_give_their_numbers(rng):
     frames = nlscma.OfdmFramer(BOOK, 10).frames(codewords(rng, 5 * 240))
     y, _ = deframed(air(rng, frames[3:] + frames[:1], 30))

@@ -61,9 +61,14 @@ class ofdm_deframer(Receiving):
 
     def begin(self) -> None:
         """A new run is a new stream, as for the framer: what the last one left would shift it."""
-        super().begin()
-        self._modem.synchroniser, self._next, self.needed = Synchroniser(), None, 1
+        self._modem.synchroniser, self._next = Synchroniser(), None
         self._pieces.clear()
+
+    def after_gap(self) -> None:
+        super().after_gap()
+        if self._pieces and not self._pieces[0].tags:  # nothing would tell where the rest of a frame belongs
+            self._pieces.popleft()
+        self.needed = 0 if self._pieces else 1
 
     def deliver(self, frames: list[Codewords]) -> None:
         for frame in frames:

@@ -43,7 +43,7 @@ class ofdm_framer(Block):
         self._marks: list[int] = []  # the waiting codewords that have a sync tag
         self._is_marked = False  # any codeword so far had one
         self._unsent = np.empty(0, np.complex64)
-        self._asking = False
+        self._asking = self._starts_anew = False
         super().__init__("nlscma_ofdm_framer", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 1))
         self.add_input_port("wake", lambda _: setattr(self, "_asking", False))
 
@@ -52,8 +52,11 @@ class ofdm_framer(Block):
         self._framer.codebook = same_shape(self._framer.codebook, codebook)
 
     def begin(self) -> None:
+        self._count, self._marks = 0, []
+
+    def after_gap(self) -> None:
         self._unsent = self._unsent[:0]  # the rest of a frame would be a burst without its tag
-        self._framer.number, self._count, self._marks = 0, 0, []  # a new run is a new stream, as its source knows
+        self._starts_anew = True  # the numbers go back to 0, as the source's count has
 
     def forecast(self, _noutput_items: int, _ninputs: int) -> list[int]:
         """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
@@ -64,8 +67,10 @@ class ofdm_framer(Block):
         return [self._framer.codebook.resources]
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if self._starts_anew and not self._count:
+            self._framer.number, self._starts_anew = 0, False
         if not len(self._unsent):
-            self._unsent = self._next_samples(self._take(inputs[0]))
+            self._unsent = self._frame() if self._starts_anew else self._next_samples(self._take(inputs[0]))
         count = min(len(self._unsent), len(outputs[0]))
         outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
         return count

@@ -79,10 +79,15 @@ class Block(gr.basic_block):
         if self._buffers is not self.detail():
             self._buffers = self.detail()
             self._guarded(self.begin)
+        if self.has_streams and not (self.nitems_read(0) if self.detail().ninputs() else self.nitems_written(0)):
+            self._guarded(self.after_gap)
         return True
 
     def begin(self) -> None:
         """Called as each run begins, but not when the flowgraph goes on after `lock` and `unlock`."""
+
+    def after_gap(self) -> None:
+        """Called whenever GNU Radio has emptied the buffers and counts from 0: after `begin`, and after `unlock`."""
 
     def free_buffers(self) -> None:
         self._buffers = None

@@ -22,7 +22,7 @@ class Receiving(Block):
     def deliver(self, frames: list[Any]) -> None:
         raise NotImplementedError
 
-    def begin(self) -> None:
+    def after_gap(self) -> None:
         self._held = 0
 
     def receive(self, samples: np.ndarray) -> None:
