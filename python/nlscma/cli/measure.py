@@ -77,6 +77,7 @@ class _Session:
         self.table = LiveTable()
         self._shown_at = self._saved_at = 0.0
         self._heard_at, self._signal = -math.inf, ""
+        self.unsaved: dict[str, OSError] = {}  # by their messages
 
     def deliver(self, reading: Reading) -> None:
         self._heard_at, self._signal = time.monotonic(), reading.problem or f"SNR {reading.snr_db:.1f} dB"
@@ -113,6 +114,12 @@ class _Session:
         if self._args.csv and (records := self.ledger.records()):
             write_csv(records, self._args.csv)
 
+    def attempt(self, save: Callable[[], None]) -> None:
+        try:
+            save()
+        except OSError as error:
+            self.unsaved[str(error)] = error
+
 
 def run(args: argparse.Namespace) -> None:
     samples = source.Source(args)
@@ -132,7 +139,9 @@ def run(args: argparse.Namespace) -> None:
             ledger.finish(session.meter.samples)
         if ledger.heard:
             _conclude(args, session)
-    if failure:
+    if failure := failure or next(iter(session.unsaved.values()), None):
+        for other in (error for message, error in session.unsaved.items() if message != str(failure)):
+            options.warn(f"{other.filename} was not saved: {other.strerror}")
         raise failure
     if samples.interrupted and not samples.is_live:
         raise KeyboardInterrupt
@@ -161,11 +170,11 @@ def _check(args: argparse.Namespace, samples: source.Source) -> None:
 
 
 def _conclude(args: argparse.Namespace, session: _Session) -> None:
-    """Save first what cannot be had again, then compare with the simulation."""
+    """Save first what cannot be had again, then compare with the simulation. One file's failure costs no other."""
     ledger, curves = session.ledger, session.ledger.curves()
-    session.save_points()
+    session.attempt(session.save_points)
     if session.export:
-        session.export.save()
+        session.attempt(session.export.save)
         if session.export.left_out:
             options.warn(f"the export is full, so its last {session.export.left_out} frames are left out")
     if not curves:
@@ -179,9 +188,9 @@ def _conclude(args: argparse.Namespace, session: _Session) -> None:
         if session.table.is_terminal:
             session.table.show(ledger.records(), "simulating the same gains...")
         reference.compare(curves, args.seed)
-        session.save_points()
+        session.attempt(session.save_points)
         if args.plot:
-            figures.save(measured_over_simulated(curves, args.seed), args.plot)
+            session.attempt(lambda: figures.save(measured_over_simulated(curves, args.seed), args.plot))
     finally:
         session.table.clear()
         records = ledger.records()

@@ -2,6 +2,8 @@
 
 import math
 import tempfile
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +78,10 @@ class Export:
         with replacing(self._path) as scratch, scratch.open("wb") as file:
             arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(VERSION)}
             if self._path.suffix.lower() == ".npz":
-                np.savez(file, **arrays)
+                with zipfile.ZipFile(file, "w") as archive:  # an older `np.savez` leaves it open on a full disk
+                    for key, array in arrays.items():
+                        with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                            np.lib.format.write_array(member, array, allow_pickle=False)
             else:
                 from scipy.io import savemat
 
@@ -84,7 +89,8 @@ class Export:
                 savemat(file, arrays | cells, oned_as="column")
 
     def close(self) -> None:
-        self._spool.close()
+        with suppress(OSError):  # of a full disk, which `add` or `save` has reported
+            self._spool.close()
 
     def _columns(self) -> dict[str, Any]:
         assert self._row
