@@ -25,7 +25,8 @@ def test_a_page_s_examples_run_in_order(page, tmp_path):
         script.chmod(0o755)
     options = {"cwd": tmp_path, "env": os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}}
     for language, code in EXAMPLES[page]:
-        if HAS_GNU_RADIO or not re.search(r"\bdemo\b|\bgr\b", code):
+        code = code if HAS_GNU_RADIO else re.sub(r"^(nlscma|\./run) demo.*$", "", code, flags=re.M)
+        if HAS_GNU_RADIO or not re.search(r"\bgr\b", code):
             code = re.sub(r"^\./run test.*$", "", code, flags=re.M)  # that is this very run
             succeed(*(("sh", "-ec") if language == "sh" else (sys.executable, "-c")), code, **options)
 
