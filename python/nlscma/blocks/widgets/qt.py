@@ -10,7 +10,6 @@ _FONT_PIXELS = 13  # the drawings are laid out in pixels, whatever the desktop's
 LEFT, CENTRE, RIGHT = QtCore.Qt.AlignLeft, QtCore.Qt.AlignHCenter, QtCore.Qt.AlignRight
 BLUE, GREEN, RED, GREY = "#1f77b4", "#1a7f37", "#c62828", "#666666"
 
-
 class Canvas(QtWidgets.QWidget):
     """Calls `draw(painter, width, height)` in the GUI thread, ten times a second. `timer` ticks even when hidden."""
 
@@ -37,7 +36,6 @@ class Canvas(QtWidgets.QWidget):
         finally:
             painter.end()
 
-
 def label(
     painter: Any,
     x: float,
@@ -59,8 +57,12 @@ def label(
     painter.drawText(QtCore.QRectF(left, y - 20, width, 40), align | QtCore.Qt.AlignVCenter, text)
     painter.restore()
 
-
 def warning(painter: Any, box: Any, text: str) -> None:
-    """Red text, wrapped in a box."""
+    """Red text, wrapped in a box, and cut short after the last word that fits."""
+    flags = LEFT | QtCore.Qt.AlignTop | QtCore.Qt.TextWordWrap
+    words = text.split()
+    while len(words) > 1 and painter.boundingRect(box, flags, text).height() > box.height():
+        words.pop()
+        text = " ".join([*words, "..."])
     painter.setPen(QtGui.QColor(RED))
-    painter.drawText(box, LEFT | QtCore.Qt.AlignTop | QtCore.Qt.TextWordWrap, text)
+    painter.drawText(box, flags, text)
