@@ -2,7 +2,7 @@ id: nlscma_turbo_decoder
 
 label: NL-SCMA Turbo Decoder
 
-category: '[NL-SCMA]/Coded'
+category: '[NL-SCMA]/Coded (LDPC)'
 
 flags: [python]
 

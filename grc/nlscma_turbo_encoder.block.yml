@@ -2,7 +2,7 @@ id: nlscma_turbo_encoder
 
 label: NL-SCMA Turbo Encoder
 
-category: '[NL-SCMA]/Coded'
+category: '[NL-SCMA]/Coded (LDPC)'
 
 flags: [python]
 
@@ -64,7 +64,7 @@ templates:
 documentation: |-
   Puts one PDU of each user, of up to k / 8 - 4 bytes, under a CRC and a 5G NR LDPC code, and maps
   them to a frame of SCMA samples. A frame goes as soon as any user has a PDU; a sync tag marks its
-  start.
+  start. The code is not a turbo code: the name is that of the Turbo Decoder's loop.
 
   A malformed or oversized PDU is dropped, logged and counted.
 
