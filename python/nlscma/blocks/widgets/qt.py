@@ -10,6 +10,7 @@ _FONT_PIXELS = 13  # the drawings are laid out in pixels, whatever the desktop's
 LEFT, CENTRE, RIGHT = QtCore.Qt.AlignLeft, QtCore.Qt.AlignHCenter, QtCore.Qt.AlignRight
 BLUE, GREEN, RED, GREY = "#1f77b4", "#1a7f37", "#c62828", "#666666"
 
+
 class Canvas(QtWidgets.QWidget):
     """Calls `draw(painter, width, height)` in the GUI thread, ten times a second. `timer` ticks even when hidden."""
 
@@ -36,6 +37,7 @@ class Canvas(QtWidgets.QWidget):
         finally:
             painter.end()
 
+
 def label(
     painter: Any,
     x: float,
@@ -56,6 +58,7 @@ def label(
     left = x - width * {LEFT: 0, CENTRE: 0.5, RIGHT: 1}[align]
     painter.drawText(QtCore.QRectF(left, y - 20, width, 40), align | QtCore.Qt.AlignVCenter, text)
     painter.restore()
+
 
 def warning(painter: Any, box: Any, text: str) -> None:
     """Red text, wrapped in a box, and cut short after the last word that fits."""
