@@ -17,6 +17,7 @@ from .widgets.qt import Canvas, label
 
 MAX_BYTES = 4 * 2**20
 _MAX_PIXELS = 2**24
+_PICTURES = (".ppm", ".pgm", ".bmp", ".png", ".jpg", ".jpeg", ".gif")
 _COLUMNS = 3
 _LINES_SHOWN = 60
 _STALE_SECONDS = 2
@@ -70,7 +71,9 @@ class file_viewer(Block):
                 with self.lock:
                     data, last, lost = (bytes(current.data), current.last, current.last + 1 - len(current.chunks))
                 title = f"{current.label.name[:20]}, {lost} of {last + 1} lost"
-                if not _draw_picture(painter, panel, data):
+                if 0 not in current.chunks and current.label.name.lower().endswith(_PICTURES):
+                    label(painter, panel.center().x(), panel.center().y(), "its header was lost", width=wide)
+                elif not _draw_picture(painter, panel, data):
                     _draw_text(painter, panel, data[: (last + 1) * CHUNK])
                 is_whole = len(current.chunks) * CHUNK >= current.label.size
                 if not is_whole and (silence := time.monotonic() - current.heard) > _STALE_SECONDS:
