@@ -1,4 +1,4 @@
-"""`nlscma doctor --compile`: every kernel that a link or a simulation can call for, compiled into the cache."""
+"""`nlscma doctor --compile`: the kernels that links and the usual simulations call for, compiled into the cache."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -13,12 +13,19 @@ from ..detection import MpaDetector, plain_mpa
 from ..detection.mpa import METHODS
 from ..link import OfdmDeframer, OfdmReceiver
 from ..measurement.meter import Meter
+from ..simulation.baselines import orthogonal_links
+from ..simulation.link import Coding, Link
 from .options import progress_bar
 
 
 def _uplink(codebook: Codebook, method: str) -> None:
     h = np.ones((0, codebook.resources, codebook.users))
     MpaDetector(codebook, method=method).detect(h[..., 0], 1, h)
+
+
+def _baselines() -> None:
+    for link in orthogonal_links(Link(load_codebook("huawei"), coding=Coding(384, 512))):
+        MpaDetector(link.codebook)
 
 
 def _steps() -> Iterator[Callable[[], object]]:
@@ -30,6 +37,7 @@ def _steps() -> Iterator[Callable[[], object]]:
         yield from (partial(MpaDetector, book, method=method) for method in METHODS)
         yield OfdmReceiver(book).prepare
     yield from (partial(_uplink, load_codebook("huawei"), method) for method in METHODS)
+    yield _baselines
     yield partial(plain_mpa, "huawei", np.zeros((1, 4)), 1)
     yield lambda: Meter(ebn0_db=[5], live=True).prepare()
 
