@@ -55,6 +55,13 @@ def test_a_lone_frame_of_any_pdus_comes_out_without_more_samples(pdus, chunk, ve
     assert (heard.codebook, heard.lost) == ("huawei", ())
 
 
+def test_a_last_frame_needs_little_of_its_guard(rng):
+    (pdus,), (frame,) = send(rng, 1, 2048)
+    for lead in range(0, 32, 3):
+        (heard,) = nlscma.OfdmReceiver("nlcb4").feed(np.concatenate([np.zeros(lead), frame[:-48]]))
+        assert heard.packets == pdus
+
+
 @pytest.mark.parametrize(("codebook", "k", "n"), [("opt-5x10", 256, 512), ("opt-coded", 1001, 1503)])
 def test_other_codebooks_and_codes_are_recognised(rng, codebook, k, n):
     pdus, frames = send(rng, 2, codebook=codebook, k=k, n=n)

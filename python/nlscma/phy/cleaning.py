@@ -13,7 +13,7 @@ from ..jit import kernel
 from ..simd.lanes import WIDTH, fma, if_less, lane_sum, magnitude, splat, times_i, view_at
 from ..simd.pairs import PAIRS, scaled, single, squared
 
-BLOCK = 32  # samples; only whole blocks come out
+BLOCK = 32  # samples
 MAX_TONES = 8  # besides DC
 MAX_HELD = _FIRST_LOOK = 1024  # samples held back at the start, so that the first frame is clean too; none is shorter
 _LOOK, _SECOND_LOOK, _INTERVAL = 4096, 8192, 32768
@@ -42,36 +42,40 @@ class Cleaner:
     """The output does not depend on how calls divide the stream. NaN and absurd values become 0."""
 
     def __init__(self) -> None:
-        self._held = np.empty(0, np.complex64)
+        self._held = np.empty(0, np.complex64)  # the input of the unfinished block
         self._recent = np.zeros(_LOOK, np.complex64)  # the output before the next look
         self._position = 0
         self._tones = np.zeros(1, _TONE)  # the first is DC
         self._tones["step"] = 1
         self._waves = np.ones((1, BLOCK), np.complex64)
 
-    def clean(self, x: np.ndarray, into: np.ndarray) -> int:
-        """Write what is ready, which may be up to MAX_HELD samples more than `x`; return how many."""
-        held = len(self._held)
-        into[:held] = self._held
-        _sanitise(x.view(np.float32), into[held:].view(np.float32))
-        have = held + len(x)
+    def clean(self, x: np.ndarray) -> np.ndarray:
+        """The next samples: as many as `x` has, but for the first MAX_HELD of the stream, which come together."""
+        held, have = len(self._held), len(self._held) + len(x)
+        given, work = held if self._position else 0, np.empty(have + BLOCK, np.complex64)
+        work[:held], work[have:] = self._held, 0
+        _sanitise(x.view(np.float32), work[held:].view(np.float32))
         ready = have - have % BLOCK if self._position or have >= _FIRST_LOOK else 0
-        self._held = into[ready:have].copy()
+        self._held = work[ready:have].copy()
         if ready and not self._position:
-            first = into[:_FIRST_LOOK]
+            first = work[:_FIRST_LOOK]
             self._tones[["amplitude", "variance"]] = (dc := first.mean()), _power(first - dc) / len(first)
             self._look(first - dc, 0)
         done = 0
         while done < ready:
             to_look = (_SECOND_LOOK - self._position - 1) % _INTERVAL + 1
-            part = into[done : min(ready, done + to_look)]
+            part = work[done : min(ready, done + to_look)]
             _cancel(part, self._tones, self._waves)
             done, self._position, left = done + len(part), self._position + len(part), to_look - len(part)
             if left < _LOOK:
                 self._recent[max(_LOOK - to_look, 0) : _LOOK - left] = part[left - _LOOK :]
             if not left:
                 self._look(self._recent, _LOOK)
-        return ready
+        if not self._position:
+            return work[:0]
+        if ready < have:  # a block's samples depend only on those before it, so this one need not wait for its end
+            _cancel(work[ready : ready + BLOCK], self._tones.copy(), self._waves)
+        return work[given:have]
 
     def _look(self, x: np.ndarray, now: int) -> None:
         """Forget the tones that have gone, and take on those in `x`, as they are at its sample `now`."""
@@ -148,8 +152,7 @@ def _strongest(spectrum: np.ndarray) -> tuple[float, float]:
 @kernel
 def _cancel(x: np.ndarray, tones: np.ndarray, waves: np.ndarray) -> None:
     """Subtract the tones from whole blocks, in place. `waves` [tones, BLOCK] has each at amplitude 1."""
-    rows, rest = BLOCK // PAIRS, np.empty(BLOCK, np.complex64)
-    left = view_at(rest, 0)
+    rows = BLOCK // PAIRS
     for start in range(0, len(x), BLOCK):
         block, before, after = view_at(x, 2 * start), splat(0.0), splat(0.0)
         for i in range(rows):
@@ -157,21 +160,19 @@ def _cancel(x: np.ndarray, tones: np.ndarray, waves: np.ndarray) -> None:
             before = fma(value, value, before)
             for t in range(len(tones)):
                 value = value - scaled(view_at(waves, 2 * BLOCK * t)[i], tones[t].amplitude)
-            left[i], after = value, fma(value, value, after)
+            block[i], after = value, fma(value, value, after)
         given, power = lane_sum(before) * (1 / BLOCK), lane_sum(after) * (1 / BLOCK)
         if power > 4 * given:  # what we subtract has stopped
             for tone in tones:
                 tone.amplitude, tone.mean_error, tone.variance = 0, 0, given
                 tone.slope_variance = tone.covariance = 0
             continue
-        for i in range(rows):
-            block[i] = left[i]
 
         noise = power
         for t, tone in enumerate(tones):
             wave, real, imag = view_at(waves, 2 * BLOCK * t), splat(0.0), splat(0.0)
             for i in range(rows):
-                real, imag = fma(left[i], wave[i], real), fma(left[i], times_i(wave[i]), imag)
+                real, imag = fma(block[i], wave[i], real), fma(block[i], times_i(wave[i]), imag)
             tone.error = complex(lane_sum(real) * (1 / BLOCK), lane_sum(imag) * (1 / BLOCK))
             noise -= squared(tone.error)
         noise = (max(noise, 1e-3 * power) + 1e-100) * (1 / BLOCK)  # of each error

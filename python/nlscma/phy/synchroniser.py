@@ -58,8 +58,10 @@ class Synchroniser:
         return self._take(np.zeros(_HEADER_END + MAX_HELD, np.complex64)) + self._finish(self._filled)
 
     def _take(self, x: np.ndarray) -> list[Capture]:
-        self._make_room(len(x) + MAX_HELD + search.SPARE)
-        self._filled += self._cleaner.clean(x, self._buffer[self._filled - self._origin :])
+        cleaned = self._cleaner.clean(x)
+        self._make_room(len(cleaned) + search.SPARE)
+        self._buffer[self._filled - self._origin :][: len(cleaned)] = cleaned
+        self._filled += len(cleaned)
         done = []
         for searched, found in self._search():
             # A frame cuts the one before it short, unless that was over by the time this header was.
