@@ -175,7 +175,7 @@ assert (code.decode(code.encode(bits) * 8.0 - 4 + rng.normal(0, 2, (11, 200))) =
 print(WIDTH)
 """
     options = {
-        "env": os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)},
+        "env": os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)},
         "cwd": ROOT / "tests",
     }
     first, second = (succeed(sys.executable, "-c", code, **options) for _ in range(2))
