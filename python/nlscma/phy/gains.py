@@ -97,10 +97,8 @@ def _shrink(raw: np.ndarray, held: np.ndarray, noise: float, work: np.ndarray, s
     for m in range(_MODES):
         a, b = held[m, 0, 0], held[m, 1, 0]
         size += a * a + b * b
-        real, imag = (
-            fma(terms[2 * m], a, fma(terms[2 * m + 1], b, real)),
-            fma(terms[2 * m + 1], a, imag) - terms[2 * m] * b,
-        )
+        real = fma(terms[2 * m], a, fma(terms[2 * m + 1], b, real))
+        imag = fma(terms[2 * m + 1], a, imag) - terms[2 * m] * b
     real, imag = real * moving * (1 / size), imag * moving * (1 / size)
     for m in range(_MODES):
         a, b = held[m, 0, 0], held[m, 1, 0]
@@ -140,6 +138,70 @@ def _across_band(terms: Memory, modes: np.ndarray, by_column: Memory) -> None:
                 by_column[c] = fma(terms[m], modes[c, m], by_column[c])
 
 
+@inline
+def _project(pilots: tuple, rows: range, curve: Memory, modes: np.ndarray, by_column: Memory, terms: Memory) -> float:
+    """Add the terms of the pilots' errors to `terms`, and return the errors' energy.
+
+    The pilots cover time and frequency evenly, so correlating nearly gives the terms of least squares.
+    """
+    (symbols, columns, weight, left), parts, energy = pilots, view(by_column, _ROWS), 0.0
+    for c in range(SPAN):
+        by_column[c] = 0.0
+    for row in rows:
+        now, part = curve[symbols[row]], single(0)
+        for p in range(ROW):
+            at, value, w = 2 * np.intp(columns[row, p]), left[row, p], weight[row, p]
+            parts[at] = fma(now, value.real * w, parts[at])
+            parts[at + 1] = fma(now, value.imag * w, parts[at + 1])
+            part += squared(value) * w
+        energy += part
+    for m in range(0, _MODES, 2):
+        even, odd = terms[m], terms[m + 1]
+        for c in range(SPAN):
+            even, odd = fma(by_column[c], modes[c, m], even), fma(by_column[c], modes[c, m + 1], odd)
+        terms[m], terms[m + 1] = even, odd
+    return energy
+
+
+@inline
+def _take_step(
+    pilots: tuple, rows: range, curve: Memory, by_column: Memory, wanted: float, change: np.ndarray
+) -> float:
+    """Take a step of energy `wanted` off the pilots' errors; or the part of it, returned, that does not overshoot."""
+    (symbols, columns, weight, left), parts, effect = pilots, view(by_column, _ROWS), 0.0
+    for row in rows:
+        now, part = curve[symbols[row]], single(0)
+        for p in range(ROW):
+            at = 2 * np.intp(columns[row, p])
+            change[row, p] = complex(_sum(now * parts[at]), _sum(now * parts[at + 1]))
+            part += squared(change[row, p]) * weight[row, p]
+        effect += part
+    size = single(min(wanted / effect, 1.2))
+    for row in rows:
+        for p in range(ROW):
+            left[row, p] -= complex(change[row, p].real * size, change[row, p].imag * size)
+    return size
+
+
+@inline
+def _write(
+    factors: np.ndarray, curves: np.ndarray, served: range, noise: float, shape: np.ndarray, gains: np.ndarray
+) -> None:
+    """The gains of those symbols, from each column's `factors` of the curves."""
+    for order in range(_CURVES):
+        size = single(0)
+        for c in range(SPAN):
+            shape[c] = complex(factors[c, 0, order], factors[c, 1, order])
+            size += squared(shape[c])
+        if order and not size > 0.1 * noise:
+            continue
+        for t in served:
+            out = view_at(gains, 2 * SIZE * t)
+            for i in range(SPAN // PAIRS):
+                part = view_at(shape, 0)[i] * curves[t, order]
+                out[i] = part + out[i] if order else part
+
+
 @kernel
 def _fit(
     seen: np.ndarray,
@@ -161,15 +223,11 @@ def _fit(
     shape = np.empty(SPAN, np.complex64)
     work[_MODES, 0] = 0
     for frame in range(len(seen)):
-        for stretch in range(len(stretches)):
-            first, end, rows = (
-                stretches[stretch, 0],
-                stretches[stretch, 1],
-                range(stretches[stretch, 2], stretches[stretch, 3]),
-            )
-            curve, parts = view(curves, _ROWS), view(factors, _ROWS)
-            by_column, terms, step = view(factors, _PAIR_ROWS), view(held, _PAIR_ROWS), view(raw, _PAIR_ROWS)
-            low, high = np.intp(symbols[rows.start]), np.intp(symbols[rows.stop - 1]) + 1
+        for stretch in stretches:
+            served, rows = range(stretch[0], stretch[1]), range(stretch[2], stretch[3])
+            pilots = symbols, columns, weight, left  # `left` is what the terms so far do not explain
+            curve, by_column = view(curves, _ROWS), view(factors, _PAIR_ROWS)
+            terms, step = view(held, _PAIR_ROWS), view(raw, _PAIR_ROWS)
             for t in range(length):
                 mass[t] = 0
             for row in rows:
@@ -180,65 +238,24 @@ def _fit(
                     left[row, p], weight[row, p] = seen[frame, row, p] * undone, weights[frame, row, p] * size
                     heeded += weight[row, p]
                 mass[symbols[row]] += max(heeded, 0.05 * ROW) / len(COLUMNS)  # the curves stay tame across a gap
-            _make_curves(mass, low, max(high, end), stretches[stretch, 4], room, curves)
-            for m in range(_MODES):
-                terms[m] = 0.0
+            low, high = np.intp(symbols[rows.start]), np.intp(symbols[rows.stop - 1]) + 1
+            _make_curves(mass, low, max(high, served.stop), stretch[4], room, curves)
 
             count = 0.0
+            for m in range(_MODES):
+                terms[m] = step[m] = 0.0
             for _ in range(_MAX_STEPS):
-                # The pilots cover time and frequency evenly, so this nearly gives the terms of what is `left`.
-                for c in range(SPAN):
-                    by_column[c] = 0.0
-                energy = 0.0
-                for row in rows:
-                    now, part = curve[symbols[row]], single(0)
-                    for p in range(ROW):
-                        at, value, w = 2 * np.intp(columns[row, p]), left[row, p], weight[row, p]
-                        parts[at] = fma(now, value.real * w, parts[at])
-                        parts[at + 1] = fma(now, value.imag * w, parts[at + 1])
-                        part += squared(value) * w
-                    energy += part
-                noise = energy / (len(rows) * ROW - count) + NOISE_FLOOR
-                for m in range(0, _MODES, 2):
-                    even, odd = terms[m], terms[m + 1]
-                    for c in range(SPAN):
-                        even, odd = fma(by_column[c], modes[c, m], even), fma(by_column[c], modes[c, m + 1], odd)
-                    step[m], step[m + 1] = even, odd
-                count = _shrink(raw, held, noise, work, shares)
-                wanted = 0.0
+                noise = _project(pilots, rows, curve, modes, by_column, step) / (len(rows) * ROW - count) + NOISE_FLOOR
+                count, wanted = _shrink(raw, held, noise, work, shares), 0.0
                 for m in range(_MODES):
                     step[m] = step[m] - terms[m]
                     wanted += _sum(step[m] * step[m])
                 if not wanted > noise * (2 + 0.03 * count):
                     break
-                # Where the cover is uneven, the whole step would overshoot.
                 _across_band(step, modes, by_column)
-                effect = 0.0
-                for row in rows:
-                    now, part = curve[symbols[row]], single(0)
-                    for p in range(ROW):
-                        at = 2 * np.intp(columns[row, p])
-                        change[row, p] = complex(_sum(now * parts[at]), _sum(now * parts[at + 1]))
-                        part += squared(change[row, p]) * weight[row, p]
-                    effect += part
-                size = single(min(wanted / effect, 1.2))
+                size = _take_step(pilots, rows, curve, by_column, wanted, change)
                 for m in range(_MODES):
-                    terms[m] = fma(step[m], size, terms[m])
-                for row in rows:
-                    for p in range(ROW):
-                        left[row, p] -= complex(change[row, p].real * size, change[row, p].imag * size)
+                    terms[m] = step[m] = fma(step[m], size, terms[m])
             used[frame] += count
-
             _across_band(terms, modes, by_column)
-            for order in range(stretches[stretch, 4]):
-                size = single(0)
-                for c in range(SPAN):
-                    shape[c] = complex(factors[c, 0, order], factors[c, 1, order])
-                    size += squared(shape[c])
-                if order and not size > 0.1 * noise:
-                    continue
-                for t in range(first, end):
-                    out = view_at(gains, 2 * SIZE * (frame * length + t))
-                    for i in range(SPAN // PAIRS):
-                        part_of = view_at(shape, 0)[i] * curves[t, order]
-                        out[i] = part_of + out[i] if order else part_of
+            _write(factors, curves, served, noise, shape, gains[frame])
