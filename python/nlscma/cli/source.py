@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks, rates
-from ..link.pipeline import Modem, Pipeline
+from ..link.modem import Modem
+from ..link.pipeline import Pipeline
 from ..radios.level import LevelWatch
 from ..recordings import FORMAT_HELP, WRITTEN, Recording, check_new_recording, open_recording, write_recording
 from ..recordings.sigmf_files import sigmf_paths

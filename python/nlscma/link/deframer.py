@@ -1,20 +1,18 @@
 """Samples to the codewords that a framer sent, with their gains and noise."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..phy.demodulator import demodulate
 from ..phy.layout import CARRIERS, SIZE, symbols_for
 from ..phy.synchroniser import Capture, Synchroniser
-from .batching import batches
 from .codebooks import amplitude, recognise
 from .frame import Frame, equalised
 from .framer import OfdmFramer
 from .labels import CODEWORDS, PATTERN, StreamLabel, wrong_kind
+from .modem import Modem
 
 
 def _no_codewords() -> np.ndarray:
@@ -35,7 +33,7 @@ class Codewords(Frame):
     n0: float = float("nan")
 
 
-class OfdmDeframer:
+class OfdmDeframer(Modem[Codewords]):
     """Finds a framer's frames in a stream, in constant memory.
 
     Without a `codebook`, any built-in one is recognised from the header.
@@ -46,20 +44,7 @@ class OfdmDeframer:
         self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
-        """Compile all that a frame could call for, so that a live stream never waits for it."""
         OfdmDeframer().feed(OfdmFramer("nlcb1").frame(np.zeros((1, 4))))
-
-    def feed(self, samples: ArrayLike) -> list[Codewords]:
-        """Take more samples, and return the frames that end in them."""
-        return [frame for captures in self.synchroniser.batches(samples) for frame in self.decode(captures)]
-
-    def flush(self) -> list[Codewords]:
-        """At the end of the stream: a frame that it cut short, with gains near 0 for what is missing."""
-        return self.decode(self.synchroniser.flush())
-
-    def decode(self, captures: Sequence[Capture]) -> list[Codewords]:
-        """The synchroniser's captures as frames. It keeps no state, so several threads may call it."""
-        return batches(captures, self._read, self._decode)
 
     def _read(self, capture: Capture) -> Codewords | tuple[tuple[Codebook, int], StreamLabel]:
         if (header := capture.header) is None or capture.problem:

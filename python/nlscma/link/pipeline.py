@@ -2,27 +2,19 @@
 
 import os
 from collections import deque
-from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..phy.synchroniser import CHUNK, Capture, Synchroniser
+from ..phy.synchroniser import CHUNK, Capture
+from .modem import Modem
 
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
 _LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
-
-
-class Modem(Protocol):
-    synchroniser: Synchroniser
-
-    def prepare(self) -> None: ...
-
-    def decode(self, captures: Sequence[Capture]) -> list[Any]: ...
 
 
 def usable_cores() -> int:

@@ -1,11 +1,9 @@
 """Samples to PDUs."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
@@ -14,10 +12,10 @@ from ..phy.demodulator import demodulate
 from ..phy.layout import symbols_for
 from ..phy.synchroniser import Capture, Synchroniser
 from . import payload
-from .batching import batches, groups
 from .codebooks import amplitude, builtins, check_users, recognise
 from .frame import Frame, equalised
 from .labels import MAX_USERS, PDUS, PduLabel, wrong_kind
+from .modem import Modem, groups
 from .transmitter import OfdmTransmitter
 
 
@@ -33,7 +31,7 @@ def _link(codebook: Codebook, k: int, n: int) -> TurboMpa:
     return TurboMpa(codebook, NrLdpc(k, n), crc=False)
 
 
-class OfdmReceiver:
+class OfdmReceiver(Modem[Frame]):
     """Finds and decodes frames of either air format in a stream, in constant memory.
 
     Without a `codebook`, any built-in one is recognised from the header. `user` decodes one user's PDUs only.
@@ -55,18 +53,6 @@ class OfdmReceiver:
         codebook = self._given or load_codebook("nlcb4")
         OfdmReceiver(codebook).feed(OfdmTransmitter(codebook).frame([b""] * codebook.users))
         builtins()
-
-    def feed(self, samples: ArrayLike) -> list[Frame]:
-        """Take more samples, and return the frames that end in them."""
-        return [frame for captures in self.synchroniser.batches(samples) for frame in self.decode(captures)]
-
-    def flush(self) -> list[Frame]:
-        """At the end of the stream: a frame that it cut short, decoded as far as it goes."""
-        return self.decode(self.synchroniser.flush())
-
-    def decode(self, captures: Sequence[Capture]) -> list[Frame]:
-        """The synchroniser's captures as frames. It keeps no state, so several threads may call it."""
-        return batches(captures, self._read, self._decode)
 
     def _read(self, capture: Capture) -> Frame | tuple[TurboMpa, _Contents]:
         """The frame's code and what it holds; or the frame, if it cannot be decoded."""

@@ -13,10 +13,10 @@ from .. import checks
 from ..channel.noise import EBN0_LIMIT_DB, complex_normal
 from ..codebook import CodebookLike, load_codebook
 from ..jit import kernel
-from ..link.batching import batches
 from ..link.codebooks import amplitude, builtins, recognise
 from ..link.frame import Frame
 from ..link.labels import CODEWORDS, PATTERN, StreamLabel, wrong_kind
+from ..link.modem import Modem
 from ..link.pattern import PatternTransmitter
 from ..phy.carriers import MARGIN
 from ..phy.demodulator import demodulate
@@ -73,7 +73,7 @@ class _Counting(Synchroniser):
         return [c for c in super().flush() if c.header and c.start + frame_length(c.header.symbols) <= end]
 
 
-class Meter:
+class Meter(Modem[Reading]):
     """Finds test frames in a stream, detects them and counts their errors, in constant memory.
 
     `codebooks` are known besides the built-in ones. For each of `ebn0_db`, a frame is also received once more,
@@ -111,17 +111,9 @@ class Meter:
             meter = Meter([book], *self._detector, self.levels[:1])
             meter.feed(PatternTransmitter([book], (384, 512)).frame(0))
 
-    def feed(self, samples: ArrayLike) -> list[Reading]:
-        """Take more samples, and return the frames that end in them."""
-        return [frame for captures in self.synchroniser.batches(samples) for frame in self.decode(captures)]
-
-    def flush(self) -> list[Reading]:
-        """At the end of the stream: a frame that ends with it."""
-        return self.decode(self.synchroniser.flush())
-
     def decode(self, captures: Sequence[Capture]) -> list[Reading]:
         """The synchroniser's captures as readings. Several threads may call it."""
-        readings = batches(captures, self._read, self._decode)
+        readings = super().decode(captures)
         return list(map(self._with_noise, captures, readings)) if self.levels else readings
 
     def _scheme(self, label: StreamLabel) -> Scheme:
@@ -192,7 +184,7 @@ class Meter:
         samples *= np.float32(min(math.sqrt(added), 1e30))
         samples[_LEAD:-_TRAIL] += capture.samples
         found = [c for part in Synchroniser().batches(samples) for c in part if c.header == capture.header]
-        again = batches(found[:1], self._read, self._decode)
+        again = super().decode(found[:1])
         if not again or not (cells := again[0].cells) or not reading.cells:
             return None
         return replace(again[0], cells=reading.cells._replace(h=cells.h.real.copy(), rms_gain=cells.rms_gain))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...link.pipeline import Modem, Pipeline
+from ...link.modem import Modem
+from ...link.pipeline import Pipeline
 from .base import Block, Ports
 
 _WAITS = 5e-5, 2e-3  # seconds, at first and at most, when there are no new samples and frames are being decoded

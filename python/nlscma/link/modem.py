@@ -1,0 +1,50 @@
+"""What every receiver on arrays shares: finding the frames, and decoding those of one shape together."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Generic
+
+from numpy.typing import ArrayLike
+
+from ..phy.synchroniser import Capture, Synchroniser
+from .frame import Frame, Result
+
+
+def groups(keys: Iterable[Hashable]) -> dict[Any, list[int]]:
+    """Where each key stands. None is passed over."""
+    places: dict[Any, list[int]] = {}
+    for place, key in enumerate(keys):
+        if key is not None:
+            places.setdefault(key, []).append(place)
+    return places
+
+
+class Modem(Generic[Result]):
+    synchroniser: Synchroniser
+
+    def prepare(self) -> None:
+        """Compile what frames call for, so that a live stream does not wait for it."""
+        raise NotImplementedError
+
+    def feed(self, samples: ArrayLike) -> list[Result]:
+        """Take more samples, and return the frames that end in them."""
+        return [frame for captures in self.synchroniser.batches(samples) for frame in self.decode(captures)]
+
+    def flush(self) -> list[Result]:
+        """At the end of the stream: a frame that it cut short, as far as it goes."""
+        return self.decode(self.synchroniser.flush())
+
+    def decode(self, captures: Sequence[Capture]) -> list[Result]:
+        """The synchroniser's captures as frames, in order. Several threads may call it."""
+        results: list[Any] = [self._read(capture) for capture in captures]
+        for shape, places in groups(None if isinstance(result, Frame) else result[0] for result in results).items():
+            decoded = self._decode(shape, [captures[i] for i in places], [results[i][1] for i in places])
+            for i, result in zip(places, decoded, strict=True):
+                results[i] = result
+        return results
+
+    def _read(self, capture: Capture) -> Result | tuple[Hashable, Any]:
+        """From its header, a frame's shape and its own details; or the result, if it cannot be decoded."""
+        raise NotImplementedError
+
+    def _decode(self, shape: Any, captures: list[Capture], details: list[Any], /) -> list[Result]:
+        raise NotImplementedError
