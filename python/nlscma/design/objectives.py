@@ -91,9 +91,9 @@ class LeastErrors(_OnBound):
         super().__init__(graph, order, PairSum(graph, order, rough=True), _terms(targets, order))
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        if not self._slow:
-            codebook, _ = self._descend(codebook, [rng.uniform(0.4, 1)], 30)
-        return self._descend(codebook, [1], 100)
+        # A lower SNR first smooths the way. A slow search has few tries, so each takes the surest.
+        factor, steps = (0.5, 200) if self._slow else (rng.uniform(0.4, 1), 30)
+        return self._descend(self._descend(codebook, [factor], steps)[0], [1], 100)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
         return [self._descend(codebook, [1], 1000)[0]]
