@@ -1,4 +1,4 @@
-"""`nlscma measure` on a recording: its speed while it counts, its memory, and the same for a run ten times as long."""
+"""`nlscma measure` on a recording: its memory, and that of a run ten times as long. `modem.py` has its speed."""
 
 from timing import compare, start  # isort: skip
 
@@ -13,7 +13,6 @@ import numpy as np
 from gnuradio.nlscma.channel import complex_normal
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 
-TARGET_RATE = 20.0
 SNR_DB, BACKOFFS, FRAMES = 15.0, (0, 1, 2, 3, 4), 300
 # The command itself, with a stopwatch around the part that reads and counts.
 TIMED = """
@@ -43,17 +42,15 @@ def record(path, frames):
 def measure(path):
     """Seconds spent counting, and the peak memory in MB."""
     line = [sys.executable, "-c", TIMED, "measure", "--recording", path, "--format", "ci16_le"]
-    return json.loads(subprocess.check_output(line).splitlines()[-1])
+    return json.loads(subprocess.check_output(line, stderr=subprocess.DEVNULL).splitlines()[-1])
 
 
 if __name__ == "__main__":
     start(__doc__)
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "short"), Path(folder, "long")
-        short, long = record(paths[0], FRAMES), record(paths[1], 10 * FRAMES)
+        record(paths[0], FRAMES)
+        record(paths[1], 10 * FRAMES)
         measure(paths[0])  # compiles
-        (brief, small), (lengthy, large) = np.min([[*map(measure, paths)] for _ in range(3)], axis=0)
-    # The difference leaves out the time that loading the kernels takes.
-    rate = (long - short) / (lengthy - brief) / 1e6
-    compare({"nlscma measure, uncoded": rate, "with its start-up": long / lengthy / 1e6, "target": TARGET_RATE}, "MS/s")
+        (_, small), (_, large) = np.min([[*map(measure, paths)] for _ in range(3)], axis=0)
     compare({f"memory, {10 * FRAMES} frames": large, f"memory, {FRAMES} frames": small}, "MB")

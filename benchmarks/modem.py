@@ -13,7 +13,9 @@ import numpy as np
 
 from gnuradio import blocks, digital, gr, nlscma
 from gnuradio.nlscma.channel import Emulator, Impairments, Multipath, Tone, complex_normal
+from gnuradio.nlscma.rates import offset_for
 
+import measure
 from receiving import Timing, pdus, receive, timed
 
 THRESHOLD_DB = 9.1  # of 1 % packet loss
@@ -62,13 +64,21 @@ def on_one_core(function):
         os.sched_setaffinity(0, cores)
 
 
-def transmitted(count=1000):
+def measured(path):
+    """A function that times the command, from its first sample on."""
+    samples = measure.record(path, 2000)
+    return lambda: Timing(samples / measure.measure(path)[0] / 1e6, np.nan, np.nan), 1
+
+
+def transmitted(ratio=1, count=1000):
+    """Its rate is that of the radio, `ratio` times the modem's."""
     top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(air_version=2), blocks.null_sink(8)
     for i in range(6 * count):
         transmitter.send(i % 6, bytes(1000))
     transmitter.finish()
-    top.connect(transmitter, sink)
-    return Timing(*timed(top, count * 33376), sink.nitems_read(0) / 33376)
+    converter = [nlscma.upconverter(1, ratio, offset_for(1, ratio))] if ratio > 1 else []
+    top.connect(transmitter, *converter, sink)
+    return Timing(*timed(top, count * 33376 * ratio), sink.nitems_read(0) / 33376 / ratio)
 
 
 def stock(path):
@@ -120,20 +130,20 @@ def other_release(python):
     line = [python, Path(__file__).with_name("receiving.py")]
     with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
 
-        def measure(path):
+        def receive_with_it(path):
             print(path, file=process.stdin, flush=True)
             return Timing(*map(float, process.stdout.readline().split()))
 
-        yield measure
+        yield receive_with_it
 
 
 def cases(folder, release):
     """Each row's function, and how much it should deliver."""
     names = (folder / str(number) for number in range(99))
 
-    def row(measure, frames, expected, snr_db=THRESHOLD_DB + 3, **faults):
+    def row(receiver, frames, expected, snr_db=THRESHOLD_DB + 3, **faults):
         path = recording(next(names), frames, snr_db, **faults)
-        return lambda: measure(path), expected
+        return lambda: receiver(path), expected
 
     rows = {
         "1000-byte PDUs": row(pdus, pdu_frames(1000, 600), 3600),
@@ -144,7 +154,10 @@ def cases(folder, release):
         "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
         "noise alone, one core": row(lambda path: on_one_core(lambda: pdus(path)), [np.zeros(2**25, "c8")], 0),
         "deframer and demapper": row(demapped, bare_frames(600), 600 * 5376, 15),
+        "nlscma measure, uncoded": measured(next(names)),
         "transmitter": (transmitted, 1000),
+        "the same to 1.25 times its rate": (lambda: transmitted(1.25), 1000),
+        "the same to 4 times its rate": (lambda: transmitted(4), 1000),
         "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
     }
     if release:
@@ -158,7 +171,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         rows = cases(Path(folder), args.release and stack.enter_context(other_release(args.release)))
         # They take turns, so that a busy spell slows them alike. The first turn warms up.
-        turns = np.array([[measure() for measure, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
+        turns = np.array([[run() for run, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
     rates = dict(zip(rows, map(Timing._make, np.median(turns, axis=0)), strict=True))
     first = rates["1000-byte PDUs"]
     print(f"{'medians':34}   MS/s  over first  MS/CPU s  delivered")

@@ -34,15 +34,6 @@ def measure(rate, radio_rate):
         top.connect(blocks.null_source(gr.sizeof_gr_complex), head, resampler, blocks.null_sink(gr.sizeof_gr_complex))
         top.run()
 
-    def transmit():
-        top, transmitter = gr.top_block(), nlscma.ofdm_transmitter("opt-coded")
-        top.connect(transmitter, nlscma.upconverter(rate, radio_rate, offset), blocks.null_sink(gr.sizeof_gr_complex))
-        for each in pdus:
-            for user, pdu in enumerate(each):
-                transmitter.send(user, pdu)
-        transmitter.finish()
-        top.run()
-
     def receive():
         """As `nlscma rx` does."""
         level, heard = LevelWatch(), []
@@ -62,7 +53,6 @@ def measure(rate, radio_rate):
             "GNU Radio's rational_resampler_ccf": stock,
             "SciPy's upfirdn": each(lambda frame: signal.upfirdn(taps, frame, more, fewer), frames),
             "PDUs to the radio, one thread": each(lambda pdus: up.convert(modem.frame(pdus)), pdus),
-            "PDUs to the radio, in blocks": transmit,
         },
         {"Downconverter": each(down.convert, parts), "the radio to PDUs": receive},
     ]

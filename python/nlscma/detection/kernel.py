@@ -1,5 +1,6 @@
 """The vectorised detector's kernel. `reference.py` has the same algorithm, written to be read."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -32,7 +33,8 @@ _WEAK = 2.0**-36
 def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
     """The kernel for one arithmetic and shape. `degree` is d_f, or 0 if it differs between resources.
 
-    It marks as `doubtful` each codeword with an LLR under `settled`, or whose probabilities came near underflow.
+    It marks as `doubtful` each codeword with an LLR under `settled`, or whose probabilities came near underflow;
+    or, if `settled` is given, whose evidence conflicts by that much, as when message passing locks in wrongly.
     """
     width = order.bit_length() - 1
 
@@ -52,6 +54,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
         plan = Plan(*fields)  # numba is slow to find the type of a named tuple
         resources, users, edges = y.shape[1], llr.shape[1], len(plan.edge_user)
         has_prior = len(prior) > 0
+        weak = max(_WEAK, math.exp(-settled) * (settled > 0))
         later = WITH_PRIORS if has_prior else WITHOUT_PRIORS
         links = h.shape[1] * h.shape[2] if uplink else resources
         messages = view(room, order)  # from resource to user by edge, then each user's prior
@@ -117,7 +120,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                     bits[user * width + bit], least = value, minimum(magnitude(value), least)
             from_lanes(llr, first, users * width, bits)
             doubtful[first // WIDTH] = sign_mask(least - settled) | (
-                sign_mask(weakest - _WEAK) if ring == PROBABILITY else 0
+                sign_mask(weakest - weak) if ring == PROBABILITY else 0
             )
 
     return kernel(detect, ring, order, degree, uplink)

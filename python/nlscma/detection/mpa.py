@@ -33,8 +33,9 @@ class MpaDetector:
     Every codeword gets all `iterations`, and its result does not depend on its neighbours. Sum-product
     LLRs are limited to +-60. One detector may serve several threads.
 
-    With `stop_early`, a codeword whose every |LLR| is 9.5 or more after three iterations keeps those LLRs, and
-    the others start again. That pays where errors are rare, and costs time where most codewords are in doubt.
+    With `stop_early`, a codeword whose every |LLR| is 9.5 or more after three iterations, and whose messages agree,
+    keeps those LLRs, and the others start again. That pays where errors are rare, and costs time where most
+    codewords are in doubt.
     """
 
     def __init__(
