@@ -5,6 +5,7 @@ from timing import start  # isort: skip
 import contextlib
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,12 +15,14 @@ import numpy as np
 from gnuradio import blocks, digital, gr, nlscma
 from gnuradio.nlscma.channel import Emulator, Impairments, Multipath, Tone, complex_normal
 from gnuradio.nlscma.rates import offset_for
+from gnuradio.nlscma.simd.lanes import WIDTH
 
 import measure
 from receiving import Timing, pdus, receive, timed
 
 THRESHOLD_DB = 9.1  # of 1 % packet loss
 TURNS = 7
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 ROOM = {"multipath": Multipath([0, 3, 8, 12], [-3.1, -6, -8, -10.5], 1e-4), "interference": Tone(0.1, 0)}
 
 
@@ -125,10 +128,11 @@ def latency():
 
 
 @contextlib.contextmanager
-def other_release(python):
-    """Yields a function that times the receiver of the release that this Python has."""
+def other_process(python, **settings):
+    """Yields a function that times the receiver that this Python has, with these variables set."""
     line = [python, Path(__file__).with_name("receiving.py")]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(line, env=os.environ | settings, **pipes) as process:
 
         def receive_with_it(path):
             print(path, file=process.stdin, flush=True)
@@ -137,7 +141,7 @@ def other_release(python):
         yield receive_with_it
 
 
-def cases(folder, release):
+def cases(folder, release, narrow):
     """Each row's function, and how much it should deliver."""
     names = (folder / str(number) for number in range(99))
 
@@ -160,6 +164,8 @@ def cases(folder, release):
         "the same to 4 times its rate": (lambda: transmitted(4), 1000),
         "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
     }
+    if narrow:
+        rows["1000 bytes with AVX2 alone"] = row(narrow, pdu_frames(1000, 600), 3600)
     if release:
         rows["the release, 1000 bytes"] = row(release, pdu_frames(1000, 600, 1), 3600)
         rows["the release, 20 bytes"] = row(release, pdu_frames(20, 1000, 1), 6000)
@@ -169,7 +175,9 @@ def cases(folder, release):
 if __name__ == "__main__":
     args = start(__doc__, release="a Python that has gr-nlscma 0.1 installed")
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        rows = cases(Path(folder), args.release and stack.enter_context(other_release(args.release)))
+        release = args.release and stack.enter_context(other_process(args.release))
+        narrow = WIDTH == 16 and stack.enter_context(other_process(sys.executable, **AVX2))
+        rows = cases(Path(folder), release, narrow)
         # They take turns, so that a busy spell slows them alike. The first turn warms up.
         turns = np.array([[run() for run, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
     rates = dict(zip(rows, map(Timing._make, np.median(turns, axis=0)), strict=True))

@@ -136,6 +136,14 @@ def test_chunking_changes_nothing_to_the_last_bit(seed, chunk):
     assert [*map(record, hear(y, max(chunk, 200)))] == [*map(record, hear(y))] != []
 
 
+@both
+def test_frames_made_together_are_those_made_one_by_one(rng, version):
+    rows = [[rng.bytes(size), None, b"", None, None, b"x"] for size in (10, 900, 12, 0, 900)]
+    together, single = (nlscma.OfdmTransmitter("nlcb1", air_version=version) for _ in range(2))
+    assert [*map(bytes, together.frames(rows))] == [bytes(single.frame(row)) for row in rows]
+    assert together.sequence == 5
+
+
 def test_the_gains_by_carrier_are_the_channel_s(rng):
     (frame,) = hear(air(rng, send(rng, 1)[1], 30, taps=ECHOES))
     truth = abs(np.fft.fft(ECHOES, 128))[[*range(-53, -1), *range(2, 54)]]

@@ -22,7 +22,7 @@ _HEARD_STOP = 0.58  # what lies beyond would alias onto the carriers; the wider 
 _TRANSITION = 0.11
 _TOLERANCE = 2e-6  # of the ratio, which the receiver takes for a clock offset
 _BLOCK = 1024  # samples at the modem's rate
-_BATCH = 2**15  # samples transformed together, few enough to stay in the cache
+_BATCH = 2**17  # samples transformed together: with fewer, threads spend their time passing Python's lock
 _FULL_SCALE = 0.99
 
 

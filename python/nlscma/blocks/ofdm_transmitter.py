@@ -1,5 +1,8 @@
 """NL-SCMA OFDM Transmitter."""
 
+from collections import deque
+from itertools import islice
+
 import numpy as np
 
 from gnuradio import gr
@@ -11,6 +14,8 @@ from .support.messages import user_ports
 from .support.pdu_source import PduSource
 from .support.silence import Silence
 
+_FRAMES_AT_ONCE = 8
+
 
 class FrameSource(PduSource):
     def __init__(
@@ -20,6 +25,7 @@ class FrameSource(PduSource):
         self._settings, self._continuous = (k, n, air_version), bool(continuous)
         self._length_key = "" if continuous else length_key
         self._silence = Silence()
+        self._made: deque[np.ndarray] = deque()
         super().__init__("nlscma_ofdm_transmitter", self.modem.codebook.users, self.modem.max_bytes)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
@@ -28,8 +34,10 @@ class FrameSource(PduSource):
             modem.sequence, self.modem = self.modem.sequence, modem
 
     def next_samples(self) -> np.ndarray | None:
-        if pdus := self.next_pdus():
-            frame, self._silence = self.modem.frame(pdus), Silence(after_frame=True)
+        if not self._made and (rows := list(islice(iter(self.next_pdus, None), _FRAMES_AT_ONCE))):
+            self._made.extend(self.modem.frames(rows))
+        if self._made:
+            frame, self._silence = self._made.popleft(), Silence(after_frame=True)
             if self._length_key:
                 self.tag_next(self._length_key, len(frame))
             return frame

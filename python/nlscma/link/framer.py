@@ -45,4 +45,4 @@ class OfdmFramer:
         label = StreamLabel(book.fingerprint, self.number, count, continued)
         header = Header(2, self.sequence, symbols_for(count, book.resources), CODEWORDS, label.pack())
         self.number, self.sequence = (self.number + count) % NUMBERS, (self.sequence + 1) % SEQUENCES
-        return modulate(header, given, amplitude(book))
+        return modulate([header], given[None], amplitude(book))[0]

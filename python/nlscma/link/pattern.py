@@ -105,4 +105,4 @@ class PatternTransmitter:
         label = StreamLabel(book.fingerprint, number * count, count, False, backoff, pattern.code, *plan)
         points = book.encode(pattern.mapped(pattern.message(label.first, count)))
         header = Header(2, number % SEQUENCES, pattern.symbols, PATTERN, label.pack())
-        return modulate(header, points, amplitude(book, backoff))
+        return modulate([header], points[None], amplitude(book, backoff))[0]

@@ -14,6 +14,7 @@ from ..phy.modulator import modulate
 from . import payload
 from .codebooks import amplitude, check_users
 from .labels import MAX_PDU_BYTES, MAX_USERS, PDUS, PduLabel
+from .modem import groups
 
 
 class OfdmTransmitter:
@@ -41,14 +42,26 @@ class OfdmTransmitter:
 
     def frame(self, pdus: Sequence[bytes | None]) -> np.ndarray:
         """The next frame, complex64, for one PDU a user; None for an idle user."""
+        return self.frames([pdus])[0]
+
+    def frames(self, rows: Sequence[Sequence[bytes | None]]) -> list[np.ndarray]:
+        """The next frames, one for each row of PDUs. Many are made faster together than one by one."""
         link, book = self._link, self.codebook
+        headers = [self._header((self.sequence + i) % SEQUENCES, pdus) for i, pdus in enumerate(rows)]
+        self.sequence = (self.sequence + len(rows)) % SEQUENCES
+        frames: dict[int, np.ndarray] = {}
+        bits = [payload.pack(link, header.sequence, pdus) for header, pdus in zip(headers, rows, strict=True)]
+        for places in groups(map(len, bits)).values():
+            points = link.encode(np.concatenate([bits[i] for i in places])).reshape(len(places), -1, book.resources)
+            frames.update(zip(places, modulate([headers[i] for i in places], points, amplitude(book)), strict=True))
+        return [frames[i] for i in range(len(rows))]
+
+    def _header(self, sequence: int, pdus: Sequence[bytes | None]) -> Header:
+        code, book = self._link.code, self.codebook
         if len(pdus) != book.users or not all(isinstance(pdu, bytes | None) for pdu in pdus):
             raise ValueError(f"a frame takes {book.users} PDUs, each bytes or None")
         lengths = [None if pdu is None else len(pdu) for pdu in pdus] + [None] * (MAX_USERS - book.users)
         if (longest := max(length or 0 for length in lengths)) > self.max_bytes:
             raise ValueError(f"a PDU has at most {self.max_bytes} bytes")
-        label = PduLabel(link.code.k, link.code.n, book.fingerprint, tuple(lengths))
-        header = Header(self.air_version, self.sequence, self._symbols(longest), PDUS, label.pack())
-        points = link.encode(payload.pack(link, self.sequence, pdus)).reshape(-1, book.resources)
-        self.sequence = (self.sequence + 1) % SEQUENCES
-        return modulate(header, points, amplitude(book))
+        label = PduLabel(code.k, code.n, book.fingerprint, tuple(lengths))
+        return Header(self.air_version, sequence, self._symbols(longest), PDUS, label.pack())

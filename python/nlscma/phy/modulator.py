@@ -1,5 +1,6 @@
 """A header and complex points to a frame's samples."""
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -36,24 +37,27 @@ _SCALE = np.float32(SIZE * (SIGNAL_POWER / len(CARRIERS)) ** 0.5)
 _LIMIT = PEAK * (1 - 1e-6)
 
 
-def modulate(header: Header, points: np.ndarray, amplitude: float = 1.0) -> np.ndarray:
-    """The frame, complex64, that carries `amplitude` times codewords of complex64 points [n, K].
+def modulate(headers: Sequence[Header], points: np.ndarray, amplitude: float = 1.0) -> np.ndarray:
+    """Frames [frames, samples] of one version and length, for `amplitude` times points [frames, codewords, K].
 
-    If that gives them a mean power of 1, the frame's is 1/16. No sample's magnitude exceeds 0.8.
+    Both are complex64. If that gives the points a mean power of 1, a frame's is 1/16.
+    No sample's magnitude exceeds 0.8.
     """
-    pilots, cells = _cells(header.version, header.symbols, points.shape[1])
-    bins = np.zeros((HEADER_SYMBOLS + header.symbols, SIZE), np.complex64)
-    bins[:HEADER_SYMBOLS, _BINS[DATA]] = header_points([header])[0]
-    bins.reshape(-1)[pilots] = pilot_values()[: len(bins)]
-    _place(points.reshape(-1), amplitude, point_signs(header.version), cells[: points.size], bins.reshape(-1))
-    frame = np.empty(frame_length(header.symbols) + GUARD, np.complex64)
-    frame[:PREAMBLE], frame[-GUARD:] = _preamble(), 0
-    symbols, body = fft.ifft(bins, overwrite_x=True), frame[PREAMBLE:-GUARD].reshape(-1, SYMBOL)
-    np.multiply(symbols.view(np.float32), _SCALE, out=body.view(np.float32)[:, 2 * PREFIX :])
-    body[:, :PREFIX] = body[:, -PREFIX:]
-    peaks = _peaks(frame)
-    frame[peaks] *= _LIMIT / np.abs(frame[peaks])
-    return frame
+    count, version, symbols = len(headers), headers[0].version, headers[0].symbols
+    pilots, cells = _cells(version, symbols, points.shape[2])
+    bins = np.zeros((count, HEADER_SYMBOLS + symbols, SIZE), np.complex64)
+    bins[:, :HEADER_SYMBOLS, _BINS[DATA]] = header_points(headers)
+    bins.reshape(count, -1)[:, pilots] = pilot_values()[: len(pilots)]
+    _place(points.reshape(count, -1), amplitude, point_signs(version), cells, bins.reshape(count, -1))
+    frames = np.empty((count, frame_length(symbols) + GUARD), np.complex64)
+    frames[:, :PREAMBLE], frames[:, -GUARD:] = _preamble(), 0
+    body = frames.view(np.float32)[:, 2 * PREAMBLE : -2 * GUARD].reshape(count, -1, 2 * SYMBOL)
+    np.multiply(fft.ifft(bins, overwrite_x=True).view(np.float32), _SCALE, out=body[..., 2 * PREFIX :])
+    body[..., : 2 * PREFIX] = body[..., -2 * PREFIX :]
+    samples = frames.reshape(-1)
+    peaks = _peaks(samples)
+    samples[peaks] *= _LIMIT / np.abs(samples[peaks])
+    return frames
 
 
 @cache
@@ -75,9 +79,10 @@ def _cells(version: int, symbols: int, resources: int) -> tuple[np.ndarray, np.n
 
 @kernel
 def _place(points: np.ndarray, amplitude: float, signs: np.ndarray, cells: np.ndarray, bins: np.ndarray) -> None:
-    for i in range(len(cells)):
-        scale = np.float32(amplitude) * signs[i]
-        bins[cells[i]] = complex(points[i].real * scale, points[i].imag * scale)
+    for frame in range(len(points)):
+        for i in range(points.shape[1]):
+            point, scale = points[frame, i], np.float32(amplitude) * signs[i]
+            bins[frame, cells[i]] = complex(point.real * scale, point.imag * scale)
 
 
 @kernel
