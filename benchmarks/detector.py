@@ -37,7 +37,13 @@ def near_1e_4(codebook, channel):
     return high
 
 
-def stopping_early(peers):
+def early_rate(codebook):
+    bits, seen = received(codebook, 2**15, 20.5)
+    detect = nlscma.MpaDetector(codebook, stop_early=True).detect
+    return {"stopping early, near BER 1e-4": bits.size / seconds(lambda: detect(*seen), 40) / 1e6}
+
+
+def stopping_early():
     print("stop_early near BER 1e-4: its speed over that of 7 full iterations, and its errors over theirs")
     for name, channel in itertools.product(nlscma.builtin_names(), ("awgn", "rayleigh")):
         codebook, errors = nlscma.load_codebook(name), np.zeros(2)
@@ -46,10 +52,8 @@ def stopping_early(peers):
         while errors[1] < 2000:
             bits, seen = received(codebook, 2**15, ebn0_db, channel, seed := seed + 1)
             errors += [((detect(*seen) > 0) != bits).sum() for detect in ways]
-        early, full = side_by_side({i: partial(way, *seen) for i, way in enumerate(ways)}, 8).values()
+        early, full = side_by_side({i: partial(way, *seen) for i, way in enumerate(ways)}, 20).values()
         print(f"  {name:18} {channel:8} {ebn0_db:5.2f} dB  {full / early:.2f}  {errors[0] / errors[1]:.3f}", flush=True)
-        if (name, channel) == ("huawei", "rayleigh"):
-            compare({"  stopping early": bits.size / early / 1e6} | peers)
 
 
 def random_codebook(resources, order):
@@ -62,8 +66,12 @@ def random_codebook(resources, order):
 if __name__ == "__main__":
     args, huawei = start(__doc__, peers=True), nlscma.load_codebook("huawei")
     print(huawei)
-    compare(rates(huawei, 2**15, ("sum-product", "max-log")) | (peers := peer_rates(args.peer)))
-    stopping_early(peers)
+    # They take turns, so that a busy spell slows them alike.
+    turns = [
+        rates(huawei, 2**15, ("sum-product", "max-log")) | early_rate(huawei) | peer_rates(args.peer) for _ in range(5)
+    ]
+    compare({name: max(turn[name] for turn in turns) for name in turns[0]})
+    stopping_early()
     bits, seen = received(huawei, 50_000)
     fast, plain = (
         ((llr > 0) != bits).mean()

@@ -149,10 +149,15 @@ def cases(folder, release, narrow):
         path = recording(next(names), frames, snr_db, **faults)
         return lambda: receiver(path), expected
 
+    # Rows that are compared come next to each other.
     rows = {
+        "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
         "1000-byte PDUs": row(pdus, pdu_frames(1000, 600), 3600),
-        "the same on one thread": row(lambda path: pdus(path, threads=1), pdu_frames(1000, 600), 3600),
+        "the release, 1000 bytes": release and row(release, pdu_frames(1000, 600, 1), 3600),
+        "1000 bytes with AVX2 alone": narrow and row(narrow, pdu_frames(1000, 600), 3600),
+        "1000 bytes on one thread": row(lambda path: pdus(path, threads=1), pdu_frames(1000, 600), 3600),
         "20-byte PDUs": row(pdus, pdu_frames(20, 3000), 18000),
+        "the release, 20 bytes": release and row(release, pdu_frames(20, 1000, 1), 6000),
         "any size up to 1000 bytes": row(pdus, pdu_frames(range(1001), 600), 3600),
         "at threshold": row(pdus, pdu_frames(1000, 300), 1800, THRESHOLD_DB),
         "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
@@ -162,14 +167,8 @@ def cases(folder, release, narrow):
         "transmitter": (transmitted, 1000),
         "the same to 1.25 times its rate": (lambda: transmitted(1.25), 1000),
         "the same to 4 times its rate": (lambda: transmitted(4), 1000),
-        "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
     }
-    if narrow:
-        rows["1000 bytes with AVX2 alone"] = row(narrow, pdu_frames(1000, 600), 3600)
-    if release:
-        rows["the release, 1000 bytes"] = row(release, pdu_frames(1000, 600, 1), 3600)
-        rows["the release, 20 bytes"] = row(release, pdu_frames(20, 1000, 1), 6000)
-    return rows
+    return {name: row for name, row in rows.items() if row}
 
 
 if __name__ == "__main__":
@@ -180,14 +179,18 @@ if __name__ == "__main__":
         rows = cases(Path(folder), release, narrow)
         # They take turns, so that a busy spell slows them alike. The first turn warms up.
         turns = np.array([[run() for run, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
-    rates = dict(zip(rows, map(Timing._make, np.median(turns, axis=0)), strict=True))
-    first = rates["1000-byte PDUs"]
-    print(f"{'medians':34}   MS/s  over first  MS/CPU s  delivered")
-    for name, rate in rates.items():
-        share = f"{rate.delivered / rows[name][1]:10.1%}" if rows[name][1] else f"{rate.delivered:10.0f}"
-        print(f"{name:34} {rate.by_clock:6.1f} {rate.by_clock / first.by_clock:11.2f} {rate.by_cpu:9.1f} {share}")
-    print(f"over digital.ofdm_rx, a CPU second: {first.by_cpu / rates['digital.ofdm_rx, uncoded QPSK'].by_cpu:.2f}")
+    times = {name: Timing(*turns[:, i].T) for i, name in enumerate(rows)}
+    first = times["1000-byte PDUs"]
+    print(f"{'medians over the turns':34}   MS/s  over first  MS/CPU s  delivered")
+    for name, (clock, cpu, delivered) in times.items():
+        share = f"{delivered.min() / rows[name][1]:10.1%}" if rows[name][1] else f"{delivered.max():10.0f}"
+        print(
+            f"{name:34} {np.median(clock):6.1f} {np.median(clock / first.by_clock):11.2f} {np.median(cpu):9.1f} {share}"
+        )
+    ratios = {"digital.ofdm_rx, a CPU second": first.by_cpu / times["digital.ofdm_rx, uncoded QPSK"].by_cpu}
     for size in (1000, 20) if args.release else ():
-        ratio = rates[f"{size}-byte PDUs"].by_clock / rates[f"the release, {size} bytes"].by_clock
-        print(f"over the release, by the clock, {size} bytes: {ratio:.2f}")
+        ours, theirs = times[f"{size}-byte PDUs"], times[f"the release, {size} bytes"]
+        ratios[f"the release, by the clock, {size} bytes"] = ours.by_clock / theirs.by_clock
+    for name, ratio in ratios.items():
+        print(f"over {name}: {np.median(ratio):.2f}, from {ratio.min():.2f} to {ratio.max():.2f}")
     print("a lone frame comes out after {:.1f} ms, and at worst {:.1f}".format(*latency()))

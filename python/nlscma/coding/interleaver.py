@@ -5,9 +5,13 @@ import hashlib
 import numpy as np
 
 
-def fixed_bytes(label: str, count: int) -> np.ndarray:
+def shake(label: str, count: int) -> bytes:
     """The first `count` bytes of SHAKE128 of "nlscma " and the label."""
-    return np.frombuffer(hashlib.shake_128(f"nlscma {label}".encode()).digest(count), np.uint8)
+    return hashlib.shake_128(f"nlscma {label}".encode()).digest(count)
+
+
+def fixed_bytes(label: str, count: int) -> np.ndarray:
+    return np.frombuffer(shake(label, count), np.uint8)
 
 
 def interleaver(user: int, length: int) -> np.ndarray:

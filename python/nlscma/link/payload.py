@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..coding import TurboMpa
-from ..coding.interleaver import fixed_bytes
+from ..coding.interleaver import shake
 
 CRC_BYTES = 4
 
@@ -16,20 +16,23 @@ def blocks_needed(link: TurboMpa, longest: int) -> int:
     return -(-8 * (longest + CRC_BYTES) // link.code.k)
 
 
-def _scrambler(sequence: int, user: int, count: int) -> np.ndarray:
-    return fixed_bytes(f"payload {sequence} {user}", count)
+def _scramble(sequence: int, user: int, data: bytes) -> bytes:
+    """It undoes itself. Python's integers are faster than NumPy here, and keep Python's lock."""
+    key = shake(f"payload {sequence} {user}", len(data))
+    return (int.from_bytes(data, "little") ^ int.from_bytes(key, "little")).to_bytes(len(data), "little")
+
+
+def _crc(pdu: bytes) -> bytes:
+    return zlib.crc32(pdu).to_bytes(CRC_BYTES, "big")
 
 
 def pack(link: TurboMpa, sequence: int, pdus: Sequence[bytes | None]) -> np.ndarray:
     """Message bits [blocks, J, k]."""
     blocks = blocks_needed(link, max(len(pdu or b"") for pdu in pdus))
     bits = blocks * link.code.k
-    rows = np.array([_scrambler(sequence, user, -(-bits // 8)) for user in range(len(pdus))])
-    for row, pdu in zip(rows, pdus, strict=True):
-        if pdu is not None:
-            data = np.frombuffer(pdu + zlib.crc32(pdu).to_bytes(CRC_BYTES, "big"), np.uint8)
-            row[: len(data)] ^= data
-    return np.unpackbits(rows, axis=1, count=bits).reshape(len(pdus), blocks, -1).swapaxes(0, 1)
+    plain = ((b"" if pdu is None else pdu + _crc(pdu)).ljust(-(-bits // 8), b"\0") for pdu in pdus)
+    rows = np.frombuffer(b"".join(_scramble(sequence, user, data) for user, data in enumerate(plain)), np.uint8)
+    return np.unpackbits(rows.reshape(len(pdus), -1), axis=1, count=bits).reshape(len(pdus), blocks, -1).swapaxes(0, 1)
 
 
 def as_bytes(bits: np.ndarray) -> np.ndarray:
@@ -39,10 +42,9 @@ def as_bytes(bits: np.ndarray) -> np.ndarray:
 
 def unpack(rows: np.ndarray, sequence: int, lengths: dict[int, int]) -> dict[int, bytes]:
     """From a frame's bytes [J, bytes], the PDUs of these users and lengths that have a good CRC."""
-    packets = {}
+    packets, whole, step = {}, rows.tobytes(), rows.shape[1]
     for user, length in lengths.items():
-        size = length + CRC_BYTES
-        data = (rows[user, :size] ^ _scrambler(sequence, user, size)).tobytes()
-        if zlib.crc32(pdu := data[:length]).to_bytes(CRC_BYTES, "big") == data[length:]:
+        data = _scramble(sequence, user, whole[user * step : user * step + length + CRC_BYTES])
+        if _crc(pdu := data[:length]) == data[length:]:
             packets[user] = pdu
     return packets

@@ -27,7 +27,7 @@ class Capture(NamedTuple):
     header: Header | None  # None if we cannot read it
     problem: str | None  # why the frame is not to be decoded
     missed: int  # frames since the last one heard, by the sequence number
-    lock: np.void
+    lock: tuple  # the fields of LOCK
     samples: np.ndarray  # cleaned, from MARGIN before the frame to its `lateness` after it; fewer if it was cut short
 
 
@@ -107,8 +107,8 @@ class Synchroniser:
             return []
         found = []
         packed = headers.demodulate(header_points(x, locks))
-        for lock, (start, sync), data in zip(locks, locks[["start", "sync"]].tolist(), packed, strict=True):
-            start += self._origin
+        for lock, data in zip(locks.tolist(), packed, strict=True):
+            sync, start = self._origin + lock[0], self._origin + lock[1]
             try:
                 header, problem = headers.parse(data), None
             except ValueError as error:
@@ -116,7 +116,7 @@ class Synchroniser:
             if (header or problem) and start >= self._last_start + PREAMBLE:
                 self._last_start = start
                 missed = self._count_missed(header.sequence) if header else 0
-                found.append((self._origin + sync, Capture(start, header, problem, missed, lock, x[:0])))
+                found.append((sync, Capture(start, header, problem, missed, lock, x[:0])))
         return found
 
     def _count_missed(self, sequence: int) -> int:
