@@ -152,8 +152,7 @@ def _warn_of_mistakes(args: argparse.Namespace, ebn0_db: list[float]) -> None:
         "--stop-below ends a curve early, as --ebn0 does not rise": args.stop_below and ebn0_db != sorted(ebn0_db),
         f"--csv writes CSV, whatever the name {args.csv} says": args.csv and args.csv.suffix.lower() in _NOT_CSV,
     }
-    for message in filter(mistakes.get, mistakes):
-        options.warn(message)
+    options.warn_where(mistakes)
 
 
 def _links(args: argparse.Namespace) -> list[Link]:

@@ -165,8 +165,7 @@ def _check(args: argparse.Namespace, samples: source.Source) -> None:
         "--keep-listening is ignored: a recording is always read to its end": args.keep_listening
         and not samples.is_live,
     }
-    for message in filter(mistakes.get, mistakes):
-        options.warn(message)
+    options.warn_where(mistakes)
 
 
 def _conclude(args: argparse.Namespace, session: _Session) -> None:

@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..storage import check_output
@@ -22,6 +22,12 @@ class _Default(float):
 def warn(message: str) -> None:
     """Tell of an option that is ignored, or probably mistaken."""
     warnings.warn(message, stacklevel=2)
+
+
+def warn_where(mistakes: Mapping[str, object]) -> None:
+    """Give each of these warnings whose condition holds."""
+    for message in filter(mistakes.get, mistakes):
+        warn(message)
 
 
 def word(text: str) -> str:
@@ -129,9 +135,3 @@ def print_table(rows: Sequence[Sequence[str]], width: int | None = None) -> None
 def printable(text: str) -> str:
     """Text from a file or the air, without the control characters that a terminal would act on."""
     return "".join(character if character.isprintable() else "?" for character in text)
-
-
-def add_codebook(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--codebook", default=DEFAULT_CODEBOOK, metavar="C", help=f"{CODEBOOK_HELP}; default {DEFAULT_CODEBOOK}"
-    )

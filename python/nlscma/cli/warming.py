@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from ..channel.emulator import compile_all as compile_emulator
-from ..codebook import Codebook, builtin_names, load_codebook
+from ..codebook import Codebook, load_codebook
 from ..coding import NrLdpc
 from ..detection import MpaDetector, plain_mpa
 from ..detection.mpa import METHODS
 from ..link import OfdmDeframer, OfdmReceiver
+from ..link.codebooks import one_of_each_shape
 from ..measurement.meter import Meter
 from ..simulation.baselines import orthogonal_links
 from ..simulation.link import Coding, Link
@@ -29,11 +30,10 @@ def _baselines() -> None:
 
 
 def _steps() -> Iterator[Callable[[], object]]:
-    shapes = {(book.resources, book.users, book.order): book for book in map(load_codebook, builtin_names())}
     yield lambda: NrLdpc(384, 512).decode(np.zeros((1, 512)))
     yield compile_emulator
     yield OfdmDeframer().prepare
-    for book in shapes.values():
+    for book in one_of_each_shape():
         yield from (partial(MpaDetector, book, method=method) for method in METHODS)
         yield OfdmReceiver(book).prepare
     yield from (partial(_uplink, load_codebook("huawei"), method) for method in METHODS)

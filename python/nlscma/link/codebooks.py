@@ -1,5 +1,6 @@
 """Telling from a header's fingerprint which codebook a frame was made with."""
 
+from collections.abc import Iterable
 from functools import cache
 
 from ..codebook import Codebook, builtin_names, load_codebook
@@ -9,6 +10,11 @@ from .labels import MAX_USERS
 @cache
 def builtins() -> dict[int, Codebook]:
     return {codebook.fingerprint: codebook for codebook in map(load_codebook, builtin_names())}
+
+
+def one_of_each_shape(given: Iterable[Codebook] = ()) -> list[Codebook]:
+    """Enough of the built-in codebooks and the `given` ones to compile every kernel that any of them needs."""
+    return list({(book.resources, book.users, book.order): book for book in (*builtins().values(), *given)}.values())
 
 
 def recognise(fingerprint: int, given: Codebook | None) -> Codebook:

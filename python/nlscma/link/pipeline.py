@@ -1,6 +1,5 @@
 """Receiving on several threads: the caller's finds the frames, and others decode them."""
 
-import os
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..machine import cores
 from ..phy.synchroniser import CHUNK, Capture
 from .modem import Modem
 
@@ -15,10 +15,6 @@ TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are d
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
 _LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pipeline:
@@ -30,7 +26,7 @@ class Pipeline:
 
     def __init__(self, modem: Modem, threads: int | None = None, live: bool = False) -> None:
         self._modem, self._live = modem, bool(live)
-        given = min(usable_cores(), _USUAL_THREADS) if threads is None else threads
+        given = min(cores(), _USUAL_THREADS) if threads is None else threads
         self._threads = checks.integer("threads", given, 1, MAX_THREADS)
         self._pool: ThreadPoolExecutor | None = None
         self._jobs: deque[Future[list[Any]]] = deque()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel import noise_variance
 from ..channel.noise import complex_normal, random_bits
-from ..link.pipeline import usable_cores
+from ..machine import cores
 from ..simulation.tally import Tally
 from .point import MeasuredPoint
 from .scheme import BITS, BLOCKS
@@ -105,7 +105,7 @@ def compare(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> None:
         heard = [point for point in curve if point.heard]
         clean = [point for point in heard if not point.tally(BITS).errors]
         wanted += [point for point in heard if point not in clean[2:]]
-    pool = ThreadPoolExecutor(usable_cores(), "nlscma")
+    pool = ThreadPoolExecutor(cores(), "nlscma")
     try:
         list(pool.map(one, wanted))
     finally:

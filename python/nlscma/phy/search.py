@@ -9,16 +9,15 @@ import numpy as np
 from ..jit import kernel
 from ..simd.lanes import WIDTH, fma, registers, splat, view_at
 from ..simd.transpose import to_lanes
-from .layout import SYNC, SYNC_PERIOD
+from .layout import SYNC_PERIOD
 
 STEP = 8  # samples between the places tried
 _FLOATS = 2 * STEP
 _PERIOD = SYNC_PERIOD // STEP
 _THRESHOLD = 0.33  # noise passes it once in 10^6 places; a sync word gives SNR / (1 + SNR)
 _REACH = 12  # places; a larger peak this near is the same sync word
-BEFORE = _REACH * STEP  # samples that a place's verdict needs before it,
-AFTER = SYNC + BEFORE  # and from it on
-SPARE = 3 * WIDTH * STEP  # samples that are read after those, to no effect
+BEFORE = _REACH * STEP  # samples that a place's verdict needs before its sync word, and after it
+SPARE = 3 * WIDTH * STEP  # samples that are read beyond those, to no effect
 
 
 @kernel

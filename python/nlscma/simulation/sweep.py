@@ -17,6 +17,7 @@ import numpy as np
 
 from .. import checks
 from ..channel import noise_variance
+from ..machine import cores
 from .checkpoint import Checkpoint, State
 from .link import Link
 from .results import Point
@@ -47,11 +48,6 @@ class _Rule:
             groups = min(left, max(1, min(_FIRST_WORK << min(number // 2, 32), _LAST_WORK) // work))
             yield number, groups
             number, left = number + 1, left - groups
-
-
-def cores() -> int:
-    """How many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _batch(link: Link, ebn0_db: float, seed: int, per_user: bool, number: int, groups: int) -> list[Tally]:
