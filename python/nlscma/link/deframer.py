@@ -44,7 +44,7 @@ class OfdmDeframer(Modem[Codewords]):
         self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
-        OfdmDeframer().feed(OfdmFramer("nlcb1").frame(np.zeros((1, 4))))
+        OfdmDeframer()._rehearse(lambda: OfdmFramer("nlcb1").frame(np.zeros((1, 4))))
 
     def _read(self, capture: Capture) -> Codewords | tuple[tuple[Codebook, int], StreamLabel]:
         if (header := capture.header) is None or capture.problem:

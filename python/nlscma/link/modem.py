@@ -1,11 +1,12 @@
 """What every receiver on arrays shares: finding the frames, and decoding those of one shape together."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, Generic
 
 from numpy.typing import ArrayLike
 
 from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.warming import demodulator_compiling
 from .frame import Frame, Result
 
 
@@ -24,6 +25,12 @@ class Modem(Generic[Result]):
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it."""
         raise NotImplementedError
+
+    def _rehearse(self, make_frame: Callable[[], ArrayLike]) -> None:
+        """Receive one frame, for the sake of compiling."""
+        with demodulator_compiling():
+            captures = [capture for batch in Synchroniser().batches(make_frame()) for capture in batch]
+        self.decode(captures)
 
     def feed(self, samples: ArrayLike) -> list[Result]:
         """Take more samples, and return the frames that end in them."""

@@ -51,7 +51,7 @@ class OfdmReceiver(Modem[Frame]):
         Without a codebook, that is for six users with M = 4; another shape compiles when it is first heard.
         """
         codebook = self._given or load_codebook("nlcb4")
-        OfdmReceiver(codebook).feed(OfdmTransmitter(codebook).frame([b""] * codebook.users))
+        OfdmReceiver(codebook)._rehearse(lambda: OfdmTransmitter(codebook).frame([b""] * codebook.users))
         builtins()
 
     def _read(self, capture: Capture) -> Frame | tuple[TurboMpa, _Contents]:

@@ -14,6 +14,7 @@ from ..channel.noise import EBN0_LIMIT_DB, complex_normal
 from ..codebook import CodebookLike, load_codebook
 from ..jit import kernel
 from ..link.codebooks import amplitude, one_of_each_shape, recognise
+from ..link.deframer import OfdmDeframer
 from ..link.frame import Frame
 from ..link.labels import CODEWORDS, PATTERN, StreamLabel, wrong_kind
 from ..link.modem import Modem
@@ -106,6 +107,7 @@ class Meter(Modem[Reading]):
 
     def prepare(self) -> None:
         """If the stream is `live`, compile all that a frame could call for, so that it never waits for that."""
+        OfdmDeframer().prepare()
         for book in one_of_each_shape(self._given.values()) if self._live else ():
             meter = Meter([book], *self._detector, self.levels[:1])
             meter.feed(PatternTransmitter([book], (384, 512)).frame(0))
