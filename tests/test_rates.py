@@ -151,6 +151,30 @@ def test_the_blocks_keep_bursts_whole_and_the_last_one_arrives(chunk):
     assert [0, *(end for _, end in edges)] == [*(start for start, _ in edges), len(samples.data())]
 
 
+@pytest.mark.skipif(not HAS_GNU_RADIO, reason="GNU Radio is missing")
+@given(st.lists(st.tuples(st.integers(0, 300), st.integers(1, 3000)), min_size=1, max_size=8), st.integers(200, 20000))
+def test_bursts_and_the_samples_between_them_convert_alike_in_any_chunks(stretches, chunk):
+    import pmt
+
+    from gnuradio import blocks, gr
+
+    converter, rng = Upconverter(2, 5), np.random.default_rng(0)
+    given_parts, padded, tags, wanted = [], [], [], []
+    for gap, length in stretches:
+        x = gaussian(rng, gap + length).astype(np.complex64) / 8
+        at, start = (sum(map(len, parts)) + gap for parts in (given_parts, padded))
+        tags.append(gr.tag_utils.python_to_tag((at, pmt.intern("packet_len"), pmt.from_long(length), pmt.PMT_F)))
+        first, end = (math.ceil(2.5 * place) for place in (start, start + length + converter.lag))
+        wanted.append((first, end - first))
+        given_parts.append(x)
+        padded.append(np.pad(x, (0, converter.lag)))
+    top, up, sink = gr.top_block(), nlscma.upconverter(2, 5), blocks.vector_sink_c()
+    top.connect(blocks.vector_source_c(np.concatenate(given_parts), tags=tags), up, sink)
+    top.run(chunk)
+    assert [(tag.offset, pmt.to_long(tag.value)) for tag in sink.tags()] == wanted
+    np.testing.assert_allclose(sink.data(), converter.convert(np.concatenate(padded)), atol=2e-3)
+
+
 def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_its_rates(command, tmp_path, rng):
     pytest.importorskip("sigmf")
     (tmp_path / "a").write_bytes(rng.bytes(2000))

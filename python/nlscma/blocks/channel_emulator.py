@@ -111,7 +111,7 @@ class channel_emulator(Block):
             self.add_item_tag(0, self.nitems_written(0), self._n0_key, pmt.from_double(n0))
             self._tagged_n0 = n0
         for place, tag in self.tags_in(0, count):
-            self.pass_tag(0, held + place, tag)
+            self.pass_tag(held + place, tag)
         self.consume_each(count)
         return len(y)
 

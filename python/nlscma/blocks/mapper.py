@@ -42,7 +42,7 @@ class mapper(Block):
                 earlier = passed.setdefault(place, [])
                 if not any(pmt.eq(tag.key, key) and pmt.equal(tag.value, value) for key, value in earlier):
                     earlier.append((tag.key, tag.value))
-                    self.pass_tag(0, place // width * resources, tag)
+                    self.pass_tag(place // width * resources, tag)
         outputs[0][: count * resources] = codebook.encode(
             symbols.view(np.uint8).reshape(count, len(inputs), width)
         ).ravel()

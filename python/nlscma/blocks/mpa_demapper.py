@@ -72,8 +72,8 @@ class mpa_demapper(Demapping):
             symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
             for port, user in enumerate(self._users):
                 outputs[port][written : written + len(llr) * width].view(symbols.dtype)[:] = symbols[:, user]
-                for place, tag in run.tags:
-                    self.pass_tag(port, written + place // self._resources * width, tag)
+            for place, tag in run.tags:
+                self.pass_tag(written + place // self._resources * width, tag, len(self._users))
             self.consume_each(run.used)
             inputs, written = [stream[run.used :] for stream in inputs], written + len(llr) * width
         return written

@@ -1,7 +1,6 @@
 """NL-SCMA OFDM Transmitter."""
 
-from collections import deque
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 
@@ -9,12 +8,11 @@ from gnuradio import gr
 
 from ..codebook import CodebookLike
 from ..link import OfdmTransmitter
+from ..link.transmitter import FRAMES_AT_ONCE
 from .support.base import keep_alive, same_shape
 from .support.messages import user_ports
 from .support.pdu_source import PduSource
 from .support.silence import Silence
-
-_FRAMES_AT_ONCE = 8
 
 
 class FrameSource(PduSource):
@@ -23,9 +21,8 @@ class FrameSource(PduSource):
     ) -> None:
         self.modem = OfdmTransmitter(codebook, k, n, air_version)
         self._settings, self._continuous = (k, n, air_version), bool(continuous)
-        self._length_key = "" if continuous else length_key
+        self._length_key = None if continuous else length_key or None
         self._silence = Silence()
-        self._made: deque[np.ndarray] = deque()
         super().__init__("nlscma_ofdm_transmitter", self.modem.codebook.users, self.modem.max_bytes)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
@@ -34,13 +31,11 @@ class FrameSource(PduSource):
             modem.sequence, self.modem = self.modem.sequence, modem
 
     def next_samples(self) -> np.ndarray | None:
-        if not self._made and (rows := list(islice(iter(self.next_pdus, None), _FRAMES_AT_ONCE))):
-            self._made.extend(self.modem.frames(rows))
-        if self._made:
-            frame, self._silence = self._made.popleft(), Silence(after_frame=True)
-            if self._length_key:
-                self.tag_next(self._length_key, len(frame))
-            return frame
+        if rows := list(islice(iter(self.next_pdus, None), FRAMES_AT_ONCE)):
+            frames, self._silence = self.modem.frames(rows), Silence(after_frame=True)
+            for frame, end in zip(frames, accumulate(map(len, frames)), strict=True):
+                self.tag_next(self._length_key, len(frame), end - len(frame))
+            return np.concatenate(frames)
         if not self._continuous or (self.ending and self._silence.has_flushed):
             return None
         return self._silence.more()

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from .. import checks
 from ..codebook import load_codebook
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
+from ..link.transmitter import FRAMES_AT_ONCE
 from ..recordings.sigmf_files import sigmf_paths
 from . import air, options, sink, tx_pattern
 
@@ -51,8 +53,9 @@ def run(args: argparse.Namespace) -> None:
     count = repeats * max(label.chunks for label in labels)
 
     def frames() -> Iterator[np.ndarray]:
-        for _, pdus in zip(options.progress_bar(range(count), "frames"), batch.rounds(repeats), strict=True):
-            yield modem.frame(pdus)
+        rounds = zip(options.progress_bar(range(count), "frames"), batch.rounds(repeats), strict=True)
+        while rows := [pdus for _, pdus in islice(rounds, FRAMES_AT_ONCE)]:
+            yield from modem.frames(rows)
 
     out.send(frames(), count)
     size, seconds = sum(label.size for label in labels), out.samples / out.rate

@@ -16,6 +16,8 @@ from .codebooks import amplitude, check_users
 from .labels import MAX_PDU_BYTES, MAX_USERS, PDUS, PduLabel
 from .modem import groups
 
+FRAMES_AT_ONCE = 8  # enough for `frames` to be fast
+
 
 class OfdmTransmitter:
     """Makes frames that each carry one PDU, of up to `max_bytes`, from any of the users.

@@ -157,9 +157,12 @@ class Block(gr.basic_block):
         tags = self.get_tags_in_range(port, first, first + count)
         return sorted(((tag.offset - first, tag) for tag in tags), key=lambda pair: pair[0])
 
-    def pass_tag(self, port: int, place: int, tag: Any) -> None:
-        """Copy a tag to that place among the items now being written."""
-        self.add_item_tag(port, self.nitems_written(port) + place, tag.key, tag.value, tag.srcid)
+    def pass_tag(self, place: int, tag: Any, ports: int = 1) -> None:
+        """Copy a tag to that place among the items now being written, on so many outputs of one rate."""
+        copy = gr.tag_t()
+        copy.offset, copy.key, copy.value, copy.srcid = self.nitems_written(0) + place, tag.key, tag.value, tag.srcid
+        for port in range(ports):
+            self.add_item_tag(port, copy)
 
 
 def same_shape(current: Codebook, wanted: CodebookLike) -> Codebook:

@@ -1,6 +1,7 @@
 """What the two rate converters share."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,19 +38,21 @@ class Converting(Block):
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         room = int(min(len(outputs[0]), _MOST_ITEMS) / self._converter.ratio) - len(self._padding)
-        count = min(len(inputs[0]), room, self._left or room)
-        for place, tag in self.tags_in(0, count):
-            if place >= count:
-                break
-            value = tag.value
-            if pmt.eq(tag.key, self._length_key) and pmt.is_integer(value) and pmt.to_long(value) > 0:
-                self._left = place + pmt.to_long(value)
-                count = min(count, self._left)
-                value = pmt.from_long(self._place(self._left + len(self._padding)) - self._place(place))
-            self.add_item_tag(0, self.nitems_written(0) + self._place(place), tag.key, value, tag.srcid)
-        x = np.concatenate([inputs[0][:count], self._padding]) if self._left == count else inputs[0][:count]
-        self._left, self._taken = max(0, self._left - count), self._taken + len(x)
-        samples = self._converter.convert(x)
+        tags, parts = deque(self.tags_in(0, min(len(inputs[0]), room))), []
+        used = filled = 0  # items of the input; and those with their padding
+        while (end := min(len(inputs[0]), used + room - filled, used + (self._left or room))) > used:
+            while tags and tags[0][0] < end:
+                place, tag = tags.popleft()
+                at, value = filled + place - used, tag.value
+                if pmt.eq(tag.key, self._length_key) and pmt.is_integer(value) and (length := pmt.to_long(value)) > 0:
+                    self._left, end = place - used + length, min(end, place + length)
+                    value = pmt.from_long(self._place(at + length + len(self._padding)) - self._place(at))
+                self.add_item_tag(0, self.nitems_written(0) + self._place(at), tag.key, value, tag.srcid)
+            new = [inputs[0][used:end]] + [self._padding] * (self._left == end - used)
+            parts += new
+            self._left, used, filled = max(0, self._left - (end - used)), end, filled + sum(map(len, new))
+        samples = self._converter.convert(np.concatenate(parts) if parts[1:] else inputs[0][:used])
         outputs[0][: len(samples)] = samples
-        self.consume_each(count)
+        self._taken += filled
+        self.consume_each(used)
         return len(samples)

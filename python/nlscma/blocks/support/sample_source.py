@@ -27,9 +27,9 @@ class SampleSource(Block):
         """The next samples to send, if there are any now."""
         raise NotImplementedError
 
-    def tag_next(self, key: str, value: object, place: int = 0) -> None:
-        """From `next_samples`: tag one of the samples that it is about to return."""
-        insort(self._tags, (place, pmt.intern(key), pmt.to_pmt(value)), key=lambda tag: tag[0])
+    def tag_next(self, key: str | None, value: object, place: int = 0) -> None:
+        """From `next_samples`: tag a sample that it is about to return; with no key, only note a frame's start."""
+        insort(self._tags, (place, None if key is None else pmt.intern(key), pmt.to_pmt(value)), key=lambda tag: tag[0])
 
     def begin(self) -> None:
         # The rest of a frame that the last run cut short would be a burst without its tag.
@@ -46,5 +46,6 @@ class SampleSource(Block):
         outputs[0][:count] = self._samples[first : self._sent]
         while self._tags and self._tags[0][0] < self._sent:
             place, key, value = self._tags.pop(0)
-            self.add_item_tag(0, self.nitems_written(0) + place - first, key, value)
+            if key is not None:
+                self.add_item_tag(0, self.nitems_written(0) + place - first, key, value)
         return count
