@@ -22,26 +22,22 @@ MAX_FRAMES = 10**9
 
 def pattern_bits(users: int, first: int, count: int) -> np.ndarray:
     """Each user's bits from number `first` on, uint8 [users, count]."""
-    return _pattern(first, 0, 1, users, count)[0]
+    word, skipped = divmod(first, 64)
+    words = _words(users, word, -(-(skipped + count) // 64)).astype(">u8")
+    return np.unpackbits(words.view(np.uint8), axis=1, count=skipped + count)[:, skipped:]
 
 
 @kernel
-def _pattern(first: int, stride: int, groups: int, users: int, size: int) -> np.ndarray:
-    """Runs of `size` bits that start `stride` apart, [groups, users, size]. A user's words are SplitMix64's."""
-    bits = np.empty((groups, users, size), np.uint8)
+def _words(users: int, first: int, count: int) -> np.ndarray:
+    """Each user's bits, 64 at a time, from SplitMix64."""
+    words = np.empty((users, count), np.uint64)
     for user in range(users):
-        held, word = -1, np.uint64(0)
-        for group in range(groups):
-            for i in range(size):
-                number = first + group * stride + i
-                if number >> 6 != held:
-                    held = number >> 6
-                    word = np.uint64((user << 48) + held + 1) * np.uint64(0x9E3779B97F4A7C15)
-                    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-                    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-                    word ^= word >> np.uint64(31)
-                bits[group, user, i] = word >> np.uint64(~number & 63) & np.uint64(1)
-    return bits
+        for i in range(count):
+            word = np.uint64((user << 48) + first + i + 1) * np.uint64(0x9E3779B97F4A7C15)
+            word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+            word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+            words[user, i] = word ^ word >> np.uint64(31)
+    return words
 
 
 class Pattern:
@@ -62,9 +58,12 @@ class Pattern:
 
     def message(self, first: int, codewords: int) -> np.ndarray:
         """The bits [groups, J, bits] that the codewords from number `first` on carry."""
-        width = self.codebook.bits_per_symbol
-        size = self.code[0] if self.code else width
-        return _pattern(first * width, self.group * width, codewords // self.group, self.codebook.users, size)
+        users, width, groups = self.codebook.users, self.codebook.bits_per_symbol, codewords // self.group
+        size, stride = self.code[0] if self.code else width, self.group * width
+        message = np.empty((groups, users, 1), f"V{size}")  # a group's bits move as one item
+        for user, row in enumerate(pattern_bits(users, first * width, groups * stride)):
+            message[:, user] = np.ascontiguousarray(row.reshape(groups, stride)[:, :size]).view(message.dtype)
+        return message.view(np.uint8)
 
     def mapped(self, message: np.ndarray) -> np.ndarray:
         """The mapper's input for them, [codewords, J, log2 M]."""

@@ -39,30 +39,32 @@ class Scheme:
         if not self._turbo:
             return self.count_raw(y, h, message)
         shape = len(message), -1, self.codebook.resources
-        return _count(self._turbo.decode(y.reshape(shape), 1.0, h.reshape(shape)).bits.copy(), message)
+        return _count(self._turbo.decode(y.reshape(shape), 1.0, h.reshape(shape)).bits, message)
 
     def count_raw(self, y: np.ndarray, h: np.ndarray, mapped: np.ndarray) -> np.ndarray:
         """The same for the detector alone, in the mapper's bits."""
         return _count((self._detector.detect(y, 1.0, h) > 0).view(np.uint8), mapped)
 
 
-@kernel
 def _count(got: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    groups, users, size = sent.shape
-    counts, ours, theirs = np.zeros((USERS + users, 2), np.int64), got.reshape(groups, -1), sent.reshape(groups, -1)
-    for group in range(groups):
-        bits = blocks = 0
-        for i in range(users * size):
-            bits += ours[group, i] ^ theirs[group, i]
-        for user in range(users if bits else 0):
-            wrong = 0
-            for i in range(size):
-                wrong += got[group, user, i] ^ sent[group, user, i]
-            blocks += wrong > 0
-            counts[USERS + user, 0] += wrong
-            counts[USERS + user, 1] += wrong * wrong
-        if bits:
-            for row, wrong in ((BITS, bits), (BLOCKS, blocks)):
-                counts[row, 0] += wrong
-                counts[row, 1] += wrong * wrong
+    return _tally(np.flatnonzero(got != sent), *sent.shape[1:])
+
+
+@kernel
+def _tally(places: np.ndarray, users: int, size: int) -> np.ndarray:
+    """The count for errors at these rising places among bits [groups, users, size]."""
+    counts, wrong, i = np.zeros((USERS + users, 2), np.int64), np.zeros(USERS + users, np.int64), 0
+    while i < len(places):
+        start = places[i] - places[i] % (users * size)  # of its group
+        for user in range(users):
+            first = i
+            while i < len(places) and places[i] < start + (user + 1) * size:
+                i += 1
+            wrong[USERS + user] = i - first
+            wrong[BITS] += i - first
+            wrong[BLOCKS] += i > first
+        for row in range(len(wrong)):
+            counts[row, 0] += wrong[row]
+            counts[row, 1] += wrong[row] * wrong[row]
+            wrong[row] = 0
     return counts

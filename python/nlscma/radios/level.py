@@ -8,7 +8,7 @@ from scipy import fft
 
 _RAIL = 0.98
 _OVERLOAD = 1e-3  # of the samples clipped
-_BLOCK, _BINS = 512, 64
+_BLOCK, _HEEDED, _BINS = 512, 128, 64  # samples; those of each block that give its power; of a spectrum
 _STRETCH = 2**23  # samples, for a recording, which is read faster than it was made
 _STANDS_OUT = 4  # times the floor's power
 _LOUD_DBFS = -25  # in our band; more than a radio's own noise at any sensible gain
@@ -39,8 +39,8 @@ class Level:
             blocks = ours[: len(ours) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
             if not len(blocks):
                 return
-            parts = blocks.view(np.float32)
-            powers = np.nan_to_num(np.einsum("ij,ij->i", parts, parts) / _BLOCK - np.abs(blocks.mean(axis=1)) ** 2)
+            parts, means = blocks.view(np.float32)[:, : 2 * _HEEDED], blocks[:, :_HEEDED].mean(axis=1)
+            powers = np.nan_to_num(np.einsum("ij,ij->i", parts, parts) / _HEEDED - np.abs(means) ** 2)
             self._loudest = max(self._loudest, float(powers.max()))
             self._quietest = min(self._quietest if self._spectra else math.inf, float(np.median(powers)))
             pieces = blocks[:: 1 + len(blocks) // 8].reshape(-1, _BINS)
