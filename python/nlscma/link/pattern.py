@@ -60,10 +60,9 @@ class Pattern:
         """The bits [groups, J, bits] that the codewords from number `first` on carry."""
         users, width, groups = self.codebook.users, self.codebook.bits_per_symbol, codewords // self.group
         size, stride = self.code[0] if self.code else width, self.group * width
-        message = np.empty((groups, users, 1), f"V{size}")  # a group's bits move as one item
-        for user, row in enumerate(pattern_bits(users, first * width, groups * stride)):
-            message[:, user] = np.ascontiguousarray(row.reshape(groups, stride)[:, :size]).view(message.dtype)
-        return message.view(np.uint8)
+        rows = pattern_bits(users, first * width, groups * stride).reshape(users, groups, stride)
+        items = np.ascontiguousarray(rows[..., :size]).view(f"V{size}")  # a group's bits move as one
+        return items.swapaxes(0, 1).copy().view(np.uint8)
 
     def mapped(self, message: np.ndarray) -> np.ndarray:
         """The mapper's input for them, [codewords, J, log2 M]."""

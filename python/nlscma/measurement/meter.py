@@ -150,25 +150,27 @@ class Meter(Modem[Reading]):
 
     def _decode(self, shape: tuple[Scheme, int], captures: list[Capture], details: list[dict]) -> list[Reading]:
         scheme, count = shape
-        book, readings = scheme.codebook, []
-        for capture, known, y, h, quality in zip(
-            captures, details, *demodulate(captures, count, book.resources), strict=True
-        ):
-            label = known["label"]
-            h.view(np.float32)[:] *= np.float32(amplitude(book, label.backoff_db))
-            message = scheme.pattern.message(label.first, count)
-            bits = scheme.pattern.mapped(message)
-            error, energy, match, gain = _compare(y.ravel(), h.ravel(), book.encode(bits).ravel())
+        book, frames, readings = scheme.codebook, len(captures), []
+        labels = [known["label"] for known in details]
+        ys, hs, qualities = demodulate(captures, count, book.resources)
+        hs.view(np.float32)[:] *= np.array([[[amplitude(book, label.backoff_db)]] for label in labels], np.float32)
+        received = ys.reshape(-1, book.resources), hs.reshape(-1, book.resources)
+        message = np.concatenate([scheme.pattern.message(label.first, count) for label in labels])
+        mapped = scheme.pattern.mapped(message)
+        counts = scheme.count(*received, message, frames)
+        raw = scheme.count_raw(*received, mapped, frames) if scheme.pattern.code else counts
+        sent = book.encode(mapped).reshape(frames, -1)
+        for i, (capture, known, y, h, quality) in enumerate(zip(captures, details, ys, hs, qualities, strict=True)):
+            error, energy, match, gain = _compare(y.ravel(), h.ravel(), sent[i])
             if not known["is_planned"] and not match > energy / 2:
                 readings.append(Reading.unread(capture, NOT_THE_PATTERN, **known))
                 continue
-            errors = scheme.count(y, h, message)
             found = {
-                "ebn0_db": quality.snr_db - label.backoff_db + scheme.gain_db,
+                "ebn0_db": quality.snr_db - labels[i].backoff_db + scheme.gain_db,
                 "evm": math.sqrt(error / energy),
-                "errors": errors,
-                "raw_errors": int((scheme.count_raw(y, h, bits) if label.code else errors)[BITS, 0]),
-                "cells": Cells(y, h, bits, math.sqrt(gain / h.size)),
+                "errors": counts[i],
+                "raw_errors": int(raw[i, BITS, 0]),
+                "cells": Cells(y, h, mapped[i * count : (i + 1) * count], math.sqrt(gain / h.size)),
             }
             readings.append(Reading.read(capture, book, quality, _NO_POINTS, **known, **found))
         return readings

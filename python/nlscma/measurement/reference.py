@@ -57,7 +57,7 @@ def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> list
         chosen = order[(tallies[BITS].groups + np.arange(groups)) % len(order)]
         h = (gains[chosen].astype(np.float32) / np.float32(n0**0.5)).reshape(-1, book.resources).astype(np.complex64)
         message = random_bits(rng, (groups, book.users, link.group_bits // book.users))
-        counts = scheme.count(
+        (counts,) = scheme.count(
             h * book.encode(scheme.pattern.mapped(message)) + complex_normal(rng, h.shape), h, message
         )
         for row, size in ((BITS, link.group_bits), (BLOCKS, book.users)):

@@ -31,40 +31,40 @@ class Scheme:
     def settings(self) -> dict[str, Any]:
         return self.link.settings() | {"channel": "measured"}
 
-    def count(self, y: np.ndarray, h: np.ndarray, message: np.ndarray) -> np.ndarray:
+    def count(self, y: np.ndarray, h: np.ndarray, message: np.ndarray, frames: int = 1) -> np.ndarray:
         """Receive y = h x + noise of variance 1, [codewords, K], and count the errors in the `message`.
 
-        Each row has the errors, and the sum over the message's groups of their square.
+        The result is [frames, rows, 2]: the errors, and the sum over the frame's groups of their square.
         """
         if not self._turbo:
-            return self.count_raw(y, h, message)
+            return self.count_raw(y, h, message, frames)
         shape = len(message), -1, self.codebook.resources
-        return _count(self._turbo.decode(y.reshape(shape), 1.0, h.reshape(shape)).bits, message)
+        return _count(self._turbo.decode(y.reshape(shape), 1.0, h.reshape(shape)).bits, message, frames)
 
-    def count_raw(self, y: np.ndarray, h: np.ndarray, mapped: np.ndarray) -> np.ndarray:
+    def count_raw(self, y: np.ndarray, h: np.ndarray, mapped: np.ndarray, frames: int = 1) -> np.ndarray:
         """The same for the detector alone, in the mapper's bits."""
-        return _count((self._detector.detect(y, 1.0, h) > 0).view(np.uint8), mapped)
+        return _count((self._detector.detect(y, 1.0, h) > 0).view(np.uint8), mapped, frames)
 
 
-def _count(got: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    return _tally(np.flatnonzero(got != sent), *sent.shape[1:])
+def _count(got: np.ndarray, sent: np.ndarray, frames: int) -> np.ndarray:
+    return _tally(np.flatnonzero(got != sent), frames, len(sent) // frames, *sent.shape[1:])
 
 
 @kernel
-def _tally(places: np.ndarray, users: int, size: int) -> np.ndarray:
-    """The count for errors at these rising places among bits [groups, users, size]."""
-    counts, wrong, i = np.zeros((USERS + users, 2), np.int64), np.zeros(USERS + users, np.int64), 0
+def _tally(places: np.ndarray, frames: int, groups: int, users: int, size: int) -> np.ndarray:
+    """The counts for errors at these rising places among bits [frames, groups, users, size]."""
+    counts, wrong, i = np.zeros((frames, USERS + users, 2), np.int64), np.zeros(USERS + users, np.int64), 0
     while i < len(places):
-        start = places[i] - places[i] % (users * size)  # of its group
+        group = places[i] // (users * size)
         for user in range(users):
             first = i
-            while i < len(places) and places[i] < start + (user + 1) * size:
+            while i < len(places) and places[i] < (group * users + user + 1) * size:
                 i += 1
             wrong[USERS + user] = i - first
             wrong[BITS] += i - first
             wrong[BLOCKS] += i > first
         for row in range(len(wrong)):
-            counts[row, 0] += wrong[row]
-            counts[row, 1] += wrong[row] * wrong[row]
+            counts[group // groups, row, 0] += wrong[row]
+            counts[group // groups, row, 1] += wrong[row] * wrong[row]
             wrong[row] = 0
     return counts
