@@ -1,6 +1,6 @@
 """The OFDM blocks' speed, from samples in to PDUs out, beside an earlier release and GNU Radio's digital.ofdm_rx."""
 
-from timing import start  # isort: skip
+from timing import compare, start  # isort: skip
 
 import contextlib
 import os
@@ -23,6 +23,13 @@ from receiving import Timing, pdus, receive, timed
 THRESHOLD_DB = 9.1  # of 1 % packet loss
 TURNS = 7
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+FIRST_START = """
+import time
+from gnuradio.nlscma import ofdm_receiver
+begin = time.perf_counter()
+ofdm_receiver()
+print(time.perf_counter() - begin)
+"""
 ROOM = {"multipath": Multipath([0, 3, 8, 12], [-3.1, -6, -8, -10.5], 1e-4), "interference": Tone(0.1, 0)}
 
 
@@ -127,6 +134,13 @@ def latency():
     return np.median(delays), max(delays)
 
 
+def first_start(python):
+    """The seconds that this Python takes to build an `ofdm_receiver` with an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        settings = os.environ | {"NUMBA_CACHE_DIR": cache}
+        return float(subprocess.check_output([python, "-c", FIRST_START], env=settings, stderr=subprocess.DEVNULL))
+
+
 @contextlib.contextmanager
 def other_process(python, **settings):
     """Yields a function that times the receiver that this Python has, with these variables set."""
@@ -181,12 +195,12 @@ if __name__ == "__main__":
         turns = np.array([[run() for run, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
     times = {name: Timing(*turns[:, i].T) for i, name in enumerate(rows)}
     first = times["1000-byte PDUs"]
-    print(f"{'medians over the turns':34}   MS/s  over first  MS/CPU s  delivered")
+    old = times["the release, 1000 bytes"].by_clock if args.release else np.nan
+    print(f"{'medians over the turns':34}   MS/s  over first  over release  MS/CPU s  delivered")
     for name, (clock, cpu, delivered) in times.items():
         share = f"{delivered.min() / rows[name][1]:10.1%}" if rows[name][1] else f"{delivered.max():10.0f}"
-        print(
-            f"{name:34} {np.median(clock):6.1f} {np.median(clock / first.by_clock):11.2f} {np.median(cpu):9.1f} {share}"
-        )
+        shares = f"{np.median(clock / first.by_clock):11.2f} {np.median(clock / old):13.2f}"
+        print(f"{name:34} {np.median(clock):6.1f} {shares} {np.median(cpu):9.1f} {share}")
     ratios = {"digital.ofdm_rx, a CPU second": first.by_cpu / times["digital.ofdm_rx, uncoded QPSK"].by_cpu}
     for size in (1000, 20) if args.release else ():
         ours, theirs = times[f"{size}-byte PDUs"], times[f"the release, {size} bytes"]
@@ -194,3 +208,6 @@ if __name__ == "__main__":
     for name, ratio in ratios.items():
         print(f"over {name}: {np.median(ratio):.2f}, from {ratio.min():.2f} to {ratio.max():.2f}")
     print("a lone frame comes out after {:.1f} ms, and at worst {:.1f}".format(*latency()))
+    pythons = {"first start": sys.executable} | ({"the release's": args.release} if args.release else {})
+    starts = np.median([[*map(first_start, pythons.values())] for _ in range(3)], axis=0)
+    compare(dict(zip(pythons, starts, strict=True)), "s")
