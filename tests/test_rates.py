@@ -14,7 +14,7 @@ from scipy import signal
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import main
-from gnuradio.nlscma.radios.level import Level
+from gnuradio.nlscma.radios.level import Level, LevelWatch
 from gnuradio.nlscma.radios.usrp import preferred_rate
 from gnuradio.nlscma.rates import Downconverter, Upconverter, offset_for
 from gnuradio.nlscma.recordings import open_recording
@@ -123,6 +123,16 @@ def test_what_is_heard_instead_of_frames(rng, make, heard):
         level.add(part, part)
     assert heard in level.heard()
     assert level.dbfs == pytest.approx(10 * np.log10(max(x.var(), 1e-12)), abs=0.5)
+
+
+def test_a_slow_start_is_no_silent_radio_but_a_stall_is(rng, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("gnuradio.nlscma.radios.level.time", clock)
+    watch, x, counts = LevelWatch(), gaussian(rng, 1000).astype(np.complex64), []
+    for clock.now, part in (20, x), (22, x[:0]), (24, x[:0]):
+        watch.add(part, part)
+        counts.append(watch.recent.samples)
+    assert counts == [1000, 1000, 0]
 
 
 @pytest.mark.skipif(not HAS_GNU_RADIO, reason="GNU Radio is missing")

@@ -45,7 +45,7 @@ class _Session:
         self._counts.add(frame)
         if frame.problem is None:
             rate = self._source.rate
-            offset = f", offset {frame.frequency_offset * rate / 1e3:+.1f} kHz" if rate else ""
+            offset = f", offset {round(frame.frequency_offset * rate / 1e3, 1) or 0:+.1f} kHz" if rate else ""
             self._signal = f"SNR {frame.snr_db:.1f} dB{offset}" + ", I and Q swapped" * frame.iq_swapped
             self._heard_at = time.monotonic()
         elif frame.problem not in self._problems and len(self._problems) < _MAX_PROBLEMS:

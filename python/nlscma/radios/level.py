@@ -82,11 +82,14 @@ class LevelWatch:
     """The level over the last second or so, and over the most telling such stretch."""
 
     def __init__(self) -> None:
-        self._current, self._began = Level(), time.monotonic()
+        self._current = Level()
+        self._began: float | None = None  # from the first samples, since compiling may come before them
         self._last: Level | None = None
         self._loudest = Level()
 
     def add(self, raw: np.ndarray, ours: np.ndarray) -> None:
+        if self._began is None:
+            self._began = time.monotonic()
         if time.monotonic() > self._began + 1 or self._current.samples > _STRETCH:
             self._loudest, self._last = self.loudest, self._current
             self._current, self._began = Level(), time.monotonic()
