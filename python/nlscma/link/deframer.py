@@ -64,14 +64,13 @@ class OfdmDeframer(Modem[Codewords]):
         self, shape: tuple[Codebook, int], captures: list[Capture], labels: list[StreamLabel]
     ) -> list[Codewords]:
         book, count = shape
+        y, h, qualities = demodulate(captures, count, book.resources)
+        sizes = np.array([amplitude(book, label.backoff_db) for label in labels])
+        n0 = np.array([10 ** (-quality.snr_db / 10) for quality in qualities]) * len(CARRIERS) / SIZE / sizes**2
+        for values, factors in ((y, n0**0.5), (h, n0**0.5 * sizes)):
+            values.view(np.float32)[:] *= factors.astype(np.float32)[:, None, None]
         frames = []
-        for capture, label, y, h, quality in zip(
-            captures, labels, *demodulate(captures, count, book.resources), strict=True
-        ):
-            size = amplitude(book, label.backoff_db)
-            n0 = 10 ** (-quality.snr_db / 10) * len(CARRIERS) / SIZE / size**2
-            y.view(np.float32)[:] *= np.float32(n0**0.5)
-            h.view(np.float32)[:] *= np.float32(n0**0.5 * size)
-            more = {"first": label.first, "continued": label.continued, "y": y, "h": h, "n0": n0}
-            frames.append(Codewords.read(capture, book, quality, equalised(y[None], h[None])[0], **more))
+        for i, (capture, label, points) in enumerate(zip(captures, labels, equalised(y, h), strict=True)):
+            more = {"first": label.first, "continued": label.continued, "y": y[i], "h": h[i], "n0": float(n0[i])}
+            frames.append(Codewords.read(capture, book, qualities[i], points, **more))
         return frames
