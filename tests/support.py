@@ -37,6 +37,14 @@ def succeed(*line, **options):
     return result
 
 
+def folder_of_scripts(path):
+    """A student's folder, whose scripts have the names of modules. Importing one ends the process."""
+    path.mkdir()
+    for name in ("json", "numpy", "pip", "random", "signal"):
+        (path / f"{name}.py").write_text(f"raise SystemExit('{name}.py was run')")
+    return path
+
+
 def wait_for(condition, process=None, seconds=200):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -14,7 +14,7 @@ import pytest
 from gnuradio.nlscma import __version__
 
 from flowgraphs import EXAMPLES
-from support import HAS_GNU_RADIO, NLSCMA, ROOT, missing, run, succeed
+from support import HAS_GNU_RADIO, NLSCMA, ROOT, folder_of_scripts, missing, run, succeed
 
 pytestmark = pytest.mark.install
 BASE_PYTHON = Path(sys.base_prefix, "bin", "python3")
@@ -130,7 +130,7 @@ def routes(source, ubuntu_venv, tmp_path_factory):
         start = folder / name / "python/nlscma/__init__.py"
         start.write_text(start.read_text().replace(f'"{__version__}"', f'"1+{name}"'))
     ubuntu_venv(folder / "run/.venv")
-    succeed(folder / "run/run", "--version")
+    succeed(folder / "run/run", "--version", cwd=folder_of_scripts(folder / "lab"))
     succeed(ubuntu_venv(folder / "plain") / "bin/python", "-m", "pip", "install", folder / "pip")
     pip = ubuntu_venv(folder / "linked") / "bin/python", "-m", "pip", "install"
     assert "needs a newer pip" in run(*pip, "--editable", folder / "editable").stderr
@@ -157,6 +157,12 @@ def test_install_grc_from_any_copy_leaves_the_others_alone(routes, tmp_path, use
         assert [copy_run_by(command, user) for command in (commands[second], PLAIN_PYTHON)] == [second, first]
         assert "Removed" in succeed(*commands[second], "install-grc", "--undo", **user).stdout
         assert not list((tmp_path / "home").rglob("*nlscma*"))
+
+
+def test_run_works_in_the_users_folder_and_runs_none_of_its_scripts(routes, tmp_path, user):
+    lab = folder_of_scripts(tmp_path / "lab")
+    succeed(*routes[1]["run"], "examples", "copies", **user | {"cwd": lab})
+    assert (lab / "copies/loopback.grc").is_file()
 
 
 def test_run_survives_a_pointer_that_leads_nowhere(routes, tmp_path, user):

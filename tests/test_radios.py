@@ -18,10 +18,11 @@ from scipy.signal import resample
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import doctor
+from gnuradio.nlscma.machine import python_command
 from gnuradio.nlscma.radios import discovery
 
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
-from support import NLSCMA, ROOT, gaussian, missing, run, succeed, wait_for
+from support import NLSCMA, ROOT, folder_of_scripts, gaussian, missing, run, succeed, wait_for
 
 USRP = "type=soapy,driver=testusrp"
 DRIVE = ROOT / "tests" / "drive_window.py"
@@ -343,7 +344,9 @@ assert main([command, *(["send/file0"] if command == "tx" else ["--out", "got"])
 
 def test_the_doctor_lists_radios(tools, bench, tmp_path):
     del bench["env"]["NLSCMA_TEST_AIR"], bench["env"]["NLSCMA_TEST_RTLSDR"]
-    said = succeed(*isolated(), *NLSCMA, "doctor", "--radios", **bench).stdout
+    nlscma_command = python_command("from gnuradio.nlscma.cli import main; sys.exit(main())")
+    bench["cwd"] = folder_of_scripts(tmp_path / "lab")
+    said = succeed(*isolated(), *nlscma_command, "doctor", "--radios", **bench).stdout
     assert re.search(r"ok +HackRF One #0 1f: --radio hackrf:serial=0+1f\n", said)
     assert "RTL-SDR: the driver is there, and finds none" in said
 

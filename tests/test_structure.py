@@ -1,9 +1,12 @@
 import ast
 import sys
 
-from gnuradio import nlscma
+import numpy as np
 
-from support import ROOT, succeed
+from gnuradio import nlscma
+from gnuradio.nlscma.cli import doctor
+
+from support import ROOT, folder_of_scripts, succeed
 
 PACKAGE = ROOT / "python" / "nlscma"
 LAYERS = [
@@ -52,6 +55,13 @@ def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):
     assert "vector width" in command("doctor").stdout
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="").stdout
+
+
+def test_the_doctor_runs_no_script_of_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(folder_of_scripts(tmp_path / "lab"))
+    texts = [finding.text for finding in doctor._findings()]
+    assert f"numpy {np.__version__}" in texts
+    assert not [text for text in texts if "was run" in text]
 
 
 def test_after_the_doctor_has_compiled_nothing_else_does(command):

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
+from ..machine import python_command
 from ..radios import discovery
 from ..radios.kinds import BY_DRIVER, KINDS
 from .options import printable
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 def _try(python: list[str], code: str) -> tuple[bool, str]:
     """Whether the code ran, and its last line. It runs apart, since a mismatched NumPy can crash an import."""
     try:
-        done = subprocess.run([*python, "-c", code], capture_output=True, text=True, timeout=_TIMEOUT_SECONDS)
+        done = subprocess.run(python_command(code, python), capture_output=True, text=True, timeout=_TIMEOUT_SECONDS)
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()

@@ -6,10 +6,10 @@ import json
 import os
 import re
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
+from ..machine import python_command
 from .kinds import KINDS
 
 USB_DEVICES = Path("/sys/bus/usb/devices")
@@ -51,9 +51,13 @@ def _soapy() -> tuple[list[str], list[dict[str, str]]]:
     return [driver for result in results for driver, error in result.items() if not error], devices
 
 
+def _report() -> None:
+    print(f"\n{json.dumps(_soapy())}")
+
+
 def ask_soapy() -> tuple[list[str], list[dict[str, str]]]:
     """The SoapySDR drivers that load, and the devices that they find."""
-    answer = _output([sys.executable, "-m", __name__]).splitlines()
+    answer = _output(python_command(f"from {__name__} import _report; _report()")).splitlines()
     try:
         return tuple(json.loads(answer[-1]))
     except (IndexError, ValueError):
@@ -71,7 +75,3 @@ def _output(command: list[str]) -> str:
         return subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_SECONDS).stdout
     except subprocess.TimeoutExpired:
         raise OSError(f"the search for radios did not end in {_SECONDS} s") from None
-
-
-if __name__ == "__main__":
-    print(f"\n{json.dumps(_soapy())}")
