@@ -173,6 +173,7 @@ print(transmit(opened, slow()))
 def test_a_closed_terminal_stops_the_radio_as_ctrl_c_does(bench, tmp_path, line):
     log = tmp_path / "log"
     line = [*isolated(), *NLSCMA, *line.split(), "--radio", "hackrf", "--freq", "1G", "--rate", "1M"]
+    line = ["env", "--default-signal=HUP", *line]  # the tests themselves may run under nohup
     with log.open("w") as file, subprocess.Popen(line, stdout=file, stderr=file, **bench) as process:
         try:
             wait_for(lambda: any(path.stat().st_size for path in [tmp_path / "air", *tmp_path.glob(".*data")]), process)
