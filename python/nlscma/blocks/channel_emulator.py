@@ -19,9 +19,12 @@ from .support.base import N0_KEY, Block, Ports
 class channel_emulator(Block):
     """Complex samples in and out. An optional second output gives the fading gain of each sample.
 
+    With several `antennas` there is an output for each, and then optionally one for each antenna's gains. Each has
+    its own fading, echoes and noise, and the SNR or Eb/N0 is that of each.
+
     The codebook says what `ebn0_db` and a codeword are; `code_rate` counts in Eb. If `snr_db` is given
     instead, the input is taken for the OFDM transmitter's, and the noise is set against its power.
-    `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `n0_key` are those of
+    `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `antennas` are those of
     `Impairments`, among them a room's `multipath` and `interference`. The gains output errs by
     CN(0, `estimation_error`), and knows nothing of impairments.
     A tag `n0_key` gives N0 on the first sample and wherever it changes.
@@ -41,6 +44,7 @@ class channel_emulator(Block):
         seed: int = 0,
         snr_db: float | None = None,
         n0_key: str = N0_KEY,
+        antennas: int = 1,
         **impairments: Any,
     ) -> None:
         self._codebook = book = load_codebook(codebook)
@@ -56,11 +60,13 @@ class channel_emulator(Block):
             named_impairments(impairments),
             power,
         )
-        self._emulator = Emulator(*settings, np.random.default_rng(checks.integer("the seed", seed, 0)))
-        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), 0.0
-        self._unsent = np.empty(0, np.complex64)
+        self._emulator = Emulator(*settings, np.random.default_rng(checks.integer("the seed", seed, 0)), antennas)
+        antennas = self._emulator.antennas
+        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), [0.0] * antennas
+        self._unsent = np.empty((antennas, 0), np.complex64)
         compile_all()
-        super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 2))
+        outputs = Ports(np.complex64, antennas, 2 * antennas)
+        super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), outputs)
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
         self._n0 = noise_variance(ebn0_db, self._codebook.bits_per_symbol, self._code_rate)
@@ -89,29 +95,40 @@ class channel_emulator(Block):
 
     def set_impairments(self, **changes: Any) -> None:
         """Change some of the impairments."""
-        path = self._emulator.path
-        path.impairments = named_impairments(vars(path.impairments) | changes)
+        with self.lock:  # all antennas must change at the same sample
+            self._emulator.set_impairments(named_impairments(vars(self._emulator.path.impairments) | changes))
 
     def _change_fading(self, **changes: Any) -> None:
-        self._emulator.channel.fading = replace(self._emulator.channel.fading, **changes)
+        with self.lock:
+            for channel in self._emulator.channels:
+                channel.fading = replace(channel.fading, **changes)
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        room, n0, held = len(outputs[0]), self._n0, len(self._unsent)
+        antennas = self._emulator.antennas
+        room, n0, held = len(outputs[0]), self._n0, self._unsent.shape[1]
         count = max(0, min(len(inputs[0]), room - held))
-        y, h = self._emulator.apply(inputs[0][:count], n0)
+        y, h = np.atleast_2d(*self._emulator.apply(inputs[0][:count], n0))
         if held:
-            y = np.concatenate([self._unsent, y])
+            y = np.concatenate([self._unsent, y], axis=1)
         # Only a clock offset makes more samples than it takes.
-        y, self._unsent = y[:room], y[room:]
-        self.needed = 0 if len(self._unsent) else 1
-        outputs[0][: len(y)] = y
-        if len(outputs) > 1:
-            h = h if len(h) == len(y) else np.resize(h, len(y))
-            outputs[1][: len(y)] = self._emulator.channel.estimate(h, self._estimation_error)
-        if n0 != self._tagged_n0 and len(y):
-            self.add_item_tag(0, self.nitems_written(0), self._n0_key, pmt.from_double(n0))
-            self._tagged_n0 = n0
+        y, self._unsent = y[:, :room], y[:, room:]
+        written = y.shape[1]
+        self.needed = 0 if self._unsent.size else 1
+        for output, samples in zip(outputs, y, strict=False):
+            output[:written] = samples
+        for output, gains, channel in zip(outputs[antennas:], h, self._emulator.channels, strict=False):
+            gains = gains if len(gains) == written else np.resize(gains, written)
+            output[:written] = channel.estimate(gains, self._estimation_error)
+        if written:
+            self._tag_noise(n0)
         for place, tag in self.tags_in(0, count):
-            self.pass_tag(held + place, tag)
+            self.pass_tag(held + place, tag, antennas)
         self.consume_each(count)
-        return len(y)
+        return written
+
+    def _tag_noise(self, n0: float) -> None:
+        for antenna, path in enumerate(self._emulator.paths):
+            own_n0 = n0 * path.noise_factor
+            if own_n0 != self._tagged_n0[antenna]:
+                self.add_item_tag(antenna, self.nitems_written(antenna), self._n0_key, pmt.from_double(own_n0))
+                self._tagged_n0[antenna] = own_n0

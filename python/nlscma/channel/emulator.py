@@ -2,35 +2,71 @@
 
 import numpy as np
 
-from .fading import Channel, Fading
+from .. import checks
+from .fading import MAX_ANTENNAS, Channel, Fading
 from .impairments import Impairments, RadioPath
 from .multipath import Multipath
 
 
 class Emulator:
-    """The output does not depend on how calls divide the stream, even inside a codeword."""
+    """The output does not depend on how calls divide the stream, even inside a codeword.
+
+    Each of several `antennas` has its own fading, echoes and noise, and all have one oscillator and one clock.
+    `paths[a]` tells the true channel to antenna a. `path` and `channel` are antenna 0's.
+    """
 
     def __init__(
-        self, fading: Fading, resources: int, impairments: Impairments, signal_power: float, rng: np.random.Generator
+        self,
+        fading: Fading,
+        resources: int,
+        impairments: Impairments,
+        signal_power: float,
+        rng: np.random.Generator,
+        antennas: int = 1,
     ) -> None:
-        self.channel = Channel(fading, resources, rng)
-        self.path = RadioPath(impairments, signal_power, self.channel.seed)
+        self.antennas = checks.integer("the number of antennas", antennas, 1, MAX_ANTENNAS)
+        if self.antennas > 1 and fading.antennas > 1:
+            raise ValueError("a Fading of several antennas gives their combination, so the emulator's must be 1")
+        impairments.check_antennas(self.antennas)
+        self.channels = [Channel(fading, resources, rng) for _ in range(self.antennas)]
+        self.channel = self.channels[0]
+        self.paths = [
+            RadioPath(impairments, signal_power, self.channel.seed, antenna, self.antennas)
+            for antenna in range(self.antennas)
+        ]
+        self.path = self.paths[0]
         self._resources = resources
-        self._gains_ahead = np.empty(0, np.complex64)  # of a codeword that has begun
+        self._gains_ahead = [np.empty(0, np.complex64)] * self.antennas  # of a codeword that has begun
+
+    def set_impairments(self, impairments: Impairments) -> None:
+        """Replace them for every antenna, between calls."""
+        impairments.check_antennas(self.antennas)
+        for path in self.paths:
+            path.impairments = impairments
 
     def apply(self, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray]:
-        """The received samples, and the fading gain of each sample of complex64 `x`."""
-        codewords = -((len(self._gains_ahead) - len(x)) // self._resources)
-        fresh = self.channel.gains(codewords)
+        """The received samples, and the fading gain of each sample of complex64 `x`.
+
+        With several antennas both are [antennas, samples].
+        """
+        if self.antennas == 1:
+            return self._receive(0, x, n0)
+        samples, gains = zip(*(self._receive(antenna, x, n0) for antenna in range(self.antennas)), strict=True)
+        return np.stack(samples), np.stack(gains)
+
+    def _receive(self, antenna: int, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray]:
+        channel, path, ahead = self.channels[antenna], self.paths[antenna], self._gains_ahead[antenna]
+        codewords = -((len(ahead) - len(x)) // self._resources)
+        fresh = channel.gains(codewords)
         h = np.ones(codewords * self._resources, np.complex64) if fresh is None else fresh.ravel()
-        is_flat = fresh is None and (self._gains_ahead == 1).all()
-        if len(self._gains_ahead):
-            h = np.concatenate([self._gains_ahead, h])
-        h, self._gains_ahead = h[: len(x)], h[len(x) :]
-        arrived = self.path.propagate(x, None if is_flat else h)
-        y = self.channel.noise(arrived.shape, n0)
+        is_flat = fresh is None and (ahead == 1).all()
+        if len(ahead):
+            h = np.concatenate([ahead, h])
+        h, self._gains_ahead[antenna] = h[: len(x)], h[len(x) :]
+        arrived = path.propagate(x, None if is_flat else h)
+        y = channel.noise(arrived.shape, n0 * path.noise_factor)
         y += arrived
-        return self.path.digitise(y), h
+        return path.digitise(y), h
 
 
 def compile_all() -> None:

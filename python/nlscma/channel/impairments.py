@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from . import kernels
+from .antennas import checked_gains_db, checked_noises_db, echoes_at, steering
 from .interference import Interference, Interferer
 from .kernels import HALF_SPAN
 from .multipath import Echoes, Multipath
@@ -24,6 +25,12 @@ class Impairments:
 
     They act in this order: amplifier, taps, multipath, clock, carrier offset, phase noise; then, on signal and
     noise, interference, gain steps, IQ imbalance, DC, the swap of I and Q, and the ADC.
+
+    Several antennas stand in a row, half a wavelength apart. Antenna a hears a source from the direction d through
+
+        10^(antenna_gain_db[a] / 20) exp(j pi a sin(d)) H(f, t)
+
+    where H is 1, or in `multipath` a draw of its own for each antenna and each source.
     """
 
     taps: Sequence[complex] = (1,)  # echoes, one a sample
@@ -41,6 +48,11 @@ class Impairments:
     gain_step_db: float = 0.0  # the receiver's gain alternates between 0 dB and this
     gain_step_interval: int = 10_000  # samples from one step to the next
     iq_swap: bool = False
+    antenna_gain_db: Sequence[float | None] = ()  # each antenna's, for signal and interference; None if unplugged
+    antenna_noise_db: Sequence[float] = ()  # each antenna's noise, over that which the SNR sets
+    direction_deg: float = 0.0  # the transmitter's, from broadside
+    interference_direction_deg: float | Sequence[float] = 30.0  # one for all interferers, or one for each
+    interference_echoes: bool | None = None  # whether `multipath` acts on interferers; by default, at several antennas
 
     def __post_init__(self) -> None:
         taps = checks.array("taps", np.atleast_1d(np.asarray(self.taps)), np.complex128, (None,))
@@ -67,6 +79,31 @@ class Impairments:
         checks.number("the gain step in dB", self.gain_step_db, -60, 60)
         checks.integer("the interval between gain steps", self.gain_step_interval, 1, 2**48)
         checks.choice("iq_swap", self.iq_swap, (False, True))
+        object.__setattr__(self, "antenna_gain_db", checked_gains_db(self.antenna_gain_db))
+        object.__setattr__(self, "antenna_noise_db", checked_noises_db(self.antenna_noise_db))
+        checks.number("the transmitter's direction in degrees", self.direction_deg, -90, 90)
+        self._check_interference_directions()
+        checks.choice("interference_echoes", self.interference_echoes, (None, False, True))
+
+    def _check_interference_directions(self) -> None:
+        name, given = "an interferer's direction in degrees", self.interference_direction_deg
+        if not isinstance(given, list | tuple | np.ndarray):
+            checks.number(name, given, -90, 90)
+            return
+        directions = tuple(checks.number(name, direction, -90, 90) for direction in np.ravel(given).tolist())
+        if len(directions) not in (1, len(self.interference)):
+            raise ValueError(
+                f"{len(directions)} directions are given for {len(self.interference)} interferer(s): "
+                "give one for all, or one for each"
+            )
+        object.__setattr__(self, "interference_direction_deg", directions)
+
+    def check_antennas(self, antennas: int) -> None:
+        """Raise unless each setting that is for each antenna has that many values."""
+        for name in ("antenna_gain_db", "antenna_noise_db"):
+            values = len(getattr(self, name))
+            if values not in (0, antennas):
+                raise ValueError(f"`{name}=` has {values} value(s), and `antennas=` is {antennas}: give one for each")
 
 
 def named_impairments(keywords: Mapping[str, Any]) -> Impairments:
@@ -77,10 +114,17 @@ def named_impairments(keywords: Mapping[str, Any]) -> Impairments:
 
 
 class RadioPath:
-    """Running impairments, which may be replaced between calls. Chunking does not change the output."""
+    """Running impairments, which may be replaced between calls. Chunking does not change the output.
 
-    def __init__(self, impairments: Impairments, signal_power: float, seed: int = 0) -> None:
+    It is the path to `antenna`, which is one of `antennas`. Paths of one seed share the oscillator's phase, the clock
+    and the interferers' signals.
+    """
+
+    def __init__(
+        self, impairments: Impairments, signal_power: float, seed: int = 0, antenna: int = 0, antennas: int = 1
+    ) -> None:
         self.impairments = impairments
+        self._antenna, self._antennas = antenna, antennas
         self._power, self._seed = signal_power, seed
         self._sent = self._received = 0  # samples so far, by each end's clock
         self._echo_memory = np.zeros(MAX_TAPS - 1, np.complex64)
@@ -91,6 +135,20 @@ class RadioPath:
         self._resampling = False
         self._echoes: Echoes | None = None
         self._interference: dict[tuple[int, Interferer], Interference] = {}
+        self._interference_echoes: dict[int, Echoes] = {}  # by the interferer's place in the list
+
+    @property
+    def antenna_gain(self) -> float:
+        """What the antenna multiplies every wave by. 0 if it is unplugged."""
+        gains_db = self.impairments.antenna_gain_db
+        gain_db = gains_db[self._antenna] if gains_db else 0.0
+        return 0.0 if gain_db is None else 10 ** (gain_db / 20)
+
+    @property
+    def noise_factor(self) -> float:
+        """This antenna's noise power, over that which the SNR sets."""
+        noises_db = self.impairments.antenna_noise_db
+        return 10 ** (noises_db[self._antenna] / 10) if noises_db else 1.0
 
     @property
     def echoes(self) -> Echoes | None:
@@ -99,19 +157,29 @@ class RadioPath:
         if multipath is None:
             return None
         if self._echoes is None or self._echoes.multipath != multipath:
-            self._echoes = Echoes(multipath, np.random.default_rng([self._seed, 2]))
+            self._echoes = echoes_at(self._antenna, multipath, [self._seed, 2])
         return self._echoes
 
     def response(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """The true gain [time, frequency] of the taps and the multipath, without `Multipath.latency`.
+        """The true gain [time, frequency] of the taps, the multipath and the antenna, without `Multipath.latency`.
 
         Times are in the transmitter's samples from the start of the stream, and frequencies in cycles a sample.
         """
         turns, taps, echoes = -2j * np.pi * np.asarray(frequencies), self.impairments.taps, self.echoes
-        fixed = np.array(taps) @ np.exp(np.outer(np.arange(len(taps)), turns))
+        fixed = np.array(taps) @ np.exp(np.outer(np.arange(len(taps)), turns)) * self._signal_gain()
         if echoes is None:
             return np.tile(fixed, (len(times), 1))
-        return echoes.gains(times) @ np.exp(np.outer(echoes.multipath.delays, turns)) * fixed
+        return echoes.response(times, frequencies) * fixed
+
+    def interference_response(self, times: np.ndarray, frequencies: np.ndarray, interferer: int = 0) -> np.ndarray:
+        """The same for the interferer at that place in the list. Times are in the receiver's samples."""
+        if not self.impairments.interference:
+            raise ValueError("there is no interferer")
+        checks.integer("the interferer", interferer, 0, len(self.impairments.interference) - 1)
+        gain, echoes = self._interferer_gain(interferer), self._interferer_echoes(interferer)
+        if echoes is None:
+            return np.full((len(times), len(frequencies)), gain)
+        return echoes.response(times, frequencies) * gain
 
     def propagate(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
         """What happens before the noise, with flat fading `gains` after the amplifier.
@@ -129,6 +197,7 @@ class RadioPath:
             x = kernels.convolve(x[MAX_TAPS - len(faults.taps) :], np.array(faults.taps[::-1], np.complex64))
         if echoes is not None:
             x = echoes.apply(x.astype(np.complex64, copy=False), self._sent)
+        x = _scaled(x, self._signal_gain())
         self._sent += len(x)
         self._resampling |= faults.clock_ppm != 0
         if self._resampling:
@@ -167,5 +236,35 @@ class RadioPath:
             (i, source): self._interference.get((i, source)) or Interference(source, self._power, [self._seed, 3, i])
             for i, source in enumerate(sources)
         }
-        for interference in self._interference.values():
-            interference.add(y, self._received)
+        for (i, _), interference in self._interference.items():
+            gain, echoes = self._interferer_gain(i), self._interferer_echoes(i)
+            if gain == 1 and echoes is None:
+                interference.add(y, self._received)
+                continue
+            wave = np.zeros(len(y), np.complex64)
+            interference.add(wave, self._received)
+            if echoes is not None:
+                wave = echoes.apply(wave, self._received)
+            y += _scaled(wave, gain)
+
+    def _signal_gain(self) -> complex:
+        return self.antenna_gain * steering(self._antenna, self.impairments.direction_deg)
+
+    def _interferer_gain(self, i: int) -> complex:
+        faults = self.impairments
+        directions = np.broadcast_to(faults.interference_direction_deg, len(faults.interference))
+        return self.antenna_gain * steering(self._antenna, directions[i])
+
+    def _interferer_echoes(self, i: int) -> Echoes | None:
+        multipath, has_echoes = self.impairments.multipath, self.impairments.interference_echoes
+        if has_echoes is None:
+            has_echoes = self._antennas > 1
+        if multipath is None or not has_echoes:
+            return None
+        if i not in self._interference_echoes or self._interference_echoes[i].multipath != multipath:
+            self._interference_echoes[i] = echoes_at(self._antenna, multipath, [self._seed, 4, i])
+        return self._interference_echoes[i]
+
+
+def _scaled(x: np.ndarray, gain: complex) -> np.ndarray:
+    return x if gain == 1 else kernels.multiply(np.full(len(x), gain, np.complex64), x)

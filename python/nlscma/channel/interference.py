@@ -58,6 +58,11 @@ class Bursts:
             raise ValueError(f"the bursts' band must rise by 0.005 or more, within -0.5 to 0.5, not {self.band!r}")
         object.__setattr__(self, "band", (low, high))
 
+    @classmethod
+    def steady(cls, dbc: float = 0.0, band: tuple[float, float] = (-0.5, 0.5)) -> "Bursts":
+        """Wideband noise that never stops."""
+        return cls(_LONGEST, _LONGEST, dbc, band)
+
     def pieces(self, seed: list[int]) -> Pieces:
         from scipy import signal
 

@@ -74,16 +74,20 @@ class Multipath:
 
 
 class Echoes:
-    """One draw of a `Multipath`: y[n] = sum over p of gains(n)[p] x(n - latency - delays[p])."""
+    """One draw of a `Multipath`: y[n] = sum over p of gains(n)[p] x(n - latency - delays[p]).
 
-    def __init__(self, multipath: Multipath, rng: np.random.Generator) -> None:
+    `direct_phase` is the line of sight's at the start, in cycles. It is drawn too, unless it is given.
+    """
+
+    def __init__(self, multipath: Multipath, rng: np.random.Generator, direct_phase: float | None = None) -> None:
         self.multipath = multipath
         delays, powers = np.array(multipath.delays), 10 ** (np.array(multipath.powers_db) / 10)
         direct = 0 if multipath.direct_db is None else 10 ** (multipath.direct_db / 10)
         shifts, phasors = scatterers(len(delays), rng)
         # The line of sight is one more wave, which only the first path has.
         sight = np.zeros(len(delays), complex)
-        sight[0] = math.sqrt(direct) * np.exp(2j * np.pi * rng.random())
+        self.direct_phase = rng.random() if direct_phase is None else direct_phase
+        sight[0] = math.sqrt(direct) * np.exp(2j * np.pi * self.direct_phase)
         self._phasors = np.column_stack([phasors * np.sqrt(powers)[:, None], sight]) / math.sqrt(powers.sum() + direct)
         self._rates = 2j * np.pi * multipath.doppler * np.column_stack([shifts, np.full(len(delays), _DIRECT_SHIFT)])
 
@@ -104,6 +108,10 @@ class Echoes:
         for rates, phasors in zip(self._rates.T, self._phasors.T, strict=True):
             gains += phasors * np.exp(np.outer(times, rates))
         return gains
+
+    def response(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """The gain [time, frequency] of all paths together, without the latency. Frequencies are in cycles a sample."""
+        return self.gains(times) @ np.exp(-2j * np.pi * np.outer(self.multipath.delays, frequencies))
 
     def apply(self, x: np.ndarray, time: int) -> np.ndarray:
         """The next samples, of which the first is number `time`."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from .. import checks, rates
 from ..channel import Emulator, Fading, Impairments, Multipath, Replay, complex_normal, rooms
-from ..channel.impairments import named_impairments
+from ..channel.fading import MAX_ANTENNAS
+from ..channel.impairments import RadioPath, named_impairments
 from ..phy.layout import SIGNAL_POWER
 from ..radios import DEFAULT_RATE, Overflow, Radio
 from ..recordings import Recording, check_new_recording, datatypes, open_recording, write_recording
@@ -49,6 +50,7 @@ def emulate(
     datatype: str | None = None,
     out_datatype: str | None = None,
     overwrite: bool = False,
+    antennas: int = 1,
     **impairments: Any,
 ) -> np.ndarray | None:
     """Pass samples through a room, noise, interferers and the faults of two radios, at their own rate.
@@ -62,6 +64,8 @@ def emulate(
     rate, radio_rate, datatype: as for `receive`. If no rate is known, it is 8e6.
     frequency: the carrier in Hz, for a room's Doppler shift. By default the recording's, or else 2.45e9.
     out_datatype: "cf32_le", the default, keeps the level. "ci16_le" and "ci8" are scaled to fit.
+    antennas: with more than one, the samples are [antennas, samples], and a recording has a channel for each.
+        Each has its own echoes and noise, at `snr_db` unless `antenna_gain_db` or `antenna_noise_db` moves it.
     impairments: the keywords of `channel_emulator`, such as `frequency_offset`, `clock_ppm` or `interference`.
         Their times and frequencies count in the source's samples.
     """
@@ -72,6 +76,8 @@ def emulate(
     snr_db = checks.number("`snr_db=`", snr_db, -100, 200)
     seed = checks.integer("the seed", seed, 0)
     faults = _in_room(named_impairments(impairments), room, band)
+    antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
+    faults.check_antennas(antennas)
     path = None if out is None else Path(out)
     if path:
         assert band.radio_rate
@@ -82,7 +88,7 @@ def emulate(
 
     samples = None
     with _readable_again(recording, path.parent if path else None) as original:
-        emulation = _Emulation(original, band, snr_db, faults, seed)
+        emulation = _Emulation(original, band, snr_db, faults, seed, antennas)
         if path:
             settings = {"snr_db": snr_db, "seed": seed, "room": room if isinstance(room, str) else None}
             emulation.write(path, datatypes.named(out_datatype or "cf32_le"), settings)
@@ -135,28 +141,36 @@ class _Emulation:
 
         N0 = P / SNR * (the recording's rate / the modem's rate)
 
-    of which the recording's own noise, and the rounding of an integer output, already make a part.
+    of which the recording's own noise, and the rounding of an integer output, already make a part. An antenna's
+    `antenna_noise_db` multiplies its N0, and its gain acts on the recording's own noise as on the signal.
     """
 
-    def __init__(self, recording: Recording, band: Band, snr_db: float, faults: Impairments, seed: int) -> None:
+    def __init__(
+        self, recording: Recording, band: Band, snr_db: float, faults: Impairments, seed: int, antennas: int
+    ) -> None:
         assert band.rate and band.radio_rate
         self._recording, self._band, self._faults, self._seed = recording, band, faults, seed
+        self._antennas = antennas
         self._rate, self._radio_rate = band.rate, band.radio_rate
         powers = self._powers()
         self._input_gain = math.sqrt(SIGNAL_POWER / powers.signal)
 
         self._snr_db = snr_db
         oversampling = band.radio_rate / band.rate
-        self._wanted_n0 = SIGNAL_POWER / 10 ** (snr_db / 10) * oversampling
-        self._own_n0 = SIGNAL_POWER * powers.noise / powers.signal * oversampling
+        wanted_n0 = SIGNAL_POWER / 10 ** (snr_db / 10) * oversampling
+        own_n0 = SIGNAL_POWER * powers.noise / powers.signal * oversampling
+        paths = self._paths()
+        self._wanted_n0 = np.array([wanted_n0 * path.noise_factor for path in paths])  # [antenna]
+        self._own_n0 = np.array([own_n0 * path.antenna_gain**2 for path in paths])
+        self._warn_of_shared_noise()
 
     def array(self) -> np.ndarray:
         parts = self._parts(self._n0_to_add(), 1 / self._input_gain)
-        return np.concatenate([part for part in parts if not isinstance(part, Overflow)])
+        return np.concatenate([part for part in parts if not isinstance(part, Overflow)], axis=-1)
 
     def write(self, path: Path, datatype: str, settings: dict[str, Any]) -> None:
         sample_bytes = datatypes.sample_bytes(datatype)
-        check_room(path, (self._recording.samples or 0) * sample_bytes)
+        check_room(path, (self._recording.samples or 0) * sample_bytes * self._antennas)
         output_gain, rounding_n0 = 1 / self._input_gain, 0.0
         if datatype != "cf32_le":
             output_gain, rounding_n0 = self._fit_to_integers(bits=4 * sample_bytes)
@@ -174,41 +188,63 @@ class _Emulation:
         if writer.clipped:
             warn(f"{writer.clipped} samples of {path} were clipped")
 
-    def _n0_to_add(self, rounding_n0: float = 0.0) -> float:
+    def _n0_to_add(self, rounding_n0: float = 0.0) -> np.ndarray:
+        """For each antenna."""
         least_n0 = self._own_n0 + rounding_n0
-        shortfall_db = 10 * math.log10(max(least_n0 / self._wanted_n0, 1))
-        if shortfall_db > _SNR_TOLERANCE_DB:
+        shortfalls_db = 10 * np.log10(np.maximum(least_n0 / self._wanted_n0, 1))
+        for antenna, path in enumerate(self._paths()):
+            if shortfalls_db[antenna] <= _SNR_TOLERANCE_DB or not path.antenna_gain:
+                continue
             cause = "noise can only be added, and the samples have their own"
-            if rounding_n0 > self._own_n0:
+            if rounding_n0 > self._own_n0[antenna]:
                 cause = "the output's integers are too coarse"
-            warn(f"the SNR will be {self._snr_db - shortfall_db:.1f} dB, not {self._snr_db:g}: {cause}")
-        return max(self._wanted_n0 - least_n0, 0.0)
+            whose = "the" if self._antennas == 1 else f"antenna {antenna}'s"
+            wanted_db = self._snr_db + 10 * math.log10(path.antenna_gain**2 / path.noise_factor)
+            warn(f"{whose} SNR will be {wanted_db - shortfalls_db[antenna]:.1f} dB, not {wanted_db:g}: {cause}")
+        return np.maximum(self._wanted_n0 - least_n0, 0.0)
+
+    def _warn_of_shared_noise(self) -> None:
+        """The recording's own noise travels with the signal, so combining the antennas does not lessen it."""
+        shares = np.minimum(self._own_n0 / self._wanted_n0, 1)
+        if 10 * math.log10(1 + shares.sum() - shares.max()) > _SNR_TOLERANCE_DB:
+            warn(
+                f"{shares.max():.0%} of the noise is the samples' own, and the same at every antenna, "
+                "so combining them will gain less than it should: start from clean samples"
+            )
 
     def _fit_to_integers(self, bits: int) -> tuple[float, float]:
         """The gain that puts the peak just under full scale, and the noise that rounding then adds, before it."""
         if 0 < self._faults.adc_bits <= bits:  # the emulated ADC's steps are stored exactly
             return 1.0, 0.0
         peak = 0.0
-        for part in self._parts(max(self._wanted_n0 - self._own_n0, 0.0), 1.0):
+        for part in self._parts(np.maximum(self._wanted_n0 - self._own_n0, 0.0), 1.0):
             if not isinstance(part, Overflow):
                 peak = max(peak, float(np.abs(part.view(np.float32)).max(initial=0)))
         gain = _INTEGER_PEAK / (peak or 1)
         step = 2.0 ** (1 - bits) / gain
         return gain, 2 * step**2 / 12  # a uniform error in I, and another in Q
 
-    def _parts(self, n0: float, output_gain: float) -> Iterator[Part]:
+    def _paths(self) -> list[RadioPath]:
+        rng = np.random.default_rng(self._seed)
+        return Emulator(Fading(), 1, self._faults, SIGNAL_POWER, rng, self._antennas).paths
+
+    def _parts(self, n0: np.ndarray, output_gain: float) -> Iterator[Part]:
         """One pass over the recording. Every pass draws the same room, noise and interference."""
-        path = Emulator(Fading(), 1, self._faults, SIGNAL_POWER, np.random.default_rng(self._seed)).path
+        paths = self._paths()
         # With the seed alone, a second trip through the emulator would add the same noise again, in phase.
         first_samples = next(self._recording.chunks())[:_FINGERPRINT_SAMPLES]
-        noise_rng = np.random.Generator(np.random.SFC64([self._seed, zlib.crc32(first_samples.tobytes())]))
+        first_seed = [self._seed, zlib.crc32(first_samples.tobytes())]
+        seeds = [first_seed, *([*first_seed, antenna] for antenna in range(1, self._antennas))]
+        noise_rngs = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
         for part in self._finite_parts():
             if isinstance(part, Overflow):
                 yield part
             elif len(part):
-                arrived = path.propagate(part * np.float32(self._input_gain))
-                received = path.digitise(arrived + complex_normal(noise_rng, arrived.shape, n0))
-                yield received * np.float32(output_gain)
+                sent, received = part * np.float32(self._input_gain), []
+                for path, rng, variance in zip(paths, noise_rngs, n0, strict=True):
+                    arrived = path.propagate(sent)
+                    received.append(path.digitise(arrived + complex_normal(rng, arrived.shape, variance)))
+                yield (received[0] if self._antennas == 1 else np.stack(received)) * np.float32(output_gain)
 
     def _powers(self) -> Powers:
         powers, misread = power_of_frames(self._at_modem_rate()), self._recording.misread()
