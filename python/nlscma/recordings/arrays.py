@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,13 +27,20 @@ Arrays = Mapping[str, StoredArray | None]
 
 @dataclass(frozen=True)
 class _Samples:
-    """A complex vector; or I and Q, as a real array's two columns, as two vectors, or taking turns in one."""
+    """A complex vector, or a complex column for each of two channels.
+
+    Or else I and Q: as a real array's two columns, as two vectors, or taking turns in one.
+    """
 
     arrays: tuple[StoredArray, ...]
 
     @property
     def takes_turns(self) -> bool:
         return len(self.arrays) == 1 and self.arrays[0].columns == 1 and self.arrays[0].dtype.kind != "c"
+
+    @property
+    def channels(self) -> int:
+        return self.arrays[0].columns if self.arrays[0].dtype.kind == "c" else 1
 
     @property
     def count(self) -> int:
@@ -50,7 +58,9 @@ class _Samples:
         columns = [array.column(j) for array in self.arrays for j in range(array.columns)]
         try:
             for blocks in zip(*columns, strict=True):
-                parts = (blocks[0].real, blocks[0].imag) if np.iscomplexobj(blocks[0]) else blocks
+                parts = list(blocks)
+                if np.iscomplexobj(blocks[0]):
+                    parts = [part for block in blocks for part in (block.real, block.imag)]
                 shortest = min(map(len, parts))
                 with np.errstate(all="ignore"):
                     piece = np.stack([part[:shortest] for part in parts], axis=1).astype(stored).tobytes()
@@ -76,6 +86,14 @@ def lister_for(path: Path, head: bytes) -> Callable[[Path], Arrays] | None:
     return None
 
 
+def names_in(path: Path, lister: Callable[[Path], Arrays]) -> list[str]:
+    """Its variables. There are none if it is damaged, which `open_arrays` reports."""
+    with suppress(Exception), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return list(lister(path))
+    return []
+
+
 def open_arrays(path: Path, lister: Callable[[Path], Arrays], wanted: str, datatype: str | None) -> Recording:
     """The only capture in the file, or the variable `wanted`. With `datatype`, I and Q may take turns in a real one."""
     try:
@@ -87,7 +105,7 @@ def open_arrays(path: Path, lister: Callable[[Path], Arrays], wanted: str, datat
         raise
     except Exception as error:  # the libraries raise all kinds on damaged input
         raise ValueError(f"{path} is damaged or truncated ({error})") from None
-    name, samples = _chosen(path, arrays, wanted)
+    name, samples = _chosen(path, arrays, wanted, datatype)
     if samples.takes_turns and datatype is None:
         raise ValueError(f'{path}: {name} is real; if I and Q take turns in it, give `datatype="{samples.datatype}"`')
     if samples.count > MAX_SAMPLES:
@@ -96,7 +114,16 @@ def open_arrays(path: Path, lister: Callable[[Path], Arrays], wanted: str, datat
     rate, frequency = found["rate"] or rate, found["frequency"] or frequency
     # A variable's name is no surer than a file's, so the user's word beats both.
     named = frozenset(fact for fact, value in (("rate", rate), ("frequency", frequency)) if value)
-    return Recording(path, samples.datatype, samples.pieces, rate, frequency, samples=samples.count, from_name=named)
+    return Recording(
+        path,
+        samples.datatype,
+        samples.pieces,
+        rate,
+        frequency,
+        samples=samples.count,
+        from_name=named,
+        channels=samples.channels,
+    )
 
 
 def _number(arrays: Arrays, names: re.Pattern[str]) -> float | None:
@@ -113,11 +140,7 @@ def _number(arrays: Arrays, names: re.Pattern[str]) -> float | None:
 def _candidates(arrays: Arrays) -> dict[str, _Samples]:
     """Whatever has the shape of samples, by the name that picks it."""
     numeric = {name: array for name, array in arrays.items() if array and array.length > 2 and array.columns}
-    found = {
-        name: _Samples((array,))
-        for name, array in numeric.items()
-        if array.columns <= (1 if array.dtype.kind == "c" else 2)
-    }
+    found = {name: _Samples((array,)) for name, array in numeric.items() if array.columns <= 2}
     vectors = {name.lower(): name for name, samples in found.items() if samples.takes_turns}
     for lower, name in vectors.items():
         match = _IMAGINARY.fullmatch(lower)
@@ -127,7 +150,17 @@ def _candidates(arrays: Arrays) -> dict[str, _Samples]:
     return found
 
 
-def _chosen(path: Path, arrays: Arrays, wanted: str) -> tuple[str, _Samples]:
+def _rank(samples: _Samples, datatype: str | None) -> int:
+    """The lowest is the likeliest capture. A real vector may be a time axis, and any two columns a table."""
+    if samples.channels == 2:
+        return 3
+    if samples.takes_turns:
+        return 2 if datatype else 4
+    is_plainly_i_and_q = len(samples.arrays) == 2 or samples.arrays[0].dtype.kind == "c"
+    return 0 if is_plainly_i_and_q else 1
+
+
+def _chosen(path: Path, arrays: Arrays, wanted: str, datatype: str | None) -> tuple[str, _Samples]:
     found = _candidates(arrays)
     if wanted in found:
         return wanted, found[wanted]
@@ -136,15 +169,12 @@ def _chosen(path: Path, arrays: Arrays, wanted: str) -> tuple[str, _Samples]:
     if wanted or not found:
         missing = f"no variable {wanted} with samples" if wanted else "no samples"
         raise ValueError(
-            f"{path} has {missing}: one channel is a complex vector, or I and Q as two columns; it holds {holds}"
+            f"{path} has {missing}: one channel is a complex vector, or I and Q as two columns, "
+            f"and two channels are two complex columns; it holds {holds}"
         )
     long = [name for name, samples in found.items() if samples.count >= _LEAST_SAMPLES] or list(found)
-    # A real vector may be a time axis, and two real columns a table, so what is plainly I and Q goes first.
-    names = (
-        [name for name in long if len(found[name].arrays) == 2 or found[name].arrays[0].dtype.kind == "c"]
-        or [name for name in long if not found[name].takes_turns]
-        or long
-    )
+    best = min(_rank(found[name], datatype) for name in long)
+    names = [name for name in long if _rank(found[name], datatype) == best]
     if len(names) > 1:
         raise ValueError(f"{path} holds {', '.join(names[:20])}: say which is the capture, as in {path}:{names[0]}")
     return names[0], found[names[0]]

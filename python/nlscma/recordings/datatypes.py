@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -116,10 +117,11 @@ def _unclipped_bits(parts: np.ndarray, datatype: str) -> float:
 
 
 class Evidence:
-    """The first bytes of a stream that are not silence."""
+    """The first bytes of a stream that are not silence. Its `channels` take turns."""
 
-    def __init__(self) -> None:
+    def __init__(self, channels: int = 1) -> None:
         self._kept, self.seen = b"", 0
+        self._channels, self._row = channels, _ROW * channels
 
     @property
     def enough(self) -> bool:
@@ -127,8 +129,8 @@ class Evidence:
 
     def add(self, piece: bytes) -> None:
         if not self.enough:
-            aligned = piece[-self.seen % _ROW :]
-            rows = np.frombuffer(aligned, np.uint8, len(aligned) // _ROW * _ROW).reshape(-1, _ROW)
+            aligned = piece[-self.seen % self._row :]
+            rows = np.frombuffer(aligned, np.uint8, len(aligned) // self._row * self._row).reshape(-1, self._row)
             self._kept += rows[((rows ^ rows[:, :1]) & 0x7F).any(axis=1)].tobytes()  # a float's zero has a sign
             self.seen += len(piece)
 
@@ -137,6 +139,16 @@ class Evidence:
         data = self._kept[:_EVIDENCE_BYTES]
         if len(data) < 2048 or data.isascii():
             return None
+        # A silent channel beside a loud one looks like a wider format, so each is first judged alone.
+        if assumed and self._channels > 1 and not any(alone.guess(assumed) for alone in self._by_channel(assumed)):
+            return None
         costs = {datatype: _cost(data, datatype) for datatype in _LIKELY}
         best = min(costs, key=costs.__getitem__)
         return best if costs[best] < min(7.95, _cost(data, assumed) - 0.15 if assumed else 8) else None
+
+    def _by_channel(self, datatype: str) -> Iterator["Evidence"]:
+        samples = np.frombuffer(self._kept, f"V{sample_bytes(datatype)}").reshape(-1, self._channels)
+        for channel in samples.T:
+            alone = Evidence()
+            alone.add(channel.tobytes())
+            yield alone

@@ -1,28 +1,38 @@
 """Telling which container a path is."""
 
 import os
+import re
 import warnings
 from pathlib import Path
 
+from .. import checks
 from . import arrays, datatypes, file_meta, raw, sigmf_files, wav
-from .recording import Recording, file_size
+from .recording import MAX_CHANNELS, Recording, file_size
 from .sigmf_files import ARCHIVE, DATA, META, sigmf_paths
 
 _HEAD_BYTES = 1024  # enough to tell any container
 _PACKED = {b"\x1f\x8b\x08": "gunzip", b"\xfd7zXZ": "unxz", b"PK\x03\x04": "unzip", b"\x28\xb5\x2f\xfd": "unzstd"}
 _PACKED |= {b"BZh91AY": "bunzip2"}
 _CONTAINERS = (".wav", ARCHIVE, ".mat", ".npy", ".npz")
+_WITH_CHANNELS = re.compile(r"(.+):([0-9]{1,4}(?:,[0-9]{1,4})*)", re.DOTALL)
 
 
-def open_recording(path: str | os.PathLike[str], datatype: str | None = None, rate: float | None = None) -> Recording:
+def open_recording(
+    path: str | os.PathLike[str], datatype: str | None = None, rate: float | None = None, *, channels: int = 1
+) -> Recording:
     """A recording in any container, or with the path `-` standard input.
 
     `FILE:NAME` picks a recording in a SigMF archive, or a variable in a `.mat` or `.npz` file.
-    `datatype` is the format of bare samples, and `rate` counts unless a header or metadata state one:
-    it beats what the file's name says.
+    Of several channels, `FILE:1` picks the second, and `FILE:0,2` the first and the third.
+    `datatype` is the format of bare samples, and `channels` is how many take turns in them.
+    `rate` counts unless a header or metadata state one: it beats what the file's name says.
     """
     given = None if datatype is None else datatypes.named(datatype)
-    recording = _open(Path(path), given)
+    channels = checks.integer("the number of channels", channels, 1, MAX_CHANNELS)
+    whole, selected = split_channels(Path(path))
+    recording = _open(whole, given, channels)
+    if selected:
+        recording = recording.select(*selected)
     if given not in (None, recording.datatype):
         warnings.warn(f"the format {datatype} is ignored: {path} says that it holds {recording.datatype}", stacklevel=2)
     if rate and (not recording.rate or "rate" in recording.from_name):
@@ -30,9 +40,30 @@ def open_recording(path: str | os.PathLike[str], datatype: str | None = None, ra
     return recording
 
 
-def _open(path: Path, datatype: str | None) -> Recording:
+def split_channels(path: Path) -> tuple[Path, list[int]]:
+    """`FILE:0,2` as the file and its channels. A file, or a part of one, whose own name ends so goes first."""
+    match = _WITH_CHANNELS.fullmatch(str(path))
+    if not match or path.exists() or sigmf_paths(path)[0].exists():
+        return path, []
+    file, numbers = Path(match[1]), match[2]
+    if file.is_file() and numbers in _names_in(file):
+        return path, []
+    return file, [int(number) for number in numbers.split(",")]
+
+
+def _names_in(path: Path) -> list[str]:
+    """Those of an archive's recordings, or of a file's variables."""
+    head = _head(path)
+    if sigmf_files.is_archive(head):
+        return sigmf_files.names_in_archive(path)
+    if lister := arrays.lister_for(path, head):
+        return arrays.names_in(path, lister)
+    return []
+
+
+def _open(path: Path, datatype: str | None, bare_channels: int) -> Recording:
     if str(path) == "-" or path.is_fifo():
-        return raw.open_pipe(path, datatype)
+        return raw.open_pipe(path, datatype, bare_channels)
     if path.suffix == META or (datatype is None and sigmf_paths(path)[0].exists()):
         return sigmf_files.open_pair(path)
     archive, marked, member = str(path).rpartition(f"{ARCHIVE}:")
@@ -56,7 +87,7 @@ def _open(path: Path, datatype: str | None) -> Recording:
         return file_meta.open_file_meta(path, header, datatype)
     if datatype is None and raw.format_in_name(path) is None:
         _refuse_lookalikes(path, head)
-    return raw.open_file(path, datatype)
+    return raw.open_file(path, datatype, bare_channels)
 
 
 def _head(path: Path) -> bytes:

@@ -44,7 +44,7 @@ def format_in_name(path: Path) -> str | None:
     return datatypes.lookup(path.suffix[1:]) or ("cf32_le" if _GQRX.search(path.name.lower()) else None)
 
 
-def open_file(path: Path, datatype: str | None) -> Recording:
+def open_file(path: Path, datatype: str | None, channels: int) -> Recording:
     spans = [(0, file_size(path))]
     if not (datatype := datatype or format_in_name(path)):
         if not spans[0][1]:
@@ -55,18 +55,20 @@ def open_file(path: Path, datatype: str | None) -> Recording:
         raise ValueError(f"{path} has no header or SigMF metadata, and its name gives no format; {advice}")
     frequency, rate = stated_in_name(path)
     named = frozenset(fact for fact, value in (("rate", rate), ("frequency", frequency)) if value)
-    return from_spans(path, datatype, spans, rate=rate, frequency=frequency, described=False, from_name=named)
+    return from_spans(
+        path, datatype, spans, channels=channels, rate=rate, frequency=frequency, described=False, from_name=named
+    )
 
 
-def open_pipe(path: Path, datatype: str | None) -> Recording:
+def open_pipe(path: Path, datatype: str | None, channels: int) -> Recording:
     """Standard input, for the path `-`, or a named pipe."""
     if not (datatype := datatype or format_in_name(path)):
         raise ValueError(f"a pipe does not say what it carries, so give `datatype=`: {datatypes.FORMAT_HELP}")
     if str(path) != "-":
-        return Recording(path, datatype, partial(_arriving, path), described=False)
+        return Recording(path, datatype, partial(_arriving, path), described=False, channels=channels)
     if os.isatty(0):
         raise ValueError("- reads samples from a pipe, but standard input is a terminal")
-    return Recording(Path("on standard input"), datatype, partial(_arriving, 0), described=False)
+    return Recording(Path("on standard input"), datatype, partial(_arriving, 0), described=False, channels=channels)
 
 
 def _arriving(source: Path | int) -> Iterator[bytes]:

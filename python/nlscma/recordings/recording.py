@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from . import datatypes
 
 PIECE_BYTES = 2**20
 MAX_RATE = 1e12
+MAX_CHANNELS = 64
 _CHUNK = 2**17
 Span = tuple[int, int]  # where samples start in a file, and their bytes
 Gap = tuple[int, int | None]  # how many samples come before it, and how many were lost there, if that is known
@@ -33,6 +34,9 @@ class Recording:
     `gaps` lists, in order, where the recorder lost samples: the index of the first sample after each gap, and the
     number lost, or None if nobody counted. `from_name` has "rate" and "frequency" if only a name gave them,
     the file's or a variable's.
+
+    Several `channels`, such as two antennas, take turns sample by sample in the bytes of `pieces`, and are read as
+    [channels, n]. One is read as [n]. `samples` and `gaps` count the samples of each channel.
     """
 
     data: Path
@@ -47,24 +51,28 @@ class Recording:
     _evidence: datatypes.Evidence = field(default_factory=datatypes.Evidence, repr=False)
     gaps: list[Gap] = field(default_factory=list)
     from_name: frozenset[str] = frozenset()
+    channels: int = 1
+
+    def __post_init__(self) -> None:
+        self._evidence = datatypes.Evidence(self.channels)
 
     def chunks(self) -> Iterator[np.ndarray]:
         """The samples as complex64, a part at a time. A pipe's come as they arrive, and only once.
 
         While a pipe is quiet, an empty part comes now and then.
         """
-        size, rest, count = datatypes.sample_bytes(self.datatype), b"", 0
+        size, rest, count = self.channels * datatypes.sample_bytes(self.datatype), b"", 0
         try:
             for piece in self.pieces():
                 if self.samples is None:
                     self._evidence.add(piece)
                     if not piece:
-                        yield np.empty(0, np.complex64)
+                        yield self._decoded(b"")
                 data = rest + piece
                 whole = len(data) - len(data) % size
                 rest, count = data[whole:], count + whole // size
                 for at in range(0, whole, _CHUNK * size):
-                    yield datatypes.decode(data[at : min(whole, at + _CHUNK * size)], self.datatype)
+                    yield self._decoded(data[at : min(whole, at + _CHUNK * size)])
         except Damaged as error:
             self.damage = self.damage or f"the recording {self.data} {error}"
         if not count:
@@ -74,14 +82,42 @@ class Recording:
 
     def read(self) -> np.ndarray:
         """All the samples as one complex64 array, for a recording that fits in memory. Any `damage` gets a warning."""
-        samples = np.concatenate([np.empty(0, np.complex64), *self.chunks()])
+        samples = np.concatenate([self._decoded(b""), *self.chunks()], axis=-1)
         if self.damage:
             warnings.warn(self.damage, stacklevel=2)
         return samples
 
+    def select(self, *channels: int) -> "Recording":
+        """The recording of only these channels, which count from 0, in this order."""
+        for channel in channels:
+            checks.integer(f"a channel of {self.data}", channel, 0, self.channels - 1)
+        if not channels or len(set(channels)) < len(channels):
+            raise ValueError(f"{self.data}: name one channel or more, and each only once, not {list(channels)}")
+        if channels == tuple(range(self.channels)):
+            return self
+        return replace(self, pieces=partial(self._pieces_of, channels), channels=len(channels))
+
+    def _pieces_of(self, channels: Sequence[int]) -> Iterator[bytes]:
+        width = datatypes.sample_bytes(self.datatype)
+        rest = b""
+        for piece in self.pieces():
+            data = rest + piece
+            count = len(data) // (self.channels * width)
+            samples = np.frombuffer(data, f"V{width}", count * self.channels).reshape(count, self.channels)
+            rest = data[samples.nbytes :]
+            yield samples.take(channels, axis=1).tobytes()
+        if rest:
+            raise Damaged("ends in the middle of a sample: it is truncated")
+
+    def _decoded(self, data: bytes) -> np.ndarray:
+        samples = datatypes.decode(data, self.datatype)
+        if self.channels == 1:
+            return samples
+        return np.ascontiguousarray(samples.reshape(-1, self.channels).T)
+
     def misread(self) -> str | None:
         """If the samples look like another format, a sentence that says so."""
-        seen = self._evidence if self.samples is None else evidence(self.pieces())
+        seen = self._evidence if self.samples is None else evidence(self.pieces(), self.channels)
         if not (better := seen.guess(self.datatype)):
             return None
         fix = "its header or metadata may be wrong" if self.described else f'give `datatype="{better}"`'
@@ -92,9 +128,9 @@ class Recording:
         return f"the recording {self.data} ends in the middle of a {self.datatype} sample: {cause}"
 
 
-def evidence(pieces: Iterable[bytes]) -> datatypes.Evidence:
+def evidence(pieces: Iterable[bytes], channels: int = 1) -> datatypes.Evidence:
     """Enough of a file to tell its format."""
-    found = datatypes.Evidence()
+    found = datatypes.Evidence(channels)
     with suppress(Damaged):
         for piece in pieces:
             found.add(piece)
@@ -121,12 +157,14 @@ def read_spans(path: Path, spans: Iterable[Span]) -> Iterator[bytes]:
                     raise Damaged("is truncated")
 
 
-def from_spans(path: Path, datatype: str, spans: Sequence[Span], promised: float = 0, **facts: Any) -> Recording:
+def from_spans(
+    path: Path, datatype: str, spans: Sequence[Span], promised: float = 0, channels: int = 1, **facts: Any
+) -> Recording:
     """The recording in these parts of a file, whose header or metadata tell of `promised` samples."""
-    samples, rest = divmod(sum(size for _, size in spans), datatypes.sample_bytes(datatype))
+    samples, rest = divmod(sum(size for _, size in spans), channels * datatypes.sample_bytes(datatype))
     if not samples:
         raise ValueError(f"the recording {path} is empty or truncated: it holds no samples")
-    recording = Recording(path, datatype, partial(read_spans, path, spans), samples=samples, **facts)
+    recording = Recording(path, datatype, partial(read_spans, path, spans), samples=samples, channels=channels, **facts)
     if samples < promised:
         recording.damage = f"the recording {path} is truncated: it has {samples} samples, and should have {promised}"
     elif rest:

@@ -14,7 +14,7 @@ from .. import checks
 from ..codebook.formats.text import decode
 from ..storage import input_size
 from . import datatypes
-from .recording import Gap, Recording, Span, file_size, from_spans, stated_rate
+from .recording import MAX_CHANNELS, Gap, Recording, Span, file_size, from_spans, stated_rate
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MODEM_RATE = "nlscma:modem_rate"
@@ -56,18 +56,29 @@ class _Bounded(io.FileIO):
         return super().read(size)
 
 
+def _members(path: Path) -> dict[str, tarfile.TarInfo]:
+    """An archive's files, by name. What comes before any damage can still be read."""
+    members: dict[str, tarfile.TarInfo] = {}
+    with (
+        _Bounded(path) as file,
+        suppress(tarfile.TarError, ValueError, OverflowError, RecursionError),
+        tarfile.TarFile(fileobj=file) as tar,
+    ):
+        for member in islice(tar, _MAX_MEMBERS):
+            if member.isfile() and not member.issparse() and not PurePosixPath(member.name).name.startswith("._"):
+                members[str(PurePosixPath(member.name))] = member
+    return members
+
+
+def names_in_archive(path: Path) -> list[str]:
+    """Its recordings' names, without their folders."""
+    return [PurePosixPath(name).name.removesuffix(META) for name in _members(path) if name.endswith(META)]
+
+
 def open_archive(path: Path, wanted: str = "") -> Recording:
     """The only recording in an archive, or the one named."""
-    members: dict[str, tarfile.TarInfo] = {}
+    members = _members(path)
     with _Bounded(path) as file:
-        # What comes before any damage can still be read.
-        with (
-            suppress(tarfile.TarError, ValueError, OverflowError, RecursionError),
-            tarfile.TarFile(fileobj=file) as tar,
-        ):
-            for member in islice(tar, _MAX_MEMBERS):
-                if member.isfile() and not member.issparse() and not PurePosixPath(member.name).name.startswith("._"):
-                    members[str(PurePosixPath(member.name))] = member
         names = [name.removesuffix(META) for name in members if name.endswith(META)]
         chosen = [name for name in names if wanted in ("", name, PurePosixPath(name).name)]
         if not names:
@@ -110,21 +121,25 @@ def _tidied(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _datatype(stated: str, channels: Any) -> str:
+def _layout(stated: str, stated_channels: Any) -> tuple[str, int]:
+    """The complex format, and the number of complex channels. Two real channels are the I and Q of one."""
     datatype = datatypes.lookup("c" + stated[1:] if stated[:1] == "r" else stated)
     if not datatype:
         raise ValueError(f"core:datatype must be one such as cf32_le, ci16_le or cu8, not {stated!r}")
-    if channels != (2 if stated[0] == "r" else 1):
+    channels = checks.integer("core:num_channels", stated_channels, 1, MAX_CHANNELS)
+    if stated[0] != "r":
+        return datatype, channels
+    if channels != 2:
         raise ValueError(
-            f"core:num_channels is {channels!r} and core:datatype is {stated}; "
-            "the receiver takes one complex channel, or two real ones as I and Q"
+            f"core:num_channels is {channels} and core:datatype is {stated}; "
+            "the receiver takes complex channels, or two real ones as I and Q"
         )
-    return datatype
+    return datatype, 1
 
 
 def _described(fields: dict[str, Any], locate: Locate) -> Recording:
     get, captures = fields["global"].get, fields.get("captures", [])
-    datatype = _datatype(str(get("core:datatype")), get("core:num_channels", 1))
+    datatype, channels = _layout(str(get("core:datatype")), get("core:num_channels", 1))
     if get("core:metadata_only") is True:
         raise ValueError("it is marked core:metadata_only, so no samples come with it")
     rate, modem_rate = (
@@ -135,7 +150,7 @@ def _described(fields: dict[str, Any], locate: Locate) -> Recording:
     frequency = captures[0].get("core:frequency") if captures else None
     data, start, size = locate(os.path.basename(get("core:dataset") or "") or None)
     size -= checks.integer("core:trailing_bytes", get("core:trailing_bytes", 0), 0)
-    width, offset = datatypes.sample_bytes(datatype), get("core:offset", 0)
+    width, offset = channels * datatypes.sample_bytes(datatype), get("core:offset", 0)
     spans = _spans(captures, start, start + size, width)
     ends = [a["core:sample_start"] + a.get("core:sample_count", 0) - offset for a in fields.get("annotations", [])]
     promised = max([*ends, sum(size for _, size in spans) // width])
@@ -143,7 +158,7 @@ def _described(fields: dict[str, Any], locate: Locate) -> Recording:
     spans = [(at, min(size, end - at)) for at, size in spans if at < end]
     frequency = float(frequency) if isinstance(frequency, int | float) and 0 < frequency < 1e15 else None
     facts = {"rate": rate, "frequency": frequency, "modem_rate": modem_rate, "gaps": _gaps(captures, offset)}
-    return from_spans(data, datatype, spans, promised, **facts)
+    return from_spans(data, datatype, spans, promised, channels, **facts)
 
 
 def _gaps(captures: list[dict[str, Any]], offset: int) -> list[Gap]:

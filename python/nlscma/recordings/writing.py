@@ -14,7 +14,7 @@ import numpy as np
 from .. import __version__, checks
 from ..storage import check_output, replacing
 from . import datatypes
-from .recording import Gap, stated_rate
+from .recording import MAX_CHANNELS, Gap, stated_rate
 from .sigmf_files import DATA, META, MODEM_RATE, SETTINGS, UNCOUNTED_GAP, sigmf_paths
 
 _MAX_FREQUENCY = 1e12  # SigMF's limit
@@ -23,18 +23,27 @@ _MAX_GAPS = 20_000  # 3 MB of metadata
 
 
 class Writer:
-    """Takes complex samples. In an integer format those beyond full scale saturate, and are counted in `clipped`."""
+    """Takes complex samples: [n], or [channels, n] for several channels. `samples` counts those of one channel.
 
-    def __init__(self, file: BinaryIO, datatype: str, gaps: list[Gap] | None = None) -> None:
-        self._file, self.datatype = file, datatype
-        self.sample_bytes = datatypes.sample_bytes(datatype)
+    In an integer format those beyond full scale saturate, and are counted in `clipped`.
+    """
+
+    def __init__(self, file: BinaryIO, datatype: str, gaps: list[Gap] | None = None, channels: int = 1) -> None:
+        self._file, self.datatype, self.channels = file, datatype, channels
+        self.sample_bytes = datatypes.sample_bytes(datatype)  # of one channel
         self.samples = self.clipped = 0
         self.gaps = [] if gaps is None else gaps
 
     def write(self, samples: np.ndarray) -> None:
-        data, clipped = datatypes.encode(samples, self.datatype)
+        shape = np.shape(samples)
+        is_column = self.channels == 1 and shape[1:] == (1,)
+        rows = np.ravel(samples)[None] if is_column else np.atleast_2d(samples)
+        if rows.shape[:-1] != (self.channels,):
+            wanted = "[n]" if self.channels == 1 else f"[{self.channels}, n]"
+            raise ValueError(f"a recording with `channels={self.channels}` takes samples {wanted}, not {list(shape)}")
+        data, clipped = datatypes.encode(rows.T, self.datatype)  # the channels take turns
         self._file.write(data)
-        self.samples, self.clipped = self.samples + len(samples), self.clipped + clipped
+        self.samples, self.clipped = self.samples + rows.shape[1], self.clipped + clipped
 
     def mark_gap(self, samples: int | None) -> None:
         """Say that this many samples were lost after those written so far; None if nobody knows how many."""
@@ -78,10 +87,11 @@ def _metadata(
     samples: int,
     gaps: Sequence[Gap] = (),
     settings: Mapping[str, Any] | None = None,
+    channels: int = 1,
 ) -> str:
     fields: dict[str, object] = {"core:datatype": datatype, "core:sample_rate": stated_rate("a recording's rate", rate)}
     fields |= {"core:version": "1.2.0", "core:recorder": f"gr-nlscma {__version__}"}
-    fields |= {"core:num_channels": 1, "core:offset": 0}
+    fields |= {"core:num_channels": channels, "core:offset": 0}
     if modem_rate is not None:
         fields[MODEM_RATE] = stated_rate("the modem's rate", modem_rate)
     if settings:
@@ -118,19 +128,25 @@ def new_recording(
     *,
     settings: Mapping[str, Any] | None = None,
     gaps: Sequence[Gap] = (),
+    channels: int = 1,
 ) -> Iterator[Path]:
     """Yield a path for samples in that format, by default cf32_le. They become a recording once the block succeeds.
 
     `settings` say how the samples were made, and are kept in the metadata. `gaps` is read when the block ends.
+    Several `channels` take turns, sample by sample.
     """
     (meta, data), datatype = sigmf_paths(path), _written(datatype)
-    metadata = partial(_metadata, rate, frequency, datatype, modem_rate, gaps=gaps, settings=settings)
+    channels = checks.integer("the number of channels", channels, 1, MAX_CHANNELS)
+    metadata = partial(
+        _metadata, rate, frequency, datatype, modem_rate, gaps=gaps, settings=settings, channels=channels
+    )
     with replacing(meta) as described:
         described.write_text(metadata(2**53), "utf-8")  # takes its room now
         with replacing(data) as scratch:
             scratch.touch()
             yield scratch
-            described.write_text(metadata(scratch.stat().st_size // datatypes.sample_bytes(datatype)), "utf-8")
+            samples = scratch.stat().st_size // (channels * datatypes.sample_bytes(datatype))
+            described.write_text(metadata(samples), "utf-8")
 
 
 @contextmanager
@@ -142,14 +158,18 @@ def write_recording(
     modem_rate: float | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
+    channels: int = 1,
 ) -> Iterator[Writer]:
     """Yield a Writer of a SigMF recording, which appears, and replaces any of that name, once the block succeeds.
 
     `datatype` is cf32_le, ci16_le or ci8. `settings` say how the samples were made, and are kept in the metadata.
+    With several `channels`, such as two antennas, the Writer takes [channels, n].
     """
     gaps: list[Gap] = []
     with (
-        new_recording(Path(path), rate, frequency, datatype, modem_rate, settings=settings, gaps=gaps) as scratch,
+        new_recording(
+            Path(path), rate, frequency, datatype, modem_rate, settings=settings, gaps=gaps, channels=channels
+        ) as scratch,
         scratch.open("wb") as file,
     ):
-        yield Writer(file, _written(datatype), gaps)
+        yield Writer(file, _written(datatype), gaps, channels)

@@ -17,6 +17,8 @@ from ..link.frame_receiver import FrameReceiver
 from ..link.pipeline import Pipeline
 from ..radios import Overflow, Radio, open_radio, receiving
 from ..recordings import Recording, open_recording
+from ..recordings.opening import split_channels
+from ..recordings.recording import MAX_CHANNELS
 from ..recordings.sigmf_files import sigmf_paths
 from .arguments import PathLike, check_not_inputs, check_outputs, refuse, warn
 from .band import Band, band_of
@@ -208,27 +210,31 @@ def warn_of_frames_set_aside(frames_by_reason: Mapping[str, int]) -> None:
         warn(f"{frames} frame(s) set aside and counted as missed: {reason}")
 
 
-def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None) -> Recording:
-    """A path, opened; or an array, as a recording that states nothing."""
+def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None, bare_channels: int = 1) -> Recording:
+    """A path, opened; or an array, [n] or [antennas, n], as a recording that states nothing."""
     if isinstance(source, str | os.PathLike):
-        return open_recording(source, datatype)
+        return open_recording(source, datatype, channels=bare_channels)
     if isinstance(source, Recording):
         return source
     given = np.asarray(source)
-    if given.ndim != 1 or given.dtype.kind != "c" or not len(given):
+    if given.ndim not in (1, 2) or given.dtype.kind != "c" or not given.size:
         found = f"{given.dtype.name} of shape {list(given.shape)}" if given.ndim else type(source).__name__
         raise ValueError(f"the source must be a path, a Recording, a Radio or a row of complex samples, not {found}")
+    rows = np.atleast_2d(given)
+    channels, samples = rows.shape
+    if channels > min(samples, MAX_CHANNELS):
+        raise ValueError(f"the samples must have a row for each antenna, not the shape {list(given.shape)}")
 
     def pieces() -> Iterator[bytes]:
-        for start in range(0, len(given), _ARRAY_PIECE):
-            yield given[start : start + _ARRAY_PIECE].astype("<c8", copy=False).tobytes()
+        for start in range(0, samples, _ARRAY_PIECE):
+            yield rows[:, start : start + _ARRAY_PIECE].T.astype("<c8", order="C", copy=False).tobytes()
 
-    return Recording(Path("in memory"), "cf32_le", pieces, samples=len(given))
+    return Recording(Path("in memory"), "cf32_le", pieces, samples=samples, channels=channels)
 
 
 def files_of(source: SourceLike, recording: Recording) -> list[Path]:
     """Every file that may be part of the recording."""
-    named = Path(source) if isinstance(source, str | os.PathLike) else recording.data
+    named = split_channels(Path(source))[0] if isinstance(source, str | os.PathLike) else recording.data
     return [named, recording.data, *sigmf_paths(named), Path(f"{named}.hdr")]
 
 
@@ -236,10 +242,10 @@ def parts_of(recording: Recording) -> Iterator[Part]:
     """A recording's samples as a radio gives them, with an Overflow at each of its gaps."""
     gaps, place = deque(recording.gaps), 0
     for chunk in recording.chunks():
-        while gaps and gaps[0][0] < place + len(chunk):
+        while gaps and gaps[0][0] < place + chunk.shape[-1]:
             gap_place, lost = gaps.popleft()
-            yield chunk[: gap_place - place]
+            yield chunk[..., : gap_place - place]
             yield Overflow(lost)
-            chunk, place = chunk[gap_place - place :], gap_place
+            chunk, place = chunk[..., gap_place - place :], gap_place
         yield chunk
-        place += len(chunk)
+        place += chunk.shape[-1]
