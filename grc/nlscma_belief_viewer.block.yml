@@ -39,6 +39,13 @@ parameters:
   hide: part
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: sent
+  label: Sent Input
+  dtype: bool
+  default: 'False'
+  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes, and gains']
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -52,7 +59,11 @@ inputs:
 - domain: stream
   dtype: complex
   label: gains
-  hide: ${ not gains }
+  hide: ${ not (gains or sent) }
+- domain: stream
+  dtype: complex
+  label: sent
+  hide: ${ not sent }
 - domain: message
   id: n0
   optional: true
@@ -83,5 +94,8 @@ documentation: |-
 
   It holds 200 codewords until N0 or the codebook changes. Codeword 0 is the one that the first
   iteration gets most wrong. The codebook may have at most 4096 codewords.
+
+  To mark the symbols that were sent, turn on Sent Input, and connect the mapper's output to it.
+  The gains input must then be connected too.
 
 file_format: 1

@@ -15,11 +15,13 @@ from ..detection.inputs import observe
 from ..detection.reference import map_beliefs, mpa_messages
 from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
 from .support.demapping import Demapping
-from .widgets.qt import Canvas, label
+from .support.sent_symbols import UNKNOWN, SentSymbols
+from .widgets.qt import GREEN, GREY, RED, Canvas, label
 
 CODEWORDS = 200
 MAX_ITERATIONS = 10
 _SETTLING_SECONDS = 0.8  # for samples made with the old settings to pass
+_RESOURCES_Y = 56  # in pixels
 _BLUE, _ORANGE = QtGui.QColor("#1f77b4"), QtGui.QColor("#e66100")
 
 
@@ -29,12 +31,14 @@ class _Study(NamedTuple):
     messages: np.ndarray  # [n, 1 + iterations, K, J, M]: what each resource tells each user
     beliefs: np.ndarray  # [n, 1 + iterations, J, M]
     exact: np.ndarray  # [n, J, M]
+    sent: np.ndarray  # [n, J]: the symbols, or UNKNOWN
 
 
-def _study(codebook: Codebook, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None) -> _Study:
+def _study(codebook: Codebook, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None, sent: np.ndarray) -> _Study:
     seen = observe(codebook, y, n0, h, None)
     logs = np.pad(np.log(mpa_messages(codebook, seen, MAX_ITERATIONS)), [(0, 0), (1, 0), (0, 0), (0, 0), (0, 0)])
-    study = _Study(*(softmax(part, axis=-1) for part in (logs, logs.sum(axis=2), map_beliefs(codebook, seen))))
+    messages, beliefs = softmax(logs, axis=-1), softmax(logs.sum(axis=2), axis=-1)
+    study = _Study(messages, beliefs, softmax(map_beliefs(codebook, seen), axis=-1), sent)
     order = np.argsort(-np.abs(study.beliefs[:, 1] - study.exact).sum(axis=(1, 2)))
     return _Study(*(part[order] for part in study))
 
@@ -43,16 +47,18 @@ class belief_viewer(Demapping):
     """Draws the factor graph with each user's belief after `iteration` rounds of MPA, beside exact MAP.
 
     It takes the demapper's inputs and holds 200 codewords until N0 or the codebook changes. `codeword`
-    picks one: 0 is the one that the first iteration gets most wrong. `widget` is its Qt widget.
+    picks one: 0 is the one that the first iteration gets most wrong. If a third input, after the gains,
+    has the mapper's output, the symbols that were sent are marked. `widget` is its Qt widget.
     """
 
+    most_inputs = 3
+
     def __init__(self, codebook: CodebookLike, iteration: int = 1, codeword: int = 0, n0: ArrayLike = 0.05) -> None:
-        self._codebook = book = load_codebook(codebook)
-        if book.order**book.users > 4**6:
-            raise ValueError(f"the belief viewer takes codebooks of at most 4096 codewords, not {book.name}")
+        book = load_codebook(codebook)
+        self._sent_symbols = SentSymbols(book, "belief viewer")
         self.set_iteration(iteration)
         self.set_codeword(codeword)
-        _study(book, np.zeros((1, book.resources)), 1, None)  # compile before streaming
+        _study(book, np.zeros((1, book.resources)), 1, None, np.zeros((1, book.users)))  # compile before streaming
         self._held: _Study | None = None
         self._held_for, self._due = None, 0.0  # type: Any, float
         self.widget = Canvas(self._draw, 640, 340)
@@ -66,14 +72,21 @@ class belief_viewer(Demapping):
 
     def set_codebook(self, codebook: CodebookLike) -> None:
         """Switch to a codebook with the same K, J and M."""
-        self._codebook, self._due = same_shape(self._codebook, codebook), time.monotonic() + _SETTLING_SECONDS
+        book = same_shape(self._sent_symbols.codebook, codebook)
+        self._due = time.monotonic() + _SETTLING_SECONDS
+        self._sent_symbols = SentSymbols(book, "belief viewer")
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        run = self.take(inputs, len(inputs[0]))
-        settings = self._codebook, self._n0.tolist()
+        sent_symbols = self._sent_symbols
+        book, run = sent_symbols.codebook, self.look_at(inputs, len(inputs[0]))
+        settings = book, self._n0.tolist()
         if settings != self._held_for and len(run.y) >= CODEWORDS and time.monotonic() > self._due:
             h = None if run.h is None else run.h[:CODEWORDS]
-            self._held, self._held_for = _study(settings[0], run.y[:CODEWORDS], self._n0, h), settings
+            sent = np.full((CODEWORDS, book.users), UNKNOWN)
+            if len(inputs) == self.most_inputs:
+                sent = sent_symbols.of(inputs[-1][: CODEWORDS * book.resources].reshape(CODEWORDS, -1))
+            self._held, self._held_for = _study(book, run.y[:CODEWORDS], self._n0, h, sent), settings
+        self.consume_each(run.used)
         return 0
 
     def _draw(self, painter: Any, width: int, height: int) -> None:
@@ -82,36 +95,59 @@ class belief_viewer(Demapping):
         if study is None:
             label(painter, width / 2, height / 2, "waiting for samples")
             return
-        book = settings[0]
+        book, sent = settings[0], study.sent[shown]
+        is_marked = bool((sent != UNKNOWN).all())
         agreed = np.mean(study.beliefs[:, step].argmax(axis=-1) == study.exact.argmax(axis=-1))
-        label(
-            painter,
-            width / 2,
-            14,
-            f"{book.name}, {step} iteration(s): MPA agrees with exact MAP on {agreed:.1%} of symbols",
-        )
-        label(
-            painter,
-            width / 2,
-            height - 12,
-            "P(symbol): blue is MPA, orange is exact MAP. A thicker edge carries a surer message.",
-        )
-        top, middle, bottom = 56, 0.5 * height, height - 46
-        across = [(np.arange(count) + 0.5) * width / count for count in (book.resources, book.users)]
-        for k, users in enumerate(book.graph.users_on):
-            for user in users:
-                sureness = (study.messages[shown, step, k, user].max() * book.order - 1) / (book.order - 1)
-                painter.setPen(QtGui.QPen(QtGui.QColor("#666666"), 1 + 6 * sureness))
-                painter.drawLine(QtCore.QLineF(across[0][k], top, across[1][user], middle))
-        for name, places, y in (("resource", across[0], top), ("user", across[1], middle)):
-            for index, x in enumerate(places):
-                painter.fillRect(QtCore.QRectF(x - 44, y - 14, 88, 28), QtGui.QColor("#dddddd"))
-                label(painter, x, y, f"{name} {index}")
-        slot, tall = 0.8 * width / book.users / book.order, bottom - middle - 26
-        for user, symbol in np.ndindex(book.users, book.order):
-            x = across[1][user] + (symbol - (book.order - 1) / 2) * slot
-            painter.fillRect(QtCore.QRectF(x - 0.42 * slot, bottom - tall, 0.84 * slot, tall), QtGui.QColor("#f4f4f4"))
-            for left, colour, p in ((-0.42, _BLUE, study.beliefs[shown, step]), (0, _ORANGE, study.exact[shown])):
-                size = tall * p[user, symbol]
-                painter.fillRect(QtCore.QRectF(x + left * slot, bottom - size, 0.42 * slot, size), colour)
-            label(painter, x, bottom + 10, str(symbol))
+        title = f"{book.name}, {step} iteration(s): MPA agrees with exact MAP on {agreed:.1%} of symbols"
+        label(painter, width / 2, 14, title)
+        key = "P(symbol): blue is MPA, orange is exact MAP. A thicker edge carries a surer message."
+        label(painter, width / 2, height - 30, key)
+        if is_marked:
+            label(painter, width / 2, height - 12, "The green frame marks the symbol that was sent.", colour=GREEN)
+
+        users_y = 0.42 * height
+        _draw_graph(painter, book, study.messages[shown, step], width, users_y)
+        for user, x in enumerate(_centres(book.users, width)):
+            wide = 0.8 * width / book.users
+            box = QtCore.QRectF(x - wide / 2, users_y + 44, wide, height - users_y - 110)
+            mpa = study.beliefs[shown, step, user]
+            _draw_beliefs(painter, box, mpa, study.exact[shown, user], sent[user])
+            if is_marked and step > 0:
+                verdict, colour = ("MPA is right", GREEN) if mpa.argmax() == sent[user] else ("MPA is wrong", RED)
+                label(painter, x, users_y + 27, verdict, colour=colour)
+
+
+def _centres(count: int, width: int) -> np.ndarray:
+    """Of so many columns of equal width."""
+    return (np.arange(count) + 0.5) * width / count
+
+
+def _draw_graph(painter: Any, codebook: Codebook, messages: np.ndarray, width: int, users_y: float) -> None:
+    """The resources above the users. `messages` are [K, J, M]."""
+    resources_x, users_x = _centres(codebook.resources, width), _centres(codebook.users, width)
+    for k, users in enumerate(codebook.graph.users_on):
+        for user in users:
+            # 0 if all symbols are equally likely, and 1 if one is certain.
+            sureness = (messages[k, user].max() * codebook.order - 1) / (codebook.order - 1)
+            painter.setPen(QtGui.QPen(QtGui.QColor(GREY), 1 + 6 * sureness))
+            painter.drawLine(QtCore.QLineF(resources_x[k], _RESOURCES_Y, users_x[user], users_y))
+    for name, places, y in (("resource", resources_x, _RESOURCES_Y), ("user", users_x, users_y)):
+        for index, x in enumerate(places):
+            painter.fillRect(QtCore.QRectF(x - 44, y - 14, 88, 28), QtGui.QColor("#dddddd"))
+            label(painter, x, y, f"{name} {index}")
+
+
+def _draw_beliefs(painter: Any, box: Any, mpa: np.ndarray, exact: np.ndarray, sent: int) -> None:
+    """One user's pair of bars for each symbol, and a frame around the pair of the symbol that was sent."""
+    slot = box.width() / len(mpa)
+    bar = 0.42 * slot
+    for symbol in range(len(mpa)):
+        x = box.left() + (symbol + 0.5) * slot
+        painter.fillRect(QtCore.QRectF(x - bar, box.top(), 2 * bar, box.height()), QtGui.QColor("#f4f4f4"))
+        for left, colour, probability in ((x - bar, _BLUE, mpa[symbol]), (x, _ORANGE, exact[symbol])):
+            tall = box.height() * probability
+            painter.fillRect(QtCore.QRectF(left, box.bottom() - tall, bar, tall), colour)
+        label(painter, x, box.bottom() + 10, str(symbol), bold=bool(symbol == sent))
+    if sent != UNKNOWN:
+        painter.setPen(QtGui.QPen(QtGui.QColor(GREEN), 2))
+        painter.drawRect(QtCore.QRectF(box.left() + sent * slot, box.top() - 3, slot, box.height() + 23))

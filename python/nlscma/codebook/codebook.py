@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .display import codebook_html
 from .graph import FactorGraph
 
 ORDERS = (2, 4, 8, 16)
@@ -155,6 +156,10 @@ class Codebook:
 
     def __repr__(self) -> str:
         return f"<Codebook {self.name!r}: {self.resources} x {self.users}, M = {self.order}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: each resource's points."""
+        return codebook_html(self)
 
 
 def _superimpose(graph: FactorGraph, terms: np.ndarray) -> list[np.ndarray]:

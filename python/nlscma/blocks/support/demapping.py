@@ -25,12 +25,14 @@ class Run(NamedTuple):
 class Demapping(Block):
     """Samples on input 0 and, optionally, their gains on input 1. N0 follows tags and the `n0` port."""
 
+    most_inputs = 2  # a subclass that allows more reads them itself
+
     def __init__(self, name: str, outputs: Ports, resources: int, n0: ArrayLike, n0_key: str, sync_key: str) -> None:
         self._resources = resources
         self._n0 = check_n0(n0, resources)
         self._n0_key, self._sync_key = pmt.intern(n0_key), pmt.intern(sync_key)
         self._skipped_tags: list[tuple[int, Any]] = []
-        super().__init__(name, Ports(np.complex64, 1, 2), outputs)
+        super().__init__(name, Ports(np.complex64, 1, self.most_inputs), outputs)
         self.needed = resources
         self.add_input_port("n0", self._follow_n0)
 
