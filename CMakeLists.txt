@@ -44,9 +44,10 @@ install(PROGRAMS ${PROJECT_BINARY_DIR}/nlscma DESTINATION bin)
 install(DIRECTORY python/nlscma DESTINATION ${GR_PYTHON_DIR}/gnuradio PATTERN __pycache__ EXCLUDE)
 # For `nlscma examples`.
 install(DIRECTORY examples docs DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma
-    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png")
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png" PATTERN "*.ipynb" PATTERN .ipynb_checkpoints EXCLUDE)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
-install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/nlscma FILES_MATCHING PATTERN "*.grc" PATTERN "*.md")
+install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/nlscma
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.ipynb" PATTERN .ipynb_checkpoints EXCLUDE)
 
 configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_BINARY_DIR}/uninstall.cmake)

@@ -59,6 +59,7 @@ _BLOCKS = (
     "pattern_meter",
     "pattern_source",
     "pattern_transmitter",
+    "resource_viewer",
     "turbo_decoder",
     "turbo_encoder",
     "upconverter",
