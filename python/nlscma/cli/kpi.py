@@ -29,17 +29,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("codebooks", nargs="+", metavar="CODEBOOK", help=options.CODEBOOK_HELP)
     parser.add_argument("--json", action="store_true", help="print JSON: an object, or a list for several")
     parser.add_argument("--plot", type=Path, metavar="F", help="draw each resource's labelled constellation")
+    parser.add_argument(
+        "--user",
+        type=int,
+        metavar="J",
+        help="colour the plot by this user's symbol, and show whether the colours are shifted copies of each other",
+    )
     options.add_force(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     codebooks = distinct_names(args.codebooks)
+    if args.user is not None and not args.plot:
+        raise ValueError("--user chooses the colours of the plot, so it needs --plot")
     if args.plot:
         from ..simulation import figures
 
         options.check_outputs(args.force, args.plot)
         figures.check_plot(args.plot)
-        figures.save(figures.constellations(codebooks), args.plot)
+        figures.save(figures.constellations(codebooks, args.user), args.plot)
     if args.json:
         records = [_record(codebook) for codebook in codebooks]
         print(json.dumps(records if len(records) > 1 else records[0], indent=2))

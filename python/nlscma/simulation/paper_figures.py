@@ -7,6 +7,7 @@ import numpy as np
 
 from ..codebook import load_codebook
 from ..design.lattice import lattice_points
+from .constellation import add_symbol_key
 from .figures import draw_table, line_style, new_figure
 from .results import Point
 
@@ -31,11 +32,12 @@ def lattices() -> Any:
 
 
 def labellings(names: Sequence[str]) -> Any:
-    """The first resource of each codebook."""
+    """The first resource of each codebook, coloured by its first user's symbol."""
     figure, axes = new_figure(-(-len(names) // 4), 4, (3.6, 3.8))
     for panel, name in zip(axes.flat, names, strict=True):
         draw_table(panel, load_codebook(name).tables[0])
         panel.set_title(name)
+    add_symbol_key(figure, sorted({load_codebook(name).order for name in names}))
     return figure
 
 
