@@ -16,7 +16,7 @@ from .widgets.axes import Axes
 from .widgets.qt import GREY, LEFT, Canvas, label
 
 _CODEWORDS = 2048  # that are shown: about 32 for each of 64 points
-_LEAST_REACH = 2.5  # of the axes; it holds every built-in codebook, so that two viewers have one scale
+_LEAST_REACH = 2.5  # of the axes; most codebooks fit in it, so that two viewers have one scale
 _KEY_WIDTH, _ROW = 120, 20  # in pixels
 _TURNS = 8  # the colours are painted in turns, so that the last one does not hide the others
 

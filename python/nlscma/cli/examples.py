@@ -12,12 +12,12 @@ from . import options
 
 # Where each shipped folder goes in the copy.
 _PLACES = {"examples": "", "docs": "docs"}
-_SUFFIXES = (".grc", ".md", ".png")
+_SUFFIXES = (".grc", ".md", ".png", ".ipynb")
 _LINK = re.compile(r"\[([^]]*)\]\((?!\w+:|#)([^)#]+)(#[^)]*)?\)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="where the flowgraphs, handouts and manual go")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="where the flowgraphs, labs, notebooks and manual go")
     options.add_force(parser)
 
 
@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> None:
     sources, places = {}, {}
     for name, place in _PLACES.items():
         for path in sorted(shipped(name).rglob("*")):
-            if path.suffix in _SUFFIXES:
+            if path.suffix in _SUFFIXES and path.parent.name != ".ipynb_checkpoints":
                 inner = path.relative_to(shipped(name)).as_posix()
                 sources[f"{name}/{inner}"], places[f"{name}/{inner}"] = path, posixpath.join(place, inner)
     if not sources:
@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> None:
         with replacing(path) as scratch:
             scratch.write_bytes(data)
     print(f"Copied {len(new)} files to {args.folder}. The labs start at {args.folder / 'labs' / 'README.md'}")
+    print(f"The notebooks start at {args.folder / 'notebooks' / 'README.md'}")
     print("Open a flowgraph with gnuradio-companion; `nlscma doctor` checks that it finds the blocks.")
 
 

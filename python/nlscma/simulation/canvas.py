@@ -20,6 +20,7 @@ LEGEND_PLACES = ("right", "below", "best", "upper-left", "upper-right", "lower-l
 IEEE_COLUMN_INCHES, IEEE_FONT_POINTS = 3.5, 8
 _INCHES = (1.5, 40)  # the least and the most for a figure's side
 _DPI, _MAX_PIXELS = 300, 40e6
+_SCREEN_DPI = 90
 _LABEL_CHARACTERS = 44  # in a line of the legend
 _CHARACTER_WIDTH = 0.58  # of the font's size, on average
 _AXIS_INCHES = 0.4  # of a panel's width, that its ticks take
@@ -81,6 +82,13 @@ def save(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi=dpi)
     with replacing(path) as scratch:
         scratch.write_bytes(drawn.getbuffer())
+
+
+def screen_png(figure: Any) -> bytes:
+    """The figure as a notebook shows it."""
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=_SCREEN_DPI)
+    return drawn.getvalue()
 
 
 def literal(text: str) -> str:

@@ -1,6 +1,7 @@
 """Figures of error rates, simulated or measured. The other figures, and their saving, can be reached from here too."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from .. import checks
 from ..design import union_bound
 from ..extras import require
 from .baselines import broadcast_limit_db
-from .canvas import SUFFIXES, Entry, Page, check_plot, finish, line_style, literal, new_figure, paler, save
+from .canvas import SUFFIXES, Entry, Page, check_plot, finish, line_style, literal, new_figure, paler, save, screen_png
 from .cell_figure import cell_figure
 from .constellation import constellations, draw_table
 from .desks import simulated_cell
@@ -42,7 +43,7 @@ def plot_points(points: Iterable[Any], ax: Any = None, *, rate: str = "ber", **s
 
     `rate` is "ber", "bler" or "goodput"; a cell's error rate is its worst user's. Other keywords, such as `label` or
     `color`, go to matplotlib's `plot`. Without an axis, a new figure is made, which pyplot does not know: save it
-    with `ax.figure.savefig`.
+    with `ax.figure.savefig`. In a notebook, that axis shows its figure.
     """
     checks.choice("the rate to draw", rate, tuple(NAMES))
     drawn = [curve for curve in group_curves(map(_record, points)) if _series(curve, rate)]
@@ -50,6 +51,7 @@ def plot_points(points: Iterable[Any], ax: Any = None, *, rate: str = "ber", **s
         raise ValueError(f"no point has a {rate} to draw")
     if ax is None:
         ax = new_figure(1, 1, _PANEL_INCHES)[1][0, 0]
+        ax._repr_png_ = ax.figure._repr_png_ = partial(screen_png, ax.figure)  # how a notebook asks for a picture
     key = make_key(drawn, first_colour=_colours_taken(ax))
     for curve, label, own in zip(drawn, key.labels, key.styles, strict=True):
         if curve.measured and "measured" not in label:

@@ -23,6 +23,7 @@ from .checkpoint import Checkpoint, State
 from .counts import Counts
 from .link import Link
 from .naming import identity, told_apart
+from .point_list import PointList
 from .results import Point
 
 # Batches double in size from the first to the last of these, in likelihoods computed.
@@ -87,6 +88,7 @@ def sweep(
     is an `executor`. With a `checkpoint` file, the same call goes on where it stopped.
     `progress` is told each point's state so far and the share done, which is 1 the last time.
     With `per_user`, each point also counts each user's errors.
+    In a notebook, the list of points shows itself as a plot and a table.
     """
     rule = _Rule(
         checks.integer("min_errors", min_errors, 1),
@@ -99,7 +101,7 @@ def sweep(
     for level in levels:
         noise_variance(level, 1)
     workers = cores() if workers is None else checks.integer("workers", workers, 1, 4096)
-    saved, points = Checkpoint(checkpoint), []
+    saved, points = Checkpoint(checkpoint), PointList[Point]()
 
     def run(pool: Executor, link: Link, level: float, known_as: list[Any]) -> Point:
         key = json.dumps([*known_as, level, seed, astuple(rule), *(["users"] if per_user else [])])
