@@ -47,9 +47,10 @@ def test_main_gives_back_the_handlers(capsys):
             sys.stdout.errors,
         )
 
-    before = handlers()
+    before, frozen = handlers(), gc.get_freeze_count()
     assert cli.main(["codebook", "list"]) == 0
     assert handlers() == before
+    assert gc.get_freeze_count() <= frozen, "the caller's objects must stay within the garbage collector's reach"
 
 
 def test_a_full_disk_names_the_file_and_leaves_none(tmp_path):

@@ -1,6 +1,7 @@
 """The `nlscma` command. Each command is a module here, with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -9,7 +10,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
 from typing import Any
 
@@ -107,12 +108,31 @@ def _stopping_cleanly() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _importing_for_good() -> Iterator[None]:
+    """Keeps the garbage collector from what is imported within it, then and at exit.
+
+    Searching numba and SciPy for garbage takes about a fifth of a short command's time. It cannot be undone, so it is
+    only for a process that is the command, and not for a program that calls `main` with arguments.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if was_enabled:
+            gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         with tolerant_output(), _plain_warnings(), _showing_the_log(), _stopping_cleanly():
-            args = _parser(arguments).parse_args(arguments)
+            with _importing_for_good() if argv is None else nullcontext():
+                parser = _parser(arguments)
+            args = parser.parse_args(arguments)
             status = args.run(args) or 0
         sys.stdout.flush()
         return status
