@@ -1,8 +1,14 @@
+import compileall
+import gc
+import os
 import signal
 
 import numpy as np
 import pytest
+from commands import run_here
 from hypothesis import HealthCheck, settings
+
+from gnuradio import nlscma
 
 from support import NLSCMA, ROOT, run
 
@@ -12,6 +18,22 @@ settings.register_profile(
 settings.load_profile("quick")
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    """Spares the many processes that the tests start some work that proves nothing."""
+    # Each process would start a thread a core, which spin while the other tests need those cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Containers often set PYTHONDONTWRITEBYTECODE, and each process would then compile the package again.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(nlscma.__path__[0], quiet=2)
+    # Importing and compiling make millions of objects that last. Python would look for garbage after every 700.
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    """The modules are here to stay, so no search for garbage need visit them again."""
+    gc.freeze()
 
 
 @pytest.fixture
@@ -35,12 +57,19 @@ def private_cache(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def command(tmp_path):
-    """Runs `nlscma ARGS` in a scratch folder. It must succeed, or else fail with `error` in its message."""
+    """Runs `nlscma ARGS` in a scratch folder. It must succeed, or else fail with `error` in its message.
 
-    def nlscma(*arguments, error=None, **options):
-        result = run(*NLSCMA, *arguments, cwd=tmp_path, **options)
+    It runs in this process, unless given `new_process` or options for `subprocess.run`. Each command should have one
+    test in a new process, since only that shows a fault in the order of imports, or at exit.
+    """
+
+    def run_nlscma(*arguments, error=None, new_process=False, **options):
+        if new_process or options:
+            result = run(*NLSCMA, *arguments, cwd=tmp_path, **options)
+        else:
+            result = run_here(*arguments, cwd=tmp_path)
         assert (result.returncode == 0) == (error is None), result.stdout + result.stderr
         assert error is None or error in result.stderr, result.stderr
         return result
 
-    return nlscma
+    return run_nlscma

@@ -411,7 +411,7 @@ def test_the_demo_delivers_files_of_any_length_and_overwrites_nothing(command, t
     files = {"a": rng.bytes(100_001), "b": b"", "c": b"x"}
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
-    assert "Mbit/s" in command("demo", *files, "--out", "got").stdout
+    assert "Mbit/s" in command("demo", *files, "--out", "got", new_process=True).stdout
     assert {path.name: path.read_bytes() for path in (tmp_path / "got").iterdir()} == files
     row = command("demo", "a", "--out", ".", "--channel", "rayleigh", "--ebn0", 12).stdout.splitlines()[2].split()
     wrong = np.frombuffer((tmp_path / "a-1").read_bytes(), np.uint8) ^ np.frombuffer(files["a"], np.uint8)

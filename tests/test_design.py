@@ -222,7 +222,7 @@ def test_a_short_optimisation_beats_the_published_baseline(rng):
 
 
 def test_a_design_records_the_command_that_makes_it_again(command, tmp_path):
-    command("design", "random", "--trials", 20, "--seed", 5, "--centre", "0.5j", "--out", "a.json")
+    command("design", "random", "--trials", 20, "--seed", 5, "--centre", "0.5j", "--out", "a.json", new_process=True)
     first = nlscma.load_codebook(tmp_path / "a.json")
     command(*shlex.split(first.origin)[1:], "--out", "b.json")
     assert nlscma.load_codebook(tmp_path / "b.json").fingerprint == first.fingerprint

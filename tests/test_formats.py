@@ -217,7 +217,7 @@ def test_the_baselines_are_the_published_codebooks(shared_data, name, file):
 
 
 def test_convert_keeps_what_exists_and_refuses_a_nonlinear_cb(command, tmp_path):
-    command("codebook", "convert", "gam", "a.cb")
+    command("codebook", "convert", "gam", "a.cb", new_process=True)
     command("codebook", "convert", "huawei", "a.cb", error="already exists")
     command("codebook", "convert", "nlcb1", "a.cb", "--force", error="nonlinear")
     assert nlscma.load_codebook(tmp_path / "a.cb").fingerprint == nlscma.load_codebook("gam").fingerprint
@@ -228,6 +228,6 @@ def test_convert_keeps_what_exists_and_refuses_a_nonlinear_cb(command, tmp_path)
 def test_kpi_prints_an_object_a_list_and_a_plot(command, tmp_path):
     assert json.loads(command("kpi", "huawei", "--json").stdout)["med_resource"] == pytest.approx([0.146] * 4, abs=1e-3)
     pytest.importorskip("matplotlib")
-    both = json.loads(command("kpi", "chen-g", "nlcb4", "--json", "--plot", "a.png").stdout)
+    both = json.loads(command("kpi", "chen-g", "nlcb4", "--json", "--plot", "a.png", new_process=True).stdout)
     assert [round(one["med"], 2) for one in both] == [1.07, 1.07]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -178,7 +178,9 @@ def test_apt_is_named_only_where_there_is_one(pretend, apt):
 def test_the_commands_of_the_last_lab_run(command, tmp_path):
     """They open, replace and remove files, and handle signals, which is where systems differ."""
     command("tx", "--test", "--codebook", "nlcb1", "--frames", "4", "--recording", "sent.sigmf-meta")
-    command("emulate", "sent.sigmf-meta", "heard.sigmf-meta", "--snr", "30")
-    command("measure", "--recording", "heard.sigmf-meta", "--csv", "points.csv", "--export", "frames.npz")
+    command("emulate", "sent.sigmf-meta", "heard.sigmf-meta", "--snr", "30", new_process=True)
+    command(
+        "measure", "--recording", "heard.sigmf-meta", "--csv", "points.csv", "--export", "frames.npz", new_process=True
+    )
     assert "nlcb1" in (tmp_path / "points.csv").read_text()
     assert len(os.listdir(tmp_path)) == 6, "a scratch file was left"

@@ -123,7 +123,7 @@ def test_logs_exports_and_measured_points_keep_their_fields_and_values(release, 
 def test_results_are_plotted(release, command, tmp_path):
     pytest.importorskip("matplotlib")
     results = [path for name in ("coded", "uncoded", "measured") for path in release.glob(f"{name}.*")]
-    command("plot", *results, "--out", "all.svg")
+    command("plot", *results, "--out", "all.svg", new_process=release.name == "0.1.0")
     assert "huawei" in (tmp_path / "all.svg").read_text()
 
 

@@ -33,7 +33,7 @@ def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, mon
 
 def test_reproduce_overwrites_nothing_of_the_user_s(command, tmp_path):
     (tmp_path / "claims.csv").write_text("mine")
-    command("reproduce", "--out", ".", error="already exists")
+    command("reproduce", "--out", ".", error="already exists", new_process=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 

@@ -89,9 +89,9 @@ def test_the_commands_leave_radios_flowgraphs_and_threads_to_the_library():
 
 
 def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):
-    assert "vector width" in command("doctor").stdout
+    assert "vector width" in command("doctor", new_process=True).stdout
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="").stdout
+    assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="", new_process=True).stdout
 
 
 def test_the_doctor_runs_no_script_of_the_working_folder(tmp_path, monkeypatch):
