@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 from support import HAS_GNU_RADIO, ROOT, missing, succeed
 
@@ -13,7 +14,13 @@ EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").rglob("*.grc"
 
 
 def environment(home):
-    """GRC and Qt keep their state in a scratch home, and draw off screen."""
+    """GRC and Qt keep their state in a scratch home, and draw off screen.
+
+    All these homes share the tests' cache. GRC looks for its own in the home, and spends seconds on filling a new one.
+    """
+    own, shared = Path(home, ".cache"), os.environ.get("XDG_CACHE_HOME")
+    if shared and not own.exists():
+        own.symlink_to(shared)
     settings = {"HOME": home, "XDG_RUNTIME_DIR": home, "GRC_BLOCKS_PATH": ROOT / "grc", "QT_QPA_PLATFORM": "offscreen"}
     return os.environ | {name: str(value) for name, value in settings.items()}
 
