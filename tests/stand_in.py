@@ -16,13 +16,18 @@ from pathlib import Path
 import numpy as np
 
 # UHD sends 1 MiB ahead by default, which only root may let a socket hold.
-NAMES = {"usrp.n210": "usrp:type=usrp2,addr=127.0.0.1,send_buff_size=100000", "pluto.iiod": "pluto:ip:127.0.0.1"}
+NAMES = {
+    "usrp.n210": "usrp:type=usrp2,addr=127.0.0.1,send_buff_size=100000",
+    "usrp.two_n210s": "usrp:type=usrp2,addr0=127.0.0.1,addr1=127.0.0.3,send_buff_size=100000",
+    "pluto.iiod": "pluto:ip:127.0.0.1",
+}
 
 
 class StandIn:
     """`name` is for `--radio`. The file `air` has complex64 samples at the radio's own rate.
 
     The transmitter appends to it. The receiver plays it from the start each time that it is started.
+    Of two N210s, the second has its air and its settings in the folder `second`.
     """
 
     def __init__(self, folder, model="usrp.n210"):
@@ -52,17 +57,34 @@ class Bench:
     unplug_at: the cable is pulled after so many samples either way, and is back when a driver next searches.
     silent_at: after so many samples the radio moves no more, but still answers.
     switch_on: the samples of each burst that go by while the transmitter switches on.
+    second: the conditions of a second N210, which has a bench of its own.
+    mimo_cable: whether one joins the two.
     """
 
     def __init__(
-        self, folder, loss_db=20, noise_dbfs=-55, loop=False, lose=(), unplug_at=None, silent_at=None, switch_on=0
+        self,
+        folder,
+        loss_db=20,
+        noise_dbfs=-55,
+        loop=False,
+        lose=(),
+        unplug_at=None,
+        silent_at=None,
+        switch_on=0,
+        second=None,
+        mimo_cable=True,
+        seed=1,
     ):
         self._folder = folder
         self._loss_db, self._noise, self._loop = loss_db, 10 ** (noise_dbfs / 20), loop
         self.lose, self.switch_on = dict(lose), switch_on
         self._unplug_at, self._silent_at = unplug_at, silent_at
         self.is_unplugged = self.is_silent = False
-        self._air, self._rng = (folder / "air.cf32").open("rb"), np.random.default_rng(1)
+        self._air, self._rng = (folder / "air.cf32").open("rb"), np.random.default_rng(seed)
+        self._second, self.mimo_cable = second or {}, mimo_cable
+
+    def second(self):
+        return Bench(self._folder / "second", seed=2, **self._second)
 
     def note(self, side, settings):
         (self._folder / f"{side}.json").write_text(json.dumps(settings))

@@ -160,3 +160,28 @@ class Downconverter(_Converter):
         out[:] = fft.ifft(narrow, overwrite_x=True)[:, -out.shape[1] :]
         if self._shift:
             out *= (phases * self._turn[-out.shape[1] :]).conj()
+
+
+class AntennaDownconverters:
+    """A Downconverter for each row of [antennas, n]. They are alike and are fed alike, so the rows stay aligned."""
+
+    def __init__(self, antennas: int, rate: float, radio_rate: float, offset: float = 0.0) -> None:
+        self._converters = [Downconverter(rate, radio_rate, offset) for _ in range(antennas)]
+        self.ratio, self.is_idle = self._converters[0].ratio, self._converters[0].is_idle
+
+    def convert(self, samples: np.ndarray) -> np.ndarray:
+        if self.is_idle:
+            return samples
+        return np.stack([converter.convert(row) for converter, row in zip(self._converters, samples, strict=True)])
+
+    def flush(self) -> np.ndarray:
+        return np.stack([converter.flush() for converter in self._converters])
+
+
+def downconverter_for(
+    antennas: int, rate: float, radio_rate: float, offset: float = 0.0
+) -> Downconverter | AntennaDownconverters:
+    """What converts one antenna's samples [n], or several antennas' [antennas, n]."""
+    if antennas == 1:
+        return Downconverter(rate, radio_rate, offset)
+    return AntennaDownconverters(antennas, rate, radio_rate, offset)

@@ -1,7 +1,8 @@
 """An N210 with an SBX board, as UHD's own driver sees it: four UDP ports. Run it through tests/stand_in.py.
 
-The protocol is that of UHD 4.3's host/lib/usrp/usrp2. There is one receive chain, and no timed commands. The filters
-and mixers are not modelled: the air is at the host's rate, around the frequency that was asked for.
+The protocol is that of UHD 4.3's host/lib/usrp/usrp2. There is one receive chain, whose start is the only timed
+command. The filters and mixers are not modelled: the air is at the host's rate, around the frequency that was asked
+for.
 
 Both streams keep to the sample rate, but wait for a computer that is late. So a busy one loses no samples, and the
 only losses are those that a test asks for.
@@ -48,6 +49,7 @@ def _context_packet(stream_id, *words):
 def _bound(address, port):
     own = socket.socket(type=socket.SOCK_DGRAM)
     own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
+    own.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # two radios hear the same broadcasts
     own.bind((address, port))
     return own
 
@@ -61,10 +63,24 @@ def _unread_bytes(port):
     return None
 
 
+def serve(radios, until_closed):
+    while True:
+        sockets = [own for radio in radios for own in radio.ports]
+        is_streaming = any(radio.is_streaming for radio in radios)
+        ready = select.select([until_closed, *sockets], [], [], 0.002 if is_streaming else None)[0]
+        if ready == [until_closed]:
+            return
+        for radio in radios:
+            radio.step(ready)
+
+
 class Radio:
-    def __init__(self, bench):
+    """`master` is the radio at the other end of its MIMO cable. It has been `switched_on` for so many seconds."""
+
+    def __init__(self, bench, address="127.0.0.1", master=None, switched_on=0):
         self._bench, self._registers = bench, registers.Registers()
-        self._firmware, self._eeprom_place, self._began = dict(_NO_GPSDO), 0, time.monotonic()
+        self._address, self._master = address, master
+        self._firmware, self._eeprom_place, self._began = dict(_NO_GPSDO), 0, time.monotonic() - switched_on
         self._sockets, self._hosts = {}, {}
         self._broadcasts = _bound("127.255.255.255", _CONTROL)
         self._plug_in()
@@ -72,31 +88,44 @@ class Radio:
         self._reset_transmitter()
 
     def serve(self, until_closed):
+        serve([self], until_closed)
+
+    @property
+    def ports(self):
+        """By socket."""
+        return {own: port for port, own in self._sockets.items()} | {self._broadcasts: _CONTROL}
+
+    @property
+    def is_streaming(self):
+        return self._is_receiving or bool(self._unplayed)
+
+    def step(self, ready):
+        """Answer those of its sockets that are `ready`, and move the samples that are due."""
         handlers = {_CONTROL: self._control, _TX: self._take_samples, _REGISTERS: self._access_register}
-        while True:
-            ports = {own: port for port, own in self._sockets.items()} | {self._broadcasts: _CONTROL}
-            is_streaming = self._is_receiving or self._unplayed
-            ready = select.select([until_closed, *ports], [], [], 0.002 if is_streaming else None)[0]
-            if ready == [until_closed]:
-                return
-            for own in set(ready) - {until_closed}:
-                port = ports[own]
+        for own, port in self.ports.items():
+            if own in ready:
                 packet, self._hosts[port] = own.recvfrom(9000)
                 if port == _CONTROL and packet[7:8] == b"a":
                     self._plug_in()
                 # A packet of two words only tells the radio where the host is.
                 if len(packet) > 8 and port in handlers and not self._bench.is_unplugged:
                     handlers[port](packet)
-            if not self._bench.is_unplugged and not self._bench.is_silent:
-                self._give_samples()
-                self._report_progress()
-            if self._bench.is_unplugged:
-                self._unplug()
+        if not self._bench.is_unplugged and not self._bench.is_silent:
+            self._give_samples()
+            self._report_progress()
+        if self._bench.is_unplugged:
+            self._unplug()
+
+    def _ticks(self):
+        """The radio's time: since it was switched on, or else its master's."""
+        if self._master and bits(self._registers.words[registers.MIMO_TIME], 8, 1):
+            return self._master._ticks()
+        return int((time.monotonic() - self._began) * CLOCK)
 
     def _plug_in(self):
         self._bench.mend()
         for port in {_CONTROL, _RX, _TX, _SECOND_RX, _REGISTERS} - set(self._sockets):
-            self._sockets[port] = _bound("127.0.0.1", port)
+            self._sockets[port] = _bound(self._address, port)
 
     def _unplug(self):
         """The driver's own sockets then fail, as they do with no link. One stays open, to notice a new search."""
@@ -109,9 +138,12 @@ class Radio:
         self._sockets[port].sendto(packet, self._hosts[port])
 
     def _read_back(self, address):
-        ticks = int((time.monotonic() - self._began) * CLOCK)
-        locked_synthesisers = 0x00010001
-        return {9: locked_synthesisers, 10: ticks >> 32, 11: ticks % 2**32, 12: _FPGA_VERSION << 16}.get(address, 0)
+        ticks = self._ticks()
+        locked_synthesisers, locked_to_mimo_cable = 0x00010001, 1 << 10
+        words = {9: locked_synthesisers, 10: ticks >> 32, 11: ticks % 2**32, 12: _FPGA_VERSION << 16}
+        if self._master:
+            words[13] = locked_to_mimo_cable
+        return words.get(address, 0)
 
     def _control(self, packet):
         """The firmware answers a small letter with its capital, and what it does not know with a space."""
@@ -155,11 +187,14 @@ class Radio:
         self._is_receiving, self._packets = False, 0
 
     def _start_or_stop_receiver(self):
-        self._is_receiving = bool(bits(self._registers.words[registers.RX_COMMAND], 29, 1))  # "go on for ever"
+        words = self._registers.words
+        self._is_receiving = bool(bits(words[registers.RX_COMMAND], 29, 1))  # "go on for ever"
         if self._is_receiving:
             self._heard = self._to_lose = 0
-            self._rx_due = time.monotonic()
-            self._first_tick = int((self._rx_due - self._began) * CLOCK)
+            self._first_tick = self._ticks()
+            if not bits(words[registers.RX_COMMAND], 31, 1):  # not "now"
+                self._first_tick = words[registers.RX_TIME_HIGH] << 32 | words[registers.RX_COMMAND_LATCH]
+            self._rx_due = time.monotonic() + (self._first_tick - self._ticks()) / CLOCK
             self._bench.rewind()
             self._bench.note("rx", self._registers.settings("rx"))
 

@@ -7,8 +7,9 @@ import math
 from collections import defaultdict
 
 CLOCK = 100e6
+MIMO_TIME = 15
 SPI_CONTROL, SPI_DATA = 21, 22
-RX_COMMAND, RX_COMMAND_LATCH, RX_STREAM_ID, RX_PACKET_SAMPLES, RX_RESET = 32, 34, 37, 39, 40
+RX_COMMAND, RX_TIME_HIGH, RX_COMMAND_LATCH, RX_STREAM_ID, RX_PACKET_SAMPLES, RX_RESET = 32, 33, 34, 37, 39, 40
 TX_RESET, TX_STREAM_ID = 144, 146
 _DSP = {"rx": 48, "tx": 160}  # the mixer's frequency; then the scale, and the filters
 _PINS = {"rx": 185, "tx": 186}  # the board's pins while it only receives, and while it only sends

@@ -16,7 +16,7 @@ import numpy as np
 from . import messages, pluto, soapy, usrp
 from .messages import Word
 from .process import STOP_SECONDS
-from .radio import Radio
+from .radio import Radio, Unsuited
 from .tuning import Tuning
 
 _SET_UPS = {"uhd": usrp, "iio": pluto, "soapy": soapy}  # by the name of GNU Radio's module
@@ -106,6 +106,8 @@ def open_block(radio: Radio, sends: bool) -> tuple[Any, Tuning]:
         raise ImportError(f"this GNU Radio has no gr-{name}, which a {radio.kind} radio needs ({error})") from None
     try:
         block = _SET_UPS[name].make(module, radio, sends)
+    except Unsuited:
+        raise
     except (RuntimeError, ValueError, KeyError, IndexError) as error:
         cause = re.sub(r"\s+", " ", str(error)).strip()
         raise OSError(f"cannot open the radio {radio.name} ({cause}): {_SET_UPS[name].advice(radio)}") from None

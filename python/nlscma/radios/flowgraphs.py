@@ -60,22 +60,28 @@ def _why_ended(ours: Sequence[Block], tuning: Tuning) -> Exception:
 
 
 class _Tap(Block):
-    """Hands on its samples, and an `Overflow` wherever the driver's tags say that some were lost."""
+    """Hands on its samples, and an `Overflow` wherever the driver's tags say that some were lost.
 
-    def __init__(self, tell: Tell) -> None:
-        super().__init__("nlscma_tap", Ports(np.complex64, 1, 1), Ports())
+    A driver loses the same samples on every antenna, and tags them alike, so the first antenna's tags speak for all.
+    """
+
+    def __init__(self, tell: Tell, antennas: int) -> None:
+        super().__init__("nlscma_tap", Ports(np.complex64, antennas, antennas), Ports())
         self._tell, self._overflows = tell, OverflowTags()
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        samples, first = inputs[0][:_PART].copy(), self.nitems_read(0)
+        count, first = min(_PART, *map(len, inputs)), self.nitems_read(0)
+        samples = np.stack([stream[:count] for stream in inputs])
+        if len(inputs) == 1:
+            samples = samples[0]
         told = 0
-        for number, missing in self._overflows.gaps(tag for _, tag in self.tags_in(0, len(samples))):
-            self._tell(samples[told : number - first])
+        for number, missing in self._overflows.gaps(tag for _, tag in self.tags_in(0, count)):
+            self._tell(samples[..., told : number - first])
             self._tell(Overflow(missing))
             told = number - first
-        self._tell(samples[told:])
-        self.consume_each(len(samples))
-        if len(samples) < _PART:
+        self._tell(samples[..., told:])
+        self.consume_each(count)
+        if count < _PART:
             time.sleep(_GATHER_SECONDS)  # a USRP gives a few hundred samples at a time, and many cost no more than few
         return 0
 
@@ -88,9 +94,11 @@ def receive(source: Any, tuning: Tuning, tell: Tell, stop: threading.Event) -> N
         started.wait()
         tell(message)
 
-    tap, flowgraph = _Tap(tell_once_started), gr.top_block("receiver")
-    source.set_min_output_buffer(0, _SOURCE_BUFFER)
-    flowgraph.connect(source, tap)
+    antennas = tuning.radio.antennas
+    tap, flowgraph = _Tap(tell_once_started, antennas), gr.top_block("receiver")
+    for antenna in range(antennas):
+        source.set_min_output_buffer(antenna, _SOURCE_BUFFER)
+        flowgraph.connect((source, antenna), (tap, antenna))
     with _running(flowgraph) as ended:
         tell(Word.STARTED)
         started.set()

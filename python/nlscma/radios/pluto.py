@@ -56,7 +56,7 @@ def tune(iio: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
         obtained = read("voltage0", "hardwaregain")
     if abs(obtained - gain) >= 1:
         raise ValueError(f"this Pluto refused a gain of {gain:g} dB at {radio.frequency / 1e6:g} MHz; give a lower one")
-    return Tuning(radio, radio_rate, offset, obtained, port, offset)
+    return Tuning(radio, radio_rate, offset, (obtained,), (port,), offset)
 
 
 def preferred_rate(radio: Radio) -> float:

@@ -7,6 +7,7 @@ from .. import checks, rates
 from .kinds import BY_DRIVER, KINDS, Kind
 
 DEFAULT_RATE = 8e6
+_MOST_CHANNELS = 2  # that we set a radio up for
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Radio:
     gain: in dB. By default the lowest when sending, and 30 % of the range when receiving.
     antenna: the port, such as "TX/RX". By default, the radio's usual one.
     ppm: how fast the radio's crystal is, in parts per million. The carrier is corrected by that much.
+    antennas: how many receive: 1, or 2 on a radio with two channels. Then `gain` and `antenna` may each be a pair.
     """
 
     name: str
@@ -28,9 +30,10 @@ class Radio:
     rate: float = DEFAULT_RATE
     _: KW_ONLY
     radio_rate: float | None = None
-    gain: float | None = None
-    antenna: str | None = None
+    gain: float | tuple[float, ...] | None = None
+    antenna: str | tuple[str, ...] | None = None
     ppm: float = 0.0
+    antennas: int = 1
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -41,11 +44,26 @@ class Radio:
         checks.number(f"the {self.facts.label}'s frequency in Hz", self.frequency, *self.facts.frequencies)
         checks.number("the sample rate", self.rate, 1e3, 1e10)
         checks.number("the crystal's error in ppm", self.ppm, -1000, 1000)
-        if self.gain is not None:
-            checks.number("the gain in dB", self.gain, -100, 200)
-        if not isinstance(self.antenna, str | None):
-            raise ValueError(f"the antenna must be a port's name, such as 'TX/RX', not {self.antenna!r}")
+        self._check_antennas()
         self._check_rates()
+
+    def _check_antennas(self) -> None:
+        checks.integer("`antennas=`", self.antennas, 1, _MOST_CHANNELS)
+        if self.antennas > 1 and self.facts.has_one_receiver:
+            raise too_few_channels(f"the {self.facts.label}")
+        for name in ("gain", "antenna"):
+            if isinstance(values := getattr(self, name), list | tuple):
+                if len(values) != self.antennas:
+                    raise ValueError(
+                        f"`{name}=` has {len(values)} values and `antennas=` is {self.antennas}: "
+                        "give one value, or one for each antenna"
+                    )
+                object.__setattr__(self, name, tuple(values))
+        for gain, port in zip(self.gains, self.ports, strict=True):
+            if gain is not None:
+                checks.number("the gain in dB", gain, -100, 200)
+            if not isinstance(port, str | None):
+                raise ValueError(f"the antenna must be a port's name, such as 'TX/RX', not {port!r}")
 
     def _check_rates(self) -> None:
         if self.radio_rate is not None:
@@ -62,6 +80,18 @@ class Radio:
         """Raise ValueError if this radio has no transmitter."""
         if self.kind == "rtlsdr":
             raise ValueError("an RTL-SDR can only receive")
+        if self.antennas > 1:
+            raise ValueError("`antennas=` is for receiving: a transmitter sends on one")
+
+    @property
+    def gains(self) -> tuple[float | None, ...]:
+        """`gain`, for each antenna."""
+        return self.gain if isinstance(self.gain, tuple) else (self.gain,) * self.antennas
+
+    @property
+    def ports(self) -> tuple[str | None, ...]:
+        """`antenna`, for each antenna."""
+        return self.antenna if isinstance(self.antenna, tuple) else (self.antenna,) * self.antennas
 
     @property
     def kind(self) -> str:
@@ -89,8 +119,19 @@ class Radio:
         return KINDS[self.kind]
 
 
+class Unsuited(ValueError):
+    """The radio cannot do what was asked, though it may be plugged in and well."""
+
+
+def too_few_channels(radio_name: str) -> Unsuited:
+    return Unsuited(
+        f"{radio_name} has one receive channel, and `antennas=2` needs two, "
+        "as a USRP B210, a LimeSDR-USB or a bladeRF 2.0 has"
+    )
+
+
 @dataclass(frozen=True)
 class Overflow:
-    """The driver lost samples here: so many, at the radio's own rate, or None if it does not say."""
+    """The driver lost samples here, on every antenna: so many, at the radio's own rate, or None if it does not say."""
 
     samples: int | None

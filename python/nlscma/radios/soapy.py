@@ -1,13 +1,14 @@
 """Radios behind gr-soapy."""
 
 import math
+import re
 from typing import Any
 
 from .. import rates
-from .radio import Radio
+from .radio import Radio, Unsuited, too_few_channels
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, settled_rate
 
-_EASY_RATE = 10e6  # up to which more samples are worth it, to tune beside the signal
+_EASY_RATE = 10e6  # of all antennas together, up to which more samples are worth it, to tune beside the signal
 
 
 def advice(radio: Radio) -> str:
@@ -18,38 +19,60 @@ def make(soapy: Any, radio: Radio, sends: bool) -> Any:
     device = radio.arguments
     if radio.kind != "soapy":
         device = f"driver={radio.facts.driver},{device}"
-    return (soapy.sink if sends else soapy.source)(device, "fc32", 1, "", "", [""], [""])
+    if radio.antennas > 1 and re.search(r"driver\s*=\s*uhd\b", device):
+        # gr-soapy starts a stream at once, which UHD refuses for two channels, on a thread of GNU Radio's.
+        raise Unsuited("through SoapySDR a USRP cannot start two channels together; name the radio usrp")
+    try:
+        return (soapy.sink if sends else soapy.source)(device, "fc32", radio.antennas, "", "", [""], [""])
+    except ValueError as error:
+        if "Unsupported number of channels" in str(error) and radio.antennas > 1:
+            raise too_few_channels(f"this {radio.facts.label}") from None
+        raise
 
 
 def tune(_soapy: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
+    channels = range(radio.antennas)
     asked = radio.radio_rate or preferred_rate(radio, _spans(block.get_sample_rate_range(0)))
-    block.set_sample_rate(0, asked)
+    for channel in channels:
+        block.set_sample_rate(channel, asked)
     radio_rate = settled_rate(radio, asked, block.get_sample_rate(0))
     offset = rates.offset_for(radio.rate, radio_rate)
     if radio.frequency - offset < min((low for low, _ in _spans(block.get_frequency_range(0))), default=0):
         offset = 0.0
-    try:
-        block.set_frequency(0, dial(radio, offset))
-    except RuntimeError as error:
-        spans = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in _spans(block.get_frequency_range(0)))
-        raise ValueError(f"this radio cannot tune to {radio.frequency / 1e6:g} MHz ({error}); it has {spans}") from None
-    check_tuned(radio, offset, block.get_frequency(0))
+    for channel in channels:
+        _set_frequency(block, radio, offset, channel)
+        _set_front_end(block, radio, sends, min(radio_rate, 2.5 * offset + 1.25 * radio.rate), channel)
+    gains = tuple(_set_gain(block, radio, sends, channel) for channel in channels)
+    return Tuning(radio, radio_rate, offset, gains, tuple(map(block.get_antenna, channels)), offset)
 
+
+def _set_frequency(block: Any, radio: Radio, offset: float, channel: int) -> None:
+    try:
+        block.set_frequency(channel, dial(radio, offset))
+    except RuntimeError as error:
+        ranges = _spans(block.get_frequency_range(channel))
+        spans = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in ranges)
+        raise ValueError(f"this radio cannot tune to {radio.frequency / 1e6:g} MHz ({error}); it has {spans}") from None
+    check_tuned(radio, offset, block.get_frequency(channel), channel)
+
+
+def _set_front_end(block: Any, radio: Radio, sends: bool, bandwidth: float, channel: int) -> None:
+    """The channel's filter, port and gain mode."""
     # An RTL-SDR's filter follows its rate. The others' may be narrower than the signal, and a HackRF rounds down.
-    if radio.kind != "rtlsdr" and (widths := _spans(block.get_bandwidth_range(0))):
-        block.set_bandwidth(0, _at_least(min(radio_rate, 2.5 * offset + 1.25 * radio.rate), widths))
-    ports = block.list_antennas(0)
-    if antenna := antenna_among(radio, ports) or (radio.kind == "lime" and _lime_port(radio, sends, ports)):
-        block.set_antenna(0, antenna)
-    if not sends and (radio.kind != "soapy" or block.has_gain_mode(0)):
-        block.set_gain_mode(0, False)  # automatic gain would change inside frames
-    return Tuning(radio, radio_rate, offset, _set_gain(block, radio, sends), block.get_antenna(0), offset)
+    if radio.kind != "rtlsdr" and (widths := _spans(block.get_bandwidth_range(channel))):
+        block.set_bandwidth(channel, _at_least(bandwidth, widths))
+    ports = block.list_antennas(channel)
+    if antenna := antenna_among(radio, ports, channel) or (radio.kind == "lime" and _lime_port(radio, sends, ports)):
+        block.set_antenna(channel, antenna)
+    if not sends and (radio.kind != "soapy" or block.has_gain_mode(channel)):
+        block.set_gain_mode(channel, False)  # automatic gain would change inside frames
 
 
 def preferred_rate(radio: Radio, supported: list[tuple[float, float]]) -> float:
     """A rate that suits the radio: one with room to tune beside the signal, if that comes cheap."""
     facts, roomy = radio.facts, rates.ROOMY * radio.rate
-    wanted = max(facts.least_rate, roomy if roomy <= min(facts.most_rate, _EASY_RATE) else radio.rate)
+    is_cheap = roomy <= min(facts.most_rate, _EASY_RATE / radio.antennas)
+    wanted = max(facts.least_rate, roomy if is_cheap else radio.rate)
     if radio.kind == "soapy":
         wanted = radio.rate
     if _at_least(wanted, supported) != radio.rate:
@@ -76,8 +99,11 @@ def _lime_port(radio: Radio, sends: bool, ports: list[str]) -> str:
     return "LNAW" if radio.frequency < 1.7e9 else "LNAH"
 
 
-def _set_gain(block: Any, radio: Radio, sends: bool) -> float:
-    if set(block.list_gains(0)) - {"LNA"} == {"AMP", "VGA"}:  # a HackRF, whose overall gain turns its amplifier on
+def _set_gain(block: Any, radio: Radio, sends: bool, channel: int) -> float:
+    if set(block.list_gains(channel)) - {"LNA"} == {
+        "AMP",
+        "VGA",
+    }:  # a HackRF, whose overall gain turns its amplifier on
         block.set_gain(0, "AMP", 0)
         if sends:
             block.set_gain(0, "VGA", gain := math.floor(gain_within(radio, sends, 0, 47)))
@@ -88,6 +114,6 @@ def _set_gain(block: Any, radio: Radio, sends: bool) -> float:
         block.set_gain(0, "VGA", second := round((total - first) / 2) * 2)
         return first + second
     stage = ["TUNER"] if radio.kind == "rtlsdr" else []  # an E4000 tuner has six more
-    span = block.get_gain_range(0, *stage)
-    block.set_gain(0, *stage, total := gain_within(radio, sends, span.minimum(), span.maximum()))
+    span = block.get_gain_range(channel, *stage)
+    block.set_gain(channel, *stage, total := gain_within(radio, sends, span.minimum(), span.maximum(), channel))
     return total

@@ -51,21 +51,22 @@ def _warn_of_rate(tuning: Tuning) -> None:
 def receiving(opened: Opened) -> Iterator[Iterator[np.ndarray | Overflow]]:
     """Yield the radio's samples, a part at a time, with an `Overflow` wherever its driver lost some.
 
-    A part is empty if no samples came for a moment. If the radio stays silent, the iterator raises OSError.
+    With two antennas a part is [2, n]. It is empty if no samples came for a moment.
+    If the radio stays silent, the iterator raises OSError.
     """
     with closing(opened.driver) as driver:
         driver.tell(Word.START)
         driver.answer(_START_SECONDS)
-        yield _parts(driver, _SILENT_SECONDS + LARGEST_TRANSFER / opened.radio_rate)
+        yield _parts(driver, opened.radio.antennas, _SILENT_SECONDS + LARGEST_TRANSFER / opened.radio_rate)
 
 
-def _parts(driver: DriverProcess, patience: float) -> Iterator[np.ndarray | Overflow]:
+def _parts(driver: DriverProcess, antennas: int, patience: float) -> Iterator[np.ndarray | Overflow]:
     waited = 0.0  # not read off a clock, which would count the time that the caller took
     while waited < patience:
         part = driver.poll()
         if part is None:
             waited += POLL_SECONDS
-            yield np.empty(0, np.complex64)
+            yield np.empty(0 if antennas == 1 else (antennas, 0), np.complex64)
         else:
             waited = 0.0
             yield part

@@ -1,5 +1,6 @@
 """What every driver's set-up shares: fitting a `Radio` to what the hardware offers, and the result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .. import checks, rates
@@ -16,35 +17,54 @@ class Tuning:
     radio: Radio
     radio_rate: float
     offset: float
-    gain: float
-    antenna: str
+    gains: tuple[float, ...]  # for each antenna
+    ports: tuple[str, ...]
     oscillator: float  # how far below the signal the radio's own carrier is, in Hz
+
+    @property
+    def gain(self) -> float:
+        """The first antenna's."""
+        return self.gains[0]
+
+    @property
+    def antenna(self) -> str:
+        """The first antenna's port."""
+        return self.ports[0]
 
     def __str__(self) -> str:
         parts = [f"{self.radio.facts.label} at {rates.describe(self.radio_rate)}"]
+        if self.radio.antennas > 1:
+            parts.append(f"{self.radio.antennas} antennas")
         if self.radio_rate != self.radio.rate:
             parts.append(f"modem at {rates.describe(self.radio.rate)}")
         if self.oscillator:
             side = "below" if self.oscillator > 0 else "above"
             parts.append(f"tuned {abs(self.oscillator) / 1e6:.4g} MHz {side} the signal")
-        parts.append(f"gain {self.gain:g} dB")
+        parts.append(f"gain {_each(f'{gain:g}' for gain in self.gains)} dB")
         if self.antenna:
-            parts.append(f"port {self.antenna}")
+            parts.append(f"port {_each(self.ports)}")
         return ", ".join(parts)
 
 
-def gain_within(radio: Radio, sends: bool, least: float, most: float) -> float:
+def _each(values: Iterable[str]) -> str:
+    """Two antennas' values, or the one that they share."""
+    return " and ".join(dict.fromkeys(values))
+
+
+def gain_within(radio: Radio, sends: bool, least: float, most: float, channel: int = 0) -> float:
     """The gain that was asked for, if it lies in the hardware's range, or else a safe one."""
-    if radio.gain is not None:
-        return checks.number("this radio's gain in dB", radio.gain, least, most)
+    if (gain := radio.gains[channel]) is not None:
+        return checks.number("this radio's gain in dB", gain, least, most)
     return least if sends else round(least + _RECEIVE_GAIN * (most - least))
 
 
-def antenna_among(radio: Radio, ports: list[str]) -> str | None:
+def antenna_among(radio: Radio, ports: list[str], channel: int = 0) -> str | None:
     """The port that was asked for, as the driver spells it."""
-    if radio.antenna is None:
+    if (asked := radio.ports[channel]) is None:
         return None
-    spelt = {port.lower(): port for port in ports}.get(radio.antenna.lower(), radio.antenna)
+    if asked.isdigit() and asked not in ports:
+        raise ValueError(f"`antenna=` is a port, one of {', '.join(ports)}; the number of antennas is `antennas=`")
+    spelt = {port.lower(): port for port in ports}.get(asked.lower(), asked)
     return checks.choice("this radio's antenna", spelt, ports)
 
 
@@ -64,7 +84,8 @@ def is_tuned(radio: Radio, offset: float, frequency: float) -> bool:
     return abs(frequency - dial(radio, offset)) <= 0.01 * radio.rate
 
 
-def check_tuned(radio: Radio, offset: float, frequency: float) -> None:
+def check_tuned(radio: Radio, offset: float, frequency: float, channel: int) -> None:
     """A driver may quietly settle for the end of its range."""
     if not is_tuned(radio, offset, frequency):
-        raise ValueError(f"this radio cannot tune to {radio.frequency:g} Hz; it went to {frequency:g}")
+        tuner = f"this radio's channel {channel}" if channel else "this radio"
+        raise ValueError(f"{tuner} cannot tune to {radio.frequency:g} Hz; it went to {frequency:g}")

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .. import rates
+from . import usrp_pair
 from .radio import Radio
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, is_tuned, settled_rate
 
@@ -21,32 +22,39 @@ def advice(_radio: Radio) -> str:
 
 
 def make(uhd: Any, radio: Radio, sends: bool) -> Any:
-    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-    return (uhd.usrp_sink if sends else uhd.usrp_source)(radio.arguments, stream)
+    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(radio.antennas)))
+    device = usrp_pair.device_arguments(radio) if radio.antennas > 1 else radio.arguments
+    return (uhd.usrp_sink if sends else uhd.usrp_source)(device, stream)
 
 
 def tune(uhd: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
+    if radio.antennas > 1:
+        usrp_pair.prepare(block, radio)
     asked = radio.radio_rate or preferred_rate(radio.rate, block.get_clock_rate(0))
     block.set_samp_rate(asked)
     radio_rate = settled_rate(radio, asked, block.get_samp_rate())
     offset = rates.offset_for(radio.rate, radio_rate)
-    oscillator = _set_frequency(uhd, block, radio, offset)
-    if antenna := antenna_among(radio, block.get_antennas(0)):
-        block.set_antenna(antenna, 0)
-    gains = block.get_gain_range(0)
-    block.set_gain(gain_within(radio, sends, gains.start(), gains.stop()), 0)
-    return Tuning(radio, radio_rate, offset, block.get_gain(0), block.get_antenna(0), oscillator)
+    channels = range(radio.antennas)
+    # A B210's channels share one oscillator, but each has a mixer of its own, so each must be tuned.
+    oscillators = [_set_frequency(uhd, block, radio, offset, channel) for channel in channels]
+    for channel in channels:
+        if antenna := antenna_among(radio, block.get_antennas(channel), channel):
+            block.set_antenna(antenna, channel)
+        span = block.get_gain_range(channel)
+        block.set_gain(gain_within(radio, sends, span.start(), span.stop(), channel), channel)
+    gains, ports = tuple(map(block.get_gain, channels)), tuple(map(block.get_antenna, channels))
+    return Tuning(radio, radio_rate, offset, gains, ports, oscillators[0])
 
 
-def _set_frequency(uhd: Any, block: Any, radio: Radio, offset: float) -> float:
+def _set_frequency(uhd: Any, block: Any, radio: Radio, offset: float, channel: int) -> float:
     """Centre the samples `offset` Hz below the signal, and return how far below it the oscillator really is."""
     centre, result = dial(radio, offset), None
     # The radio's own mixer can put the oscillator beside the signal, at no cost to the computer.
     if not offset and rates.offset_for(radio.rate, min(block.get_clock_rate(0), _NARROWEST_BOARD)):
-        result = block.set_center_freq(uhd.tune_request(centre, -rates.BESIDE * radio.rate), 0)
-    if result is None or not is_tuned(radio, offset, block.get_center_freq(0)):
-        result = block.set_center_freq(centre, 0)
-    check_tuned(radio, offset, block.get_center_freq(0))
+        result = block.set_center_freq(uhd.tune_request(centre, -rates.BESIDE * radio.rate), channel)
+    if result is None or not is_tuned(radio, offset, block.get_center_freq(channel)):
+        result = block.set_center_freq(centre, channel)
+    check_tuned(radio, offset, block.get_center_freq(channel), channel)
     obtained = dial(radio, 0) - result.actual_rf_freq
     return obtained if abs(obtained) >= _LEAST_OFFSET else 0.0
 

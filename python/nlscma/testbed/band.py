@@ -16,10 +16,10 @@ class Band(NamedTuple):
     frequency: float | None  # the signal's centre
     offset: float = 0.0  # how far that lies above the centre of the samples
 
-    def downconverter(self) -> rates.Downconverter:
+    def downconverter(self, antennas: int = 1) -> rates.Downconverter | rates.AntennaDownconverters:
         if self.rate is None or self.radio_rate is None:
-            return rates.Downconverter(1, 1)
-        return rates.Downconverter(self.rate, self.radio_rate, self.offset)
+            return rates.downconverter_for(antennas, 1, 1)
+        return rates.downconverter_for(antennas, self.rate, self.radio_rate, self.offset)
 
 
 def band_of(recording: Recording, rate: float | None, radio_rate: float | None, frequency: float | None) -> Band:
