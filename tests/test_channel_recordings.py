@@ -65,6 +65,57 @@ def test_we_read_and_select_the_channels_that_the_library_writes(tmp_path, sigmf
             assert (ours.rate, ours.samples, ours.damage) == (2e6, 3000, None)
 
 
+def collection(folder, *streams):
+    (folder / "both.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
+    return folder / "both.sigmf-collection"
+
+
+def test_we_read_the_library_s_collection(tmp_path, sigmf):
+    for antenna, row in enumerate(TWO):
+        with write_recording(tmp_path / f"rx.{antenna}.sigmf-meta", 2e6, 915e6) as writer:
+            writer.write(row)
+    theirs = sigmf.SigMFCollection(["rx.0.sigmf-meta", "rx.1.sigmf-meta"], base_path=tmp_path)
+    theirs.tofile(str(tmp_path / "both"))
+    ours = open_recording(tmp_path / "both.sigmf-collection")
+    assert (ours.channels, ours.samples, ours.rate, ours.frequency) == (2, 3000, 2e6, 915e6)
+    np.testing.assert_array_equal(ours.read(), TWO)
+    np.testing.assert_array_equal(open_recording(tmp_path / "both.sigmf-collection:1").read(), TWO[1])
+
+
+def test_a_collection_ends_with_its_shortest_recording_however_their_files_are_cut_up(tmp_path):
+    described(tmp_path, TWO[0].tobytes())
+    captures = [{"sample_start": 0}, {"sample_start": 700, "header_bytes": 3}]
+    described(tmp_path, TWO[1, :700].tobytes() + b"abc" + TWO[1, 700:2900].tobytes(), captures, name="\u00fc")
+    recording = open_recording(collection(tmp_path, ["a", "hash"], {"name": "u\u0308"}))  # as macOS spells it
+    np.testing.assert_array_equal(recording.read(), TWO[:, :2900])
+    assert (recording.samples, recording.damage) == (2900, None)
+
+
+@pytest.mark.parametrize(
+    ("captures", "fields", "cause"),
+    [
+        ([], {"sample_rate": 1e6}, "differ in their rate"),
+        ([], {"datatype": "ci8"}, "differ in their format"),
+        ([{"sample_start": 0, "frequency": 1e9}], {}, "differ in their frequency"),
+        ([{"sample_start": 0}, {"sample_start": 9, "global_index": 20}], {}, "differ in their gaps"),
+        ([], {"num_channels": 2}, "several channels of its own"),
+    ],
+)
+def test_a_collection_that_is_not_one_receiver_s_is_refused(tmp_path, captures, fields, cause):
+    described(tmp_path, TWO[0].tobytes())
+    described(tmp_path, TWO[1].tobytes(), captures, name="b", **fields)
+    with pytest.raises(ValueError, match=cause):
+        open_recording(collection(tmp_path, {"name": "a"}, {"name": "b"}))
+
+
+@pytest.mark.parametrize(
+    "streams", [[], [[]], [7], [{"name": None}], ["a"], [["a"]] * 65, [["absent"]], [[""]], [["\0"]]]
+)
+def test_a_damaged_collection_is_named(tmp_path, streams):
+    with pytest.raises(ValueError, match=r"both\.sigmf-collection"):
+        open_recording(collection(tmp_path, *streams))
+
+
 def test_two_real_channels_are_still_the_i_and_q_of_one(tmp_path):
     recording = open_recording(described(tmp_path, TWO[0].tobytes(), datatype="rf32_le", num_channels=2))
     assert recording.channels == 1 and np.array_equal(recording.read(), TWO[0])

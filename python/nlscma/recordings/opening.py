@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from .. import checks
-from . import arrays, datatypes, file_meta, raw, sigmf_files, wav
+from . import arrays, datatypes, file_meta, raw, sigmf_collection, sigmf_files, wav
 from .recording import MAX_CHANNELS, Recording, file_size
 from .sigmf_files import ARCHIVE, DATA, META, sigmf_paths
 
@@ -64,6 +64,8 @@ def _names_in(path: Path) -> list[str]:
 def _open(path: Path, datatype: str | None, bare_channels: int) -> Recording:
     if str(path) == "-" or path.is_fifo():
         return raw.open_pipe(path, datatype, bare_channels)
+    if path.suffix == sigmf_collection.COLLECTION:
+        return sigmf_collection.open_collection(path)
     if path.suffix == META or (datatype is None and sigmf_paths(path)[0].exists()):
         return sigmf_files.open_pair(path)
     archive, marked, member = str(path).rpartition(f"{ARCHIVE}:")

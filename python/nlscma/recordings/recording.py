@@ -52,6 +52,7 @@ class Recording:
     gaps: list[Gap] = field(default_factory=list)
     from_name: frozenset[str] = frozenset()
     channels: int = 1
+    members: tuple[Path, ...] = ()  # a collection's files
 
     def __post_init__(self) -> None:
         self._evidence = datatypes.Evidence(self.channels)
