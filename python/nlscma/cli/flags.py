@@ -5,6 +5,8 @@ import re
 _ARGUMENT = re.compile(r"`([a-z][a-z0-9_]*)=([^`]*)`")
 # Any other argument's flag is its name, with hyphens.
 _FLAGS = {
+    "antenna_gain_db": "--antenna-gain",
+    "antenna_noise_db": "--antenna-noise",
     "backoff_db": "--backoff",
     "bin_db": "--bin",
     "code": "--ldpc",
