@@ -19,6 +19,12 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  options: ['1', '2']
+  hide: ${ 'part' if antennas == 1 else 'none' }
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -59,6 +65,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - domain: stream
@@ -77,6 +84,7 @@ outputs:
 
 asserts:
 - ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ 1 <= antennas <= 2 }
 - ${ sample_rate > 0 }
 - ${ max_fill >= 0 }
 - ${ 0 <= threads <= 64 }
@@ -93,6 +101,7 @@ templates:
         n0_key=${n0_key},
         sync_key=${sync_key},
         number_key=${number_key},
+        antennas=${antennas},
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
@@ -107,6 +116,8 @@ documentation: |-
   Where frames were missed, a tag codewords_lost says how many codewords they held, and zeros with zero
   gains stand in for them, so that what follows keeps its place. Beyond the most that are filled, only
   the tags tell. A frame in which the radio lost samples, or the transmitter stalled, is missed too.
+
+  Antennas: two inputs from one radio, which are combined into the same two outputs.
 
   stats and points are for the Link Monitor. Behind a radio, choose Drop frames: a computer that falls
   behind then loses whole frames, counts them and says so, and the radio does not overflow.

@@ -35,6 +35,12 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if output == 'one' else 'all' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  options: ['1', '2']
+  hide: ${ 'part' if antennas == 1 else 'none' }
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -72,6 +78,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - domain: message
@@ -93,6 +100,7 @@ asserts:
 - ${ codebook == 'auto' or nlscma.companion.loads(codebook, codebook_file) }
 - ${ 1 <= users <= 10 }
 - ${ 0 <= user < 10 }
+- ${ 1 <= antennas <= 2 }
 - ${ sample_rate > 0 }
 - ${ 0 <= threads <= 64 }
 - ${ detector != 'own' or bool(detector_file and detector_name) }
@@ -108,6 +116,7 @@ templates:
         live=${live},
         threads=${threads} or None,
         detector=${ f"{detector_file} + ':' + {detector_name}" if detector() == 'own' else detector },
+        antennas=${antennas},
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_sample_rate, ${sample_rate})
@@ -124,6 +133,9 @@ documentation: |-
 
   Detector: for your own, give a Python file (or a module's name) and the class in it, which is made
   from the codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+
+  Antennas: two inputs from one radio, which are combined, with a null on an interferer. stats then
+  also has antenna_snr_db, antenna_level_dbfs and antenna_gains.
 
   Behind a radio, choose Drop frames: a computer that falls behind then loses whole frames, counts
   them and says so, and the radio does not overflow.

@@ -28,7 +28,7 @@ class ofdm_deframer(Receiving):
     A frame's first sample has the tags `n0_key`, `sync_key` and `number_key`, the last with its codeword's
     number. Where frames were missed, or set aside for lost samples, a tag `codewords_lost` says how many codewords
     they held. Up to `max_fill` of them are replaced by samples and gains of 0, so that what follows keeps its place.
-    The rest is as for `ofdm_receiver`.
+    With `antennas=2` it has two inputs, and the same outputs. The rest is as for `ofdm_receiver`.
     """
 
     def __init__(
@@ -41,9 +41,10 @@ class ofdm_deframer(Receiving):
         n0_key: str = N0_KEY,
         sync_key: str = SYNC_KEY,
         number_key: str = NUMBER_KEY,
+        antennas: int = 1,
     ) -> None:
         self._codebook = load_codebook(codebook)
-        self._modem, self._report = OfdmDeframer(self._codebook), LinkReport(sample_rate)
+        self._modem, self._report = OfdmDeframer(self._codebook, antennas), LinkReport(sample_rate)
         self._max_fill = checks.integer("max_fill", max_fill, 0, 2**32)
         self._n0_key, self._sync_key, self._number_key = n0_key, sync_key, number_key
         self._pieces: deque[_Piece] = deque()
@@ -106,7 +107,7 @@ class ofdm_deframer(Receiving):
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._pieces:
-            self.receive(inputs[0])
+            self.receive(inputs)
         written, room = 0, len(outputs[0])
         while self._pieces and written < room:
             y, h, tags = self._pieces.popleft()

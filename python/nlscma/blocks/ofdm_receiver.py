@@ -32,7 +32,7 @@ class ofdm_receiver(gr.hier_block2):
 
     It decodes on `threads` threads, by default one a core and up to four. If the samples are `live`, from a
     radio, it drops and counts whole frames when it cannot keep up, and never holds the source back.
-    `detector` takes the place of our MPA.
+    `detector` takes the place of our MPA. With `antennas=2` it has two inputs, and combines them.
     """
 
     def __init__(
@@ -44,16 +44,19 @@ class ofdm_receiver(gr.hier_block2):
         live: bool = False,
         threads: int | None = None,
         detector: DetectorLike = None,
+        antennas: int = 1,
     ) -> None:
         book = None if codebook is None else load_codebook(codebook)
-        modem = OfdmReceiver(book, user, detector)
+        modem = OfdmReceiver(book, user, detector, antennas)
         count = book.users if book else checks.integer("users", users, 1, MAX_FRAME_USERS)
         self._served = list(range(count)) if user is None else [user]
         self._ports = dict(zip(self._served, user_ports(len(self._served)), strict=True))
         self._report, self._loss = LinkReport(sample_rate), LossWindow(len(self._served))
         self._sink = FrameSink(modem, self._deliver, threads, live)
-        super().__init__("nlscma_ofdm_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
-        self.connect(self, self._sink)
+        inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        super().__init__("nlscma_ofdm_rx", inputs, gr.io_signature(0, 0, 0))
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self._sink, antenna))
         for port in (*self._ports.values(), "loss", *PORTS):
             self._sink.add_output_ports(port)
             self.message_port_register_hier_out(port)

@@ -7,7 +7,7 @@ import numpy as np
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..phy.demodulator import demodulate
 from ..phy.layout import CARRIERS, SIZE
-from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.synchroniser import Capture
 from .codebooks import amplitude, recognise
 from .frame import Frame, equalised
 from .frame_receiver import FrameReceiver
@@ -37,15 +37,16 @@ class Codewords(Frame):
 class OfdmDeframer(FrameReceiver[Codewords]):
     """Finds a framer's frames in a stream, in constant memory.
 
-    Without a `codebook`, any built-in one is recognised from the header.
+    Without a `codebook`, any built-in one is recognised from the header. With `antennas=2` it takes samples [2, n],
+    and combines them into one y and one h.
     """
 
-    def __init__(self, codebook: CodebookLike | None = None) -> None:
+    def __init__(self, codebook: CodebookLike | None = None, antennas: int = 1) -> None:
+        super().__init__(antennas)
         self.codebook = None if codebook is None else load_codebook(codebook)
-        self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
-        OfdmDeframer()._rehearse(lambda: OfdmFramer("nlcb1").frame(np.zeros((1, 4))))
+        OfdmDeframer(antennas=self.antennas)._rehearse(OfdmFramer("nlcb1").frame(np.zeros((1, 4))))
 
     def _read(self, capture: Capture) -> Codewords | tuple[tuple[Codebook, int], StreamLabel]:
         if (header := capture.header) is None or capture.problem or capture.interruption:

@@ -8,8 +8,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ..phy.continuity import WHOLE, Continuity
-from ..phy.demodulator import Quality
 from ..phy.layout import GUARD, frame_length
+from ..phy.quality import AntennaQuality, Quality
 from ..phy.synchroniser import Capture
 from .labels import PDUS, StreamLabel
 
@@ -42,6 +42,8 @@ class Frame:
     iq_swapped: bool = False
     gains: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)  # rms, of each used carrier
     _: KW_ONLY
+    # With two antennas, each one's own `snr_db`, `level_dbfs` and `gains`. The frame's are then those after combining.
+    antennas: tuple[AntennaQuality, ...] = field(default=(), repr=False)
     interruption: str | None = None  # why its samples are not those of one whole frame
     continuity: Continuity = field(default=WHOLE, repr=False)  # what its pilots alone said of that
     kind: int | None = field(default=None, repr=False)  # of its payload

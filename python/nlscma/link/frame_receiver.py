@@ -1,9 +1,10 @@
 """What every receiver on arrays shares: finding the frames, and decoding those of one shape together."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Generic
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..phy.synchroniser import Capture, Synchroniser
@@ -28,24 +29,33 @@ class FrameReceiver(Generic[Result]):
 
     synchroniser: Synchroniser
 
+    def __init__(self, antennas: int = 1) -> None:
+        self.synchroniser = Synchroniser(antennas)
+
+    @property
+    def antennas(self) -> int:
+        """How many it combines."""
+        return self.synchroniser.antennas
+
     @cached_property
     def sequencer(self) -> Sequencer[Result]:
         return Sequencer()
 
     def restart(self) -> None:
         """Forget the stream so far."""
-        self.synchroniser, self.sequencer = Synchroniser(), Sequencer()
+        self.synchroniser, self.sequencer = Synchroniser(self.antennas), Sequencer()
 
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it."""
         raise NotImplementedError
 
-    def _rehearse(self, make_frame: Callable[[], ArrayLike]) -> None:
+    def _rehearse(self, frame: np.ndarray) -> None:
         """Receive one frame, for the sake of compiling."""
-        self.decode([capture for batch in Synchroniser().batches(make_frame()) for capture in batch])
+        samples = np.squeeze([frame] * self.antennas)
+        self.decode([capture for batch in Synchroniser(self.antennas).batches(samples) for capture in batch])
 
     def feed(self, samples: ArrayLike) -> list[Result]:
-        """Take more samples, and return the frames that end in them.
+        """Take more samples, and return the frames that end in them. Those of two antennas are [2, samples].
 
         One that may have lost samples, and delivers no PDU, waits for the next frame or for `flush`.
         """

@@ -14,7 +14,7 @@ from .frame_receiver import FrameReceiver
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
-_LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB
+_LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB an antenna
 
 
 class Pipeline:
@@ -30,7 +30,7 @@ class Pipeline:
         self._threads = checks.integer("threads", given, 1, MAX_THREADS)
         self._pool: ThreadPoolExecutor | None = None
         self._jobs: deque[Future[list[Any]]] = deque()
-        self._gathered, self._count = np.empty(BATCH_SAMPLES, np.complex64), 0
+        self._gathered, self._count = np.empty((modem.antennas, BATCH_SAMPLES), np.complex64).squeeze(), 0
         modem.prepare()
 
     @property
@@ -39,15 +39,17 @@ class Pipeline:
         return bool(self._jobs or self._count)
 
     def put(self, samples: np.ndarray) -> None:
-        """Take complex64 samples, which the caller may then overwrite."""
-        while len(samples):
-            if not self._count and len(samples) >= BATCH_SAMPLES:
-                self._submit(samples[:BATCH_SAMPLES])
-                samples = samples[BATCH_SAMPLES:]
+        """Take complex64 samples, which the caller may then overwrite. Those of two antennas are [2, samples]."""
+        if samples.shape[:-1] != self._gathered.shape[:-1]:
+            raise ValueError(f"samples of shape {list(samples.shape)} are not those of antennas={self._modem.antennas}")
+        while samples.size:
+            room = BATCH_SAMPLES - self._count
+            part, samples = samples[..., :room], samples[..., room:]
+            if part.shape[-1] == BATCH_SAMPLES:
+                self._submit(part)
                 continue
-            part, samples = samples[: BATCH_SAMPLES - self._count], samples[BATCH_SAMPLES - self._count :]
-            self._gathered[self._count : self._count + len(part)] = part
-            self._count += len(part)
+            self._gathered[..., self._count : self._count + part.shape[-1]] = part
+            self._count += part.shape[-1]
             if self._count == BATCH_SAMPLES:
                 self._submit_gathered()
 
@@ -87,7 +89,7 @@ class Pipeline:
 
     def _submit_gathered(self) -> None:
         count, self._count = self._count, 0
-        self._submit(self._gathered[:count])
+        self._submit(self._gathered[..., :count])
 
     def _submit(self, samples: np.ndarray) -> None:
         for captures in self._modem.synchroniser.batches(samples):

@@ -12,7 +12,7 @@ from ..coding.shortcut import Shortcuts
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..phy.demodulator import demodulate
 from ..phy.layout import symbols_for
-from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.synchroniser import Capture
 from . import payload
 from .codebooks import amplitude, builtins, check_users, recognise
 from .frame import Frame, equalised
@@ -53,12 +53,17 @@ class OfdmReceiver(FrameReceiver[Frame]):
     """Finds and decodes frames of either air format in a stream, in constant memory.
 
     Without a `codebook`, any built-in one is recognised from the header. `user` decodes one user's PDUs only.
-    `detector` takes the place of our MPA.
+    `detector` takes the place of our MPA. With `antennas=2` it takes samples [2, n], and combines them.
     """
 
     def __init__(
-        self, codebook: CodebookLike | None = None, user: int | None = None, detector: DetectorLike = None
+        self,
+        codebook: CodebookLike | None = None,
+        user: int | None = None,
+        detector: DetectorLike = None,
+        antennas: int = 1,
     ) -> None:
+        super().__init__(antennas)
         self._given = given = None if codebook is None else load_codebook(codebook)
         if given:
             check_users(given)
@@ -69,7 +74,6 @@ class OfdmReceiver(FrameReceiver[Frame]):
             self._decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, choice))
             if given:  # a detector that cannot serve this codebook says so now
                 self._decoder(self._user, given, given.code or _USUAL_CODE)
-        self.synchroniser = Synchroniser()
 
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it.
@@ -77,7 +81,8 @@ class OfdmReceiver(FrameReceiver[Frame]):
         Without a codebook, that is for six users with M = 4; another shape compiles when it is first heard.
         """
         codebook = self._given or load_codebook("nlcb4")
-        OfdmReceiver(codebook)._rehearse(lambda: OfdmTransmitter(codebook, air_version=2).frame([b""] * codebook.users))
+        transmitter = OfdmTransmitter(codebook, air_version=2)
+        OfdmReceiver(codebook, antennas=self.antennas)._rehearse(transmitter.frame([b""] * codebook.users))
         if self._decoder is _our_decoder:
             _our_decoder(self._user, codebook, codebook.code or _USUAL_CODE)
         builtins()

@@ -31,7 +31,7 @@ _SIGNS = TRAINING.real.copy()  # T
 # The timing is not known yet, so the windows start this early: in the middle of the training's double prefix.
 _EARLY = PREFIX
 _WINDOW_STARTS = window_starts(0)[None, :TRAINING_SYMBOLS] - _EARLY
-_MAX_SCALE = 1e18  # whose square still fits a float32
+MAX_SCALE = 1e18  # whose square still fits a float32
 
 # The largest |g|. With the search's own range of one carrier, that reaches 11 / 128 = 0.086 of the sample rate,
 # where the band's edge comes to half the sample rate.
@@ -79,7 +79,7 @@ def _start_locks(x: np.ndarray, starts: np.ndarray, frequencies: np.ndarray, loc
             energy += squared(sample)
         lock.sync = lock.start = starts[word]
         lock.frequency = frequencies[word]
-        lock.scale = min(np.sqrt(2 * SIZE / energy), _MAX_SCALE)
+        lock.scale = min(np.sqrt(2 * SIZE / energy), MAX_SCALE)
 
 
 @kernel

@@ -123,6 +123,16 @@ def examine(
     return verdicts
 
 
+def of_two_antennas(verdicts: list[Continuity], snr: np.ndarray) -> Continuity:
+    """One verdict from those of two antennas, with their snr[2]. Samples that are lost are lost to both."""
+    stronger = int(snr.argmax())
+    verdict, other = verdicts[stronger], verdicts[1 - stronger]
+    if verdict.slip or snr[1 - stronger] < _LOUD:
+        return verdict
+    # Pilots that vanish on one antenna only were blocked there.
+    return other if verdict != WHOLE and not other.interruption else verdict
+
+
 def _why_pilots_vanish(rows: _Rows, band: np.ndarray, noise: float, first: int, span: int) -> str | None:
     """Why the pilots are gone from row `first` on, unless the channel explains it. `band` [rows] is the power."""
     # The break lies within a symbol of `first`, so the symbols on both sides of it are left out.

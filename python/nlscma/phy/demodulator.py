@@ -6,6 +6,9 @@
     4. Whether samples were lost in the frame, `continuity.py`.
     5. The points, in units of their noise, `equaliser.py`.
 
+With two antennas, the arrays of these steps have a "branch" for each: antenna 0 of a frame, and then antenna 1. They
+share step 2, and step 5 combines them. Where their noise is correlated, `rejection.py` first turns them into two beams.
+
 No step keeps any state, so any thread may run them, and a frame's result does not depend on the others in its call.
 """
 
@@ -14,30 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import carriers, continuity, drift, header, pilots
+from . import carriers, continuity, drift, header, pilots, rejection
 from .carriers import LOCK, MARGIN, lateness
-from .continuity import WHOLE, Continuity
+from .continuity import WHOLE
 from .equaliser import equalise
-from .estimation import estimate
-from .layout import CARRIERS, KNOWN, SIZE, frame_length
+from .estimation import Channel, estimate
+from .layout import KNOWN, frame_length
 from .pilots import PilotGrid
+from .quality import Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
 
 # Frames are taken so many symbols at a time, in about 4 MB. With twice as many, glibc's allocator returns the memory
 # to the system after each call, and the page faults cost the receiver a tenth of its speed.
 _SYMBOLS_AT_ONCE = 1024
-
-
-class Quality(NamedTuple):
-    """What a frame's preamble and pilots show of the link."""
-
-    snr_db: float  # of a payload at full power, over the whole sample rate, without bursts and tones
-    level_dbfs: float  # the signal's power, where a full-scale tone has 0
-    frequency_offset: float  # in cycles a sample
-    clock_ppm: float
-    iq_swapped: bool
-    gains: np.ndarray  # [used carriers]: each one's rms gain over the frame, over that of all
-    continuity: Continuity  # whether samples seem to have been lost in it
 
 
 class Reception(NamedTuple):
@@ -57,12 +49,12 @@ def demodulate(captures: Sequence[Capture], codewords: int, resources: int, ampl
     version, symbols = headers[0].version, headers[0].symbols
     sent = pilots.sent_values(header.modulate(headers), symbols)
     y, h = np.empty((2, len(captures), codewords, resources), np.complex64)
-    qualities = []
-    at_once = max(_SYMBOLS_AT_ONCE // (KNOWN + symbols), 1)
+    quality = []
+    at_once = max(_SYMBOLS_AT_ONCE // ((KNOWN + symbols) * len(captures[0].locks)), 1)
     for first in range(0, len(captures), at_once):
         some = slice(first, first + at_once)
-        qualities += _demodulate_together(version, symbols, captures[some], sent[some], amplitude, y[some], h[some])
-    return Reception(y, h, qualities)
+        quality += _demodulate_together(version, symbols, captures[some], sent[some], amplitude, y[some], h[some])
+    return Reception(y, h, quality)
 
 
 def _demodulate_together(
@@ -75,37 +67,64 @@ def _demodulate_together(
     h: np.ndarray,
 ) -> list[Quality]:
     """For frames whose pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
-    grid = pilots.pilot_grid(version, symbols)
+    grid, antennas = pilots.pilot_grid(version, symbols), len(captures[0].locks)
     x, locks = _side_by_side(captures, MARGIN + frame_length(symbols) + lateness(symbols))
     spectra = carriers.spectra(x, locks, grid.starts)
 
     raw, weights = pilots.observe(spectra, grid, sent)
-    offsets = drift.measure(raw, weights, grid.columns, grid.times)
+    offsets = drift.measure(raw, weights, grid.columns, grid.times, antennas)
     moved = _move_windows(x, locks, grid, offsets[:, 1], spectra)
     drift.undo(spectra, offsets, grid.times, moved, drift.SLOPES)
 
     raw, weights = pilots.observe(spectra, grid, sent)
     channel = estimate(version, raw, weights, grid)
+    before_beams = _reject_interference(version, grid, sent, spectra, raw, channel) if antennas > 1 else {}
 
-    verdicts = [WHOLE] * len(captures)
+    verdicts = [WHOLE] * len(spectra)
     if version > 1:  # the pilots of format 1 never move, and so cannot tell a slip from an echo
-        lengths = [len(capture.samples) for capture in captures]
+        lengths = [capture.samples.shape[-1] for capture in captures for _ in range(antennas)]
         verdicts = continuity.examine(lengths, spectra, raw, channel.gains, channel.noise, grid.symbols, grid.columns)
 
-    carrier_powers = equalise(version, spectra, channel, amplitude, y, h)
-    return _qualities(locks, offsets, carrier_powers, channel.noise, verdicts)
+    branches = Powers(equalise(version, spectra, channel, amplitude, y, h), channel.noise)
+    if antennas == 1:
+        return qualities(locks, offsets, branches, verdicts)
+    return joint_qualities(locks, offsets, branches, before_beams, verdicts)
+
+
+def _reject_interference(
+    version: int, grid: PilotGrid, sent: np.ndarray, spectra: np.ndarray, raw: np.ndarray, channel: Channel
+) -> dict[int, Powers]:
+    """Put two beams in the place of a frame's two antennas, wherever they carry more.
+
+    Returns the antennas' own powers, for those frames. Updated: `spectra`, `raw` and `channel`.
+    """
+    errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
+    replaced = {}
+    for frame in np.flatnonzero(is_correlated).tolist():
+        both = slice(2 * frame, 2 * frame + 2)
+        of_antennas = Channel(*(part[both] for part in channel))
+        beams = rejection.to_beams(spectra[both], errors[frame], grid)
+        beams_raw, weights = pilots.observe(beams, grid, sent[frame : frame + 1])
+        of_beams = estimate(version, beams_raw, weights, grid)
+        if rejection.capacity(of_beams) > rejection.capacity(of_antennas):
+            replaced[frame] = Powers.of(of_antennas)
+            spectra[both], raw[both] = beams, beams_raw
+            for part, new in zip(channel, of_beams, strict=True):
+                part[both] = new
+    return replaced
 
 
 def _side_by_side(captures: Sequence[Capture], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The captures' samples in one array, each padded with zeros to `size`; and their locks, which point into it."""
+    """All branches' samples in one array, each padded with zeros to `size`; and their locks, which point into it."""
     parts = []
     for capture in captures:
-        parts.append(capture.samples.data)
-        if len(capture.samples) < size:
-            parts.append(np.zeros(size - len(capture.samples), np.complex64).data)
+        for samples in capture.samples if capture.samples.ndim > 1 else [capture.samples]:
+            parts.append(samples.data)
+            if len(samples) < size:
+                parts.append(np.zeros(size - len(samples), np.complex64).data)
     # NumPy's concatenate would give up Python's lock for each part, and then wait for other threads to return it.
     x = np.frombuffer(bytearray().join(parts), np.complex64)
-    locks = np.array([capture.lock for capture in captures], LOCK)
+    locks = np.array([lock for capture in captures for lock in capture.locks], LOCK)
     locks["start"] = MARGIN + size * np.arange(len(locks))
     return x, locks
 
@@ -126,18 +145,3 @@ def _move_windows(
         starts = grid.starts[:, first:] - moved[frames, first:]
         spectra[frames, first:] = carriers.spectra(x, locks[frames], starts)
     return moved
-
-
-def _qualities(
-    locks: np.ndarray, offsets: np.ndarray, carrier_powers: np.ndarray, noise: np.ndarray, verdicts: list[Continuity]
-) -> list[Quality]:
-    """From offsets[frames, 2], carrier_powers[frames, 104] and noise[frames]."""
-    mean_power = carrier_powers.mean(axis=1, dtype=float)
-    signal_power = mean_power * (len(CARRIERS) / SIZE)  # over the whole sample rate, as the noise is
-    snr_db = 10 * np.log10(signal_power / noise)
-    level_dbfs = 10 * np.log10(signal_power / locks["scale"] ** 2)
-    frequency_offset = locks["frequency"] + offsets[:, 0]
-    clock_ppm = offsets[:, 1] * 1e6
-    gains = np.sqrt(carrier_powers / mean_power[:, None])
-    numbers = [column.tolist() for column in (snr_db, level_dbfs, frequency_offset, clock_ppm, locks["swapped"])]
-    return [Quality(*fields) for fields in zip(*numbers, gains, verdicts, strict=True)]

@@ -24,7 +24,7 @@ import numpy as np
 
 from ..jit import inline, kernel
 from ..simd.lanes import view_at
-from ..simd.pairs import PAIRS, angle, multiply, phasor, scaled, squared
+from ..simd.pairs import PAIRS, angle, multiply, phasor, scaled, single, squared
 from .carriers import CENTRE, CENTRED, MAX_CLOCK_OFFSET, SPAN
 from .layout import COMB, KNOWN, SIZE, SYMBOL
 from .pilots import KNOWN_ROWS, ROW
@@ -35,7 +35,7 @@ _FIRST_SYMBOLS = 2 * COMB  # of the payload, that give the first δ: two pilots 
 _CLOCK_PRIOR = 60e-6
 # Half of a pilot's noise lies in its phase, and the reference, a mean of 6 symbols, adds a sixth: 7 / 12.
 _PHASE_NOISE_SHARE = 0.6
-_MIN_NOISE_SHARE = 1e-4  # of the pilots' energy: the first δ believes in no SNR above 40 dB
+_MIN_NOISE = 1e-4  # for pilots of about unit power: the first δ believes in no SNR above 40 dB
 
 _LAG_GROWTH = 4  # the next lag does not wrap while this one errs by less than 45 degrees
 _MAX_LAG_SHARE = 0.6  # of the payload; a longer lag has few pairs of pilots
@@ -56,31 +56,45 @@ SLOPES = (np.exp(2j * np.pi * _CYCLES) * CENTRED[:SPAN]).astype(np.complex64)
 
 
 @kernel
-def measure(raw: np.ndarray, weights: np.ndarray, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Each frame's f and δ, [frames, 2], from its raw gains and their weights, both [frames, rows, ROW]."""
+def measure(raw: np.ndarray, weights: np.ndarray, columns: np.ndarray, times: np.ndarray, antennas: int) -> np.ndarray:
+    """f and δ, [frames x antennas, 2], from the raw gains and their weights, both [frames x antennas, rows, ROW].
+
+    A frame's antennas share their oscillator and their clock. So their sums are added, each over its own noise.
+    """
     offsets = np.empty((len(raw), 2))
     reference = np.empty(SPAN, np.complex128)
     correlations = np.empty(SPAN, np.complex128)
+    noise = np.empty(len(raw))
     payload_symbols = len(columns) - KNOWN_ROWS
-    for frame in range(len(raw)):
-        z, w = raw[frame], weights[frame]
-        frequency, noise = _first_frequency(z, w, columns, times, reference)
-        clock = _first_clock(z, w, columns, times, reference, noise)
+    for first in range(0, len(raw), antennas):
+        turn, s_xy, s_xx = 0j, 0.0, 0.0
+        for i in range(first, first + antennas):
+            correlation, noise[i] = _known_symbols(raw[i], weights[i], columns, reference)
+            own_xy, own_xx = _clock_regression(raw[i], weights[i], columns, times, reference)
+            turn += correlation / noise[i]
+            s_xy += own_xy / noise[i]
+            s_xx += own_xx / noise[i]
+        frequency = angle(turn) / (2 * np.pi * (times[4] - times[1]))  # those are the middles of the halves
+        clock = s_xy / (s_xx + _PHASE_NOISE_SHARE / _CLOCK_PRIOR**2)
+
         lag = COMB  # in symbols
         while payload_symbols > _FIRST_SYMBOLS and lag <= _MAX_LAG_SHARE * payload_symbols:
-            energy = _correlate(z, w, columns, lag, correlations)
+            energy = 1e-30
+            for c in range(SPAN):
+                correlations[c] = 0
+            for i in range(first, first + antennas):
+                energy += _correlate(raw[i], weights[i], single(1 / noise[i]), columns, lag, correlations)
             frequency, clock = _refine(correlations, energy, lag, frequency, clock)
             lag *= _LAG_GROWTH
-        offsets[frame, 0] = frequency
-        offsets[frame, 1] = max(min(clock, MAX_CLOCK_OFFSET), -MAX_CLOCK_OFFSET)
+        for i in range(first, first + antennas):
+            offsets[i, 0] = frequency
+            offsets[i, 1] = max(min(clock, MAX_CLOCK_OFFSET), -MAX_CLOCK_OFFSET)
     return offsets
 
 
 @inline
-def _first_frequency(
-    z: np.ndarray, w: np.ndarray, columns: np.ndarray, times: np.ndarray, reference: np.ndarray
-) -> tuple[float, float]:
-    """f, from the turn between known symbols 0 to 2 and 3 to 5; and a pilot's noise variance.
+def _known_symbols(z: np.ndarray, w: np.ndarray, columns: np.ndarray, reference: np.ndarray) -> tuple[complex, float]:
+    """The correlation of the known symbols 3 to 5 with 0 to 2, whose angle gives f; and a pilot's noise variance.
 
     Output: reference[SPAN], each column's mean gain over those symbols.
     """
@@ -97,16 +111,15 @@ def _first_frequency(
             reference[columns[row, p]] += early + late
     for c in range(SPAN):
         reference[c] *= 1 / KNOWN
-    delay = times[4] - times[1]  # between the middles of the halves
-    uncorrelated = max(energy - 2 * np.sqrt(squared(correlation)), _MIN_NOISE_SHARE * energy)
-    return angle(correlation) / (2 * np.pi * delay), uncorrelated / (KNOWN_ROWS * ROW)
+    uncorrelated = energy - 2 * np.sqrt(squared(correlation))
+    return correlation, max(uncorrelated / (KNOWN_ROWS * ROW), _MIN_NOISE)
 
 
 @inline
-def _first_clock(
-    z: np.ndarray, w: np.ndarray, columns: np.ndarray, times: np.ndarray, reference: np.ndarray, noise: float
-) -> float:
-    """δ, by weighted ridge regression of the pilots' phases y, against the reference[SPAN], on x = 2π v t.
+def _clock_regression(
+    z: np.ndarray, w: np.ndarray, columns: np.ndarray, times: np.ndarray, reference: np.ndarray
+) -> tuple[float, float]:
+    """Sxy and Sxx of a weighted ridge regression of the pilots' phases y, against the reference[SPAN], on x = 2π v t.
 
     Each symbol has an intercept of its own, so x and y are taken from their means within the symbol:
 
@@ -130,19 +143,19 @@ def _first_clock(
         # With the symbol's mean phase turned back, a product's imaginary part is weight sin(y), or about weight y.
         s_xy += (sum_product_x * sum_product.conjugate()).imag / np.sqrt(squared(sum_product) + 1e-30)
         s_xx += sum_wxx - sum_wx * sum_wx / sum_w
-    return s_xy / (s_xx + _PHASE_NOISE_SHARE * noise / _CLOCK_PRIOR**2)
+    return s_xy, s_xx
 
 
 @inline
-def _correlate(z: np.ndarray, w: np.ndarray, columns: np.ndarray, lag: int, correlations: np.ndarray) -> float:
-    """Output: correlations[SPAN], which is R at a `lag` in symbols. Returns the energy of both pilots of all pairs."""
-    energy = 1e-30
-    for c in range(SPAN):
-        correlations[c] = 0
+def _correlate(
+    z: np.ndarray, w: np.ndarray, scale: float, columns: np.ndarray, lag: int, correlations: np.ndarray
+) -> float:
+    """Added to: correlations[SPAN], R at a `lag` in symbols. Returns the energy of all pairs. Both times `scale`."""
+    energy = 0.0
     for row in range(KNOWN_ROWS, len(columns) - lag):
         for p in range(ROW):
             early, late = z[row, p], z[row + lag, p]
-            weight = w[row + lag, p] * w[row, p]
+            weight = w[row + lag, p] * w[row, p] * scale
             correlations[columns[row, p]] += late * early.conjugate() * weight
             energy += (squared(late) + squared(early)) * weight
     return energy

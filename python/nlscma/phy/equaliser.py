@@ -7,6 +7,11 @@ G = g H. Turning it back by the phase of G, and dividing by the noise's deviatio
 
 That loses nothing, since |y - h x|² = |Y - G a x|² / N is all that a detector asks of a cell. A cell that interference
 hit has a large N and so a small h, and the detector needs no rule of its own for it.
+
+Two antennas, or two beams, then have independent noise of the same variance. Maximum-ratio combining (MRC) makes one
+sample of the two, and again loses nothing:
+
+    h = sqrt(h_0² + h_1²),        y = (h_0 y_0 + h_1 y_1) / h.
 """
 
 from functools import lru_cache
@@ -28,13 +33,15 @@ _HARMLESS_NOISE = 1e-3
 def equalise(
     version: int, spectra: np.ndarray, channel: Channel, amplitude: float, y: np.ndarray, h: np.ndarray
 ) -> np.ndarray:
-    """Returns each used carrier's mean |G|² over the payload, [frames, 104].
+    """Returns each used carrier's mean |G|² over the payload, [frames x antennas, 104].
 
     Output: y, h[frames, codewords, K], complex64, for the first codewords of each frame.
-    Scratch: spectra[frames, symbols, SIZE], which come in as Y, and the channel's gains.
+    Scratch: spectra[frames x antennas, symbols, SIZE], which come in as Y, and the channel's gains.
     """
     _, codewords, resources = y.shape
     powers = _whiten(spectra, channel.gains, channel.common, channel.levels, channel.effective_noise, amplitude)
+    if len(spectra) > len(y):
+        _combine(spectra, channel.gains)
     cells = _cells(version, spectra.shape[1] - KNOWN, resources)[: codewords * resources]
     _gather(*(array.reshape(len(y), -1) for array in (spectra, channel.gains, y, h)), cells, point_signs(version))
     return powers.take(COLUMNS, axis=1)
@@ -72,6 +79,21 @@ def _whiten(
                 h[i] = gain_power * scale * amplitude
                 mean_power[i] = fma(gain_power, 1 / (length - KNOWN), mean_power[i])
     return powers[:, :, 0]
+
+
+@kernel
+def _combine(y: np.ndarray, h: np.ndarray) -> None:
+    """MRC, of y and h[frames x 2, symbols, SIZE]. Updated: the payload of each frame's first antenna."""
+    length = y.shape[1]
+    for first in range(0, len(y), 2):
+        for t in range(KNOWN, length):
+            cell0, cell1 = SIZE * (first * length + t), SIZE * ((first + 1) * length + t)
+            y0, h0 = view_at(y, 2 * cell0), view_at(h, 2 * cell0)
+            y1, h1 = view_at(y, 2 * cell1), view_at(h, 2 * cell1)
+            for i in range(SPAN // PAIRS):
+                gain = sqrt(fma(h0[i], h0[i], h1[i] * h1[i]))
+                y0[i] = fma(h0[i], y0[i], h1[i] * y1[i]) / gain
+                h0[i] = gain
 
 
 @kernel

@@ -40,9 +40,13 @@ class Header(NamedTuple):
         return data + zlib.crc32(data).to_bytes(4, "big")
 
 
+def has_good_crc(data: bytes) -> bool:
+    return len(data) == HEADER_BYTES and zlib.crc32(data[:-4]).to_bytes(4, "big") == data[-4:]
+
+
 def parse(data: bytes) -> Header | None:
     """The header; None if its CRC fails. ValueError if it is sound, but of no frame that we can read."""
-    if len(data) != HEADER_BYTES or zlib.crc32(data[:-4]).to_bytes(4, "big") != data[-4:]:
+    if not has_good_crc(data):
         return None
     version, sequence, first, size, rest = _FIELDS.unpack_from(data)
     if version not in VERSIONS:

@@ -34,6 +34,7 @@ HEADER_SYMBOLS = 4
 KNOWN = TRAINING_SYMBOLS + HEADER_SYMBOLS  # symbols that a receiver knows whole, once it has read the header
 GUARD = 64  # zeros after a frame
 MAX_SYMBOLS = 2048  # of payload
+MAX_ANTENNAS = 2  # that a receiver combines
 
 SIGNAL_POWER = 1 / 16  # 12 dB under a converter's full scale
 PEAK = 0.8  # 10 dB over the mean power, which 4 in 100 000 Gaussian samples exceed

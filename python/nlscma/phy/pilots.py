@@ -81,11 +81,13 @@ def sent_values(header_points: np.ndarray, symbols: int) -> np.ndarray:
 
 
 def observe(spectra: np.ndarray, grid: PilotGrid, sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Z and its weights, both [frames, rows, ROW], from spectra[frames, symbols, SIZE] and what was `sent`.
+    """Z and its weights, both [branches, rows, ROW], from spectra[branches, symbols, SIZE].
 
+    sent[frames, rows, ROW] is X. A frame has one branch for each antenna.
     A weight is a first guess at 1 / relative noise variance: 1, but less for an outlier.
     """
-    raw, weights = np.empty_like(sent), np.empty(sent.shape, np.float32)
+    shape = len(spectra), *sent.shape[1:]
+    raw, weights = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     _observe(spectra, grid.symbols, grid.columns, sent, raw, weights)
     return raw, weights
 
@@ -95,18 +97,19 @@ def _observe(
     y: np.ndarray, symbols: np.ndarray, columns: np.ndarray, sent: np.ndarray, raw: np.ndarray, weights: np.ndarray
 ) -> None:
     """Output: `raw` and `weights`."""
-    rows = len(symbols)
-    for frame in range(len(y)):
+    rows, antennas = len(symbols), len(y) // len(sent)
+    for branch in range(len(y)):
+        x = sent[branch // antennas]
         sum_log = 0.0  # a geometric mean, which a burst hardly moves
         for row, t in enumerate(symbols):
             energy = single(_MIN_ROW_ENERGY)
             for p in range(ROW):
-                z = y[frame, t, columns[row, p]] * np.conj(sent[frame, row, p])
-                raw[frame, row, p] = z
+                z = y[branch, t, columns[row, p]] * np.conj(x[row, p])
+                raw[branch, row, p] = z
                 energy += squared(z)
             sum_log += np.log(energy)
         typical_power = single(np.exp(sum_log / rows) / ROW)
         for row in range(rows):
             for p in range(ROW):
-                power = squared(raw[frame, row, p])
-                weights[frame, row, p] = typical_power / power if power > _OUTLIER * typical_power else 1
+                power = squared(raw[branch, row, p])
+                weights[branch, row, p] = typical_power / power if power > _OUTLIER * typical_power else 1

@@ -22,37 +22,42 @@ from .layout import SYNC_PERIOD
 
 # M is worked out at every STEP-th sample, a "place". Half a step from its peak, it has lost less than a tenth.
 STEP = 8
-_PERIOD = SYNC_PERIOD // STEP  # L, in places
+PERIOD = SYNC_PERIOD // STEP  # L, in places
 # In noise M is complex Gaussian with variance 1 / (2 L), so |M| passes this with probability exp(-128 x 0.33²),
 # once in 10^6 places. A sync word passes it from an SNR of -3 dB.
 _THRESHOLD = 0.33
 # |M| has side peaks a period from the true one, so a peak must be the highest within one and a half periods.
-_PEAK_REACH = 3 * _PERIOD // 2
+PEAK_REACH = 3 * PERIOD // 2
 
-BEFORE = _PEAK_REACH * STEP  # samples that a place's verdict needs before its sync word, and after it
+BEFORE = PEAK_REACH * STEP  # samples that a place's verdict needs before its sync word, and after it
 SPARE = 3 * WIDTH * STEP  # samples beyond those that the vectors read, to no effect
 
-_FLOATS = 2 * STEP  # in a place's samples
-_POWER, _REAL, _IMAG = range(3)  # the rows of the arrays below
+FLOATS = 2 * STEP  # in a place's samples
+POWER, REAL, IMAG = range(3)  # the rows of the arrays below
 
 
 @kernel
 def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The sync words at the `count` places from x[start] on: their first samples, and f modulo 1 / L."""
-    places = count + 2 * _PEAK_REACH
-    room = places + 3 * _PERIOD + 2 * WIDTH
+    places = count + 2 * PEAK_REACH
+    room = places + 3 * PERIOD + 2 * WIDTH
     sums = np.zeros((3, room), np.float32)
     metric = np.empty((3, room), np.float32)
-    _sum_each_step(x[start - BEFORE :], places + 3 * _PERIOD, sums)
+    _sum_each_step(x[start - BEFORE :], places + 3 * PERIOD, sums)
     _timing_metric(sums, places, metric)
+    return find_peaks(metric, start, count)
 
-    starts = np.empty(count // _PEAK_REACH + 1, np.int64)
+
+@kernel
+def find_peaks(metric: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same, from metric[3, places], which begins PEAK_REACH places before sample `start`."""
+    starts = np.empty(count // PEAK_REACH + 1, np.int64)
     frequencies = np.empty(len(starts))
     found = 0
-    for place in range(_PEAK_REACH, _PEAK_REACH + count):
-        if metric[_POWER, place] > _THRESHOLD**2 and _is_peak(metric, place):
-            starts[found] = start + (place - _PEAK_REACH) * STEP
-            frequencies[found] = np.arctan2(metric[_IMAG, place], metric[_REAL, place]) / (2 * np.pi * SYNC_PERIOD)
+    for place in range(PEAK_REACH, PEAK_REACH + count):
+        if metric[POWER, place] > _THRESHOLD**2 and _is_peak(metric, place):
+            starts[found] = start + (place - PEAK_REACH) * STEP
+            frequencies[found] = np.arctan2(metric[IMAG, place], metric[REAL, place]) / (2 * np.pi * SYNC_PERIOD)
             found += 1
     return starts[:found], frequencies[:found]
 
@@ -64,18 +69,18 @@ def _sum_each_step(x: np.ndarray, places: int, sums: np.ndarray) -> None:
     Each lane of a vector works on one place. Floats i and i + 1 are the real and imaginary parts of a sample.
     """
     room = sums.shape[1]
-    now, later = registers(1, _FLOATS), registers(1, _FLOATS)
+    now, later = registers(1, FLOATS), registers(1, FLOATS)
     for first in range(0, places, WIDTH):
-        to_lanes(now, x, first, _FLOATS)
-        to_lanes(later, x, first + _PERIOD, _FLOATS)
+        to_lanes(now, x, first, FLOATS)
+        to_lanes(later, x, first + PERIOD, FLOATS)
         energy = real = imag = splat(0.0)
-        for i in range(0, _FLOATS, 2):
+        for i in range(0, FLOATS, 2):
             energy = fma(now[i], now[i], fma(now[i + 1], now[i + 1], energy))
             real = fma(now[i], later[i], fma(now[i + 1], later[i + 1], real))
             imag = fma(now[i], later[i + 1], imag) - now[i + 1] * later[i]
-        view_at(sums, _POWER * room + first)[0] = energy
-        view_at(sums, _REAL * room + first)[0] = real
-        view_at(sums, _IMAG * room + first)[0] = imag
+        view_at(sums, POWER * room + first)[0] = energy
+        view_at(sums, REAL * room + first)[0] = real
+        view_at(sums, IMAG * room + first)[0] = imag
 
 
 @inline
@@ -88,22 +93,22 @@ def _timing_metric(sums: np.ndarray, places: int, metric: np.ndarray) -> None:
     for first in range(0, places, WIDTH):
         energy = splat(1e-36)
         real = imag = splat(0.0)
-        for i in range(first, first + _PERIOD):
+        for i in range(first, first + PERIOD):
             for period in range(3):
-                energy = energy + view_at(sums, _POWER * room + i + period * _PERIOD)[0]
-            real = real + view_at(sums, _REAL * room + i)[0] - view_at(sums, _REAL * room + i + _PERIOD)[0]
-            imag = imag + view_at(sums, _IMAG * room + i)[0] - view_at(sums, _IMAG * room + i + _PERIOD)[0]
+                energy = energy + view_at(sums, POWER * room + i + period * PERIOD)[0]
+            real = real + view_at(sums, REAL * room + i)[0] - view_at(sums, REAL * room + i + PERIOD)[0]
+            imag = imag + view_at(sums, IMAG * room + i)[0] - view_at(sums, IMAG * room + i + PERIOD)[0]
         real = real * 1.5 / energy
         imag = imag * 1.5 / energy
-        view_at(metric, _POWER * room + first)[0] = fma(real, real, imag * imag)
-        view_at(metric, _REAL * room + first)[0] = real
-        view_at(metric, _IMAG * room + first)[0] = imag
+        view_at(metric, POWER * room + first)[0] = fma(real, real, imag * imag)
+        view_at(metric, REAL * room + first)[0] = real
+        view_at(metric, IMAG * room + first)[0] = imag
 
 
 @inline
 def _is_peak(metric: np.ndarray, place: int) -> bool:
-    """Whether |M| is highest here, within _PEAK_REACH. Of equals, the first counts."""
-    height, is_highest = metric[_POWER, place], True
-    for apart in range(1, _PEAK_REACH + 1):
-        is_highest &= metric[_POWER, place - apart] < height and metric[_POWER, place + apart] <= height
+    """Whether |M| is highest here, within PEAK_REACH. Of equals, the first counts."""
+    height, is_highest = metric[POWER, place], True
+    for apart in range(1, PEAK_REACH + 1):
+        is_highest &= metric[POWER, place - apart] < height and metric[POWER, place + apart] <= height
     return is_highest

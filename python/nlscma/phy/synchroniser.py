@@ -6,7 +6,9 @@
     4. Its header is equalised and decoded, `header_equaliser.py` and `header.py`. That gives the frame's length.
     5. The frame waits for its last sample, and becomes a Capture for `demodulator.py`.
 
-Those modules have the equations; this one keeps the stream's state. A position counts samples from the stream's first.
+With two antennas, each is cleaned by itself, `joint_search.py` takes step 2, and `preamble.py` forms one beam for steps
+3 and 4. Those modules have the equations; this one keeps the stream's state.
+A position counts samples from the stream's first.
 """
 
 from collections.abc import Iterator
@@ -17,20 +19,18 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from . import header as headers
-from . import search
-from .acquisition import acquire
+from . import joint_search, preamble, search
 from .blanks import BlankFinder
 from .carriers import MARGIN, lateness
 from .cleaning import MAX_HELD, Cleaner
 from .gaps import Gap, GapLog
 from .header import Header
-from .header_equaliser import header_points
-from .layout import PREAMBLE, PREFIX, SYNC, frame_length
+from .layout import MAX_ANTENNAS, PREAMBLE, PREFIX, SYNC, frame_length
+from .preamble import HEADER_END
 
 # Samples taken in at once. That is 8 long frames or 100 short ones, which share the cost of Python's calls.
 BATCH_SAMPLES = 2**18
 _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
-_HEADER_END = frame_length(0) + MARGIN  # after a sync word, the samples that reading its header may need
 
 OVERFLOW = "the radio reported lost samples (an overflow)"
 ZEROS = "zeros stand in for samples in mid-frame: samples were lost, or the transmitter stalled or stopped"
@@ -44,10 +44,16 @@ class Capture(NamedTuple):
     header: Header | None  # None if we cannot read it
     problem: str | None  # why the frame is not to be decoded
     samples_lost: int  # in the stream before it, as far as the radio gave their number
-    lock: tuple  # the fields of LOCK
-    samples: np.ndarray  # cleaned, from MARGIN before the frame to its `lateness` after it; fewer if it was cut short
+    locks: list[tuple]  # for each antenna, the fields of LOCK
+    # [samples], or [2, samples] from two antennas. They are cleaned, and reach from MARGIN before the frame to its
+    # `lateness` after it, unless it was cut short.
+    samples: np.ndarray
     interruption: str | None = None  # why its samples are not those of one whole frame
     unmeasured_gaps: int = 0  # losses before it of which the radio gave no size
+
+    def alone(self, antenna: int) -> "Capture":
+        """What one of two antennas has of the frame, with the header, the timing and the offset that both gave."""
+        return self._replace(locks=[self.locks[antenna]], samples=self.samples[antenna])
 
 
 class _Heard(NamedTuple):
@@ -57,12 +63,12 @@ class _Heard(NamedTuple):
     start: int
     header: Header | None
     problem: str | None
-    lock: tuple
+    locks: list[tuple]
     gap: Gap  # the last before it
 
     def captured(self, samples: np.ndarray, interruption: str | None = None) -> Capture:
         lost, unmeasured = self.gap.samples_lost, self.gap.unmeasured_gaps
-        return Capture(self.start, self.header, self.problem, lost, self.lock, samples, interruption, unmeasured)
+        return Capture(self.start, self.header, self.problem, lost, self.locks, samples, interruption, unmeasured)
 
 
 class Synchroniser:
@@ -71,11 +77,13 @@ class Synchroniser:
     The search goes on inside a frame, because after a radio's overflow the next one begins there.
     """
 
-    def __init__(self) -> None:
-        self.samples = 0  # given so far
+    def __init__(self, antennas: int = 1) -> None:
+        self.antennas = checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self._antenna_axis = () if antennas == 1 else (self.antennas,)
+        self.samples = 0  # given so far, for each antenna
         self._padding = 0  # zeros that `flush` has added
-        self._cleaner = Cleaner()
-        self._buffer = np.zeros(_LEAD, np.complex64)
+        self._cleaners = [Cleaner() for _ in range(antennas)]
+        self._buffer = np.zeros((*self._antenna_axis, _LEAD), np.complex64)
         self._origin = -_LEAD  # the position of the buffer's first sample,
         self._filled = 0  # of the end of its samples,
         self._searched = 0  # and of the next place to search
@@ -83,7 +91,7 @@ class Synchroniser:
         self._waiting: _Heard | None = None  # a frame whose end has not come
         self._waiting_end = 0  # the position at which its samples end; 0 if there is none
         self._gaps = GapLog(-2 * _LEAD)
-        self._blank_finder = BlankFinder()
+        self._blank_finders = [BlankFinder() for _ in range(antennas)]
         self._blanks: list[int] = []  # where runs of zeros have lately begun
 
     def mark_gap(self, samples: int | None) -> None:
@@ -95,35 +103,39 @@ class Synchroniser:
             self._gaps.forget_before(self._first_needed())
 
     def batches(self, samples: ArrayLike) -> Iterator[list[Capture]]:
-        """Take more samples, and yield the frames that end in them, as many at a time as suits the cache."""
-        x = checks.array("samples", samples, np.complex64, (None,))
-        for start in range(0, len(x), BATCH_SAMPLES):
-            batch = x[start : start + BATCH_SAMPLES]
-            self.samples += len(batch)
+        """Take more samples, and yield the frames that end in them, as many at a time as suits the cache.
+
+        The samples of two antennas are [2, samples].
+        """
+        x = checks.array("samples", samples, np.complex64, (*self._antenna_axis, None))
+        for start in range(0, x.shape[-1], BATCH_SAMPLES):
+            batch = x[..., start : start + BATCH_SAMPLES]
+            self.samples += batch.shape[-1]
             if captures := self._take(batch):
                 yield captures
 
     def flush(self) -> list[Capture]:
         """At the end of the stream: a frame that it cut short."""
         stream_end = self.samples + self._padding
-        zeros = np.zeros(_HEADER_END + MAX_HELD, np.complex64)  # enough to push the last header through every step
-        captures = self._take(zeros) + self._finish(self._filled)
-        self._padding += len(zeros)
+        zeros = HEADER_END + MAX_HELD  # enough to push the last header through every step
+        captures = self._take(np.zeros((self.antennas, zeros), np.complex64)) + self._finish(self._filled)
+        self._padding += zeros
         without_zeros = []
         for capture in captures:
             received = max(stream_end - (capture.start - MARGIN), 0)
-            without_zeros.append(capture._replace(samples=capture.samples[:received]))
+            without_zeros.append(capture._replace(samples=capture.samples[..., :received]))
         return without_zeros
 
     def _take(self, x: np.ndarray) -> list[Capture]:
         """Take up to BATCH_SAMPLES, and return the frames that end in them."""
         self._blanks = [place for place in self._blanks if place > self._first_needed()]
-        self._blanks += self._blank_finder.find(x)
-        self._append(self._cleaner.clean(x))
+        by_antenna = np.atleast_2d(x)
+        self._blanks += self._find_blanks(by_antenna)
+        self._append([cleaner.clean(one) for cleaner, one in zip(self._cleaners, by_antenna, strict=True)])
         captures = []
         for frame in self._hear_headers():
             # A frame cuts the one before it short, unless that was over by the time this header was.
-            if frame.sync + _HEADER_END <= self._waiting_end:
+            if frame.sync + HEADER_END <= self._waiting_end:
                 captures += self._finish(frame.start + PREFIX, CUT_SHORT)
             else:
                 captures += self._finish(self._filled)
@@ -131,27 +143,34 @@ class Synchroniser:
                 self._waiting = frame
                 self._waiting_end = frame.start + frame_length(frame.header.symbols) + lateness(frame.header.symbols)
             else:
-                captures.append(frame.captured(self._buffer[:0]))
+                captures.append(frame.captured(self._buffer[..., :0]))
         if self._waiting_end <= self._filled:
             captures += self._finish(self._filled)
         return captures
 
-    def _append(self, samples: np.ndarray) -> None:
+    def _find_blanks(self, x: np.ndarray) -> list[int]:
+        """Where all antennas of x[antennas, samples] go blank at once. One alone may just have been blocked."""
+        first, *others = (finder.find(one) for finder, one in zip(self._blank_finders, x, strict=True))
+        return [place for place in first if all(place in places for places in others)]
+
+    def _append(self, by_antenna: list[np.ndarray]) -> None:
         """Add cleaned samples to the buffer, with room after them for the search's vectors."""
-        room = len(samples) + search.SPARE
-        if self._filled - self._origin + room > len(self._buffer):
+        count = len(by_antenna[0])
+        room = count + search.SPARE
+        if self._filled - self._origin + room > self._buffer.shape[-1]:
             first = self._first_needed()
             kept = self._between(first, self._filled)
             # A new buffer, since captures still look into the old one.
-            self._buffer = np.empty(len(kept) + max(room, 2 * BATCH_SAMPLES), np.complex64)
-            self._buffer[: len(kept)] = kept
-            self._origin = first
-        self._between(self._filled, self._filled + len(samples))[:] = samples
-        self._filled += len(samples)
+            size = self._filled - first + max(room, 2 * BATCH_SAMPLES)
+            self._buffer, self._origin = np.empty((*self._antenna_axis, size), np.complex64), first
+            self._between(first, self._filled)[:] = kept
+        for antenna, samples in enumerate(by_antenna):
+            np.atleast_2d(self._between(self._filled, self._filled + count))[antenna] = samples
+        self._filled += count
 
     def _between(self, first: int, end: int) -> np.ndarray:
         """The buffer's samples between two positions."""
-        return self._buffer[first - self._origin : end - self._origin]
+        return self._buffer[..., first - self._origin : end - self._origin]
 
     def _first_needed(self) -> int:
         """The first position that a frame still to be finished may have."""
@@ -160,31 +179,26 @@ class Synchroniser:
 
     def _hear_headers(self) -> list[_Heard]:
         """Steps 2 to 4, for the frames whose headers have come since the last call."""
-        places = (self._filled - _HEADER_END - self._searched) // search.STEP + 1
+        places = (self._filled - HEADER_END - self._searched) // search.STEP + 1
         if places <= 0:
             return []
-        syncs, frequencies = search.find_syncs(self._buffer, self._searched - self._origin, places)
+        find_syncs = search.find_syncs if self.antennas == 1 else joint_search.find_syncs
+        syncs, frequencies = find_syncs(self._buffer, self._searched - self._origin, places)
         self._searched += places * search.STEP
         if not len(syncs):
             return []
-        locks = acquire(self._buffer, syncs, frequencies)
-        if not len(locks):
-            return []
-        packed_headers = headers.demodulate(header_points(self._buffer, locks))
 
         frames = []
-        for lock, packed in zip(locks.tolist(), packed_headers, strict=True):
-            sync, start = self._origin + lock[0], self._origin + lock[1]
+        for locks, packed in preamble.read(self._buffer, syncs, frequencies):
+            sync, start = self._origin + locks[0][0], self._origin + locks[0][1]
             try:
                 header, problem = headers.parse(packed), None
             except ValueError as error:
                 header, problem = None, str(error)
-            has_good_crc = header is not None or problem is not None
-            is_new = start >= self._last_start + PREAMBLE  # and not a second peak of the last frame's sync word
-            if has_good_crc and is_new:
+            if start >= self._last_start + PREAMBLE:  # and so is no second peak of the last frame's sync word
                 self._last_start = start
                 # A loss in the sync word does no harm: the frame's timing is that of the training symbols.
-                frames.append(_Heard(sync, start, header, problem, lock, self._gaps.last_up_to(start + SYNC)))
+                frames.append(_Heard(sync, start, header, problem, locks, self._gaps.last_up_to(start + SYNC)))
         return frames
 
     def _finish(self, limit: int, interruption: str | None = None) -> list[Capture]:

@@ -16,6 +16,7 @@ _WAITS = 5e-5, 2e-3  # seconds, at first and at most, when there are no new samp
 class Receiving(Block):
     """Passes its input through a `Pipeline`, with the overflows that a radio's tags tell of.
 
+    It has an input for each antenna. A radio loses the same samples on all, so only the first one's tags are read.
     Subclasses define `deliver`, and call `receive` from `process`.
     """
 
@@ -23,7 +24,7 @@ class Receiving(Block):
         self._pipeline = Pipeline(modem, threads, live)
         self._held, self._wait = 0, _WAITS[0]
         self._overflows = OverflowTags()
-        super().__init__(name, Ports(np.complex64, 1, 1), outputs)
+        super().__init__(name, Ports(np.complex64, modem.antennas, modem.antennas), outputs)
 
     def deliver(self, frames: list[Any]) -> None:
         raise NotImplementedError
@@ -31,21 +32,21 @@ class Receiving(Block):
     def after_gap(self) -> None:
         self._held, self._overflows = 0, OverflowTags()
 
-    def receive(self, samples: np.ndarray) -> None:
-        fresh, first = samples[self._held :], self.nitems_read(0) + self._held
-        done = 0
-        for number, lost in self._overflows.gaps(
-            tag for place, tag in self.tags_in(0, len(samples)) if place >= self._held
-        ):
-            self._pipeline.put(fresh[done : number - first])
+    def receive(self, inputs: Sequence[np.ndarray]) -> None:
+        count = min(map(len, inputs))
+        by_antenna = [samples[self._held : count] for samples in inputs]
+        fresh = by_antenna[0] if len(inputs) == 1 else np.array(by_antenna)
+        first, done = self.nitems_read(0) + self._held, 0
+        for number, lost in self._overflows.gaps(tag for place, tag in self.tags_in(0, count) if place >= self._held):
+            self._pipeline.put(fresh[..., done : number - first])
             self._pipeline.mark_gap(lost)
             done = number - first
-        self._pipeline.put(fresh[done:])
-        self.deliver(self._pipeline.take(0 if len(fresh) else self._wait))
-        self._wait = _WAITS[0] if len(fresh) else min(2 * self._wait, _WAITS[1])
+        self._pipeline.put(fresh[..., done:])
+        self.deliver(self._pipeline.take(0 if fresh.size else self._wait))
+        self._wait = _WAITS[0] if fresh.size else min(2 * self._wait, _WAITS[1])
         # GNU Radio would stop calling, and at the stream's end stop us, if we did not leave it one sample.
-        self._held = min(int(self._pipeline.busy), len(samples))
-        self.consume_each(len(samples) - self._held)
+        self._held = min(int(self._pipeline.busy), count)
+        self.consume_each(count - self._held)
 
     def stop(self) -> bool:
         self._guarded(lambda: self.deliver(self._pipeline.drain()))
@@ -72,5 +73,5 @@ class FrameSink(Receiving):
             self._deliver(frame)
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        self.receive(inputs[0])
+        self.receive(inputs)
         return 0

@@ -46,7 +46,7 @@ class LinkReport:
             block.publish("points", pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(frame.points), frame.points.tolist())))
 
     def _statistics(self, frame: Frame) -> dict[str, Any]:
-        return {
+        statistics = {
             "snr_db": frame.snr_db,
             "level_dbfs": frame.level_dbfs,
             "frequency_offset": frame.frequency_offset * self._sample_rate,
@@ -60,3 +60,8 @@ class LinkReport:
             "frames_set_aside": sum(self.counts.set_aside.values()),
             "frames_dropped": self.counts.dropped,
         }
+        if frame.antennas:
+            snr_db, level_dbfs, gains = map(np.array, zip(*frame.antennas, strict=True))
+            statistics["antenna_snr_db"], statistics["antenna_level_dbfs"] = snr_db, level_dbfs
+            statistics["antenna_gains"] = 20 * np.log10(gains.ravel())
+        return statistics
