@@ -70,6 +70,18 @@ parameters:
   dtype: real
   default: '0.001'
   hide: ${ 'none' if fading == 'doppler' else 'all' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 and not combined else 'none' }
+- id: combined
+  label: Combine Antennas
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No: an output each', 'Yes: maximum ratio']
+  hide: part
 - id: gains
   label: Gains Output
   dtype: bool
@@ -198,6 +210,30 @@ parameters:
   default: '2.45e9'
   category: Room
   hide: part
+- id: antenna_gain_db
+  label: Gains (dB; None is unplugged)
+  dtype: raw
+  default: '[0, 0]'
+  category: Antennas
+  hide: ${ 'part' if antennas > 1 and not combined else 'all' }
+- id: antenna_noise_db
+  label: Extra Noise (dB)
+  dtype: real_vector
+  default: '[0, 0]'
+  category: Antennas
+  hide: ${ 'part' if antennas > 1 and not combined else 'all' }
+- id: direction_deg
+  label: Transmitter's Direction (deg)
+  dtype: real
+  default: '0'
+  category: Antennas
+  hide: ${ 'part' if antennas > 1 and not combined else 'all' }
+- id: interference_direction_deg
+  label: Interferers' Direction (deg)
+  dtype: real_vector
+  default: '[30]'
+  category: Antennas
+  hide: ${ 'part' if antennas > 1 and not combined else 'all' }
 - id: tone
   label: Tone
   dtype: bool
@@ -250,6 +286,20 @@ parameters:
   default: '[-0.5, 0.5]'
   category: Interference
   hide: ${ 'part' if bursts else 'all' }
+- id: wideband
+  label: Steady Noise
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  category: Interference
+  hide: part
+- id: wideband_dbc
+  label: Steady Noise Level (dBc)
+  dtype: real
+  default: '0'
+  category: Interference
+  hide: ${ 'part' if wideband else 'all' }
 - id: recording
   label: Recording
   dtype: file_open
@@ -282,6 +332,14 @@ parameters:
   default: '0'
   category: Interference
   hide: ${ 'part' if recording else 'all' }
+- id: interference_echoes
+  label: Through the Room
+  dtype: raw
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [With several antennas, 'Yes', 'No']
+  category: Interference
+  hide: part
 
 inputs:
 - domain: stream
@@ -291,9 +349,11 @@ outputs:
 - domain: stream
   dtype: complex
   label: out
+  multiplicity: ${ 1 if combined else antennas }
 - domain: stream
   dtype: complex
   label: gains
+  multiplicity: ${ 1 if combined else antennas }
   hide: ${ not gains }
 
 asserts:
@@ -306,6 +366,9 @@ asserts:
 - ${ 0 <= doppler <= 0.5 }
 - ${ estimation_error >= 0 }
 - ${ seed >= 0 }
+- ${ 1 <= antennas <= 8 }
+- ${ antennas == 1 or combined or len(antenna_gain_db) == len(antenna_noise_db) == antennas }
+- ${ abs(direction_deg) <= 90 }
 - ${ abs(frequency_offset) <= 0.5 }
 - ${ abs(clock_ppm) <= 1000 }
 - ${ 0 <= adc_bits <= 24 }
@@ -332,6 +395,15 @@ templates:
         seed=${seed},
         snr_db=${ snr_db if signal == 'ofdm' else None },
         n0_key=${n0_key},
+        antennas=${antennas},
+        combined=${combined},
+        % if antennas() > 1 and not combined():
+        antenna_gain_db=${antenna_gain_db},
+        antenna_noise_db=${antenna_noise_db},
+        direction_deg=${direction_deg},
+        interference_direction_deg=${interference_direction_deg},
+        % endif
+        interference_echoes=${interference_echoes},
         taps=${taps},
         clock_ppm=${clock_ppm},
         frequency_offset=${frequency_offset},
@@ -352,6 +424,9 @@ templates:
         % endif
         % if str(bursts) != 'False':
             *([nlscma.Bursts(${burst_length}, ${burst_period}, ${burst_dbc}, ${burst_band})] if ${bursts} else []),
+        % endif
+        % if str(wideband) != 'False':
+            *([nlscma.Bursts.steady(${wideband_dbc})] if ${wideband} else []),
         % endif
         % if recording():
             nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
@@ -393,12 +468,26 @@ templates:
         % if str(bursts) != 'False':
             *([nlscma.Bursts(${burst_length}, ${burst_period}, ${burst_dbc}, ${burst_band})] if ${bursts} else []),
         % endif
+        % if str(wideband) != 'False':
+            *([nlscma.Bursts.steady(${wideband_dbc})] if ${wideband} else []),
+        % endif
         % if recording():
             nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
                 0, ${recording_format}, ${recording_rate}),
         % endif
         ],
     }))
+  - nlscma.companion.attempt(self.${id}.set_antennas, ${antennas})
+  - 'nlscma.companion.attempt(self.${id}.set_impairments, **{''interference_echoes'': ${interference_echoes}})'
+  - |-
+    nlscma.companion.attempt(self.${id}.set_impairments, **{
+    % if antennas() > 1 and not combined():
+        'antenna_gain_db': ${antenna_gain_db},
+        'antenna_noise_db': ${antenna_noise_db},
+        'direction_deg': ${direction_deg},
+        'interference_direction_deg': ${interference_direction_deg},
+    % endif
+    })
 
 documentation: |-
   Fading, a room, interference, radio impairments and noise. The same seed gives the same output,
@@ -413,5 +502,10 @@ documentation: |-
   Room: Desk (line of sight) and Office (none) are 3GPP TR 38.901's indoor channels at walking pace,
   and Car is its street at 50 km/h. Custom takes any nlscma.Multipath. Interference levels are over
   the signal's power, while the interferer is on. A recording is brought to the Room tab's rate.
+
+  Antennas: each has an output, with its own fading, echoes and noise at the SNR given, behind one
+  oscillator and one clock. On their tab, make one weaker, noisier or unplugged, also while running.
+  They stand half a wavelength apart, and directions are from broadside. For the demapper, combine
+  them and connect the gains; their number can then change while running.
 
 file_format: 1

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..channel import Emulator, Fading, noise_variance
+from ..channel import Emulator, Fading, Impairments, noise_variance
 from ..channel.emulator import compile_all
 from ..channel.impairments import named_impairments
 from ..codebook import CodebookLike, load_codebook
@@ -20,11 +20,12 @@ class channel_emulator(Block):
     """Complex samples in and out. An optional second output gives the fading gain of each sample.
 
     With several `antennas` there is an output for each, and then optionally one for each antenna's gains. Each has
-    its own fading, echoes and noise, and the SNR or Eb/N0 is that of each.
+    its own fading, echoes and noise, and the SNR or Eb/N0 is that of each. If they are `combined`, there is
+    one output and one of gains, after the ideal maximum-ratio combining of `Link`; that suits the demapper.
 
     The codebook says what `ebn0_db` and a codeword are; `code_rate` counts in Eb. If `snr_db` is given
     instead, the input is taken for the OFDM transmitter's, and the noise is set against its power.
-    `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `antennas` are those of
+    `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `combined` are those of
     `Impairments`, among them a room's `multipath` and `interference`. The gains output errs by
     CN(0, `estimation_error`), and knows nothing of impairments.
     A tag `n0_key` gives N0 on the first sample and wherever it changes.
@@ -45,6 +46,7 @@ class channel_emulator(Block):
         snr_db: float | None = None,
         n0_key: str = N0_KEY,
         antennas: int = 1,
+        combined: bool = False,
         **impairments: Any,
     ) -> None:
         self._codebook = book = load_codebook(codebook)
@@ -54,18 +56,17 @@ class channel_emulator(Block):
         if snr_db is not None:
             self.set_snr_db(snr_db)
         power = book.users / book.resources if snr_db is None else SIGNAL_POWER
-        settings = (
-            Fading(channel, k_factor, fading, block_length, doppler),
-            book.resources,
-            named_impairments(impairments),
-            power,
+        self._combined = checks.choice("combined", combined, (False, True))
+        flat = Fading(channel, k_factor, fading, block_length, doppler, antennas if combined else 1)
+        rng = np.random.default_rng(checks.integer("the seed", seed, 0))
+        self._emulator = Emulator(
+            flat, book.resources, self._checked(impairments), power, rng, 1 if combined else antennas
         )
-        self._emulator = Emulator(*settings, np.random.default_rng(checks.integer("the seed", seed, 0)), antennas)
-        antennas = self._emulator.antennas
-        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), [0.0] * antennas
-        self._unsent = np.empty((antennas, 0), np.complex64)
+        streams = self._emulator.antennas
+        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), [0.0] * streams
+        self._unsent = np.empty((streams, 0), np.complex64)
         compile_all()
-        outputs = Ports(np.complex64, antennas, 2 * antennas)
+        outputs = Ports(np.complex64, streams, 2 * streams)
         super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), outputs)
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
@@ -93,10 +94,23 @@ class channel_emulator(Block):
     def set_doppler(self, doppler: float) -> None:
         self._change_fading(doppler=doppler)
 
+    def set_antennas(self, antennas: int) -> None:
+        """Change the number of antennas that are `combined`."""
+        if self._combined:
+            self._change_fading(antennas=antennas)
+        elif antennas != self._emulator.antennas:
+            raise ValueError("each antenna has an output, so their number is fixed; unplug one with `antenna_gain_db=`")
+
     def set_impairments(self, **changes: Any) -> None:
         """Change some of the impairments."""
         with self.lock:  # all antennas must change at the same sample
-            self._emulator.set_impairments(named_impairments(vars(self._emulator.path.impairments) | changes))
+            self._emulator.set_impairments(self._checked(vars(self._emulator.path.impairments) | changes))
+
+    def _checked(self, keywords: dict[str, Any]) -> Impairments:
+        impairments = named_impairments(keywords)
+        if self._combined and (impairments.antenna_gain_db or impairments.antenna_noise_db):
+            raise ValueError("combined antennas are all alike; for an antenna's own gain or noise, do not combine them")
+        return impairments
 
     def _change_fading(self, **changes: Any) -> None:
         with self.lock:

@@ -139,6 +139,10 @@ class Replay:
         from ..recordings import open_recording
 
         recording = open_recording(Path(path), datatype, recorded_rate)
+        if recording.channels > 1:
+            raise ValueError(
+                f"{path} has {recording.channels} channels, and an interferer is one: name it, as {path}:0"
+            )
         if recording.samples is None:
             raise ValueError(f"{path} is a pipe; interference is played again and again, so it needs a file")
         if recording.samples > MAX_RECORDING:

@@ -62,11 +62,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of noise, as in 30us:3ms:10, or 400us:1ms:0:1M:2M within a band",
         **many,
     )
+    add(
+        "--wideband",
+        type=_fields(_dbc, _signed_hertz, _signed_hertz),
+        metavar="DBC[:LOW:HIGH]",
+        help="noise that never stops, as in 0, or -10:1M:2M within a band",
+        **many,
+    )
     add("--replay", type=Path, metavar="FILE", help="a recording of another signal, played over and over")
     add("--replay-level", type=_dbc, metavar="DBC", help="its power while it is on the air")
     add("--replay-period", type=_seconds, metavar="TIME", help="default: end to end")
     add("--replay-format", metavar="F", help="if that file does not state it")
     add("--replay-rate", type=hertz, metavar="SPS", help="the same")
+    add(
+        "--interference-echoes",
+        action=argparse.BooleanOptionalAction,
+        help="whether interferers have the room's echoes (default: only with several antennas)",
+    )
+
+    add = parser.add_argument_group("several antennas, in a row half a wavelength apart").add_argument
+    add(
+        "--antennas",
+        type=options.count,
+        default=1,
+        metavar="N",
+        help="OUT's channels; each has its own echoes and noise",
+    )
+    add("--antenna-gain", type=_list(_gain), metavar="DB,DB", help="of each, as in 0,-20; off is unplugged")
+    add(
+        "--antenna-noise", type=_list(decibels), metavar="DB,DB", help="each one's noise over that of --snr, as in 0,10"
+    )
+    add("--direction", type=float, metavar="DEGREES", help="of the transmitter, from broadside (default 0)")
+    add(
+        "--interference-direction",
+        type=_list(_degrees),
+        metavar="DEGREES",
+        help="of all interferers (default 30), or with commas of each: tones, bursts, wideband, replay",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -84,21 +116,37 @@ def run(args: argparse.Namespace) -> None:
         datatype=args.format,
         out_datatype=args.out_format,
         overwrite=args.force,
+        antennas=args.antennas,
         interference=_interferers(args, band.radio_rate),
         **_faults(args, band.radio_rate),
     )
     written = open_recording(sigmf_paths(args.output)[0])
     seconds = (written.samples or 0) / band.radio_rate
+    where = args.room if args.antennas == 1 else f"{args.room}, {args.antennas} antennas"
     print(
         f"Wrote {options.printable(str(sigmf_paths(args.output)[0]))}: {seconds:.3f} s of {written.datatype} "
-        f"at {band.radio_rate / 1e6:g} MS/s, {args.room}, SNR {args.snr:g} dB"
+        f"at {band.radio_rate / 1e6:g} MS/s, {where}, SNR {_snr_text(args)}"
     )
+
+
+def _snr_text(args: argparse.Namespace) -> str:
+    """Each antenna's, if they differ."""
+    gains, noises = (given or [0.0] * args.antennas for given in (args.antenna_gain, args.antenna_noise))
+    texts = [
+        "none (unplugged)" if gain is None else f"{args.snr + gain - noise:g} dB"
+        for gain, noise in zip(gains, noises, strict=True)
+    ]
+    return texts[0] if len(set(texts)) == 1 else " and ".join(texts)
 
 
 def _faults(args: argparse.Namespace, rate: float) -> dict[str, Any]:
     """The emulator's keywords. It counts time in samples, and frequency in cycles a sample."""
     if args.amplifier_backoff is None:
         refuse("--amplifier-backoff", smoothness=args.smoothness)
+    if args.antennas == 1:
+        refuse("--antennas 2 or more", direction=args.direction, interference_direction=args.interference_direction)
+    if not (args.tone or args.bursts or args.wideband or args.replay):
+        refuse("an interferer", interference_direction=args.interference_direction)
     faults = {
         "backoff_db": args.amplifier_backoff,
         "smoothness": args.smoothness,
@@ -109,6 +157,11 @@ def _faults(args: argparse.Namespace, rate: float) -> dict[str, Any]:
         "dc_dbc": args.dc,
         "iq_swap": args.iq_swap,
         "adc_bits": args.adc_bits,
+        "antenna_gain_db": args.antenna_gain,
+        "antenna_noise_db": args.antenna_noise,
+        "direction_deg": args.direction,
+        "interference_direction_deg": args.interference_direction,
+        "interference_echoes": args.interference_echoes,
     }
     if args.frequency_offset:
         faults["frequency_offset"] = _cycles("--frequency-offset", args.frequency_offset, rate)
@@ -125,18 +178,24 @@ def _interferers(args: argparse.Namespace, rate: float) -> list[Interferer]:
     for frequency, dbc in args.tone:
         interferers.append(Tone(_cycles("--tone", frequency, rate), dbc or 0.0))
     for length, period, dbc, low, high in args.bursts:
-        band = (-0.5, 0.5)
-        if low is not None:
-            if high is None:
-                raise ValueError("--bursts needs both edges of its band, LOW:HIGH")
-            band = _cycles("--bursts' LOW", low, rate), _cycles("--bursts' HIGH", high, rate)
+        band = _band("--bursts", low, high, rate)
         interferers.append(Bursts(round(length * rate), round(period * rate), dbc or 0.0, band))
+    for dbc, low, high in args.wideband:
+        interferers.append(Bursts.steady(dbc, _band("--wideband", low, high, rate)))
     if args.replay:
         interferers.append(_replay(args, rate))
     else:
         refuse("--replay", replay_level=args.replay_level, replay_period=args.replay_period)
         refuse("--replay", replay_format=args.replay_format, replay_rate=args.replay_rate)
     return interferers
+
+
+def _band(flag: str, low: float | None, high: float | None, rate: float) -> tuple[float, float]:
+    if low is None:
+        return -0.5, 0.5
+    if high is None:
+        raise ValueError(f"{flag} needs both edges of its band, LOW:HIGH")
+    return _cycles(f"LOW of {flag}", low, rate), _cycles(f"HIGH of {flag}", high, rate)
 
 
 def _replay(args: argparse.Namespace, rate: float) -> Replay:
@@ -166,6 +225,22 @@ def _signed_hertz(text: str) -> float:
 
 def _dbc(text: str) -> float:
     return decibels(text.lower().strip().removesuffix("dbc"))
+
+
+def _gain(text: str) -> float | None:
+    return None if text.strip().lower() in ("off", "none") else decibels(text)
+
+
+def _degrees(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of degrees") from None
+
+
+def _list(reader: Callable[[str], float | None]) -> Callable[[str], list[float | None]]:
+    """A reader of values with commas between."""
+    return lambda text: [reader(word) for word in text.split(",")]
 
 
 def _seconds(text: str) -> float:

@@ -72,6 +72,11 @@ def emulate(
     if isinstance(source, Radio):
         raise ValueError("the emulator takes a recording or an array, not a Radio")
     recording = as_recording(source, datatype)
+    if recording.channels > 1:
+        raise ValueError(
+            f"the emulator takes one transmitter's samples, and these have {recording.channels} channels; "
+            "`antennas=` is the number of channels that it makes"
+        )
     band = emulated_band(recording, rate, radio_rate, frequency)
     snr_db = checks.number("`snr_db=`", snr_db, -100, 200)
     seed = checks.integer("the seed", seed, 0)
@@ -177,9 +182,13 @@ class _Emulation:
         n0 = self._n0_to_add(rounding_n0)
 
         gain_db = round(20 * math.log10(self._input_gain * output_gain), 3) + 0.0
+        if self._antennas > 1:
+            settings = settings | {"antennas": self._antennas}
         notes = {"emulate": settings | {"gain_db": gain_db} | _changed_settings(self._faults)}
         frequency = self._band.frequency and self._band.frequency - self._band.offset
-        with write_recording(path, self._radio_rate, frequency, datatype, self._rate, settings=notes) as writer:
+        with write_recording(
+            path, self._radio_rate, frequency, datatype, self._rate, settings=notes, channels=self._antennas
+        ) as writer:
             for part in self._parts(n0, output_gain):
                 if isinstance(part, Overflow):
                     writer.mark_gap(part.samples)
