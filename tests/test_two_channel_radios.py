@@ -136,7 +136,7 @@ def test_two_channels_stay_aligned_through_an_overflow_and_a_b210_keeps_its_cloc
     lime, b210 = listen(isolated(), [({"name": "lime"}, 30_000), ({"name": B210}, 30_000)], **bench)
     assert (lime[0], b210[0]) == ([[10200, None]], [[10200, 777]])
     # The clock that UHD would choose as the stream starts is 8 MHz, with the oscillator already 5 MHz from the signal.
-    assert b210[1].items() >= (both(RF=2450e6, BB=0) | {"clock": 16e6, "wait": 0.1}).items()
+    assert b210[1].items() >= (both(RF=2450e6, BB=0) | {"clock": 8e6, "wait": 0.1}).items()
 
     kept = np.delete(sent, np.s_[10200 : 10200 + 777], axis=1)[:, :30_000]
     expected = 0.5 * kept * np.exp(2j * np.pi * 0.01 * np.arange(30_000)) + (0.04 - 0.03j)

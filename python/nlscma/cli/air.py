@@ -8,14 +8,27 @@ from ..radios import DEFAULT_RATE, Radio
 from ..radios.kinds import KINDS
 from ..recordings import FORMAT_HELP, WRITTEN
 from ..testbed.arguments import refuse
-from .options import add_force, decibels, hertz
+from .options import add_force, count, decibel_list, decibels, hertz
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
     """All but --force, which each command puts with its outputs."""
     group = parser.add_argument_group("where the samples come from")
     _add_radio(group, [kind for kind in KINDS if kind != "soapy"], "FILE", "read a recording, or with - a pipe")
-    _add_settings(group, default_rate="8M, or a recording's", default_gain="30 %% of the radio's range")
+    _add_settings(
+        group,
+        default_rate="8M, or a recording's",
+    )
+    group.add_argument(
+        "--antennas",
+        type=count,
+        metavar="N",
+        help="1 or 2, which are combined (default 1, or a recording's channels; FILE:1 is its second alone)",
+    )
+    gain_help = "default: 30 %% of the radio's range; or one for each antenna, as in 30,36"
+    group.add_argument("--gain", type=_gains, metavar="DB", help=gain_help)
+    port_help = "such as TX/RX or LNAH; or one for each antenna, as in RX2,TX/RX"
+    group.add_argument("--antenna", type=_ports, metavar="PORT", help=port_help)
     group.add_argument("--format", metavar="F", help=f"{FORMAT_HELP}; for a radio's --record: {', '.join(WRITTEN)}")
     group.add_argument("--record", type=Path, metavar="X.sigmf-meta", help="also record, at the modem's rate")
     group.add_argument("--seconds", type=float, metavar="S", help="stop listening after this long")
@@ -25,7 +38,9 @@ def add_sink(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where the samples go")
     kinds = [kind for kind in KINDS if kind not in ("soapy", "rtlsdr")]
     _add_radio(group, kinds, "X.sigmf-meta", "write a SigMF recording")
-    _add_settings(group, default_rate="8M", default_gain="the radio's lowest")
+    _add_settings(group, default_rate="8M")
+    group.add_argument("--gain", type=decibels, metavar="DB", help="default: the radio's lowest")
+    group.add_argument("--antenna", metavar="PORT", help="such as TX/RX or BAND2")
     group.add_argument("--format", metavar="F", help=f"of the recording: {', '.join(WRITTEN)} (default cf32_le)")
     add_force(parser)
 
@@ -38,19 +53,32 @@ def _add_radio(group: "argparse._ArgumentGroup", kinds: list[str], recording_nam
     either.add_argument("--recording", type=Path, metavar=recording_name, help=recording_help)
 
 
-def _add_settings(group: "argparse._ArgumentGroup", default_rate: str, default_gain: str) -> None:
+def _add_settings(group: "argparse._ArgumentGroup", default_rate: str) -> None:
     group.add_argument("--freq", type=hertz, metavar="HZ", help="the signal's centre; a radio has no default")
     group.add_argument("--rate", type=hertz, metavar="SPS", help=f"the modem's, at both ends (default {default_rate})")
     group.add_argument(
         "--radio-rate", type=hertz, metavar="SPS", help="the radio's or the recording's (default: one that suits it)"
     )
-    group.add_argument("--gain", type=decibels, metavar="DB", help=f"default: {default_gain}")
-    group.add_argument("--antenna", metavar="PORT", help="such as TX/RX or LNAH")
     group.add_argument("--ppm", type=float, metavar="PPM", help="how fast the radio's crystal is; corrects the carrier")
 
 
+def _gains(text: str) -> float | tuple[float, ...]:
+    gains = decibel_list(text)
+    return gains[0] if len(gains) == 1 else tuple(gains)
+
+
+def _ports(text: str) -> str | tuple[str, ...]:
+    return tuple(port.strip() for port in text.split(",")) if "," in text else text
+
+
 def radio_or_recording(args: argparse.Namespace) -> Radio | Path:
+    antennas = getattr(args, "antennas", None)  # only a receiver has the option
     if args.radio is None:
+        if hasattr(args, "antennas"):
+            refuse(
+                "a radio's port; of a recording, --antennas 1 is the first channel and FILE:1 the second",
+                antenna=args.antenna,
+            )
         refuse("a radio, not a recording", gain=args.gain, antenna=args.antenna, ppm=args.ppm)
         return args.recording
     if args.freq is None:
@@ -63,6 +91,7 @@ def radio_or_recording(args: argparse.Namespace) -> Radio | Path:
         gain=args.gain,
         antenna=args.antenna,
         ppm=args.ppm or 0.0,
+        antennas=1 if antennas is None else antennas,
     )
 
 
@@ -75,4 +104,7 @@ def sink_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def source_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    return sink_keywords(args) | {"record": args.record, "seconds": args.seconds}
+    keywords = sink_keywords(args) | {"record": args.record, "seconds": args.seconds}
+    if args.antennas is not None:
+        keywords["antennas"] = args.antennas
+    return keywords

@@ -12,7 +12,7 @@ from .. import rates
 from .radio import Radio, too_few_channels
 
 B210_MOST_CLOCK = 30.72e6  # Hz with two channels, which take turns on the transceiver's bus
-_MOST_DECIMATION = 512
+_DECIMATIONS = (1, 4, 8, 16, 32, 64, 128, 256, 512)
 _USB_TRANSFERS = 128  # of 8 kB. UHD's own 16 are shared by both channels, and last 2 ms at 8 MS/s.
 _LOCK_SECONDS, _LOCK_POLL_SECONDS = 1.5, 0.1
 
@@ -45,23 +45,20 @@ def _model(block: Any) -> str:
 
 
 def b210_clock(radio_rate: float) -> float:
-    """The fastest master clock, for two channels, that is the rate times a power of two."""
+    """UHD's choice for two channels: the fastest master clock that is the rate times 1, 4, 8, 16 and so on."""
     if radio_rate > B210_MOST_CLOCK:
         most = rates.describe(B210_MOST_CLOCK)
         raise ValueError(
             f"unsupported sample rate {rates.describe(radio_rate)}: on two antennas a B210 has {most} at most"
         )
-    decimation = 1
-    while 2 * decimation * radio_rate <= B210_MOST_CLOCK and decimation < _MOST_DECIMATION:
-        decimation *= 2
-    return decimation * radio_rate
+    return max(times * radio_rate for times in _DECIMATIONS if times * radio_rate <= B210_MOST_CLOCK)
 
 
 def _fix_clock(block: Any, radio: Radio) -> None:
     """Left to itself, UHD chooses a B210's clock for one channel, and again for two as the stream starts.
 
     At 8 MS/s that is 32 MHz and then 8 MHz (b200_io_impl.cpp, ad936x_manager.cpp). By then the oscillator would have
-    been put beside the signal, and the signal would lie outside the band. A clock that has been set stays.
+    been put beside the signal, and the signal would lie outside the band. So set the second now, for good.
     """
     if "master_clock_rate" not in radio.arguments:
         block.set_clock_rate(b210_clock(radio.radio_rate or radio.rate), 0)

@@ -33,12 +33,16 @@ def receive(
     seconds: float | None = None,
     record: PathLike | None = None,
     overwrite: bool = False,
+    antennas: int | None = None,
 ) -> Generator[Frame, None, None]:
     """Yield each frame as it is heard. Its `packets` are the PDUs that passed their CRC, by user.
 
     `source` is a Radio, an array of complex samples, a Recording, or the path of a recording or a pipe.
     `codebook` is needed only if the transmitter's is not built in. `user` decodes that user's PDUs alone.
     `detector` is a name such as "epa", or a class that makes a detector from a codebook; by default our MPA.
+    `antennas` is 1 or 2, and two are combined. By default it is the Radio's, or the number of channels in a recording,
+    or of rows in an array. With 1 the first is used alone, and the path `FILE:1` is the second alone.
+    In bare samples, two antennas take turns.
     A radio stops when the loop over the frames is left, or the generator is closed.
 
     For a recording or an array that does not state them:
@@ -60,8 +64,9 @@ def receive(
         seconds=seconds,
         record=record,
         overwrite=overwrite,
+        antennas=antennas,
     )
-    modem = OfdmReceiver(codebook, user, detector)
+    modem = OfdmReceiver(codebook, user, detector, antennas=samples.antennas)
 
     def frames() -> Generator[Frame, None, None]:
         with closing(samples.frames(modem)) as batches:
@@ -141,6 +146,7 @@ def receive_files(
     seconds: float | None = None,
     record: PathLike | None = None,
     overwrite: bool = False,
+    antennas: int | None = None,
     progress: Callable[[FileReception], object] | None = None,
 ) -> list[Path]:
     """Receive what `send_files` sent into `folder`, each file under a free name, and return their paths.
@@ -159,12 +165,13 @@ def receive_files(
         seconds=seconds,
         record=record,
         overwrite=overwrite,
+        antennas=antennas,
     )
     samples.check_keep_listening(keep_listening)
     if overwrite and record is None and log is None:
         warn("`overwrite=` is for `record=` and `log=`: a received file takes a free name")
     samples.check_outputs(as_path(log))
-    modem = OfdmReceiver(codebook, user, detector)
+    modem = OfdmReceiver(codebook, user, detector, antennas=samples.antennas)
     reception = FileReception(samples, make_folder(Path(folder)), user)
     report = progress or (lambda _: None)
 

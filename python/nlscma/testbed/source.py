@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from .. import checks, rates
 from ..link.frame import Result
 from ..link.frame_receiver import FrameReceiver
 from ..link.pipeline import Pipeline
+from ..phy.layout import MAX_ANTENNAS
 from ..radios import Overflow, Radio, open_radio, receiving
 from ..recordings import Recording, open_recording
 from ..recordings.opening import split_channels
@@ -36,6 +38,7 @@ class Source:
     """One stream of samples. It checks its arguments at once, and opens no radio until it is read.
 
     The arguments are those of `receive`. A radio or a pipe `is_live`: its samples come only once, and may never end.
+    With two `antennas` its samples are [2, n].
     """
 
     def __init__(
@@ -49,21 +52,26 @@ class Source:
         seconds: float | None = None,
         record: PathLike | None = None,
         overwrite: bool = False,
+        antennas: int | None = None,
     ) -> None:
+        if antennas is not None:
+            antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
         self.radio: Radio | None = None
         self.recording: Recording | None = None
         if isinstance(source, Radio):
             refuse("a recording; a Radio has its own", rate=rate, radio_rate=radio_rate, frequency=frequency)
             if record is None:
                 refuse("a recording, or with `record=`", datatype=datatype)
-            self.radio = source
+            self.radio = source if antennas is None else replace(source, antennas=antennas)
+            self.antennas = self.radio.antennas
             self.band = Band(source.rate, source.radio_rate, source.frequency)
         else:
-            self.recording = as_recording(source, datatype)
+            self.recording = _of_antennas(as_recording(source, datatype, antennas or 1), antennas, source)
+            self.antennas = self.recording.channels
             self.band = band_of(self.recording, rate, radio_rate, frequency)
             if frequency and not self.recording.frequency and record is None:
                 warn("`frequency=` is ignored: the recording does not say where it was tuned")
-        self._converter = self.band.downconverter()
+        self._converter = self.band.downconverter(self.antennas)
 
         self.is_live = self.recording is None or self.recording.samples is None
         if not self.is_live:
@@ -74,11 +82,13 @@ class Source:
             if self.band.rate is None:
                 raise ValueError("`record=` needs the pipe's rate: give `rate=`")
             written = datatype if self.radio else None
-            self._recorder = Recorder(Path(record), self.band.rate, self.band.frequency, written, overwrite)
+            self._recorder = Recorder(
+                Path(record), self.band.rate, self.band.frequency, written, overwrite, self.antennas
+            )
         self._overwrite = overwrite
         self._files = files_of(source, self.recording) if self.recording and not self.is_live else []
 
-        self.signal = SignalWatch(self.band.rate)
+        self.signal = SignalWatch(self.band.rate, self.antennas)
         self.interrupted = False
         self._ctrl_c_count = 0
         self._stopped = False
@@ -154,7 +164,9 @@ class Source:
             to_check = f"that the transmitter's `rate=` is {rates.describe(self.band.rate)}"
         if self.radio:
             to_check = f"the frequency, the gain, and {to_check}"
-        return f"no frame was found (heard: {self.signal.level.loudest.heard()}); check {to_check}"
+        elif self.recording and self.antennas > 1 and not self.recording.described:
+            to_check += ", and that two antennas' samples take turns in the recording"
+        return f"no frame was found (heard: {self.signal.heard()}); check {to_check}"
 
     def _watched(self, frames: list[Result]) -> list[Result]:
         self.signal.add(frames)
@@ -166,7 +178,7 @@ class Source:
             while not self._stopped and (part := self._next(parts)) is not None:
                 if not isinstance(part, Overflow):
                     samples = self._converter.convert(part)
-                    self.signal.level.add(part, samples)
+                    self.signal.add_samples(part, samples)
                     yield samples
                 elif part.samples is None:
                     yield part
@@ -183,7 +195,7 @@ class Source:
             return
         assert self.radio
         with open_radio(self.radio, sends=False) as opened, receiving(opened) as parts:
-            self._converter = rates.Downconverter(self.radio.rate, opened.radio_rate, opened.offset)
+            self._converter = rates.downconverter_for(self.antennas, self.radio.rate, opened.radio_rate, opened.offset)
             _log.info("Listening on %.9g MHz: %s. Ctrl-C stops", self.radio.frequency / 1e6, str(opened))
             yield parts
 
@@ -232,10 +244,24 @@ def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None
     return Recording(Path("in memory"), "cf32_le", pieces, samples=samples, channels=channels)
 
 
+def _of_antennas(recording: Recording, antennas: int | None, source: SourceLike) -> Recording:
+    """Its first channels, as of a radio. By default all of them."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else str(recording.data)
+    if antennas is None and recording.channels > MAX_ANTENNAS:
+        how = f"as in {name}:0,1" if isinstance(source, str | os.PathLike) else "or give `antennas=2` for the first two"
+        raise ValueError(
+            f"the recording {name} has {recording.channels} channels, "
+            f"and the receiver takes {MAX_ANTENNAS} at most: choose them, {how}"
+        )
+    if antennas is not None and antennas > recording.channels:
+        raise ValueError(f"the recording {name} has one channel, and `antennas={antennas}` needs {antennas}")
+    return recording.select(*range(antennas or recording.channels))
+
+
 def files_of(source: SourceLike, recording: Recording) -> list[Path]:
     """Every file that may be part of the recording."""
     named = split_channels(Path(source))[0] if isinstance(source, str | os.PathLike) else recording.data
-    return [named, recording.data, *sigmf_paths(named), Path(f"{named}.hdr")]
+    return [named, recording.data, *recording.members, *sigmf_paths(named), Path(f"{named}.hdr")]
 
 
 def parts_of(recording: Recording) -> Iterator[Part]:
