@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from gnuradio import nlscma
 
-from support import ROOT, all_codewords, gaussian, random_codebook, succeed, transmit
+from support import all_codewords, gaussian, random_codebook, succeed, transmit
 
 METHODS = ["sum-product", "max-log"]
 TREE = ((0, 1, 2), (2, 3), (3,), (1, 4))
@@ -162,21 +162,26 @@ def test_wrong_arguments_name_the_cause(arguments, cause):
 
 
 def test_narrow_vectors_give_the_same_llrs_and_only_the_first_start_compiles(tmp_path):
+    """The other process starts with an empty cache, so it is given only the work of the vector code."""
+    codebook, ldpc, rng = nlscma.load_codebook("huawei"), nlscma.NrLdpc(100, 200), np.random.default_rng(1)
+    _, y, h = transmit(rng, codebook, 37, 0.2)
+    bits = rng.integers(0, 2, (11, 100))
+    coded = ldpc.encode(bits) * 8.0 - 4 + rng.normal(0, 2, (11, 200))
+    plain = nlscma.plain_mpa(codebook, y, 0.2, h, iterations=2)
+    np.savez(tmp_path / "given.npz", y=y, h=h, plain=plain, bits=bits, coded=coded)
     code = """
-import numpy as np, support
+import numpy as np
 from gnuradio import nlscma
 from gnuradio.nlscma.simd.lanes import WIDTH
-codebook, rng = nlscma.load_codebook("huawei"), np.random.default_rng(1)
-_, y, h = support.transmit(rng, codebook, 37, 0.2)
-llr = nlscma.MpaDetector(codebook, 2).detect(y, 0.2, h)
-assert np.allclose(llr, nlscma.plain_mpa(codebook, y, 0.2, h, iterations=2), atol=0.02)
-code, bits = nlscma.NrLdpc(100, 200), rng.integers(0, 2, (11, 100))
-assert (code.decode(code.encode(bits) * 8.0 - 4 + rng.normal(0, 2, (11, 200))) == bits).all()
+given = np.load("given.npz")
+llr = nlscma.MpaDetector("huawei", 2).detect(given["y"], 0.2, given["h"])
+assert np.allclose(llr, given["plain"], atol=0.02)
+assert (nlscma.NrLdpc(100, 200).decode(given["coded"]) == given["bits"]).all()
 print(WIDTH)
 """
     options = {
         "env": os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)},
-        "cwd": ROOT / "tests",
+        "cwd": tmp_path,
     }
     first, second = (succeed(sys.executable, "-c", code, **options) for _ in range(2))
     assert first.stdout == second.stdout == "4\n"

@@ -4,13 +4,14 @@ from dataclasses import replace
 import pytest
 
 from gnuradio.nlscma.cli import main, reproduce
-from gnuradio.nlscma.simulation import Link, paper
+from gnuradio.nlscma.simulation import Link, canvas, figures, paper
 
-pytest.importorskip("matplotlib")
+Figure = pytest.importorskip("matplotlib.figure").Figure
 
 
 def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(reproduce, "_QUICK", (20, 2, 30_000, 10_000))
+    monkeypatch.setattr(canvas, "_DPI", 40)
     coarse = {name: replace(figure, step_db=2, ber=0.02) for name, figure in paper.FIGURES.items()}
     monkeypatch.setattr(paper, "FIGURES", coarse)
     line = ["reproduce", "--quick", "--out", str(tmp_path)]
@@ -26,7 +27,8 @@ def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, mon
     tables = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
     assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 12
 
-    monkeypatch.setattr(Link, "run", None)
+    monkeypatch.setattr(Link, "count", None)
+    monkeypatch.setattr(figures, "save", lambda _, path: canvas.save(Figure(), path))  # they have been drawn once
     assert main(line) == 0
     assert {path.name: path.read_text() for path in tmp_path.glob("*.csv")} == tables
 

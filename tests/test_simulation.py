@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import resource
 import signal
-import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -15,9 +15,10 @@ from scipy import special, stats
 from gnuradio import nlscma
 from gnuradio.nlscma.cli.options import hertz
 from gnuradio.nlscma.simulation.baselines import orthogonal_links, shannon_limit_db
+from gnuradio.nlscma.simulation.checkpoint import Checkpoint
 from gnuradio.nlscma.simulation.tally import Tally
 
-from support import NLSCMA, run, transmit, wait_for
+from support import NLSCMA, run, transmit
 
 QPSK = nlscma.Codebook(nlscma.FactorGraph(((0,),)), [np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])])
 
@@ -57,41 +58,62 @@ def test_the_numbers_do_not_depend_on_the_executor():
         assert records(workers=1) == records(workers=5) == records(executor=pool, workers=2)
 
 
-SWEEP = ["ber", "--codebook", "gam", "--ebn0", "4", "12", "--min-errors", "1e9", "--max-bits", "8e7", "--json"]
+SWEEP = ["ber", "--codebook", "gam", "--ebn0", "4", "12", "--min-errors", "1e9", "--max-bits", "1e7", "--json"]
+# Runs a command, which gets a signal part of the way through its second point. By its clock, a batch takes 0.4 s.
+SIGNALLED = """
+import itertools, os, sys, types
+from gnuradio.nlscma.cli import main
+from gnuradio.nlscma.simulation import checkpoint
+checkpoint.time = types.SimpleNamespace(monotonic=itertools.count(step=0.4).__next__)
+how, keys = int(sys.argv.pop(1)), set()
+
+def put_and_signal(self, key, state, put=checkpoint.Checkpoint.put):
+    put(self, key, state)
+    keys.add(key)
+    if (len(keys), state.batches) == (2, 5):
+        os.kill(os.getpid(), how)
+
+checkpoint.Checkpoint.put = put_and_signal
+sys.exit(main())
+"""
 
 
 @pytest.fixture(scope="module")
 def uninterrupted():
-    points = nlscma.sweep([nlscma.Link("gam")], [4, 12], min_errors=10**9, max_bits=8 * 10**7)
+    points = nlscma.sweep([nlscma.Link("gam")], [4, 12], min_errors=10**9, max_bits=10**7)
     return [point.record() for point in points]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, tmp_path, monkeypatch, uninterrupted, how):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    with subprocess.Popen([*NLSCMA, *SWEEP, "--workers", "1"], stderr=subprocess.PIPE, text=True) as first:
-        wait_for(lambda: list(tmp_path.glob("nlscma/sweeps/[!.]*.json")), first)
-        first.send_signal(how)
-        assert "Traceback" not in first.communicate()[1]
+    first = run(sys.executable, "-c", SIGNALLED, int(how), *SWEEP, "--workers", 1)
     assert first.returncode == (130 if how == signal.SIGINT else -9)
+    (saved,) = tmp_path.glob("nlscma/sweeps/[!.]*.json")
+    whole, part = (point["batches"] for point in json.loads(saved.read_text())["points"].values())
+    assert 0 < part <= 5 < whole
     second = command(*SWEEP)
     assert "resuming" in second.stderr
     assert json.loads(second.stdout) == uninterrupted
     assert not list(tmp_path.glob("nlscma/sweeps/[!.]*.json"))
 
 
-def test_dask_gives_the_same_numbers_with_a_worker_killed(tmp_path, uninterrupted):
+def test_dask_gives_the_same_numbers_with_a_worker_killed(command, tmp_path, monkeypatch, uninterrupted):
     distributed = pytest.importorskip("distributed")
+    victims = []
+
+    def put_and_kill(self, key, state, put=Checkpoint.put):
+        put(self, key, state)
+        if state.batches == 5 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(Checkpoint, "put", put_and_kill)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, local_directory=str(tmp_path), **options) as cluster:
-        line = [*NLSCMA, *SWEEP, "--scheduler", cluster.scheduler_address, "--checkpoint", tmp_path / "state"]
-        with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-            wait_for((tmp_path / "state").exists, process)
-            assert process.poll() is None
-            os.kill(cluster.workers[0].pid, signal.SIGKILL)
-            output, errors = process.communicate(timeout=200)
-    assert process.returncode == 0, errors
-    assert json.loads(output) == uninterrupted
+        victims.append(cluster.workers[0].pid)
+        result = command(*SWEEP, "--scheduler", cluster.scheduler_address, "--checkpoint", "state")
+    assert not victims
+    assert json.loads(result.stdout) == uninterrupted
 
 
 def test_a_foreign_file_is_no_checkpoint(command, tmp_path):
