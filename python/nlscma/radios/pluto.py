@@ -13,6 +13,7 @@ _BUFFER = 2**16  # samples a transfer; with only a few thousand, the gaps betwee
 _FILTER_HEADROOM = 1.25  # of the radio's rate over the modem's, to keep the signal off the edges of its FIR filter
 _MOST_SENT_GAIN = 89  # dB, at which the transmitter's attenuator is off
 _MOST_HEARD_GAIN = 73
+_SOURCES: list[Any] = []  # kept until the driver's process ends: a source's destructor waits for ever unless it has run
 
 
 def advice(_radio: Radio) -> str:
@@ -23,7 +24,8 @@ def make(iio: Any, radio: Radio, sends: bool) -> Any:
     uri, i_and_q = _uri(iio, radio), [True, True]
     if sends:
         return iio.fmcomms2_sink_fc32(uri, i_and_q, _BUFFER, False)
-    return iio.fmcomms2_source_fc32(uri, i_and_q, _BUFFER)
+    _SOURCES.append(iio.fmcomms2_source_fc32(uri, i_and_q, _BUFFER))
+    return _SOURCES[-1]
 
 
 def tune(iio: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
