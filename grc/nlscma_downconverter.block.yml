@@ -44,4 +44,6 @@ documentation: |-
   less this. If the radio's rate is 2.5 times the modem's or more, 0.625 times the modem's rate puts the
   radio's DC outside the signal. It need not be the transmitter's offset.
 
+  For two antennas, give each a Downconverter with the same settings. Their outputs stay aligned.
+
 file_format: 1

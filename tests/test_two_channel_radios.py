@@ -14,8 +14,10 @@ import numpy as np
 import pytest
 from stand_in import StandIn
 
-from flowgraphs import environment, isolated
-from support import HAS_GNU_RADIO, ROOT, gaussian, missing, succeed
+from gnuradio import nlscma
+
+from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
+from support import HAS_GNU_RADIO, NLSCMA, ROOT, gaussian, missing, succeed, wait_for
 
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
@@ -91,6 +93,21 @@ def radiate(path, samples):
     np.round(127 * np.ascontiguousarray(samples.T, np.complex64).view(np.float32)).astype(np.int8).tofile(path)
 
 
+def heard_in_turn(tmp_path, rng):
+    """Six files, and their four frames as samples [2, n]. One antenna misses the end, and the other the start."""
+    files = {f"file{user}": rng.bytes(3000) for user in range(6)}
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    nlscma.send_files([tmp_path / name for name in files], tmp_path / "sent", repeat=1)
+    x = nlscma.open_recording(tmp_path / "sent").read()
+    progress = np.linspace(0, 1, len(x))
+    return files, np.pad([x * (progress < 0.7), 1j * x * (progress > 0.2)], [(0, 0), (5000, 50_000)])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
 def both(**settings):
     return settings | {f"{name}1": value for name, value in settings.items()}
 
@@ -135,7 +152,7 @@ def test_two_channels_stay_aligned_through_an_overflow_and_a_b210_keeps_its_cloc
     bench["env"] |= {"NLSCMA_TEST_OVERFLOW": "10200", "NLSCMA_TEST_LOST": "777"}
     lime, b210 = listen(isolated(), [({"name": "lime"}, 30_000), ({"name": B210}, 30_000)], **bench)
     assert (lime[0], b210[0]) == ([[10200, None]], [[10200, 777]])
-    # The clock that UHD would choose as the stream starts is 8 MHz, with the oscillator already 5 MHz from the signal.
+    # Until the stream starts UHD's own clock is 32 MHz, which would invite an oscillator 5 MHz from the signal.
     assert b210[1].items() >= (both(RF=2450e6, BB=0) | {"clock": 8e6, "wait": 0.1}).items()
 
     kept = np.delete(sent, np.s_[10200 : 10200 + 777], axis=1)[:, :30_000]
@@ -166,3 +183,46 @@ def test_one_n210_and_two_with_no_mimo_cable_are_refused(n210s, tmp_path):
     (no_cable, _), (alone, _) = listen(n210s[0].plugged_in(mimo_cable=False), cases, cwd=tmp_path)
     assert "join them by a MIMO cable" in no_cable
     assert "this USRP N210r4 has one receive channel" in alone
+
+
+def test_a_downconverter_for_each_antenna_keeps_them_aligned(rng):
+    from gnuradio import blocks, gr
+
+    sent, flowgraph, sinks = gaussian(rng, 20_000), gr.top_block(), [blocks.vector_sink_c() for _ in range(2)]
+    for sink, most_items in zip(sinks, (301, 4096), strict=True):
+        source = blocks.vector_source_c(sent)
+        source.set_max_noutput_items(most_items)
+        flowgraph.connect(source, nlscma.downconverter(8e6, 12.5e6), sink)
+    flowgraph.run()
+    assert len(sinks[0].data()) == 12_800
+    np.testing.assert_allclose(sinks[0].data(), sinks[1].data(), atol=2e-3)
+
+
+def test_rx_combines_two_n210s_and_records_both(n210s, tmp_path, rng):
+    files, samples = heard_in_turn(tmp_path, rng)
+    for radio, row in zip(n210s, samples, strict=True):
+        row.tofile(radio.air)
+    line = "rx", "--radio", n210s[0].name, "--freq", "2.45G", "--rate", "1M", "--antennas", 2, "--gain", 20
+    plugged_in = n210s[0].plugged_in(second={"lose": [(PACKET, 1)]})
+    result = succeed(*plugged_in, *NLSCMA, *line, "--out", "got", "--record", "heard", "--seconds", 60, cwd=tmp_path)
+    assert contents(tmp_path / "got") == files
+    assert "2 antennas" in result.stderr and re.search(r"levels -\d+ and -\d+ dBFS", result.stdout)
+
+    recording = nlscma.open_recording(tmp_path / "heard")
+    assert (recording.channels, recording.gaps) == (2, [(PACKET, PACKET)])
+    nlscma.receive_files(recording, tmp_path / "again")
+    assert contents(tmp_path / "again") == files
+    for antenna in (0, 1):
+        assert sum(len(frame.packets) for frame in nlscma.receive(tmp_path / f"heard:{antenna}")) < 4 * 6
+
+
+def test_the_b210_flowgraph_combines_both_antennas(bench, tmp_path, rng):
+    files, samples = heard_in_turn(tmp_path, rng)
+    radiate(tmp_path / "air", samples)
+    compile_examples(tmp_path, [EXAMPLES["b210_rx"]])
+    line = [*isolated(), sys.executable, tmp_path / "b210_rx.py", "--freq", "2.45G", "--out", "got"]
+    with running([*line, "--device", B210.partition(":")[2]], tmp_path / "log", **bench) as receiver:
+        wait_for(lambda: (tmp_path / "log").read_text().count("verified") == 6, receiver)
+    assert contents(tmp_path / "got") == files
+    settings = {name: float(value) for name, value in re.findall(r"radio: (\w+) (\S+)", (tmp_path / "log").read_text())}
+    assert settings.items() >= (both(rate=2e6, RF=2448.75e6, gain=30) | {"clock": 16e6, "wait": 0.1}).items()

@@ -25,6 +25,7 @@ _FIRMWARE_VERSION, _FPGA_VERSION = 12, 11
 _NO_GPSDO = {3: 0x1234ABCD}  # a register of the firmware
 _FULL_SCALE = 32767
 _RX_BACKLOG = 100_000  # bytes unread in the driver's socket, which Linux lets hold 200 kB at least
+_MOST_LATE_SECONDS = 60  # a real radio never starts once the time has passed; this one forgives a busy computer
 _RX_BATCH = 24  # packets
 _HELD_SAMPLES = 2**18  # a burst up to this long reaches the air whole, so that a receiver never overtakes it
 
@@ -194,7 +195,9 @@ class Radio:
             self._first_tick = self._ticks()
             if not bits(words[registers.RX_COMMAND], 31, 1):  # not "now"
                 self._first_tick = words[registers.RX_TIME_HIGH] << 32 | words[registers.RX_COMMAND_LATCH]
-            self._rx_due = time.monotonic() + (self._first_tick - self._ticks()) / CLOCK
+            wait = (self._first_tick - self._ticks()) / CLOCK
+            self._is_receiving = wait > -_MOST_LATE_SECONDS
+            self._rx_due = time.monotonic() + wait
             self._bench.rewind()
             self._bench.note("rx", self._registers.settings("rx"))
 
