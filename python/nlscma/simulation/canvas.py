@@ -3,6 +3,7 @@
 import io
 import os
 import textwrap
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -142,7 +143,23 @@ def finish(figure: Any, entries: Sequence[Entry], page: Page, title: str = "") -
         heading = figure.text(right / 2, 0.99, text, ha="center", va="top", fontsize=page.font_points)
         top = 0.98 - heading.get_window_extent(figure.canvas.get_renderer()).height / figure.bbox.height
     figure.tight_layout(pad=0.4, rect=(0, bottom, right, top))
+    if _legend_hides_a_curve(figure.axes[0]):
+        warnings.warn("the legend hides part of a curve; give another `legend=`, or wider limits", stacklevel=2)
     return figure
+
+
+def _legend_hides_a_curve(panel: Any) -> bool:
+    """A legend within the panel is opaque, as EPS has no transparency."""
+    if panel.get_legend() is None:
+        return False
+    box = panel.get_legend().get_window_extent(panel.figure.canvas.get_renderer())
+    for line in panel.lines:
+        path = line.get_transform().transform_path(line.get_path())
+        if box.count_contains(path.vertices):
+            return True
+        if line.get_linestyle() != "None" and path.intersects_bbox(box, filled=False):
+            return True
+    return False
 
 
 def _add_legend(figure: Any, entries: Sequence[Entry], page: Page) -> tuple[float, float]:

@@ -145,6 +145,9 @@ def _draw_curve(panel: Any, curve: Curve, quantity: str, style: dict[str, Any]) 
 
 
 def _level_name(drawn: Sequence[Curve]) -> str:
+    columns_of_two_antennas = ("own_ebn0_db", "antenna")
+    if any(curve.records[0].get(column) is not None for curve in drawn for column in columns_of_two_antennas):
+        return "Eb/N0 at each antenna, or at the stronger (dB)"
     return "Eb/N0 at gain 0 (dB)" if all(curve.is_cell for curve in drawn) else "Eb/N0 (dB)"
 
 
