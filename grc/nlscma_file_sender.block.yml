@@ -19,6 +19,13 @@ parameters:
   label: 'Repeats (0: endless)'
   dtype: int
   default: '0'
+- id: keep_busy
+  label: Keep Every User Busy
+  dtype: bool
+  default: 'False'
+  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 
 inputs:
 - domain: message
@@ -33,6 +40,7 @@ outputs:
 asserts:
 - ${ 1 <= users <= 10 }
 - ${ repeat >= 0 }
+- ${ not (keep_busy and repeat) }
 
 templates:
   imports: from gnuradio import nlscma
@@ -41,6 +49,7 @@ templates:
         files=${files},
         users=${users},
         repeat=${repeat},
+        keep_busy=${keep_busy},
     )
 
 documentation: |-
@@ -49,5 +58,9 @@ documentation: |-
 
   Folder or Files: a quoted folder or file, or a list of quoted paths, one for each user. If it is
   empty, sample pictures and texts are sent. `nlscma rx` receives these packets too.
+
+  A user whose file is short is idle until the longest has gone, and an idle user cannot show loss.
+  With Keep Every User Busy, each file starts again as soon as it has gone, and users who have no
+  file send the others' files. Repeats must then be 0.
 
 file_format: 1

@@ -34,19 +34,16 @@ def colours(widget):
     return len({pixel.hue() // 30 for pixel in pixels if pixel.saturation() > 150 and pixel.value() > 100})
 
 
-def points(probe):
-    """How many distinct points pass a probe."""
-    probe.reset()
-    while len(probe.data()) < 5000:
-        time.sleep(0.05)
-    return len(np.unique(np.round(probe.data(), 2)))
+def points():
+    """How many distinct points lab 1's linear and nonlinear viewers show."""
+    counts = []
+    for viewer in (tb.linear_points, tb.nonlinear_points):
+        shown = np.concatenate(viewer.reading())
+        has_earlier_twin = np.tril(np.abs(shown[:, None] - shown) < 1e-3, -1).any(axis=1)
+        counts.append(int((~has_earlier_twin).sum()))
+    return tuple(counts)
 
 
-if name == "lab1_overloading":
-    from gnuradio import blocks
-
-    tb.probe = blocks.vector_sink_c()
-    tb.connect(tb.nonlinear_resource, tb.probe)
 module.snippets_main_after_init(tb)
 tb.start()
 tb.show()

@@ -76,7 +76,10 @@ class file_viewer(Block):
                 elif not _draw_picture(painter, panel, data):
                     _draw_text(painter, panel, data[: (last + 1) * CHUNK])
                 is_whole = len(current.chunks) * CHUNK >= current.label.size
-                if not is_whole and (silence := time.monotonic() - current.heard) > _STALE_SECONDS:
+                silence = time.monotonic() - current.heard
+                if silence > _STALE_SECONDS and is_whole:
+                    title = f"{current.label.name[:20]}, arrived {silence:.0f} s ago"
+                elif silence > _STALE_SECONDS:
                     title = f"nothing for {silence:.0f} s"
                     painter.fillRect(panel, QtGui.QColor(238, 238, 238, 200))
             label(painter, panel.center().x(), panel.top() - 11, f"user {user}: {title}", width=wide)
