@@ -12,7 +12,7 @@ parameters:
   dtype: int
   default: '6'
 - id: bits
-  label: 'Bits a User (0: endless)'
+  label: 'Bits per User (0: endless)'
   dtype: int
   default: '0'
 - id: seed

@@ -60,7 +60,9 @@ def assert_examples_are_whole(nlscma, tmp_path, user):
         succeed(*command, "examples", name, **user)
         return {path.relative_to(tmp_path / name) for path in (tmp_path / name).rglob("*")}
 
-    assert copied([nlscma], "installed") == copied(NLSCMA, "checkout")
+    installed = copied([nlscma], "installed")
+    assert installed == copied(NLSCMA, "checkout")
+    assert {".grc", ".md", ".png", ".ipynb"} <= {path.suffix for path in installed}
 
 
 @pytest.fixture(scope="module")

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("output")
     group.add_argument("--plot", type=Path, metavar="F", help="a .png, .svg or .pdf file")
-    group.add_argument("--csv", type=Path, metavar="F")
+    group.add_argument("--csv", type=Path, metavar="F", help="save the points as a table")
     group.add_argument("--json", action="store_true", help="print a list of points, not a table")
     group.add_argument("--per-user", action="store_true", help="also give each user's error rates")
     group.add_argument("--bound", action="store_true", help="draw the union bound (uncoded downlink)")
