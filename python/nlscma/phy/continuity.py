@@ -48,6 +48,7 @@ _STAYED = 0.5  # of the band's power
 _GONE = 0.2  # of the pilots' power. Fitted to other cells, the gains seem to find up to a tenth.
 _LOUD = 3.0  # times the noise. Under that, the fit may lose pilots that are only faded.
 _SPANS = (3 * COMB, COMB, 4)  # rows after a break: many for a weak signal, and few for a fast channel
+_LAST_ROWS = 2  # by which a frame ends well. Without pilots, 2 rows look _LOUD once in 10^8.
 _SIGMAS = 4.5  # by which the pilots must have fallen
 
 
@@ -73,7 +74,7 @@ class _Rows(NamedTuple):
 
 
 _FINDINGS = np.dtype(
-    [("noise", float), ("has_alarm", bool), ("vanish_row", np.int64), ("ends_badly", bool)], align=True
+    [("noise", float), ("snr", float), ("has_alarm", bool), ("vanish_row", np.int64), ("ends_badly", bool)], align=True
 )
 
 
@@ -96,41 +97,44 @@ def examine(
 ) -> list[Continuity]:
     """Judge frames of air format 2, as far as the `lengths` of their captures go.
 
-    `spectra` and the fitted `gains` are [frames, symbols, SIZE], and `noise` is [frames]. The pilots' raw gains
-    `raw` [frames, rows, ROW] lie at `symbols` [rows] and `columns` [rows, ROW].
+    `spectra` and the fitted `gains` are [branches, symbols, SIZE], and `noise` is [branches]. The pilots' raw gains
+    `raw` [branches, rows, ROW] lie at `symbols` [rows] and `columns` [rows, ROW].
+
+    Samples that are lost are lost to both of two antennas, so the stronger one speaks for the frame. But if either has
+    its pilots at the end, those that vanished were only blocked.
     """
     chosen = _chosen_rows(len(symbols) - KNOWN_ROWS)
     # The last window ends half a prefix before the frame does.
     received = (np.array(lengths) - MARGIN - frame_length(0) + PREFIX + 2) // SYMBOL
-    counts = _LEADING_ROWS + received.clip(0, len(chosen) - _LEADING_ROWS)
-    statistics, findings = np.empty((len(lengths), 3, len(chosen)), np.float32), np.empty(len(lengths), _FINDINGS)
+    antennas = len(raw) // len(lengths)
+    counts = _LEADING_ROWS + received.clip(0, len(chosen) - _LEADING_ROWS).repeat(antennas)
+    statistics, findings = np.empty((len(raw), 3, len(chosen)), np.float32), np.empty(len(raw), _FINDINGS)
     _scan(raw, gains, noise, symbols, columns, chosen, counts, statistics, findings)
 
     verdicts = []
-    for frame, (level, has_alarm, vanish_row, ends_badly) in enumerate(findings.tolist()):
+    strongest = findings["snr"].reshape(-1, antennas).argmax(axis=1) + np.arange(0, len(raw), antennas)
+    for branch, found in zip(strongest.tolist(), findings[strongest].tolist(), strict=True):
+        level, _, has_alarm, vanish_row, ends_badly = found
         verdict = ENDS_BADLY if ends_badly else WHOLE
         if has_alarm or vanish_row:
-            rows = chosen[: counts[frame]]
-            found = _Rows(symbols[rows].astype(int), *statistics[frame, :, : len(rows)])
-            band = np.mean(np.abs(spectra[frame][:, COLUMNS]) ** 2, axis=1)[found.symbol]
-            for span in _SPANS if vanish_row else ():
-                if why := _why_pilots_vanish(found, band, level, vanish_row, span):
+            rows, first = chosen[: counts[branch]], branch - branch % antennas
+            of_rows = _Rows(symbols[rows].astype(int), *statistics[branch, :, : len(rows)])
+            band = np.mean(np.abs(spectra[branch][:, COLUMNS]) ** 2, axis=1)[of_rows.symbol]
+            was_blocked = antennas > 1 and _ends_well(statistics[first : first + antennas, :, : len(rows)])
+            for span in _SPANS if vanish_row and not was_blocked else ():
+                if why := _why_pilots_vanish(of_rows, band, level, vanish_row, span):
                     verdict = Continuity(why, are_sure=False)
-            if slip := _small_slip(found, band, raw[frame, rows], columns[rows].astype(int) - CENTRE, level):
+            if slip := _small_slip(of_rows, band, raw[branch, rows], columns[rows].astype(int) - CENTRE, level):
                 # The next frame's timing can check a slip that is longer than the prefix, and no shorter one.
                 verdict = Continuity(TIMING_JUMP, are_sure=abs(slip) <= PREFIX, slip=slip)
         verdicts.append(verdict)
     return verdicts
 
 
-def of_two_antennas(verdicts: list[Continuity], snr: np.ndarray) -> Continuity:
-    """One verdict from those of two antennas, with their snr[2]. Samples that are lost are lost to both."""
-    stronger = int(snr.argmax())
-    verdict, other = verdicts[stronger], verdicts[1 - stronger]
-    if verdict.slip or snr[1 - stronger] < _LOUD:
-        return verdict
-    # Pilots that vanish on one antenna only were blocked there.
-    return other if verdict != WHOLE and not other.interruption else verdict
+def _ends_well(statistics: np.ndarray) -> bool:
+    """Whether the pilots stand clear of the noise in the last rows of any of statistics[antennas, 3, rows]."""
+    power, error, _ = statistics[:, :, -_LAST_ROWS:].mean(axis=2).T
+    return bool((power > _LOUD * error).any())
 
 
 def _why_pilots_vanish(rows: _Rows, band: np.ndarray, noise: float, first: int, span: int) -> str | None:
@@ -205,7 +209,7 @@ def _scan(
         _fit_rows(raw[frame], gains[frame], symbols, columns, rows[:count], power, error, innovation, lagged)
         # If most of the frame is broken, the typical noise is that of the broken part.
         noise = min(typical_noise[frame], _NOISE_MARGIN * _mean(error, 0, _LEADING_ROWS))
-        found.noise = noise
+        found.noise, found.snr = noise, _mean(power, 0, count) / (noise + 1e-30)
         found.has_alarm = _raise_alarms(power, innovation, lagged, noise, alarm)
         found.vanish_row, shortfall = _find_vanishing(power, error, noise)
         last_error = max(innovation[count - 1] / _ONE_ROW_MARGIN, _mean(innovation, count - _ALARM_ROWS, count))

@@ -7,7 +7,7 @@
     5. The points, in units of their noise, `equaliser.py`.
 
 With two antennas, the arrays of these steps have a "branch" for each: antenna 0 of a frame, and then antenna 1. They
-share step 2, and step 5 combines them. Where their noise is correlated, `rejection.py` first turns them into two beams.
+share step 2, `diversity.py` takes step 3, and step 5 combines them.
 
 No step keeps any state, so any thread may run them, and a frame's result does not depend on the others in its call.
 """
@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import carriers, continuity, drift, header, pilots, rejection
+from . import carriers, continuity, diversity, drift, header, pilots
 from .carriers import LOCK, MARGIN, lateness
 from .continuity import WHOLE
 from .equaliser import equalise
-from .estimation import Channel, estimate
+from .estimation import estimate
 from .layout import KNOWN, frame_length
 from .pilots import PilotGrid
 from .quality import Powers, Quality, joint_qualities, qualities
@@ -77,41 +77,20 @@ def _demodulate_together(
     drift.undo(spectra, offsets, grid.times, moved, drift.SLOPES)
 
     raw, weights = pilots.observe(spectra, grid, sent)
-    channel = estimate(version, raw, weights, grid)
-    before_beams = _reject_interference(version, grid, sent, spectra, raw, channel) if antennas > 1 else {}
+    if antennas == 1:
+        channel = estimate(version, raw, weights, grid)
+    else:
+        channel, before_beams = diversity.estimate_both(version, spectra, raw, weights, sent, grid)
 
-    verdicts = [WHOLE] * len(spectra)
+    verdicts = [WHOLE] * len(captures)
     if version > 1:  # the pilots of format 1 never move, and so cannot tell a slip from an echo
-        lengths = [capture.samples.shape[-1] for capture in captures for _ in range(antennas)]
+        lengths = [capture.samples.shape[-1] for capture in captures]
         verdicts = continuity.examine(lengths, spectra, raw, channel.gains, channel.noise, grid.symbols, grid.columns)
 
     branches = Powers(equalise(version, spectra, channel, amplitude, y, h), channel.noise)
     if antennas == 1:
         return qualities(locks, offsets, branches, verdicts)
     return joint_qualities(locks, offsets, branches, before_beams, verdicts)
-
-
-def _reject_interference(
-    version: int, grid: PilotGrid, sent: np.ndarray, spectra: np.ndarray, raw: np.ndarray, channel: Channel
-) -> dict[int, Powers]:
-    """Put two beams in the place of a frame's two antennas, wherever they carry more.
-
-    Returns the antennas' own powers, for those frames. Updated: `spectra`, `raw` and `channel`.
-    """
-    errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
-    replaced = {}
-    for frame in np.flatnonzero(is_correlated).tolist():
-        both = slice(2 * frame, 2 * frame + 2)
-        of_antennas = Channel(*(part[both] for part in channel))
-        beams = rejection.to_beams(spectra[both], errors[frame], grid)
-        beams_raw, weights = pilots.observe(beams, grid, sent[frame : frame + 1])
-        of_beams = estimate(version, beams_raw, weights, grid)
-        if rejection.capacity(of_beams) > rejection.capacity(of_antennas):
-            replaced[frame] = Powers.of(of_antennas)
-            spectra[both], raw[both] = beams, beams_raw
-            for part, new in zip(channel, of_beams, strict=True):
-                part[both] = new
-    return replaced
 
 
 def _side_by_side(captures: Sequence[Capture], size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -28,9 +28,9 @@ HEADER_END = frame_length(0) + MARGIN  # after a sync word, the samples that rea
 _LENGTH = MARGIN + HEADER_END  # with those before it
 
 _LOADING = 1e-3  # of each antenna's power, added to N, so that two equal inputs do not divide by 0
-# An antenna that is silent in the sync word may come back in mid-frame. So it is scaled up by no more than so many
-# times the other's scale, 40 dB, which `carriers.py` does not clip.
-_MAX_SCALE_RATIO = 100.0
+# An antenna whose amplitude is under this share of the other's, -100 dB, gives only zeros. It may come back in
+# mid-frame, so it gets the other's scale, and not one that would then clip.
+_SILENT = 1e-5
 
 
 class Preamble(NamedTuple):
@@ -97,8 +97,8 @@ def _best_beams(x: np.ndarray, syncs: np.ndarray, frequencies: np.ndarray) -> tu
         s00, s11, s01 = s00 / energy0, s11 / energy1, s01 / both
         w0, w1 = _principal_vector(s00, s11, s01, 1 + _LOADING - s00, 1 + _LOADING - s11, all01 / both - s01)
         scale0, scale1 = min(np.sqrt(SYNC / energy0), MAX_SCALE), min(np.sqrt(SYNC / energy1), MAX_SCALE)
-        scales[word, 0] = min(scale0, _MAX_SCALE_RATIO * scale1)
-        scales[word, 1] = min(scale1, _MAX_SCALE_RATIO * scale0)
+        scales[word, 0] = scale0 if scale0 * _SILENT < scale1 else scale1
+        scales[word, 1] = scale1 if scale1 * _SILENT < scale0 else scale0
         beams[word, 0], beams[word, 1] = w0 * scale0, w1 * scale1
     return beams, scales
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import continuity
 from .carriers import COLUMNS
-from .continuity import Continuity
+from .continuity import WHOLE, Continuity
 from .estimation import Channel
 from .layout import CARRIERS, KNOWN, SIZE
 
@@ -75,12 +74,11 @@ def joint_qualities(
     antennas = Powers(branches.carriers.copy(), branches.noise.copy())
     for frame, powers in before_beams.items():
         antennas.carriers[2 * frame : 2 * frame + 2], antennas.noise[2 * frame : 2 * frame + 2] = powers
-    alone = qualities(locks, offsets, antennas, verdicts)
+    alone = qualities(locks, offsets, antennas, [WHOLE] * len(locks))
 
-    by_carrier = (branches.carriers / branches.noise[:, None]).reshape(-1, 2, len(CARRIERS))
-    by_branch = by_carrier.mean(axis=2)
-    snr = by_branch.sum(axis=1)
-    gains = np.sqrt(by_carrier.sum(axis=1) / snr[:, None])
+    by_carrier = (branches.carriers / branches.noise[:, None]).reshape(-1, 2, len(CARRIERS)).sum(axis=1)
+    snr = by_carrier.mean(axis=1)
+    gains = np.sqrt(by_carrier / snr[:, None])
     joint = []
     for frame, snr_db in enumerate((10 * np.log10(_USED_SHARE * snr)).tolist()):
         both = slice(2 * frame, 2 * frame + 2)
@@ -89,7 +87,7 @@ def joint_qualities(
                 snr_db=snr_db,
                 level_dbfs=max(one.level_dbfs for one in alone[both]),
                 gains=gains[frame],
-                continuity=continuity.of_two_antennas(verdicts[both], by_branch[frame]),
+                continuity=verdicts[frame],
                 antennas=tuple(AntennaQuality(one.snr_db, one.level_dbfs, one.gains) for one in alone[both]),
             )
         )

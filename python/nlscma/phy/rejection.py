@@ -24,7 +24,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..simd.pairs import single, squared
-from .carriers import COLUMNS, SPAN
+from .carriers import SPAN
 from .estimation import Channel
 from .layout import COMB, KNOWN
 from .pilots import ROW, PilotGrid
@@ -70,14 +70,6 @@ def to_beams(spectra: np.ndarray, errors: np.ndarray, grid: PilotGrid) -> np.nda
     return beams
 
 
-def capacity(channel: Channel) -> np.ndarray:
-    """The mean log(1 + SINR) over some of each frame's payload, after combining, [frames]."""
-    cells = np.s_[:, KNOWN::3, COLUMNS]
-    gains = channel.gains[cells] * channel.common[:, KNOWN::3, None]
-    sinr = np.abs(gains) ** 2 / (channel.levels[cells] * channel.effective_noise[:, None, None])
-    return np.log1p(sinr[0::2] + sinr[1::2]).mean(axis=(1, 2))
-
-
 @kernel
 def _errors(
     raw: np.ndarray, gains: np.ndarray, common: np.ndarray, symbols: np.ndarray, columns: np.ndarray, errors: np.ndarray
@@ -108,9 +100,19 @@ def _blocks(symbols: np.ndarray) -> np.ndarray:
     return (symbols.astype(int) - KNOWN) // COMB + 1
 
 
+def _without_means(errors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Each pilot's error, less its carrier's mean.
+
+    Where an interferer is strong, the fit gives up on the signal and leaves it in the errors. The null would then
+    lean towards the signal. But the signal holds still, and the interferer does not.
+    """
+    sums = np.bincount(columns, errors.real) + 1j * np.bincount(columns, errors.imag)
+    return errors - sums[columns] / np.bincount(columns)[columns]
+
+
 def _stokes_by_block(errors: np.ndarray, grid: PilotGrid) -> np.ndarray:
     """The sums of the pilots' Stokes parameters, [3, blocks, SPAN], from errors[2, rows, ROW]."""
-    e0, e1 = errors.reshape(2, -1)
+    e0, e1 = (_without_means(one.ravel(), grid.columns.ravel()) for one in errors)
     cross = e1 * e0.conj()
     blocks = _blocks(grid.symbols)
     cells = (blocks[:, None] * SPAN + grid.columns).ravel()

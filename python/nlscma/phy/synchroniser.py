@@ -107,6 +107,8 @@ class Synchroniser:
 
         The samples of two antennas are [2, samples].
         """
+        if self.antennas == 1 and np.shape(samples)[:-1] == (MAX_ANTENNAS,):
+            raise ValueError("samples of shape [2, n] are those of two antennas, which need `antennas=2`")
         x = checks.array("samples", samples, np.complex64, (*self._antenna_axis, None))
         for start in range(0, x.shape[-1], BATCH_SAMPLES):
             batch = x[..., start : start + BATCH_SAMPLES]

@@ -1,0 +1,69 @@
+"""Estimating the channels of two antennas, with two second tries that one antenna has no use for.
+
+Each antenna is first estimated by itself, as `estimation.py` describes. Then:
+
+- An antenna that is blocked for most of a frame takes the pilots that it does hear for a burst of interference.
+  So one with many outliers is estimated again, with all pilots believed alike.
+- If the antennas' errors are correlated, they are turned into the two beams of `rejection.py`, and those are estimated.
+
+A second try is kept if it carries more: if the mean log(1 + SINR) of its cells is higher.
+"""
+
+import numpy as np
+
+from . import pilots, rejection
+from .carriers import COLUMNS
+from .estimation import Channel, estimate
+from .layout import KNOWN
+from .pilots import ROW, PilotGrid
+from .quality import Powers
+
+_MANY_OUTLIERS = 2 * ROW  # two symbols' worth. Rayleigh fading gives a long frame about one.
+_SYMBOL_STEP = 3  # the estimates are smooth in time, so every third symbol is enough to compare them by
+
+
+def estimate_both(
+    version: int, spectra: np.ndarray, raw: np.ndarray, weights: np.ndarray, sent: np.ndarray, grid: PilotGrid
+) -> tuple[Channel, dict[int, Powers]]:
+    """The branches' channels; and, for each frame whose branches became beams, its antennas' own powers.
+
+    The arguments are those of `pilots.observe`, and its results. Updated: `spectra` and `raw`, in those frames.
+    """
+    outliers = np.count_nonzero(weights.reshape(len(weights), -1) < 1, axis=1)
+    channel = estimate(version, raw, weights, grid)
+
+    for branch in np.flatnonzero(outliers >= _MANY_OUTLIERS).tolist():
+        one = slice(branch, branch + 1)
+        _keep_if_better(channel, one, estimate(version, raw[one], np.ones_like(weights[one]), grid))
+
+    before_beams = {}
+    errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
+    for frame in np.flatnonzero(is_correlated).tolist():
+        both = slice(2 * frame, 2 * frame + 2)
+        powers = Powers.of(_part(channel, both))
+        beams = rejection.to_beams(spectra[both], errors[frame], grid)
+        beams_raw, beams_weights = pilots.observe(beams, grid, sent[frame : frame + 1])
+        if _keep_if_better(channel, both, estimate(version, beams_raw, beams_weights, grid)):
+            spectra[both], raw[both], before_beams[frame] = beams, beams_raw, powers
+    return channel, before_beams
+
+
+def _part(channel: Channel, branches: slice) -> Channel:
+    return Channel(*(array[branches] for array in channel))
+
+
+def _keep_if_better(channel: Channel, branches: slice, second_try: Channel) -> bool:
+    """Returns whether it carries more. Updated, if so: those branches of the `channel`."""
+    is_better = _capacity(second_try) > _capacity(_part(channel, branches))
+    if is_better:
+        for array, new in zip(channel, second_try, strict=True):
+            array[branches] = new
+    return is_better
+
+
+def _capacity(channel: Channel) -> float:
+    """The mean log(1 + SINR) over the payload, with all the branches combined."""
+    symbols = slice(KNOWN, None, _SYMBOL_STEP)
+    gains = channel.gains[:, symbols, COLUMNS] * channel.common[:, symbols, None]
+    noise = channel.levels[:, symbols, COLUMNS] * channel.effective_noise[:, None, None]
+    return float(np.log1p(np.sum(np.abs(gains) ** 2 / noise, axis=0)).mean())
