@@ -104,6 +104,13 @@ def test_rx_reads_two_channels_from_a_pipe_records_them_and_tells_of_each_antenn
     assert first - second == pytest.approx(6, abs=1)
 
 
+def test_a_frame_that_the_recording_s_end_cuts_short_does_not_give_the_summary_its_snr(command, in_turn):
+    record("cut", in_turn[1][:, : -len(SILENCE) - 2500])
+    said = command("rx", "--recording", "cut", "--out", "got", error="not files").stdout
+    assert "18 packets, 6 lost" in said
+    assert float(re.search(r"SNR (\S+) dB", said)[1]) == pytest.approx(34, abs=1)  # -12 dBFS over -46
+
+
 def test_the_status_names_the_antenna_that_clips_or_hears_nothing(rng):
     noise = 0.01 * gaussian(rng, 20_000)
     clipped = (100 * noise).view(np.float32).clip(-1, 1).view(np.complex64)
