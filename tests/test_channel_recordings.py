@@ -70,11 +70,12 @@ def collection(folder, *streams):
     return folder / "both.sigmf-collection"
 
 
-def test_we_read_the_library_s_collection(tmp_path, sigmf):
+def test_we_read_the_library_s_collection(tmp_path, sigmf, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for antenna, row in enumerate(TWO):
         with write_recording(tmp_path / f"rx.{antenna}.sigmf-meta", 2e6, 915e6) as writer:
             writer.write(row)
-    theirs = sigmf.SigMFCollection(["rx.0.sigmf-meta", "rx.1.sigmf-meta"], base_path=tmp_path)
+    theirs = sigmf.SigMFCollection(["rx.0.sigmf-meta", "rx.1.sigmf-meta"])
     theirs.tofile(str(tmp_path / "both"))
     ours = open_recording(tmp_path / "both.sigmf-collection")
     assert (ours.channels, ours.samples, ours.rate, ours.frequency) == (2, 3000, 2e6, 915e6)
