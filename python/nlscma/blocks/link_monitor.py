@@ -20,6 +20,7 @@ _MAX_POINTS = 2048
 class link_monitor(Block):
     """Shows a receiver's `stats` and `points` messages: lock, SNR, level, offsets, gains, points and loss.
 
+    Of two antennas it shows each one's SNR, level and gains, beside those after combining.
     After `timeout` seconds without `stats` it says "no signal", and clears the rest. `widget` is its Qt widget.
     """
 

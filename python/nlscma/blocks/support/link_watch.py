@@ -10,6 +10,7 @@ import numpy as np
 LOSS_SECONDS = 5.0
 _MEAN_SECONDS = 1.0
 _MEANS = ("snr_db", "level_dbfs", "frequency_offset", "clock_ppm")
+_ANTENNA_MEANS = ("antenna_snr_db", "antenna_level_dbfs")  # with a value for each antenna
 
 
 class LinkWatch:
@@ -40,6 +41,11 @@ class LinkWatch:
         recent = [fields for time, fields in self._heard if time > last - _MEAN_SECONDS]
         for key in set(_MEANS) & set(latest):
             reading[key] = float(np.mean([fields[key] for fields in recent if key in fields]))
+        for key in set(_ANTENNA_MEANS) & set(latest):
+            alike = [fields[key] for fields in recent if key in fields and len(fields[key]) == len(latest[key])]
+            reading[key] = np.mean(alike, axis=0)
+        if "antenna_snr_db" in latest and "snr_db" in latest:  # of the same frame as the gains
+            reading["antenna_share_db"] = latest["antenna_snr_db"] - latest["snr_db"]
         for fields in recent:
             if "problem" in fields:
                 reading["problem"] = fields["problem"]
@@ -61,9 +67,9 @@ def _usable(stats: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in stats.items():
         if key in ("codebook", "problem"):
             fields[key] = str(value)
-        elif key in ("gains", "delivered", "lost"):
+        elif key in ("gains", "delivered", "lost", "antenna_gains", *_ANTENNA_MEANS):
             if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and len(value):
-                fields[key] = np.nan_to_num(value.astype(float))
+                fields[key] = np.nan_to_num(value.astype(float)).clip(-1e18, 1e18)
         elif key in (*_MEANS, "frames", "frames_missed", "air_version", "iq_swapped") and (
             isinstance(value, Real) and abs(float(value)) < 1e18
         ):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PyQt5 import QtCore, QtGui
 
-from ...phy.layout import CARRIERS
+from ...measurement.antennas import DEAF_SNR_DB
+from ...phy.layout import CARRIERS, MAX_ANTENNAS
 from ..support.link_watch import LOSS_SECONDS
 from .axes import Axes
 from .parts import draw_bar, draw_points
@@ -17,6 +18,9 @@ WIDTH, HEIGHT = 840, 230
 _FIGURES, _LOSS = 220, 190  # the widths of the outer columns
 _ROW = 20
 _CLIPPING_DBFS = -6
+_AMBER = "#b45309"
+_SOME_LOSS, _ALL_LOST = 0.01, 0.99  # shares of a user's packets
+ANTENNA_COLOURS = ("#e66100", "#8e44ad")
 
 
 def draw_link(painter: Any, width: int, height: int, reading: Mapping[str, Any], points: np.ndarray) -> None:
@@ -25,21 +29,64 @@ def draw_link(painter: Any, width: int, height: int, reading: Mapping[str, Any],
         warning(painter, QtCore.QRectF(10, height, width - 20, 34), reading["problem"])
     middle, tall = width - _FIGURES - _LOSS - 100, height - 52
     side = min(tall, middle / 2)
-    _draw_figures(painter, reading)
-    _draw_gains(painter, QtCore.QRectF(_FIGURES + 40, 28, middle - side, tall), reading.get("gains"))
+    _draw_state(painter, reading)
+    _draw_figures(painter, height, reading)
+    _draw_gains(painter, QtCore.QRectF(_FIGURES + 40, 28, middle - side, tall), reading)
     draw_points(painter, QtCore.QRectF(width - _LOSS - 15 - side, 28, side, side), points, "equalised points")
     _draw_loss(painter, QtCore.QRectF(width - _LOSS, 28, _LOSS - 10, tall + 16), reading)
 
 
-def _draw_figures(painter: Any, reading: Mapping[str, Any]) -> None:
-    state = "locked" if reading["locked"] else "no signal"
-    if "silent_for" in reading:
-        state += f" for {reading['silent_for']:.0f} s"
-    if reading.get("iq_swapped"):
-        state += ", I and Q swapped"
-    painter.fillRect(QtCore.QRectF(8, 6, _FIGURES - 12, 26), QtGui.QColor(GREEN if reading["locked"] else RED))
-    label(painter, _FIGURES / 2 + 2, 19, state, colour="white", bold=True)
-    rows: dict[str, tuple[str, Callable[[Any], str]]] = {
+def link_state(reading: Mapping[str, Any]) -> tuple[str, str]:
+    """The banner's text and colour."""
+    if not reading["locked"]:
+        silence = f" for {reading['silent_for']:.0f} s" if "silent_for" in reading else ""
+        return f"no signal{silence}", RED
+    losses = [share for share in reading.get("loss", []) if math.isfinite(share)]  # of the users who are sending
+    if losses and min(losses) > _ALL_LOST:
+        return "locked, but all packets lost", RED
+    if losses and max(losses) > _SOME_LOSS:
+        return "locked, losing packets", _AMBER
+    return "locked, I and Q swapped" if reading.get("iq_swapped") else "locked", GREEN
+
+
+def _draw_state(painter: Any, reading: Mapping[str, Any]) -> None:
+    text, colour = link_state(reading)
+    painter.fillRect(QtCore.QRectF(8, 6, _FIGURES - 12, 26), QtGui.QColor(colour))
+    label(painter, _FIGURES / 2 + 2, 19, text, colour="white", bold=True)
+
+
+class _Row(NamedTuple):
+    name: str
+    text: str
+    is_alarming: bool = False
+    colour: str = GREY  # of its name
+
+
+def _draw_figures(painter: Any, height: int, reading: Mapping[str, Any]) -> None:
+    snr, *others = _link_rows(reading)
+    if antennas := _antenna_rows(reading):
+        snr = snr._replace(name="SNR of both", colour=BLUE)
+    rows = [snr, *antennas, *others]
+    step = min(_ROW, (height - 54) / (len(rows) - 1))
+    for number, row in enumerate(rows):
+        y, width = 46 + number * step, _FIGURES - 20 - painter.fontMetrics().horizontalAdvance(row.name)
+        label(painter, 10, y, row.name, LEFT, row.colour)
+        label(painter, _FIGURES - 6, y, row.text, RIGHT, RED if row.is_alarming else "black", width=width)
+
+
+def _antenna_rows(reading: Mapping[str, Any]) -> list[_Row]:
+    """Each one's SNR and level; none for one antenna."""
+    rows = []
+    figures = reading.get("antenna_snr_db", []), reading.get("antenna_level_dbfs", [])
+    for antenna, (colour, snr_db, level_dbfs) in enumerate(zip(ANTENNA_COLOURS, *figures, strict=False)):
+        is_deaf = snr_db < DEAF_SNR_DB
+        text = "hears nothing" if is_deaf else f"{snr_db:.1f} dB, {level_dbfs:.0f} dBFS"
+        rows.append(_Row(f"antenna {antenna}", text, is_deaf or level_dbfs > _CLIPPING_DBFS, colour))
+    return rows
+
+
+def _link_rows(reading: Mapping[str, Any]) -> list[_Row]:
+    figures: dict[str, tuple[str, Callable[[Any], str]]] = {
         "SNR": ("snr_db", "{:.1f} dB".format),
         "level": ("level_dbfs", "{:.1f} dBFS".format),
         "carrier offset": ("frequency_offset", _hertz),
@@ -49,11 +96,11 @@ def _draw_figures(painter: Any, reading: Mapping[str, Any]) -> None:
         "frames heard": ("frames", str),
         "frames missed": ("frames_missed", str),
     }
-    for row, (name, (key, show)) in enumerate(rows.items()):
-        y, is_hot = 46 + row * _ROW, key == "level_dbfs" and reading.get(key, -99) > _CLIPPING_DBFS
-        label(painter, 10, y, name, LEFT, GREY)
-        text = show(reading[key]) if key in reading else "-"
-        label(painter, _FIGURES - 6, y, text, RIGHT, RED if is_hot else "black", width=_FIGURES / 2)
+    is_clipping = reading.get("level_dbfs", -math.inf) > _CLIPPING_DBFS
+    return [
+        _Row(name, show(reading[key]) if key in reading else "-", key == "level_dbfs" and is_clipping)
+        for name, (key, show) in figures.items()
+    ]
 
 
 def _hertz(offset: float) -> str:
@@ -62,16 +109,26 @@ def _hertz(offset: float) -> str:
     return f"{offset:+.0f} Hz" if abs(offset) >= 1 else f"{offset:+.2g} Hz"
 
 
-def _draw_gains(painter: Any, box: Any, gains: np.ndarray | None) -> None:
-    """Against their mean power, which the level shows, so that the scale stands still."""
+def _draw_gains(painter: Any, box: Any, reading: Mapping[str, Any]) -> None:
+    """Against their mean power, so that the scale stands still. An antenna's lie as much lower as its SNR does."""
     label(painter, box.center().x(), 14, "gain by carrier, dB about the mean")
     edge = int(CARRIERS.max())
     axes = Axes(painter, box, {c: str(c) for c in (-edge, 0, edge)}, {db: str(db) for db in range(-30, 11, 10)})
-    if gains is not None and len(gains) == len(CARRIERS):
+
+    def draw(gains: np.ndarray, mean_db: float, colour: str) -> None:
         gains = gains.clip(-300, 300)
-        relative = gains - 10 * np.log10(np.mean(10 ** (gains / 10)))
+        relative = gains - 10 * np.log10(np.mean(10 ** (gains / 10))) + mean_db
         for half in (CARRIERS < 0, CARRIERS > 0):
-            axes.line(zip(CARRIERS[half], relative[half], strict=True), BLUE)
+            axes.line(zip(CARRIERS[half], relative[half], strict=True), colour)
+
+    if len(reading.get("gains", [])) == len(CARRIERS):
+        draw(reading["gains"], 0, BLUE)
+    if len(reading.get("antenna_gains", [])) == MAX_ANTENNAS * len(CARRIERS):
+        each = reading["antenna_gains"].reshape(MAX_ANTENNAS, -1)
+        shares_db, snrs_db = reading.get("antenna_share_db", []), reading.get("antenna_snr_db", [])
+        for gains, share_db, snr_db, colour in zip(each, shares_db, snrs_db, ANTENNA_COLOURS, strict=False):
+            if snr_db >= DEAF_SNR_DB:
+                draw(gains, share_db, colour)
 
 
 def _draw_loss(painter: Any, box: Any, reading: Mapping[str, Any]) -> None:
