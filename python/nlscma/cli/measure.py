@@ -11,6 +11,7 @@ from typing import Any
 from ..detection.mpa import METHODS
 from ..measurement.export import DEFAULT_FRAMES
 from ..measurement.ledger import DEFAULT_BIN_DB
+from ..measurement.reference import has_too_many_errors
 from ..testbed import Interrupted, Measurement, measure
 from ..testbed.measuring import NO_POINTS
 from . import air, options
@@ -118,7 +119,11 @@ def _print_results(points: Measurement, args: argparse.Namespace) -> None:
         return
     names = curve_names([curve[0].record() for curve in points.curves])
     for name, curve, loss in zip(names, points.curves, points.losses, strict=True):
-        if loss is None:
+        if curve[0].antenna_name:
+            name += f", {curve[0].antenna_name}"
+        if loss is None and has_too_many_errors(curve):
+            verdict = "unknown, as the signal is too weak: every point lies above the slope"
+        elif loss is None:
             verdict = "unknown, as no point on the slope has enough errors; try more frames, --ebn0 or tx --backoff"
         else:
             verdict = f"{loss}, in {curve[0].rate.upper()} against the same gains simulated"

@@ -10,9 +10,11 @@ Record = Mapping[str, Any]
 
 # By a record's key, the column's heading and format.
 _COLUMNS = {
+    "antennas": ("antenna", "s"),
     "user": ("user", "d"),
     "backoff_db": ("back-off", "g"),
     "ebn0_db": ("Eb/N0 dB", ".2f"),
+    "own_ebn0_db": ("own dB", ".2f"),
     "frames_heard": ("frames", "d"),
     "frames_missed": ("missed", "d"),
     "bit_errors": ("errors", "d"),
@@ -29,7 +31,8 @@ _COLUMNS = {
 # Left out in turn, for a narrow terminal.
 _LEAST_NEEDED = ({"evm_percent"}, {"raw_ber"}, {"ber_low", "ber_high"}, {"user"}, {"bit_errors"}, {"goodput"})
 _TOO_FEW_FRAMES = "* too few frames to show their own scatter: the limits are assumed; measure longer"
-_OTHER_LINES = 5  # of a terminal: the headings, two notes, the status and the prompt
+_OWN_EBN0 = "Eb/N0 is at each antenna, or at the stronger; own is this one's, or after combining"
+_OTHER_LINES = 6  # of a terminal: the headings, three notes, the status and the prompt
 
 
 def table(records: Sequence[Record], width: int | None = None) -> list[str]:
@@ -45,6 +48,8 @@ def table(records: Sequence[Record], width: int | None = None) -> list[str]:
         if width and len(_lines(records, keys)[0]) > width:
             keys = [key for key in keys if key not in left_out]
     lines = _lines(records, keys)
+    if "antennas" in keys:
+        lines.append(_OWN_EBN0)
     if any(map(_has_too_few_frames, records)):
         lines.append(_TOO_FEW_FRAMES)
     return lines
@@ -88,6 +93,8 @@ def _lines(records: Sequence[Record], keys: list[str]) -> list[str]:
 
 
 def _cell(record: Record, key: str) -> str:
+    if key == "antennas":
+        return "both" if record["antenna"] is None else str(record["antenna"])
     if record.get(key) is None:
         return "-"
     text = format(record[key], _COLUMNS[key][1])

@@ -10,16 +10,22 @@ from typing import Any
 import numpy as np
 
 from ..phy.layout import CARRIERS, SIZE
+from ..phy.quality import AntennaQuality
 from ..storage import writing
 from .frame import Frame
 
 VERSION = 1
+ANTENNA_VERSION = 2  # of two antennas' records, whose SNR and gains are those after combining
 
 
-def frame_record(frame: Frame, rate: float | None) -> dict[str, Any]:
-    """A value that is not known is NaN, and so are times and hertz without a sample `rate`. The EVM is the pilots'."""
+def frame_record(frame: Frame, rate: float | None, antennas: int = 1) -> dict[str, Any]:
+    """A value that is not known is NaN, and so are times and hertz without a sample `rate`. The EVM is the pilots'.
+
+    With two `antennas` it also has each one's SNR, level and gains, and its own format version.
+    """
     hertz = rate or math.nan
-    return {
+    unknown = AntennaQuality(math.nan, math.nan, np.full(len(CARRIERS), math.nan))
+    record = {
         "time_s": frame.start / hertz,
         "sample": frame.start,
         "sequence": math.nan if frame.sequence is None else frame.sequence,
@@ -33,8 +39,13 @@ def frame_record(frame: Frame, rate: float | None) -> dict[str, Any]:
         "clock_ppm": frame.clock_ppm,
         "iq_swapped": frame.iq_swapped,
         "evm_percent": 100 * math.sqrt(len(CARRIERS) / SIZE) * 10 ** (-frame.snr_db / 20),
-        "gains": frame.gains if len(frame.gains) else np.full(len(CARRIERS), math.nan),
+        "gains": frame.gains if len(frame.gains) else unknown.gains,
     }
+    if frame.antennas or antennas > 1:
+        for antenna, heard in enumerate(frame.antennas or [unknown] * antennas):
+            record |= {f"antenna{antenna}_{key}": value for key, value in heard._asdict().items()}
+        record["format_version"] = ANTENNA_VERSION
+    return record
 
 
 def _plain(value: Any) -> Any:
@@ -53,7 +64,9 @@ def frame_log(path: Path | None) -> Iterator[Callable[[dict[str, Any]], None]]:
     def write(record: dict[str, Any]) -> None:
         nonlocal file
         if path:
-            line = json.dumps({key: _plain(value) for key, value in record.items()} | {"format_version": VERSION})
+            fields = {key: _plain(value) for key, value in record.items()}
+            fields["format_version"] = fields.pop("format_version", VERSION)  # last on the line
+            line = json.dumps(fields)
             with writing(path):
                 file = file or path.open("w", buffering=1, encoding="ascii")
                 file.write(f"{line}\n")

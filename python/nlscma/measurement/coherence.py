@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_SUBBANDS = 13
+_SUBBAND_CARRIERS = 8
 _MAX_KEPT = 512  # frames; beyond that every second one is dropped, and so on
 _UNCORRELATED = 0.2
 _STILL = 0.02  # rms change of the gains that is too small to matter
@@ -19,10 +19,10 @@ class Coherence:
         self._known: int | None = 0
 
     def add(self, time: int, gains: np.ndarray) -> None:
-        """A frame's start in samples, and each carrier's rms gain over that of all."""
+        """A frame's start in samples, and each carrier's rms gain over that of all: [104], or [antennas, 104]."""
         if self._frames % self._stride == 0:
             self._times.append(time)
-            self._shapes.append(gains.reshape(_SUBBANDS, -1).mean(axis=1))
+            self._shapes.append(gains.reshape(-1, _SUBBAND_CARRIERS).mean(axis=1))
             self._known = None
         self._frames += 1
         if len(self._times) > _MAX_KEPT:

@@ -3,6 +3,7 @@
 import math
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..link.frame_log import VERSION, frame_record
 from ..storage import replacing, writing
+from .antennas import DEAF_SNR_DB
 from .counting import BITS, ERRORS
 from .reading import Cells, Reading
 
@@ -20,15 +22,15 @@ MAX_FRAMES = 2000  # whose points are kept
 _MAX_RECORDS = 2 * 10**6  # their gains fill half of what a MATLAB variable may hold
 
 
-def reading_record(reading: Reading, rate: float | None) -> dict[str, Any]:
-    """A frame's record, with the payload's EVM, and the errors of the first detector."""
+def reading_record(reading: Reading, rate: float | None, antennas: int = 1) -> dict[str, Any]:
+    """A frame's record, with the payload's EVM, and the first detector's errors; of two `antennas`, also each one's."""
     label, scheme, is_read = reading.label, reading.scheme, not reading.problem
     code = (label and label.code) or (0, 0)
     bits = 0
     if label and scheme and is_read:
         bits_a_group = scheme.group_bits if reading.user is None else scheme.user_bits
         bits = label.codewords // scheme.group_codewords * bits_a_group
-    return frame_record(reading, rate) | {
+    record = frame_record(reading, rate, antennas) | {
         "codebook": scheme.name if scheme else "",
         "evm_percent": 100 * reading.evm,
         "ebn0_db": reading.ebn0_db,
@@ -39,6 +41,23 @@ def reading_record(reading: Reading, rate: float | None) -> dict[str, Any]:
         "bits": bits,
         "bit_errors": int(reading.errors[BITS, ERRORS]) if is_read else 0,
         "raw_bit_errors": reading.raw_errors if is_read else 0,
+    }
+    if antennas > 1:
+        record["own_ebn0_db"] = reading.own_ebn0_db
+        for antenna in range(antennas):
+            alone = _alone_record(reading.alone[antenna] if is_read else None)
+            record |= {f"antenna{antenna}_{key}": value for key, value in alone.items()}
+    return record
+
+
+def _alone_record(reading: Reading | None) -> dict[str, Any]:
+    """Of one antenna alone; None if the frame was not measured."""
+    is_heard = reading is not None and reading.snr_db >= DEAF_SNR_DB
+    return {
+        "ebn0_db": reading.own_ebn0_db if reading and is_heard else math.nan,
+        "evm_percent": 100 * reading.evm if reading and is_heard else math.nan,
+        "bit_errors": int(reading.errors[BITS, ERRORS]) if reading else 0,
+        "raw_bit_errors": reading.raw_errors if reading else 0,
     }
 
 
@@ -56,6 +75,8 @@ class Export:
         self._row: np.dtype | None = None
         self._texts: dict[str, dict[str, int]] = {}  # by column, each text's number
         self._points: list[tuple[int, Cells]] = []
+        self._alone: list[list[Cells]] = []  # by frame and antenna
+        self._version = VERSION
         self.records = self.left_out = 0
 
     @property
@@ -66,6 +87,8 @@ class Export:
         if self.records >= _MAX_RECORDS:
             self.left_out += 1
             return
+        record = dict(record)
+        self._version = record.pop("format_version", VERSION)
         if not self._row:
             self._row = np.dtype([(k, "f4" if np.ndim(v) else "f8", np.shape(v)) for k, v in record.items()])
             self._texts = {key: {} for key, value in record.items() if isinstance(value, str)}
@@ -73,14 +96,17 @@ class Export:
         with writing(self._path):
             self._spool.write(np.array(tuple((record | numbered).values()), self._row).tobytes())
         if (cells := reading.cells) and not reading.problem and self.frames < self._wanted:
-            scale = np.float32(1 / cells.rms_gain)
-            kept = Cells(cells.y * scale, cells.h.real * scale, cells.x.copy(), cells.bits.copy(), cells.rms_gain)
+            kept = _levelled(cells)._replace(x=cells.x.copy(), bits=cells.bits.copy())
             self._points.append((self.records, kept))
+            if reading.alone:
+                self._alone.append(
+                    [_levelled(one.cells)._replace(x=kept.x, bits=kept.bits) for one in reading.alone if one.cells]
+                )
         self.records += 1
 
     def save(self) -> None:
         with replacing(self._path) as scratch, scratch.open("wb") as file:
-            arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(VERSION)}
+            arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
             if self._path.suffix.lower() == ".npz":
                 with zipfile.ZipFile(file, "w") as archive:  # an older `np.savez` leaves it open on a full disk
                     for key, array in arrays.items():
@@ -108,14 +134,29 @@ class Export:
             return {}
         frames, cells = zip(*self._points, strict=True)
         counts = [len(part.x) for part in cells]
-        return {
-            "y": _joined([part.y for part in cells]),
-            "h": _joined([part.h for part in cells]),
-            "n0": np.repeat([part.rms_gain**-2 for part in cells], counts).astype(np.float32),
+        arrays = _received(cells)
+        for antenna, alone in enumerate(zip(*self._alone, strict=True)):
+            arrays |= {f"antenna{antenna}_{key}": array for key, array in _received(alone).items()}
+        return arrays | {
             "x": _joined([part.x for part in cells]),
             "sent_bits": _joined([part.bits for part in cells]),
             "frame": np.repeat(frames, counts).astype(np.int32),
         }
+
+
+def _levelled(cells: Cells) -> Cells:
+    """With real gains, of mean square 1."""
+    scale = np.float32(1 / cells.rms_gain)
+    return cells._replace(y=cells.y * scale, h=cells.h.real * scale)
+
+
+def _received(frames: Sequence[Cells]) -> dict[str, np.ndarray]:
+    counts = [len(part.y) for part in frames]
+    return {
+        "y": _joined([part.y for part in frames]),
+        "h": _joined([part.h for part in frames]),
+        "n0": np.repeat([part.rms_gain**-2 for part in frames], counts).astype(np.float32),
+    }
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

@@ -12,6 +12,7 @@ from ..simulation import figures
 from ..simulation.records import Curve
 from ..simulation.results import error_columns
 from ..simulation.tally import Tally
+from .counting import BITS
 from .point import MeasuredPoint
 from .reference import implementation_loss, simulate_awgn
 
@@ -19,29 +20,60 @@ _LOWEST_DB, _HIGHEST_DB = -10, 40  # of the AWGN curves
 _LOWEST_BER = 1e-6
 _MIN_AWGN_POINTS = 5
 _MAX_UPPER_LIMIT = 2.5  # times the rate, for a simulated point to be drawn
+_MAX_COLOURED_CURVES = 9  # three antennas' curves of three schemes
 
 Record = dict[str, Any]
 
 
 def measured_over_simulated(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> Any:
     """A figure of points that `compare` has seen. It simulates the AWGN curves."""
+    has_antennas = curves[0][0].antennas > 1
+    if has_antennas and len(curves) > _MAX_COLOURED_CURVES:
+        return _labelled(_many_schemes(curves), curves)
     pool = ThreadPoolExecutor(cores(), "nlscma")
     try:
-        in_awgn = list(pool.map(_awgn, curves, [seed] * len(curves)))
+        in_awgn = list(pool.map(lambda curve: [] if _is_weaker_antenna(curve, curves) else _awgn(curve, seed), curves))
     finally:
         pool.shutdown(cancel_futures=True)
-    drawn = []
+    by_curve = []
     for curve, awgn in zip(curves, in_awgn, strict=True):
         records, loss = [point.record() for point in curve], implementation_loss(curve)
         label = "" if loss is None else f"loss {round(loss.db, 2) + 0.0:.2f} dB"
+        if all(point.is_deaf for point in curve):
+            label = "hears nothing"
         parts = (
             [record | {"curve": "", "note": label} for record in records],
             [_with_missed(record) for record in records if record["frames_missed"]],
             list(filter(_is_sure, awgn)),
             list(filter(_is_sure, map(_same_gains, records))),
         )
-        drawn += [Curve(part) for part in parts if part]
-    return figures.result_curves(drawn, title=_title(curves))
+        # Each name has a colour, so an antenna is named as if it were a scheme.
+        name = ", ".join(filter(None, [curve[0].scheme.name, curve[0].antenna_name]))
+        renamed = {"codebook": name, "antennas": None, "antenna": None}
+        by_curve.append([[record | renamed for record in part] for part in parts])
+    # Kind by kind, since lines get their styles in order, and AWGN's must be the solid one.
+    return _labelled([Curve(part) for kind in zip(*by_curve, strict=True) for part in kind if part], curves)
+
+
+def _many_schemes(curves: Sequence[Sequence[MeasuredPoint]]) -> list[Curve]:
+    """With two antennas, there is room only for the measured points: a colour a scheme, and a marker an antenna."""
+    return [Curve([point.record() | {"curve": ""} for point in curve]) for curve in curves]
+
+
+def _labelled(drawn: Sequence[Curve], curves: Sequence[Sequence[MeasuredPoint]]) -> Any:
+    figure = figures.result_curves(drawn, title=_title(curves))
+    if curves[0][0].antennas > 1:
+        for panel in figure.axes:
+            panel.set_xlabel("Eb/N0 at each antenna, or at the stronger (dB)")
+    return figure
+
+
+def _is_weaker_antenna(curve: Sequence[MeasuredPoint], curves: Sequence[Sequence[MeasuredPoint]]) -> bool:
+    """Two antennas alone have the same curve in AWGN, which is drawn once: for the one with fewer errors."""
+    if curve[0].antenna is None:
+        return False
+    alone = [other for other in curves if other[0].scheme is curve[0].scheme and other[0].antenna is not None]
+    return curve is not min(alone, key=lambda other: sum(point.by_group(BITS).errors for point in other))
 
 
 def _title(curves: Sequence[Sequence[MeasuredPoint]]) -> str:
@@ -80,13 +112,15 @@ def _same_gains(record: Record) -> Record:
 
 
 def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[Record]:
-    """From just below the measured points up, until it has left them or fallen under the least that they show."""
+    """From just below the measured points up, until it has left them or become too slow to simulate."""
     heard = [point for point in curve if point.heard]
     if not heard:
         return []
     busiest, step = max(heard, key=lambda point: point.heard), 0.25 if heard[0].scheme.code else 0.5
     low, high = np.clip([curve[0].ebn0_db, curve[-1].ebn0_db], _LOWEST_DB, _HIGHEST_DB)
-    floor = max(min(point.ber or point.bits.interval[1] for point in heard) / 5, _LOWEST_BER)
+    floor = _LOWEST_BER
+    if busiest.scheme.code or busiest.scheme.detector is not None:  # slow, so only to under the least that was measured
+        floor = max(min(point.ber or point.bits.interval[1] for point in heard) / 5, floor)
     described = _described(busiest.record()) | {"channel": "awgn"}
 
     def from_level(start: float) -> list[Record]:

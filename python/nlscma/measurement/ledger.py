@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from .. import checks
 from ..coding import AnyScheme
 from ..link.missed import Missed, MissedFrames, Run
 from ..link.pipeline import TOO_SLOW
+from .antennas import DEAF_SNR_DB
 from .coherence import Coherence
 from .point import MeasuredPoint
 from .reading import Reading
@@ -19,6 +22,8 @@ from .schemes import ebn0_over_snr_db
 DEFAULT_BIN_DB = 0.5
 _MAX_PROBLEMS = 20
 _LONG_SILENCE = 3  # frames
+
+_Points = tuple[MeasuredPoint, ...]  # that have the same frames: one, or each antenna's and then that of both
 
 
 class SteadySnr:
@@ -67,6 +72,7 @@ class Ledger:
 
     A missed frame counts for its own scheme and back-off, at the lower SNR of the frames heard around it.
     `missed` includes the frames that were set aside, because samples were lost in them.
+    Frames from two antennas make three curves: of antenna 0, of antenna 1, and of both.
     """
 
     def __init__(self, levels: Sequence[float] = (), bin_db: float = DEFAULT_BIN_DB) -> None:
@@ -75,12 +81,14 @@ class Ledger:
         self.runs = 0  # more than one if the transmitter restarted, or if another was heard
         self.problems: Counter[str] = Counter()  # frames, by why they could not be measured
         self.set_aside: Counter[str] = Counter()  # those of them that lost samples
+        self.deaf: Counter[int] = Counter()  # frames heard, by the one of two antennas that had nothing of them
         self.strongest: dict[AnyScheme, float] = {}  # the highest Eb/N0 of a frame
-        self._points: dict[AnyScheme, dict[tuple[float, float | None], MeasuredPoint]] = {}  # by level and back-off
+        self._points: dict[AnyScheme, dict[tuple[float, float | None], _Points]] = {}  # by level and back-off
         self._missed_frames, self._coherence = MissedFrames(), Coherence()
         self._states: WeakKeyDictionary[Run, _RunState] = WeakKeyDictionary()
         self._centre_db: float | None = None  # of a bin: the first frame's SNR, so that a steady link is at no edge
         self._user: int | None = None
+        self._antennas = 1
 
     def add(self, reading: Reading) -> None:
         self._note_problems(reading)
@@ -95,7 +103,8 @@ class Ledger:
         if reading.schemes:
             state.schemes[turn], self._user = reading.schemes, reading.user
         if not reading.problem:
-            state.snr.follow(reading.snr_db)
+            self._antennas = len(reading.alone) or 1
+            state.snr.follow(reading.snr_db - reading.own_gain_db)
             self._add_heard(reading, state.snr.db - label.backoff_db, label.backoff_db)
         elif reading.schemes:
             self._add_unmeasured(state, turn, label.backoff_db, snr_before_db, 1, reading.problem == TOO_SLOW)
@@ -125,13 +134,18 @@ class Ledger:
         return silence if silence >= _LONG_SILENCE * run.last.period else 0
 
     def curves(self) -> list[list[MeasuredPoint]]:
-        """The points of each scheme and detector by rising Eb/N0, without those that every frame was too weak for."""
+        """The points of each scheme, detector and antenna by rising Eb/N0.
+
+        Those that every frame was too weak for are left out.
+        """
 
         def has_frames(point: MeasuredPoint) -> bool:
             return bool(point.heard or (not point.too_weak and point.missed + point.dropped))
 
         curves = [
-            sorted(filter(has_frames, found.values()), key=lambda p: p.ebn0_db) for found in self._points.values()
+            sorted(filter(has_frames, points), key=lambda p: p.ebn0_db)
+            for found in self._points.values()
+            for points in zip(*found.values(), strict=True)
         ]
         return [curve for curve in curves if curve]
 
@@ -142,7 +156,7 @@ class Ledger:
         """The levels that some of a scheme's frames were too weak for. A scheme comes once, with its first detector."""
         found: dict[tuple[int, object], tuple[AnyScheme, list[float]]] = {}
         for scheme, points in self._points.items():
-            if levels := sorted({point.nominal_db for point in points.values() if point.too_weak}):
+            if levels := sorted({point.nominal_db for point, *_ in points.values() if point.too_weak}):
                 found.setdefault((scheme.fingerprint, scheme.code), (scheme, levels))
         return dict(found.values())
 
@@ -155,18 +169,23 @@ class Ledger:
 
     def _add_heard(self, reading: Reading, payload_snr_db: float, backoff_db: float) -> None:
         self.heard += 1
+        self.deaf.update(antenna for antenna, one in enumerate(reading.antennas) if one.snr_db < DEAF_SNR_DB)
         time = reading.start + reading.samples_lost
-        self._coherence.add(time, reading.gains)
+        self._coherence.add(time, _gains_to_follow(reading))
         for detector, scheme in enumerate(reading.schemes):
             self.strongest[scheme] = max(self.strongest.get(scheme, -math.inf), reading.ebn0_db)
             for point in self._points_at(scheme, payload_snr_db, backoff_db):
                 if not self._levels:
-                    point.add(reading, reading.results[detector], time)
+                    own = reading.of(point.antenna)
+                    point.add(own, own.results[detector], time)
                 elif point.nominal_db not in reading.noisier:
                     point.too_weak += 1
                 elif again := reading.noisier[point.nominal_db]:
                     own_noise_share = 10 ** ((point.nominal_db - reading.ebn0_db) / 10)
-                    point.add(again, again.results[detector], time, own_noise_share)
+                    if reading.of(point.antenna).rejects_interference:  # then its whole SNR had to be estimated
+                        own_noise_share = 1.0
+                    own = again.of(point.antenna)
+                    point.add(own, own.results[detector], time, own_noise_share)
                 else:
                     point.missed += 1
 
@@ -212,9 +231,23 @@ class Ledger:
         points = self._points.setdefault(scheme, {})
         for level in levels:
             if (level, backoff) not in points:
-                point = MeasuredPoint(scheme, level, bool(self._levels), self._coherence, self._user, backoff)
-                points[level, backoff] = point
-        return [points[level, backoff] for level in levels]
+                points[level, backoff] = self._new_points(scheme, level, backoff)
+        return [point for level in levels for point in points[level, backoff]]
+
+    def _new_points(self, scheme: AnyScheme, level: float, backoff_db: float | None) -> _Points:
+        point = MeasuredPoint(
+            scheme, level, bool(self._levels), self._coherence, self._user, backoff_db, self._antennas
+        )
+        if self._antennas == 1:
+            return (point,)
+        return (*map(point.of_antenna, range(self._antennas)), point)
+
+
+def _gains_to_follow(reading: Reading) -> np.ndarray:
+    """What differs between the frames of a point: the gains' shape and, of two antennas, each one's share."""
+    if not reading.alone:
+        return reading.gains
+    return np.array([one.gains * 10 ** (one.own_gain_db / 20) for one in reading.alone])
 
 
 def _by_turn_and_backoff(missed: Missed) -> Iterator[tuple[int, float, int]]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,9 @@ from ..phy.carriers import MARGIN
 from ..phy.continuity import ENDS_BADLY, WHOLE
 from ..phy.demodulator import demodulate
 from ..phy.layout import GUARD, PREFIX, frame_length, places, symbols_for
+from ..phy.quality import AntennaQuality
 from ..phy.synchroniser import Capture, Synchroniser
+from .antennas import noise_to_add, stronger_db, summed_db
 from .counting import BITS, ERRORS, count_errors, message_errors
 from .reading import Cells, Errors
 from .reading import Reading as Reading
@@ -37,6 +39,14 @@ _BAD_ENDING = 1.8  # the last symbol's mean squared error over the noise, which 
 _NO_POINTS = np.empty(0, np.complex64)
 
 
+class _Sent(NamedTuple):
+    """What some frames carried, one after the other."""
+
+    message: np.ndarray  # [groups, J, bits]
+    points: np.ndarray  # [codewords, K]
+    mapper_bits: np.ndarray  # [codewords, J, log2 M]
+
+
 class Meter(FrameReceiver[Reading]):
     """Finds test frames in a stream, detects them and counts their errors, in constant memory.
 
@@ -45,6 +55,9 @@ class Meter(FrameReceiver[Reading]):
 
     `detector` is one, or a list or dict of several, which all get the same frames and the same added noise.
     With `user`, this is that user's receiver, and only its bits count.
+
+    With `antennas=2` it takes samples [2, n]. Each frame is found once, and detected three times: from both antennas,
+    and from each alone.
     """
 
     def __init__(
@@ -57,13 +70,14 @@ class Meter(FrameReceiver[Reading]):
         live: bool = False,
         detector: DetectorLike | Iterable[DetectorLike] = None,
         user: int | None = None,
+        antennas: int = 1,
     ) -> None:
+        super().__init__(antennas)
         self._known, self._tuning = KnownSchemes(codebooks, iterations, method, detector), (iterations, method)
         self._seed, self._live = checks.integer("the seed", seed, 0), live
         self._user = None if user is None else checks.integer("the user", user, 0, MAX_USERS - 1)
         self.levels = sorted({checks.number("Eb/N0 in dB", x, -EBN0_LIMIT_DB, EBN0_LIMIT_DB) for x in ebn0_db})
         checks.integer("the number of Eb/N0 values", len(self.levels), 0, MAX_LEVELS)
-        self.synchroniser = Synchroniser()
 
     @property
     def samples(self) -> int:
@@ -72,10 +86,10 @@ class Meter(FrameReceiver[Reading]):
 
     def prepare(self) -> None:
         """If the stream is `live`, compile all that a frame could call for, so that it never waits for that."""
-        OfdmDeframer().prepare()
+        OfdmDeframer(antennas=self.antennas).prepare()
         for one in self._known.one_of_each_shape() if self._live else ():
-            meter = Meter([one], *self._tuning, self.levels[:1])
-            meter.feed(PatternTransmitter([one], (384, 512)).frame(0))
+            meter = Meter([one], *self._tuning, self.levels[:1], antennas=self.antennas)
+            meter._rehearse(PatternTransmitter([one], (384, 512)).frame(0))
 
     def decode(self, captures: Sequence[Capture]) -> list[Reading]:
         """The synchroniser's captures as readings. Several threads may call it."""
@@ -106,13 +120,33 @@ class Meter(FrameReceiver[Reading]):
     def _decode(
         self, shape: tuple[Receivers, int], captures: list[Capture], labels: list[StreamLabel]
     ) -> list[Reading]:
+        (schemes, _), codewords = shape
+        message = np.concatenate([pattern_message(schemes[0], label.first, codewords) for label in labels])
+        sent = _sent(schemes[0], message)
+        together = self._measure(shape, captures, labels, sent)
+        if self.antennas == 1:
+            return together
+        alone = [
+            self._measure(shape, [capture.alone(antenna) for capture in captures], labels, sent, is_alone=True)
+            for antenna in range(self.antennas)
+        ]
+        return [_on_one_axis(reading, each) for reading, *each in zip(together, *alone, strict=True)]
+
+    def _measure(
+        self,
+        shape: tuple[Receivers, int],
+        captures: list[Capture],
+        labels: list[StreamLabel],
+        sent: _Sent,
+        is_alone: bool = False,
+    ) -> list[Reading]:
+        """One antenna that `is_alone` may hear nothing, so only both can tell that a frame has other data."""
         (schemes, refusals), codewords = shape
         scheme, frames = schemes[0], len(captures)
         y, h, qualities = demodulate(captures, codewords, scheme.resources)
         amplitudes = np.array([amplitude(scheme, label.backoff_db) for label in labels], np.float32)
         h.view(np.float32)[:] *= amplitudes[:, None, None]
-        message = np.concatenate([pattern_message(scheme, label.first, codewords) for label in labels])
-        x, mapper_bits = _sent(scheme, message)
+        message, x, mapper_bits = sent
         results = [self._errors(one, y, h, message, mapper_bits) for one in schemes]
 
         readings, x = [], x.reshape(y.shape)
@@ -123,7 +157,8 @@ class Meter(FrameReceiver[Reading]):
             known: dict[str, Any] = {"schemes": schemes, "refusals": refusals, "user": self._user}
             sum_error, sum_signal, sum_match, sum_gain = _compare(y[i].ravel(), h[i].ravel(), x[i].ravel())
             is_planned = capture.header and capture.header.kind == PATTERN
-            if not (is_planned or sum_match > sum_signal / 2 or quality.continuity.interruption or _is_cut(capture)):
+            is_pattern = is_planned or is_alone or sum_match > sum_signal / 2
+            if not (is_pattern or quality.continuity.interruption or _is_cut(capture)):
                 readings.append(Reading.unread(capture, NOT_THE_PATTERN, **known))
                 continue
             # If just a frame's length was lost, the pilots go on unbroken, and only the data are another frame's.
@@ -160,31 +195,60 @@ class Meter(FrameReceiver[Reading]):
 
     def _receive_again(self, capture: Capture, reading: Reading, ebn0_db: float) -> Reading | None:
         """The frame with noise added that brings it to `ebn0_db`; None if it is then missed."""
-        own_noise = 10 ** ((reading.level_dbfs - reading.snr_db) / 10)
-        added_noise = own_noise * (10 ** ((reading.ebn0_db - ebn0_db) / 10) - 1)
+        snr_db = reading.snr_db - reading.own_ebn0_db + ebn0_db
+        heard = reading.antennas or [AntennaQuality(reading.snr_db, reading.level_dbfs, reading.gains)]
+        added = noise_to_add(heard, snr_db)
         rng = np.random.Generator(np.random.SFC64([capture.start % 2**63, round(ebn0_db * 1000) % 2**32, self._seed]))
-        samples = complex_normal(rng, (_LEAD + len(capture.samples) + _TRAIL,))
-        samples *= np.float32(min(math.sqrt(added_noise), 1e30))
-        samples[_LEAD:-_TRAIL] += capture.samples
-        found = [c for part in Synchroniser().batches(samples) for c in part if c.header == capture.header]
+        samples = complex_normal(rng, (self.antennas, _LEAD + capture.samples.shape[-1] + _TRAIL))
+        samples *= np.sqrt(added.powers[:, None]).clip(max=1e30).astype(np.float32)
+        samples[:, _LEAD:-_TRAIL] += capture.samples
+        batches = Synchroniser(self.antennas).batches(samples.squeeze())
+        found = [c for part in batches for c in part if c.header == capture.header]
         # Noise loses no samples, so only the first reception says whether the frame is whole.
         again = super().decode([found[0]._replace(interruption=None)]) if found else []
-        if not again or not (cells := again[0].cells) or not reading.cells:
+        if not again or not again[0].cells:
             return None
-        return replace(again[0], cells=reading.cells._replace(h=cells.h.real.copy(), rms_gain=cells.rms_gain))
+        if self.antennas == 1:
+            return _lightened(again[0], reading, 0.0)
+        # The noise that we added is known better than it can be measured, unless part of the rest was cancelled.
+        combined_db = again[0].snr_db if reading.rejects_interference else summed_db(added.snrs_db)
+        pairs = zip(again[0].alone, added.snrs_db, strict=True)
+        alone = tuple(_lightened(one, reading, own_db - snr_db) for one, own_db in pairs)
+        return replace(_lightened(again[0], reading, combined_db - snr_db), alone=alone)
 
 
-def _sent(scheme: AnyScheme, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points [codewords, K] that carry a message, and the mapper's bits."""
+def _lightened(again: Reading, first: Reading, own_gain_db: float) -> Reading:
+    """A frame that was received again keeps only its gains, since there may be a hundred such."""
+    assert again.cells and first.cells
+    cells = first.cells._replace(h=again.cells.h.real.copy(), rms_gain=again.cells.rms_gain)
+    return replace(again, cells=cells, own_gain_db=own_gain_db)
+
+
+def _on_one_axis(together: Reading, alone: list[Reading]) -> Reading:
+    """Give a frame's three readings the stronger antenna's Eb/N0."""
+    if together.problem:
+        return together
+    snr_db = stronger_db([one.snr_db for one in together.antennas])
+    ebn0_db = together.ebn0_db - together.snr_db + snr_db
+    # An antenna's SNR is taken from the joint reception, whose offsets are right even if that antenna is weak.
+    each = [
+        replace(reading, **heard._asdict(), ebn0_db=ebn0_db, own_gain_db=heard.snr_db - snr_db)
+        for reading, heard in zip(alone, together.antennas, strict=True)
+    ]
+    return replace(together, alone=tuple(each), ebn0_db=ebn0_db, own_gain_db=together.snr_db - snr_db)
+
+
+def _sent(scheme: AnyScheme, message: np.ndarray) -> _Sent:
     if isinstance(scheme, Scheme):
         bits = scheme.mapper_bits(message)
-        return scheme.codebook.encode(bits), bits
+        return _Sent(message, scheme.codebook.encode(bits), bits)
     points = scheme.encode(message)
-    return points, np.empty((len(points), scheme.users, 0), np.uint8)
+    return _Sent(message, points, np.empty((len(points), scheme.users, 0), np.uint8))
 
 
 def _is_cut(capture: Capture) -> bool:
-    return capture.header is not None and len(capture.samples) < MARGIN + frame_length(capture.header.symbols) - PREFIX
+    header = capture.header
+    return header is not None and capture.samples.shape[-1] < MARGIN + frame_length(header.symbols) - PREFIX
 
 
 @lru_cache(maxsize=64)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..coding import AnyScheme
-from ..simulation.results import VERSION, error_columns
+from ..simulation.results import ANTENNA_VERSION, VERSION, error_columns
 from ..simulation.tally import Tally
+from .antennas import DEAF_SNR_DB
 from .batches import MIN_BATCHES, BatchedTally, FrameSums
 from .coherence import Coherence
 from .counting import BAD_GROUPS, BITS, BLOCKS, ERRORS, SQUARES, USERS
@@ -22,6 +23,9 @@ class MeasuredPoint:
 
     `nominal_db` is the middle of its bin or, if `noise_added`, the Eb/N0 that was asked for. At one desk only the bits
     of its `user` count, and each of the transmitter's back-offs has points of its own.
+
+    Of two `antennas`, a point is that of one `antenna` alone or, with None, of both together. The three have the same
+    frames and the same `ebn0_db`, which is that at each antenna, or at the stronger. `own_ebn0_db` is this point's own.
     """
 
     def __init__(
@@ -32,11 +36,15 @@ class MeasuredPoint:
         coherence: Coherence,
         user: int | None = None,
         backoff_db: float | None = None,
+        antennas: int = 1,
     ) -> None:
         self.scheme, self.nominal_db, self.noise_added = scheme, nominal_db, noise_added
         self.user, self.backoff_db = user, backoff_db
+        self.antennas = antennas
+        self.antenna: int | None = None
+        self._together: MeasuredPoint | None = None
         self.heard = self.missed = self.dropped = self.too_weak = 0
-        self.sample = GainSample()  # of mean square 1 at the nominal Eb/N0
+        self.sample = GainSample()  # a frame's have mean square 1 if its own Eb/N0 is the nominal one
         self.comparison: dict[str, Any] = {}  # more columns
         self.detector_seconds = 0.0
         self._coherence, self._frames = coherence, FrameSums()
@@ -44,12 +52,20 @@ class MeasuredPoint:
         self._counts = np.zeros((USERS + self._counted_users, 3), np.int64)
         self._groups = self._raw_bits = self._raw_errors = 0
         self._sum_ebn0_db = self._sum_evm_ebn0_db = self._sum_snr_db = self._sum_evm_squared = 0.0
-        self._sum_own_noise_share = 0.0
+        self._sum_own_noise_share = self._sum_own_gain = self._sum_snr = 0.0
+
+    def of_antenna(self, antenna: int) -> "MeasuredPoint":
+        """An empty point for one antenna alone, beside this one of both."""
+        settings = self.noise_added, self._coherence, self.user, self.backoff_db, self.antennas
+        point = MeasuredPoint(self.scheme, self.nominal_db, *settings)
+        point.antenna, point._together = antenna, self
+        return point
 
     def __repr__(self) -> str:
         rate = self.ber if self.bler is None else self.bler
         figures = f"{self.ebn0_db:.2f} dB, {self.rate.upper()} {rate:.2e}, {self.heard} frames"
-        return f"<MeasuredPoint {self.scheme.name}: {figures}>"
+        name = ", ".join(filter(None, [self.scheme.name, self.antenna_name]))
+        return f"<MeasuredPoint {name}: {figures}>"
 
     def add(self, reading: Reading, errors: Errors, time: int, own_noise_share: float = 1.0) -> None:
         """A frame that was heard at sample `time`. So much of its noise was not added by us."""
@@ -65,10 +81,13 @@ class MeasuredPoint:
         self.detector_seconds += errors.detector_seconds
         self._sum_ebn0_db += reading.ebn0_db
         self._sum_evm_ebn0_db -= 10 * math.log10(reading.evm**2 * self.scheme.spectral_efficiency + 1e-30)
+        self._sum_evm_ebn0_db -= reading.own_gain_db
+        self._sum_own_gain += 10 ** (reading.own_gain_db / 10)
+        self._sum_snr += 10 ** (reading.snr_db / 10)
         self._sum_snr_db += reading.snr_db
         self._sum_evm_squared += reading.evm**2
         self._sum_own_noise_share += own_noise_share
-        above_db = 0 if self.noise_added else reading.ebn0_db - self.nominal_db
+        above_db = reading.own_gain_db if self.noise_added else reading.own_ebn0_db - self.nominal_db
         self.sample.add(cells.h.reshape(groups, -1, cells.h.shape[1]), 10 ** (above_db / 20) / cells.rms_gain)
 
     @property
@@ -77,6 +96,8 @@ class MeasuredPoint:
 
         An amplifier may distort the preamble, and spare a payload that is backed off.
         """
+        if self._together is not None:  # whose EVM is the surer, as one antenna may hear nothing
+            return self._together.raised_db
         return 0.0 if self.noise_added else max(self._sum_evm_ebn0_db - self._sum_ebn0_db, 0) / self.heard
 
     @property
@@ -84,6 +105,34 @@ class MeasuredPoint:
         if self.noise_added or not self.heard:
             return self.nominal_db
         return round(self._sum_ebn0_db / self.heard + self.raised_db, 3)
+
+    @property
+    def antenna_name(self) -> str:
+        """Empty if the receiver has only one."""
+        if self.antennas == 1:
+            return ""
+        return "both antennas" if self.antenna is None else f"antenna {self.antenna}"
+
+    @property
+    def snr_db(self) -> float:
+        """The mean of its frames. An antenna may fade within a point, so with two it is that of the powers."""
+        if not self.heard:
+            return math.nan
+        if self.antennas == 1:
+            return self._sum_snr_db / self.heard
+        return 10 * math.log10(self._sum_snr / self.heard)
+
+    @property
+    def is_deaf(self) -> bool:
+        """Whether it is of an antenna that heard too little of these frames to measure."""
+        return self.antenna is not None and self.snr_db < DEAF_SNR_DB
+
+    @property
+    def own_ebn0_db(self) -> float | None:
+        """The mean Eb/N0 at this antenna alone, or after combining both. None if it could not be measured."""
+        if not self.heard or self.is_deaf:
+            return None
+        return round(self.ebn0_db + 10 * math.log10(self._sum_own_gain / self.heard), 3)
 
     @property
     def own_noise_share(self) -> float:
@@ -160,6 +209,9 @@ class MeasuredPoint:
         record: dict[str, Any] = {"codebook": scheme.name, "ebn0_db": self.ebn0_db, "source": "measured"}
         if self.user is not None:
             record |= {"user": self.user, "users": scheme.users, "backoff_db": self.backoff_db}
+        if self.antennas > 1:
+            used = self.antennas if self.antenna is None else 1
+            record |= {"antennas": used, "antenna": self.antenna, "own_ebn0_db": self.own_ebn0_db}
         record |= error_columns(*self._tallies()) or {"ber": None}
         record |= {"frames_heard": self.heard, "frames_missed": self.missed, "frames_dropped": self.dropped}
         record |= {"batches": self.batches, "too_few_frames": self.has_too_few_frames}
@@ -170,16 +222,17 @@ class MeasuredPoint:
         if self._raw_bits:
             record |= {"raw_bits": self._raw_bits, "raw_bit_errors": self._raw_errors}
             record["raw_ber"] = self._raw_errors / self._raw_bits
-        if self.heard:
+        if self.heard and not self.is_deaf:
             record["evm_percent"] = round(100 * math.sqrt(self._sum_evm_squared / self.heard), 3)
-            record["snr_db"] = round(self._sum_snr_db / self.heard, 3)
+            record["snr_db"] = round(self.snr_db, 3)
         if self.heard and scheme.detector is not None:
             record["detector_ns"] = round(self.detector_ns, 1)
         record["noise_added"] = self.noise_added
         if self.noise_added:
             record |= {"frames_too_weak": self.too_weak, "curve": "noise added"}
         record |= self.comparison | {"channel": "measured", "k_factor": None, "uplink": False} | scheme.settings()
-        return record | {"fingerprint": f"0x{scheme.fingerprint:08x}", "format_version": VERSION}
+        version = VERSION if self.antennas == 1 else ANTENNA_VERSION
+        return record | {"fingerprint": f"0x{scheme.fingerprint:08x}", "format_version": version}
 
     def _with_missed(self, rate: float, rate_if_missed: float) -> float:
         of_heard = rate * self.heard if self.heard else 0.0

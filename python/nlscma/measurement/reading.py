@@ -9,6 +9,9 @@ import numpy as np
 from ..coding import AnyScheme
 from ..link.frame import Frame
 from ..link.labels import PATTERN
+from .antennas import summed_db
+
+_SAME_SNR_DB = 0.05  # half the scatter of a frame's estimate
 
 
 class Cells(NamedTuple):
@@ -32,7 +35,11 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading(Frame):
-    """One frame. With a `problem`, no more than its `label`, `schemes` and `user` are to be trusted."""
+    """One frame. With a `problem`, no more than its `label`, `schemes` and `user` are to be trusted.
+
+    With two antennas it is that of both together, and holds those of each `alone`. All three have one `ebn0_db`, the
+    stronger antenna's, and their own lies `own_gain_db` above that.
+    """
 
     schemes: tuple[AnyScheme, ...] = field(default=(), repr=False)  # what it was sent with, once for each detector
     refusals: tuple[str, ...] = ()  # why other detectors could not take it
@@ -44,6 +51,23 @@ class Reading(Frame):
     # The frame again with noise added, by Eb/N0: None if it was then missed; absent if it is too weak for that.
     # Of their `cells`, only the gains are their own.
     noisier: dict[float, "Reading | None"] = field(default_factory=dict, repr=False)
+    alone: tuple["Reading", ...] = field(default=(), repr=False)  # by antenna, if there are two
+    own_gain_db: float = 0.0
+
+    @property
+    def own_ebn0_db(self) -> float:
+        """That of these very points: after combining, or at this antenna alone."""
+        return self.ebn0_db + self.own_gain_db
+
+    @property
+    def rejects_interference(self) -> bool:
+        """Whether combining gave another SNR than the sum of the antennas', since their noise has a common part."""
+        snrs_db = [one.snr_db for one in self.antennas]
+        return bool(snrs_db) and abs(self.snr_db - summed_db(snrs_db)) > _SAME_SNR_DB
+
+    def of(self, antenna: int | None) -> "Reading":
+        """That antenna's alone; for None, this one."""
+        return self if antenna is None else self.alone[antenna]
 
     @property
     def is_planned(self) -> bool:

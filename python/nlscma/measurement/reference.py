@@ -50,8 +50,10 @@ def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> list
 
 
 def simulate_awgn(point: MeasuredPoint, ebn0_db: float, seed: int = 0) -> list[Tally]:
-    """The same for the point's scheme, detector and user, with no channel."""
-    return _simulate(point, np.ones((1, point.scheme.group_codewords, point.scheme.resources)), ebn0_db, ebn0_db, seed)
+    """The same for the point's scheme, detector and user, with no channel. N antennas combine to a gain of sqrt(N)."""
+    antennas = point.antennas if point.antenna is None else 1
+    gains = np.full((1, point.scheme.group_codewords, point.scheme.resources), math.sqrt(antennas))
+    return _simulate(point, gains, ebn0_db, ebn0_db, seed)
 
 
 def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: float, seed: int) -> list[Tally]:
@@ -134,7 +136,7 @@ def compare(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> None:
     """Give the points their `comparison`, as far up each curve as its first two points without errors."""
     wanted = []
     for curve in curves:
-        heard = [point for point in curve if point.heard]
+        heard = [point for point in curve if point.heard and not point.is_deaf]
         clean = [point for point in heard if not point.ber]
         wanted += [point for point in heard if point not in clean[2:]]
     pool = ThreadPoolExecutor(cores(), "nlscma")
@@ -142,6 +144,13 @@ def compare(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> None:
         list(pool.map(_compare, wanted, [seed] * len(wanted)))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def has_too_many_errors(curve: Sequence[MeasuredPoint]) -> bool:
+    """Whether all its points lie where the curve is too flat to tell a loss."""
+    rule = _RULES[curve[0].rate]
+    rates = [point.by_group(rule.row).rate for point in curve if point.heard]
+    return bool(rates) and min(rates) > rule.max_rate
 
 
 def implementation_loss(curve: Sequence[MeasuredPoint]) -> Loss | None:

@@ -17,7 +17,7 @@ from .tally import Tally
 _RATE_IF_MISSED = {"ber": 0.5, "bler": 1.0}
 _OWN_SETTINGS = ("user", "curve")  # in which desks may differ
 _DESCRIBING = [
-    *("codebook", "fingerprint", "source", "allocation", "ldpc_k", "ldpc_n", "crc"),
+    *("codebook", "fingerprint", "source", "allocation", "ldpc_k", "ldpc_n", "crc", "antennas", "antenna"),
     *("detector", "method", "stop_early", "iterations", "ldpc_iterations", "outer_iterations"),
 ]
 
@@ -88,7 +88,8 @@ def _sorted_records(curves: Sequence[Curve], level: str) -> dict[Any, dict[float
 
 
 def _snr_note(records: Sequence[Record], user: int, level: str) -> str:
-    """The desk's SNR at the transmitter's highest power."""
+    """The desk's SNR at the transmitter's highest power; with two antennas, after combining."""
+    records = [record for record in records if record.get("antenna") is None]
     heard = [record for record in records if record["user"] == user and record.get("snr_db") is not None]
     if not heard or level != "backoff_db":
         return ""

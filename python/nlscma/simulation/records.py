@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from ..codebook.formats import foreign
 from ..codebook.formats.text import decode, doubt, plain
 from ..storage import input_size
-from .results import VERSION
+from .results import ANTENNA_VERSION, VERSION
 from .tally import Tally
 
 MAX_BYTES = 16 * 2**20
@@ -27,7 +27,8 @@ _NAMES = ("codebook", "curve", "note", "detector")  # the user's own words
 _TEXT = (*_NAMES, "source", "channel", "method", "fingerprint", "path_gains_db", "allocation")
 _RATE = re.compile(r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?")
 _COUNT = re.compile(r"(user\d+_)?((bit|block)(s|_errors)|goodput)|k_factor|antennas|correlation|frames_(heard|missed)")
-_DECIBELS = ("ebn0_db", "backoff_db", "snr_db")
+_DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db")
+_NUMBERINGS = ("user", "users", "antenna")  # whole, and small
 _MAX_USER = 99
 _CHANNELS = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
 
@@ -130,6 +131,8 @@ def _channel(record: Record) -> str:
         channel += f", {record['antennas']:g} antennas"
         if record.get("correlation"):
             channel += f" with correlation {record['correlation']:g}"
+    if record.get("antenna") is not None:
+        channel += f", antenna {record['antenna']:g} alone"
     return channel.removeprefix(", ")
 
 
@@ -225,7 +228,7 @@ def _value(column: str, cell: str) -> Any:
 
 def _is_possible(column: str, value: Any) -> bool:
     """Whether a column that is drawn has a number in its range."""
-    if column in ("user", "users"):
+    if column in _NUMBERINGS:
         return type(value) in (int, float) and value in range(_MAX_USER + 1)
     if _RATE.fullmatch(column):
         low, high = 0.0, 1.0
@@ -239,8 +242,11 @@ def _is_possible(column: str, value: Any) -> bool:
 
 
 def _checked(where: str, row: dict[str, Any]) -> dict[str, Any]:
-    if (version := row.get("format_version")) not in (None, VERSION):
-        raise ValueError(f"{where} has format version {version!r}; this gr-nlscma reads version {VERSION}")
+    if (version := row.get("format_version")) not in (None, VERSION, ANTENNA_VERSION):
+        known = f"version {VERSION} and version {ANTENNA_VERSION}"
+        raise ValueError(f"{where} has format version {version!r}; this gr-nlscma reads {known}")
+    if version == ANTENNA_VERSION and "antenna" not in row:
+        raise ValueError(f"{where} has format version {version}, of two antennas, but no column antenna")
     for column, value in row.items():
         if value is not None and not _is_possible(column, value):
             raise ValueError(f"{where}: {column} cannot be {str(value)[:30]!r}")
@@ -249,4 +255,4 @@ def _checked(where: str, row: dict[str, Any]) -> dict[str, Any]:
         missing.append("ber")
     if missing:
         raise ValueError(f"{where} has no {missing[0]}")
-    return row | {column: int(row[column]) for column in ("user", "users") if row.get(column) is not None}
+    return row | {column: int(row[column]) for column in _NUMBERINGS if row.get(column) is not None}

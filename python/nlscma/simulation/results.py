@@ -13,6 +13,8 @@ from .link import Link
 from .tally import CONFIDENCE, Tally
 
 VERSION = 1
+# Of points that were measured with two antennas. A reader of version 1 would take both antennas' for one curve.
+ANTENNA_VERSION = 2
 
 
 @dataclass(frozen=True)

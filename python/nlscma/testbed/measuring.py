@@ -18,6 +18,7 @@ from ..measurement.ledger import DEFAULT_BIN_DB
 from ..measurement.point import MeasuredPoint
 from ..measurement.reading import Reading
 from ..simulation import figures
+from ..simulation.point_list import PointList
 from ..simulation.results import write_csv
 from .arguments import PathLike, as_list, as_path, warn
 from .interruption import Interrupted, on_ctrl_c
@@ -31,10 +32,11 @@ _CSV_SECONDS = 2.0
 Stage = Literal["listening", "simulating", "done"]
 
 
-class Measurement(list[MeasuredPoint]):
+class Measurement(PointList[MeasuredPoint]):
     """A list of measured points, curve by curve and by rising Eb/N0, which also tells of the run as a whole.
 
-    curves: the same points, as one list for each codebook and detector.
+    curves: the same points, as one list for each codebook and detector. With two antennas, each has three: of
+        antenna 0, of antenna 1 and of both, as the points' `antenna` says.
     frames_heard, frames_missed, frames_dropped: in all, before any noise was added.
     set_aside: those of the missed frames that lost samples on the way to us, counted by the reason.
     not_measured: any other frames that were found and not measured, counted by the reason.
@@ -83,6 +85,7 @@ def measure(
     record: PathLike | None = None,
     overwrite: bool = False,
     progress: Callable[[Measurement], object] | None = None,
+    antennas: int | None = None,
 ) -> Measurement:
     """Count the errors in the frames of `send_test`, and return a list of points, as `sweep` does.
 
@@ -99,6 +102,9 @@ def measure(
     csv, plot, log, export: files for the points, their picture, each frame's record, and those records with the
         received points of the first `export_frames` frames.
     progress: is given the points so far, a few times a second.
+    antennas: 2 for a radio with two channels; a recording or an array [2, n] needs none. The same frames are then
+        measured at each antenna alone, and at both together. Eb/N0 is that at each antenna, or at the stronger if they
+        differ, and added noise lowers both by as much.
     The other arguments are those of `receive`.
 
     Ctrl-C stops the radio and saves the files. A live source without `seconds` may have no other end, so there the
@@ -115,10 +121,19 @@ def measure(
         seconds=seconds,
         record=record,
         overwrite=overwrite,
+        antennas=antennas,
     )
     outputs = _Outputs(samples, as_path(csv), as_path(plot), as_path(log), as_path(export), export_frames)
     meter = Meter(
-        as_list(codebooks), iterations, method, as_list(ebn0_db), seed, samples.is_live, detector=detector, user=user
+        as_list(codebooks),
+        iterations,
+        method,
+        as_list(ebn0_db),
+        seed,
+        samples.is_live,
+        detector,
+        user,
+        samples.antennas,
     )
     ledger = Ledger(meter.levels, DEFAULT_BIN_DB if bin_db is None else bin_db)
     if bin_db is not None and meter.levels:
@@ -169,7 +184,7 @@ class _Outputs:
             export_frames = DEFAULT_FRAMES
         self._export_frames = checks.integer("`export_frames=`", export_frames, 0, MAX_FRAMES)
         self._csv, self._plot, self._log_path, self._export_path = csv, plot, log, export
-        self._rate = source.band.rate
+        self._rate, self._antennas = source.band.rate, source.antennas
         self._export: Export | None = None
         self.failures: dict[Path, OSError] = {}
 
@@ -182,7 +197,7 @@ class _Outputs:
 
     def add(self, reading: Reading) -> None:
         if self._log_path or self._export:
-            record = reading_record(reading, self._rate)
+            record = reading_record(reading, self._rate, self._antennas)
             self._write_log(record)
             if self._export:
                 self._export.add(reading, record)
@@ -299,6 +314,9 @@ class _Run:
             warn(f"{frames} frame(s) not measured: {problem}")
         if self._ledger.runs > 1:
             warn(f"frames came from {self._ledger.runs} runs: the transmitter restarted, or another one was heard")
+        for antenna, frames in self._ledger.deaf.items():
+            if frames == self._ledger.heard:
+                warn(f"antenna {antenna} hears nothing: check its cable, and the port that it is on")
         for message in self._too_weak():
             warn(message)
 
