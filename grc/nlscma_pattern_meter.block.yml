@@ -65,4 +65,6 @@ documentation: |-
   Display. Lost frames count neither as right nor as wrong; the Link Monitor shows their share. Any
   message on reset starts the count afresh.
 
+  Behind a deframer with two antennas it counts both together. The Antenna Monitor also counts each alone.
+
 file_format: 1

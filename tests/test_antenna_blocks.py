@@ -1,11 +1,14 @@
 """The blocks that make or show several antennas."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from gnuradio import nlscma
 
-from support import HAS_GNU_RADIO, gaussian, missing
+from flowgraphs import EXAMPLES, compile_examples, environment
+from support import HAS_GNU_RADIO, ROOT, gaussian, missing, succeed
 
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
@@ -13,6 +16,7 @@ if not HAS_GNU_RADIO:
 import pmt
 
 from gnuradio import blocks, gr
+from gnuradio.nlscma.blocks.support.link_watch import LinkWatch
 
 X = (gaussian(np.random.default_rng(0), 40_000) / 4).astype(np.complex64)
 
@@ -62,3 +66,58 @@ def test_the_emulator_refuses_what_its_ports_cannot_follow():
         air.set_impairments(antenna_gain_db=[0])
     with pytest.raises(ValueError, match="do not combine"):
         nlscma.channel_emulator(antennas=2, combined=True, antenna_gain_db=[0, -3])
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scripts")
+    compile_examples(folder, [EXAMPLES[name] for name in WINDOWS])
+    return {"cwd": folder, "env": environment(folder)}
+
+
+SNRS = "tb.monitor.reading().get('antenna_snr_db', np.zeros(2))"
+RATES = "[point['ber'] or 0 for point in tb.curves.points()]"
+WINDOWS = {
+    "ofdm_two_antennas": [
+        "room='cable'",
+        "second_db=-6",
+        f"?np.allclose({SNRS}, [16, 10], atol=0.5) and colours(tb.monitor.widget) >= 4",
+        "plugged=False",
+        f"?{SNRS}[1] < -20 and colours(tb.monitor.widget) >= 2",
+    ],
+    "ofdm_antenna_curves": [
+        f"?np.allclose(({RATES} + [0] * 3)[:3], [0.021, 0.021, 0.001], atol=0.002) and colours(tb.curves.widget) >= 3",
+        "plugged=False",
+        f"?np.allclose(({RATES} + [0] * 3)[:3], [0.021, 0.5, 0.021], atol=0.002) and colours(tb.curves.widget) >= 3",
+    ],
+    "lab3_fading": ["channel='rayleigh'", "antennas=2", "?.003 < ber() < .0045"],
+}
+
+
+@pytest.mark.parametrize("name", WINDOWS)
+def test_a_window_follows_its_antennas(scripts, name):
+    result = succeed(sys.executable, ROOT / "tests" / "drive_window.py", name, *WINDOWS[name], **scripts)
+    assert "stays as it was" not in result.stderr
+
+
+def test_the_monitor_takes_each_antenna_s_mean_and_the_latest_share():
+    watch = LinkWatch(1)
+    watch.add(0.0, {"snr_db": 13.0, "antenna_snr_db": np.array([10.0, 10.0])})
+    watch.add(0.1, {"snr_db": 13.0, "antenna_snr_db": np.array([1.0])})
+    watch.add(0.2, {"snr_db": 21.0, "antenna_snr_db": np.array([20.0, 14.0])})
+    reading = watch.reading(0.3)
+    assert (reading["antenna_snr_db"].tolist(), reading["antenna_share_db"].tolist()) == ([15, 12], [-1, -7])
+
+
+@pytest.mark.parametrize(
+    ("loss", "text"),
+    [
+        ([0.005, np.nan], "locked"),
+        ([np.nan], "locked"),
+        ([1, 0], "locked, losing packets"),
+        ([1, np.nan], "locked, but all packets lost"),
+    ],
+)
+def test_the_monitor_s_banner_tells_of_loss(loss, text):
+    link_view = pytest.importorskip("gnuradio.nlscma.blocks.widgets.link_view")
+    assert link_view.link_state({"locked": True, "loss": np.array(loss)})[0] == text

@@ -39,6 +39,7 @@ _ARRAY_CODE = {
     "testbed": ("Interrupted", "emulate", "measure", "receive", "receive_files", "send_files", "send_test"),
 }
 _BLOCKS = (
+    "antenna_monitor",
     "belief_viewer",
     "ber_display",
     "ber_meter",

@@ -1,0 +1,86 @@
+"""NL-SCMA Antenna Monitor."""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from .. import checks
+from ..coding import AnyScheme
+from ..coding.library import SchemeLike
+from ..measurement import Ledger, Meter
+from ..measurement.point import MeasuredPoint
+from ..measurement.reading import Reading
+from ..phy.layout import MAX_ANTENNAS
+from ..simulation.results import write_csv
+from .support.frame_sink import FrameSink
+from .widgets.antenna_view import HEIGHT, WIDTH, draw_antennas
+from .widgets.qt import Canvas
+
+_SILENT_SECONDS = 2.0
+
+
+class antenna_monitor(FrameSink):
+    """Two antennas' complex samples in: counts the errors in test frames, as `nlscma measure --antennas 2` does.
+
+    `widget` draws each antenna alone and both together, from the same frames, against the Eb/N0 that was measured.
+    Its points are `bin_db` wide. Of several schemes, it draws the first that it hears. When the text `conditions`
+    changes, the curves start again after `settle` seconds, in which older samples pass.
+    `codebooks` are the transmitter's that are not built in. `live` is that of `ofdm_receiver`.
+    """
+
+    def __init__(
+        self,
+        conditions: str = "",
+        bin_db: float = 1.0,
+        settle: float = 1.0,
+        codebooks: Sequence[SchemeLike] = (),
+        live: bool = False,
+    ) -> None:
+        meter = Meter(codebooks, live=live, antennas=MAX_ANTENNAS)
+        self._conditions, self._bin_db = str(conditions), bin_db
+        self._settle = checks.number("the settling time", settle, 0, 3600)
+        self._ledger = Ledger(bin_db=bin_db)
+        self._scheme: AnyScheme | None = None  # the one that is drawn
+        self._from = -math.inf  # when the count begins
+        self._latest: tuple[float, Reading] | None = None
+        self.widget = Canvas(self._draw, WIDTH, HEIGHT)
+        super().__init__(meter, self._add, live=live, name="nlscma_antenna_monitor")
+
+    def set_conditions(self, conditions: str) -> None:
+        if str(conditions) != self._conditions:
+            self._conditions = str(conditions)
+            self.clear()
+
+    def clear(self) -> None:
+        """Forget the curves, and count afresh once the settling time has passed."""
+        with self.lock:
+            self._ledger, self._scheme = Ledger(bin_db=self._bin_db), None
+            self._from = time.monotonic() + self._settle
+
+    def points(self) -> list[dict[str, Any]]:
+        """Those of every scheme, with the columns of `nlscma measure`."""
+        with self.lock:
+            return self._ledger.records()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the points as CSV."""
+        if not (records := self.points()):
+            raise ValueError("no test frame has been measured yet")
+        write_csv(records, path)
+
+    def _add(self, reading: Reading) -> None:
+        now = time.monotonic()
+        self._latest = now, reading
+        if now >= self._from:
+            self._ledger.add(reading)
+            self._scheme = self._scheme or reading.scheme
+
+    def _draw(self, painter: Any, width: int, height: int) -> None:
+        with self.lock:
+            curves: list[list[MeasuredPoint]] = [c for c in self._ledger.curves() if c[0].scheme is self._scheme]
+            heard, latest = self._latest or (-math.inf, None)
+            if time.monotonic() > heard + _SILENT_SECONDS:
+                latest = None
+            draw_antennas(painter, width, height, self._conditions, curves, latest)
