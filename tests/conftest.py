@@ -27,8 +27,6 @@ def pytest_configure(config):
     # Containers often set PYTHONDONTWRITEBYTECODE, and each process would then compile the package again.
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(nlscma.__path__[0], quiet=2)
-    # Importing and compiling make millions of objects that last. Python would look for garbage after every 700.
-    gc.set_threshold(50_000)
 
 
 def pytest_collection_finish():
