@@ -234,3 +234,27 @@ def test_the_blocks_take_two_inputs_of_any_lengths(rng):
     top.run()
     (frame,) = nlscma.OfdmDeframer(antennas=2).feed(samples)
     assert np.array_equal(sink.data(), frame.y.ravel())
+
+
+def test_one_source_on_both_inputs_gains_nothing():
+    one = through(emulator(), 10)[0]
+    (alone,), (twice,) = nlscma.OfdmDeframer().feed(one), nlscma.OfdmDeframer(antennas=2).feed([one, one])
+    assert twice.snr_db == pytest.approx(alone.snr_db, abs=0.1)
+    assert twice.n0 == pytest.approx(alone.n0, rel=0.03)
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("symbols", [0.5, 3, 60, 200])
+def test_a_frame_that_the_stream_s_end_cuts_short_has_the_snr_of_what_came(antennas, symbols):
+    samples = through(emulator(), 22)[:antennas, : LEAD + layout.frame_length(0) + int(symbols * layout.SYMBOL)]
+    deframer = nlscma.OfdmDeframer(antennas=antennas)
+    (frame,) = deframer.feed(samples.squeeze()) + deframer.flush()
+    if symbols < 1:
+        assert "end just after its header" in frame.problem
+        assert np.isnan(frame.snr_db)
+        return
+    assert frame.snr_db == pytest.approx(22 + 10 * np.log10(antennas), abs=0.5)
+    came = abs(frame.h) > 0.5
+    assert came.mean() == pytest.approx(symbols / SYMBOLS)
+    errors = frame.y - frame.h * sent()[0] * 1.5**0.5
+    assert np.mean(abs(errors[came]) ** 2) == pytest.approx(frame.n0, rel=0.2)

@@ -17,7 +17,7 @@ from scipy import fft
 from ..jit import inline, kernel
 from ..simd.lanes import conjugate, maximum, minimum, view_at
 from ..simd.pairs import PAIRS, multiply, phasor, scaled, single
-from .layout import CARRIERS, PREFIX, SIZE, frame_length
+from .layout import CARRIERS, PREFIX, SIZE, SYMBOL, frame_length
 
 CENTRE = 56
 SPAN = 2 * CENTRE
@@ -51,6 +51,14 @@ LOCK = np.dtype(
 def lateness(symbols: int) -> int:
     """Samples that a frame may overrun its length by, from a slow clock, and that the receiver waits for."""
     return min(int(MAX_CLOCK_OFFSET * frame_length(symbols)), _MAX_LATENESS)
+
+
+def symbols_within(samples: int) -> int:
+    """How many payload symbols a frame's first `samples`, counted from MARGIN before it, hold whole.
+
+    A window ends half a prefix before its symbol does, and may lack a few more samples without much harm.
+    """
+    return (samples - MARGIN - frame_length(0) + PREFIX + 2) // SYMBOL
 
 
 def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -20,8 +20,8 @@ import numpy as np
 
 from ..jit import inline, kernel
 from ..simd.pairs import squared
-from .carriers import CENTRE, COLUMNS, MARGIN
-from .layout import COMB, KNOWN, PREFIX, SYMBOL, frame_length
+from .carriers import CENTRE, COLUMNS
+from .layout import COMB, KNOWN, PREFIX
 from .pilots import KNOWN_ROWS, ROW
 from .timing_jump import timing_jump
 
@@ -87,7 +87,7 @@ def _chosen_rows(symbols: int) -> np.ndarray:
 
 
 def examine(
-    lengths: list[int],
+    antennas: int,
     spectra: np.ndarray,
     raw: np.ndarray,
     gains: np.ndarray,
@@ -95,7 +95,7 @@ def examine(
     symbols: np.ndarray,
     columns: np.ndarray,
 ) -> list[Continuity]:
-    """Judge frames of air format 2, as far as the `lengths` of their captures go.
+    """Judge frames of air format 2.
 
     `spectra` and the fitted `gains` are [branches, symbols, SIZE], and `noise` is [branches]. The pilots' raw gains
     `raw` [branches, rows, ROW] lie at `symbols` [rows] and `columns` [rows, ROW].
@@ -104,12 +104,8 @@ def examine(
     its pilots at the end, those that vanished were only blocked.
     """
     chosen = _chosen_rows(len(symbols) - KNOWN_ROWS)
-    # The last window ends half a prefix before the frame does.
-    received = (np.array(lengths) - MARGIN - frame_length(0) + PREFIX + 2) // SYMBOL
-    antennas = len(raw) // len(lengths)
-    counts = _LEADING_ROWS + received.clip(0, len(chosen) - _LEADING_ROWS).repeat(antennas)
     statistics, findings = np.empty((len(raw), 3, len(chosen)), np.float32), np.empty(len(raw), _FINDINGS)
-    _scan(raw, gains, noise, symbols, columns, chosen, counts, statistics, findings)
+    _scan(raw, gains, noise, symbols, columns, chosen, statistics, findings)
 
     verdicts = []
     strongest = findings["snr"].reshape(-1, antennas).argmax(axis=1) + np.arange(0, len(raw), antennas)
@@ -117,14 +113,14 @@ def examine(
         level, _, has_alarm, vanish_row, ends_badly = found
         verdict = ENDS_BADLY if ends_badly else WHOLE
         if has_alarm or vanish_row:
-            rows, first = chosen[: counts[branch]], branch - branch % antennas
-            of_rows = _Rows(symbols[rows].astype(int), *statistics[branch, :, : len(rows)])
+            first = branch - branch % antennas
+            of_rows = _Rows(symbols[chosen].astype(int), *statistics[branch])
             band = np.mean(np.abs(spectra[branch][:, COLUMNS]) ** 2, axis=1)[of_rows.symbol]
-            was_blocked = antennas > 1 and _ends_well(statistics[first : first + antennas, :, : len(rows)])
+            was_blocked = antennas > 1 and _ends_well(statistics[first : first + antennas])
             for span in _SPANS if vanish_row and not was_blocked else ():
                 if why := _why_pilots_vanish(of_rows, band, level, vanish_row, span):
                     verdict = Continuity(why, are_sure=False)
-            if slip := _small_slip(of_rows, band, raw[branch, rows], columns[rows].astype(int) - CENTRE, level):
+            if slip := _small_slip(of_rows, band, raw[branch, chosen], columns[chosen].astype(int) - CENTRE, level):
                 # The next frame's timing can check a slip that is longer than the prefix, and no shorter one.
                 verdict = Continuity(TIMING_JUMP, are_sure=abs(slip) <= PREFIX, slip=slip)
         verdicts.append(verdict)
@@ -193,20 +189,18 @@ def _scan(
     symbols: np.ndarray,
     columns: np.ndarray,
     rows: np.ndarray,
-    counts: np.ndarray,
     statistics: np.ndarray,
     findings: np.ndarray,
 ) -> None:
-    """The quick pass, over the first `counts` [frames] of the chosen `rows`.
+    """The quick pass, over the chosen `rows`.
 
     Outputs: `statistics` [frames, 3, rows], which are the last three of `_Rows`, and `findings` [frames].
     """
-    all_innovations, lagged = np.empty(len(rows)), np.zeros(len(rows) + 1, np.complex128)
+    count = len(rows)
+    innovation, lagged = np.empty(count), np.zeros(count + 1, np.complex128)
     for frame, found in enumerate(findings):
-        count = counts[frame]
-        power, error, alarm = statistics[frame, 0, :count], statistics[frame, 1, :count], statistics[frame, 2, :count]
-        innovation = all_innovations[:count]
-        _fit_rows(raw[frame], gains[frame], symbols, columns, rows[:count], power, error, innovation, lagged)
+        power, error, alarm = statistics[frame, 0], statistics[frame, 1], statistics[frame, 2]
+        _fit_rows(raw[frame], gains[frame], symbols, columns, rows, power, error, innovation, lagged)
         # If most of the frame is broken, the typical noise is that of the broken part.
         noise = min(typical_noise[frame], _NOISE_MARGIN * _mean(error, 0, _LEADING_ROWS))
         found.noise, found.snr = noise, _mean(power, 0, count) / (noise + 1e-30)

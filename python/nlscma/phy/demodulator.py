@@ -13,17 +13,18 @@ No step keeps any state, so any thread may run them, and a frame's result does n
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from . import carriers, continuity, diversity, drift, header, pilots
-from .carriers import LOCK, MARGIN, lateness
+from .carriers import LOCK, MARGIN, lateness, symbols_within
 from .continuity import WHOLE
 from .equaliser import equalise
 from .estimation import estimate
 from .layout import KNOWN, frame_length
-from .pilots import PilotGrid
+from .pilots import KNOWN_ROWS, PilotGrid
 from .quality import Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
 
@@ -44,6 +45,7 @@ def demodulate(captures: Sequence[Capture], codewords: int, resources: int, ampl
     """The first `codewords` of each of some frames, all of one version and length.
 
     `amplitude` is what the points were multiplied by before they were sent; it counts in the gains.
+    A frame that was cut short is estimated from the symbols that it has, and the others get gains of about 0.
     """
     headers = [capture.header for capture in captures if capture.header]
     version, symbols = headers[0].version, headers[0].symbols
@@ -51,9 +53,14 @@ def demodulate(captures: Sequence[Capture], codewords: int, resources: int, ampl
     y, h = np.empty((2, len(captures), codewords, resources), np.complex64)
     quality = []
     at_once = max(_SYMBOLS_AT_ONCE // ((KNOWN + symbols) * len(captures[0].locks)), 1)
-    for first in range(0, len(captures), at_once):
-        some = slice(first, first + at_once)
-        quality += _demodulate_together(version, symbols, captures[some], sent[some], amplitude, y[some], h[some])
+    first = 0
+    for received, alike in groupby(min(symbols_within(capture.samples.shape[-1]), symbols) for capture in captures):
+        end = first + len(list(alike))
+        for start in range(first, end, at_once):
+            some = slice(start, min(start + at_once, end))
+            known = np.ascontiguousarray(sent[some, : KNOWN_ROWS + received])
+            quality += _demodulate_together(version, symbols, captures[some], known, amplitude, y[some], h[some])
+        first = end
     return Reception(y, h, quality)
 
 
@@ -66,9 +73,10 @@ def _demodulate_together(
     y: np.ndarray,
     h: np.ndarray,
 ) -> list[Quality]:
-    """For frames whose pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
-    grid, antennas = pilots.pilot_grid(version, symbols), len(captures[0].locks)
-    x, locks = _side_by_side(captures, MARGIN + frame_length(symbols) + lateness(symbols))
+    """For frames whose received pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
+    received = sent.shape[1] - KNOWN_ROWS
+    grid, antennas = pilots.pilot_grid(version, received), len(captures[0].locks)
+    x, locks = _side_by_side(captures, MARGIN + frame_length(received) + lateness(received))
     spectra = carriers.spectra(x, locks, grid.starts)
 
     raw, weights = pilots.observe(spectra, grid, sent)
@@ -80,17 +88,16 @@ def _demodulate_together(
     if antennas == 1:
         channel = estimate(version, raw, weights, grid)
     else:
-        channel, before_beams = diversity.estimate_both(version, spectra, raw, weights, sent, grid)
+        channel, own_powers = diversity.estimate_both(version, spectra, raw, weights, sent, grid)
 
     verdicts = [WHOLE] * len(captures)
     if version > 1:  # the pilots of format 1 never move, and so cannot tell a slip from an echo
-        lengths = [capture.samples.shape[-1] for capture in captures]
-        verdicts = continuity.examine(lengths, spectra, raw, channel.gains, channel.noise, grid.symbols, grid.columns)
+        verdicts = continuity.examine(antennas, spectra, raw, channel.gains, channel.noise, grid.symbols, grid.columns)
 
-    branches = Powers(equalise(version, spectra, channel, amplitude, y, h), channel.noise)
+    branches = Powers(equalise(version, symbols, spectra, channel, amplitude, y, h), channel.noise)
     if antennas == 1:
         return qualities(locks, offsets, branches, verdicts)
-    return joint_qualities(locks, offsets, branches, before_beams, verdicts)
+    return joint_qualities(locks, offsets, branches, own_powers, verdicts)
 
 
 def _side_by_side(captures: Sequence[Capture], size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +105,7 @@ def _side_by_side(captures: Sequence[Capture], size: int) -> tuple[np.ndarray, n
     parts = []
     for capture in captures:
         for samples in capture.samples if capture.samples.ndim > 1 else [capture.samples]:
-            parts.append(samples.data)
+            parts.append(samples[:size].data)
             if len(samples) < size:
                 parts.append(np.zeros(size - len(samples), np.complex64).data)
     # NumPy's concatenate would give up Python's lock for each part, and then wait for other threads to return it.

@@ -25,7 +25,7 @@ _SYMBOL_STEP = 3  # the estimates are smooth in time, so every third symbol is e
 def estimate_both(
     version: int, spectra: np.ndarray, raw: np.ndarray, weights: np.ndarray, sent: np.ndarray, grid: PilotGrid
 ) -> tuple[Channel, dict[int, Powers]]:
-    """The branches' channels; and, for each frame whose branches became beams, its antennas' own powers.
+    """The branches' channels; and, for each frame whose noise is correlated, its antennas' own powers.
 
     The arguments are those of `pilots.observe`, and its results. Updated: `spectra` and `raw`, in those frames.
     """
@@ -36,20 +36,36 @@ def estimate_both(
         one = slice(branch, branch + 1)
         _keep_if_better(channel, one, estimate(version, raw[one], np.ones_like(weights[one]), grid))
 
-    before_beams = {}
+    own_powers = {}
     errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
     for frame in np.flatnonzero(is_correlated).tolist():
         both = slice(2 * frame, 2 * frame + 2)
-        powers = Powers.of(_part(channel, both))
+        own_powers[frame] = Powers.of(_part(channel, both))
+        excess = _excess_noise(_part(channel, both), errors[frame], grid)
+        channel.noise[both] *= excess
+        channel.effective_noise[both] *= excess
         beams = rejection.to_beams(spectra[both], errors[frame], grid)
         beams_raw, beams_weights = pilots.observe(beams, grid, sent[frame : frame + 1])
         if _keep_if_better(channel, both, estimate(version, beams_raw, beams_weights, grid)):
-            spectra[both], raw[both], before_beams[frame] = beams, beams_raw, powers
-    return channel, before_beams
+            spectra[both], raw[both] = beams, beams_raw
+    return channel, own_powers
 
 
 def _part(channel: Channel, branches: slice) -> Channel:
     return Channel(*(array[branches] for array in channel))
+
+
+def _excess_noise(channel: Channel, errors: np.ndarray, grid: PilotGrid) -> float:
+    """How many times noisier the two antennas' combination is than it would be if their noise were independent.
+
+    It is 2 if both inputs are the same. errors[2, rows, ROW] are those of the pilots.
+    """
+    symbols = grid.symbols[:, None]
+    gains = channel.gains[:, symbols, grid.columns] * channel.common[:, symbols]
+    weights = gains.conj() / (channel.levels[:, symbols, grid.columns] * channel.noise[:, None, None])
+    measured = np.abs(np.sum(weights * errors, axis=0)) ** 2
+    if_independent = np.sum(np.abs(weights * errors) ** 2, axis=0)
+    return max(float(measured.sum() / (if_independent.sum() + 1e-30)), 1.0)
 
 
 def _keep_if_better(channel: Channel, branches: slice, second_try: Channel) -> bool:

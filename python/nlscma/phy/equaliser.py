@@ -28,22 +28,28 @@ from .layout import KNOWN, SIZE, places, point_signs
 # A cell whose noise is under this share of its signal, 30 dB, is given the frame's typical noise.
 # Empirical: half or double changes under 0.05 dB.
 _HARMLESS_NOISE = 1e-3
+_NO_GAIN = 1e-6  # of a symbol that was not received; y / h is still finite
 
 
 def equalise(
-    version: int, spectra: np.ndarray, channel: Channel, amplitude: float, y: np.ndarray, h: np.ndarray
+    version: int, symbols: int, spectra: np.ndarray, channel: Channel, amplitude: float, y: np.ndarray, h: np.ndarray
 ) -> np.ndarray:
     """Returns each used carrier's mean |G|² over the payload, [frames x antennas, 104].
 
     Output: y, h[frames, codewords, K], complex64, for the first codewords of each frame.
     Scratch: spectra[frames x antennas, symbols, SIZE], which come in as Y, and the channel's gains.
+    They may have fewer than the payload's `symbols`.
     """
     _, codewords, resources = y.shape
     powers = _whiten(spectra, channel.gains, channel.common, channel.levels, channel.effective_noise, amplitude)
     if len(spectra) > len(y):
         _combine(spectra, channel.gains)
-    cells = _cells(version, spectra.shape[1] - KNOWN, resources)[: codewords * resources]
-    _gather(*(array.reshape(len(y), -1) for array in (spectra, channel.gains, y, h)), cells, point_signs(version))
+    gains = channel.gains
+    if missing := KNOWN + symbols - spectra.shape[1]:
+        padding = (0, 0), (0, missing), (0, 0)
+        spectra, gains = np.pad(spectra, padding), np.pad(gains, padding, constant_values=_NO_GAIN)
+    cells = _cells(version, symbols, resources)[: codewords * resources]
+    _gather(*(array.reshape(len(y), -1) for array in (spectra, gains, y, h)), cells, point_signs(version))
     return powers.take(COLUMNS, axis=1)
 
 

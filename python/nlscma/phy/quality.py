@@ -67,12 +67,12 @@ def joint_qualities(
     locks: np.ndarray,
     offsets: np.ndarray,
     branches: Powers,
-    before_beams: dict[int, Powers],
+    own_powers: dict[int, Powers],
     verdicts: list[Continuity],
 ) -> list[Quality]:
-    """Of frames with two branches each. Those in `before_beams` are beams, and it has their antennas' own powers."""
+    """Of frames with two branches each. Where those are not simply the antennas, `own_powers` has the antennas'."""
     antennas = Powers(branches.carriers.copy(), branches.noise.copy())
-    for frame, powers in before_beams.items():
+    for frame, powers in own_powers.items():
         antennas.carriers[2 * frame : 2 * frame + 2], antennas.noise[2 * frame : 2 * frame + 2] = powers
     alone = qualities(locks, offsets, antennas, [WHOLE] * len(locks))
 

@@ -21,7 +21,7 @@ from .. import checks
 from . import header as headers
 from . import joint_search, preamble, search
 from .blanks import BlankFinder
-from .carriers import MARGIN, lateness
+from .carriers import MARGIN, lateness, symbols_within
 from .cleaning import MAX_HELD, Cleaner
 from .gaps import Gap, GapLog
 from .header import Header
@@ -34,6 +34,7 @@ _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to 
 
 OVERFLOW = "the radio reported lost samples (an overflow)"
 ZEROS = "zeros stand in for samples in mid-frame: samples were lost, or the transmitter stalled or stopped"
+NO_PAYLOAD = "the samples end just after its header"
 CUT_SHORT = "the next frame begins before it has ended: samples were lost, or another transmitter broke in"
 
 
@@ -68,7 +69,10 @@ class _Heard(NamedTuple):
 
     def captured(self, samples: np.ndarray, interruption: str | None = None) -> Capture:
         lost, unmeasured = self.gap.samples_lost, self.gap.unmeasured_gaps
-        return Capture(self.start, self.header, self.problem, lost, self.locks, samples, interruption, unmeasured)
+        problem = self.problem
+        if self.header and symbols_within(samples.shape[-1]) < 1:
+            problem = NO_PAYLOAD
+        return Capture(self.start, self.header, problem, lost, self.locks, samples, interruption, unmeasured)
 
 
 class Synchroniser:
@@ -82,6 +86,7 @@ class Synchroniser:
         self._antenna_axis = () if antennas == 1 else (self.antennas,)
         self.samples = 0  # given so far, for each antenna
         self._padding = 0  # zeros that `flush` has added
+        self._stream_end: int | None = None  # the position at which they begin, while it adds them
         self._cleaners = [Cleaner() for _ in range(antennas)]
         self._buffer = np.zeros((*self._antenna_axis, _LEAD), np.complex64)
         self._origin = -_LEAD  # the position of the buffer's first sample,
@@ -118,15 +123,12 @@ class Synchroniser:
 
     def flush(self) -> list[Capture]:
         """At the end of the stream: a frame that it cut short."""
-        stream_end = self.samples + self._padding
         zeros = HEADER_END + MAX_HELD  # enough to push the last header through every step
+        self._stream_end = self.samples + self._padding
         captures = self._take(np.zeros((self.antennas, zeros), np.complex64)) + self._finish(self._filled)
         self._padding += zeros
-        without_zeros = []
-        for capture in captures:
-            received = max(stream_end - (capture.start - MARGIN), 0)
-            without_zeros.append(capture._replace(samples=capture.samples[..., :received]))
-        return without_zeros
+        self._stream_end = None
+        return captures
 
     def _take(self, x: np.ndarray) -> list[Capture]:
         """Take up to BATCH_SAMPLES, and return the frames that end in them."""
@@ -216,4 +218,6 @@ class Synchroniser:
                 interruption = ZEROS
         if self._gaps.has_any_between(frame.start + SYNC, end):
             interruption = OVERFLOW
+        if self._stream_end is not None:
+            end = max(min(end, self._stream_end), frame.start - MARGIN)
         return [frame.captured(self._between(frame.start - MARGIN, end), interruption)]
