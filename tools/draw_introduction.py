@@ -124,9 +124,9 @@ def wins_and_losses() -> Figure:
         for shift, rival, colour, name in ((-0.21, ofdma, BLUE, "OFDMA"), (0.21, noma, ORANGE, "power-domain NOMA")):
             lead = np.subtract(rival, scma)
             bars = ax.bar(places + shift, lead, 0.4, color=colour, label=f"over {name}")
-            ax.bar_label(bars, [f"{round(db, 2):g}" for db in lead], fontsize=7)
-        top = 19 if max(np.subtract(ofdma, scma)) > 3 else 2.6
-        ax.set_ylim(-top / 4, top)
+            ax.bar_label(bars, [f"{round(db, 2):g}" for db in lead], fontsize=8, rotation=90, padding=2)
+        top = 21 if max(np.subtract(ofdma, scma)) > 3 else 2.8
+        ax.set_ylim(-top / 3, top)
         ax.axhline(0, color="black", linewidth=0.8)
         ax.set_xticks(places, [cell_names[gain] for gain in gains], fontsize=9)
         ax.set_title(f"{job}, {channel}", fontsize=10)
