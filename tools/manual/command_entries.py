@@ -31,8 +31,9 @@ def _described(parser: argparse.ArgumentParser) -> Iterator[str]:
         yield markup.plain(f"{description[0].upper()}{description[1:].removesuffix('.')}.")
     for group in parser._action_groups:
         if rows := [_row(parser, action) for action in group._group_actions if _is_shown(action)]:
-            title = "arguments" if group.title == "positional arguments" else str(group.title)
-            yield markup.table([title, "meaning"], rows)
+            if group.title not in ("positional arguments", "options"):
+                yield f"**{markup.plain(str(group.title))}**"
+            yield markup.table(["argument" if group.title == "positional arguments" else "option", "meaning"], rows)
     for command in _subcommands(parser).values():
         yield f"### {command.prog}"
         yield from _described(command)

@@ -22,6 +22,12 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([line(heads), "|---" * len(heads) + "|", *map(line, rows)])
 
 
+def described_names(text: str) -> set[str]:
+    """Those that have a line `name: text` in a docstring."""
+    items = [_ARGUMENT.match(line) for line in text.splitlines()]
+    return {name for item in items if item for name in item[2].split(", ")}
+
+
 def docstring(text: str) -> str:
     """A line `name: text`, which deeper lines continue, is an item of a list. An indented paragraph is code."""
     return "\n\n".join(_paragraph(part) for part in re.split(r"\n\s*\n", inspect.cleandoc(text)))
@@ -31,12 +37,12 @@ def _paragraph(text: str) -> str:
     if text.startswith("    ") and not _ARGUMENT.match(text):
         return "```text\n" + "\n".join(line.removeprefix("    ") for line in text.splitlines()) + "\n```"
     lines: list[str] = []
-    item_indent = None
+    item_indent, follows_sentence = None, True
     for line in text.splitlines():
         indent = len(line) - len(line.lstrip())
         if item_indent is not None and indent > item_indent:
             lines.append(f"  {plain(line.strip())}")
-        elif item := _ARGUMENT.match(line):
+        elif follows_sentence and (item := _ARGUMENT.match(line)):
             names = ", ".join(f"`{name}`" for name in item[2].split(", "))
             lines.append(f"- {names}: {plain(item[3])}")
             item_indent = indent
@@ -45,4 +51,5 @@ def _paragraph(text: str) -> str:
                 lines.append("")
             lines.append(plain(line))
             item_indent = None
+        follows_sentence = line.endswith((".", ":"))
     return "\n".join(lines)

@@ -30,9 +30,22 @@ RETURNED = {
 }
 # Members that GNU Radio or our own code calls, and a user's program does not.
 _BLOCK_HOOKS = {"after_gap", "begin", "deliver", "forecast", "next_samples", "process", "start", "stop"}
-_INTERNAL = {"detector_identity", "group_likelihoods", "pieces"}
+_INTERNAL = {
+    "Fading": {"branches"},
+    "Frame": {"continuity", "kind", "label", "period", "unmeasured_gaps"},
+    "Impairments": {"check_antennas"},
+    "Link": {"count", "tallies"},
+    "MeasuredPoint": {"add", "by_group", "own_noise_share", "rate"},
+    "OfdmDeframer": {"decode"},
+    "OfdmReceiver": {"decode"},
+    "Radio": {"check_can_send", "module"},
+    "Recording": {"described", "members", "misread", "pieces"},
+    "Scheme": {"detector_identity", "group_likelihoods"},
+    "Tally": {"squares"},
+    "Target": {"for_weakest_user", "least_gain_db", "receivers"},
+}
 # What a block's users need of the classes under it.
-_FROM_BLOCK_BASES = {"error", "finish", "send", "set_n0"}
+_FROM_BLOCK_BASES = {"finish", "send", "set_n0"}
 _FIELD = re.compile(r"^    ([a-z]\w*): [^#\n]*?(?:  # (?!noqa|type:)(.*))?$", re.M)
 
 
@@ -106,10 +119,13 @@ def _fields(kind: type) -> list[tuple[str, str]]:
 
 def _field_list(kind: type, only_described: bool) -> str:
     lines = []
+    left_out = markup.described_names(_own_docstring(kind)) | _INTERNAL.get(kind.__name__, set())
     for name, comment in dict(_fields(kind)).items():
+        if name in left_out:
+            continue
         if comment:
             lines.append(f"- `{name}`: {markup.plain(comment)}")
-        elif not only_described and name not in _INTERNAL:
+        elif not only_described:
             lines.append(f"- `{name}`")
     return "\n".join(lines)
 
@@ -121,13 +137,13 @@ def _function(member: Any) -> Any:
 
 def _members(kind: type) -> dict[str, Any]:
     """The methods and properties that have a docstring, and a block's setters."""
-    is_block = ".blocks." in kind.__module__
+    is_block, internal = ".blocks." in kind.__module__, _INTERNAL.get(kind.__name__, set())
     members: dict[str, Any] = {}
     for base in kind.__mro__:
-        if not base.__module__.startswith(nlscma.__name__) or base.__name__ in set(RETURNED) - {kind.__name__}:
+        if not base.__module__.startswith(nlscma.__name__):
             continue
         for name, member in vars(base).items():
-            if name.startswith("_") or name in _INTERNAL or not inspect.isfunction(_function(member)):
+            if name.startswith("_") or name in internal or not inspect.isfunction(_function(member)):
                 continue
             if is_block and (name in _BLOCK_HOOKS or (base is not kind and name not in _FROM_BLOCK_BASES)):
                 continue

@@ -12,12 +12,12 @@ from .support.messages import to_dict
 
 
 class ber_meter(Block):
-    """Counts each user's bit errors. Inputs 0 to J - 1 are the bits sent; J to 2 J - 1, those received.
+    """Counts each user's bit errors. Inputs 0 to J - 1 are the bits that were sent, and J to 2 J - 1 those received.
 
-    After every `interval` bits a user it publishes on `ber` a dictionary of `ber` [J], `errors` [J] and
-    `bits`, and writes each user's BER to its float output, if those are connected. The figures cover the
-    last `window` intervals or, if that is 0, everything since the start or a message on `reset`.
-    With a window, `total_errors` and `total_bits` still cover everything.
+    interval: after this many bits per user, it publishes a dictionary on `ber`, with `ber` [J], `errors` [J] and
+        `bits`. It also writes each user's BER to that user's float output, if the outputs are connected.
+    window: the figures cover this many intervals. With 0 they cover everything since the start, or since a message on
+        `reset`. With a window, the dictionary also has `total_errors` and `total_bits`, which cover everything.
     """
 
     def __init__(self, users: int = 6, interval: int = 10_000, window: int = 0) -> None:

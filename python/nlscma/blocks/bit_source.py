@@ -11,9 +11,10 @@ from .support.base import WORK_DONE, Block, Ports
 
 
 class bit_source(Block):
-    """Random unpacked bits for each user: `bits` of them, or without end if that is 0.
+    """Gives random unpacked bits, one stream for each user.
 
-    A user listed in `silent` sends zeros.
+    bits: how many per user; 0 for no end.
+    silent: the users that send only zeros, which is symbol 0.
     """
 
     def __init__(self, users: int = 6, bits: int = 0, seed: int = 0, silent: Sequence[int] = ()) -> None:

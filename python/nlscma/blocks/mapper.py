@@ -10,9 +10,10 @@ from .support.base import Block, Ports, same_shape
 
 
 class mapper(Block):
-    """J streams of unpacked bits in, one complex stream out: log2 M bits a user make K samples.
+    """Maps the users' bits to codewords: J streams of unpacked bits in, and one complex stream out.
 
-    A tag moves to the first sample of its bit's codeword; one that several inputs carry comes out once.
+    log2 M bits of each user make K samples. A tag moves to the first sample of its bit's codeword, and a tag that
+    several inputs carry comes out once.
     """
 
     def __init__(self, codebook: CodebookLike) -> None:

@@ -18,12 +18,16 @@ _RUN_CODEWORDS = 2**13  # few enough to stay in the processor's cache
 
 
 class mpa_demapper(Demapping):
-    """Complex samples in, K a codeword, and optionally their gains; a stream of bits out for each user.
+    """Separates the users: complex samples in, and optionally their gains; a stream of bits out for each user.
 
-    The bits are unpacked bytes or, if `soft`, float LLRs that are positive for 1, as gr-fec's decoders
-    take them. `user` picks a single output. N0 is the parameter until a tag `n0_key` or a message on `n0`
-    changes it. A tag `sync_key` marks the first sample of a codeword. Tags move to their codeword's first bit.
-    `stop_early` is that of `MpaDetector`, and `detector` takes the place of that.
+    n0: the noise variance, one value or one per resource. A tag `n0_key` or a message on `n0` changes it.
+    iterations, method, stop_early: as for `MpaDetector`.
+    soft: give float LLRs in place of unpacked bits. They are positive for 1, as gr-fec's decoders take them.
+    user: give only this user's bits, on a single output.
+    sync_key: a tag with this key marks the first sample of a codeword.
+    detector: another detector in place of our MPA, by name or as a class.
+
+    Tags move to the first bit of their codeword.
     """
 
     def __init__(

@@ -17,12 +17,16 @@ _POLL_SECONDS = 0.002
 
 
 class ofdm_framer(Block):
-    """The mapper's samples in; OFDM frames of air format 2 out, for an `ofdm_deframer`.
+    """Puts the mapper's samples into OFDM frames of air format 2, for an `ofdm_deframer`.
 
-    A frame has `symbols` payload symbols, or fewer once its first codeword has waited `max_wait` seconds.
-    Frames are bursts, each with a tag `length_key` as a USRP sink takes it, and `lead_in` zeros in which
-    the radio switches on; if `continuous`, zeros fill the time between them instead, as a HackRF needs. Where the
-    input has tags `sync_key`, as the turbo encoder's has, frames begin at them. Other tags do not go on the air.
+    symbols: the number of OFDM symbols in a full frame's payload.
+    continuous: fill the time between frames with zeros, as a HackRF needs. Otherwise each frame is a burst.
+    length_key: the key of the tag that gives a burst's length, as a USRP sink takes it.
+    max_wait: send a shorter frame once its first codeword has waited this many seconds.
+    sync_key: if the input has tags with this key, as the turbo encoder's has, frames begin at them.
+    lead_in: the number of zeros before each burst, during which the radio switches on.
+
+    Other tags do not go on the air.
     """
 
     def __init__(

@@ -43,12 +43,16 @@ class FrameSource(PduSource):
 
 
 class ofdm_transmitter(gr.hier_block2):
-    """PDUs in on `pdu0`, `pdu1`, ...; OFDM frames out, one as soon as any user has a PDU.
+    """Sends each user's PDUs, from `pdu0`, `pdu1`, ..., in OFDM frames.
 
-    A frame takes the next PDU of every user that has one, of at most `max_bytes`, with the LDPC code (k, n).
-    Frames are bursts, each with a tag `length_key` as a USRP sink takes it, and `lead_in` zeros in which
-    the radio switches on; if `continuous`, zeros fill the time between them instead, as a HackRF needs.
-    `air_version` is as for `OfdmTransmitter`; use 2.
+    A frame goes as soon as any user has a PDU, and takes the next PDU of every user that has one. A PDU may have
+    `max_bytes` bytes.
+
+    k, n: the LDPC code.
+    continuous: fill the time between frames with zeros, as a HackRF needs. Otherwise each frame is a burst.
+    length_key: the key of the tag that gives a burst's length, as a USRP sink takes it.
+    air_version: give 2. The default, 1, is for receivers from gr-nlscma 0.1.
+    lead_in: the number of zeros before each burst, during which the radio switches on.
     """
 
     def __init__(

@@ -19,12 +19,16 @@ _MAX_FRAMES = 64  # decoded in one call
 
 
 class turbo_decoder(Demapping):
-    """The turbo encoder's samples in, and optionally their gains; PDUs out on `pdu0`, `pdu1`, ...
+    """Decodes the turbo encoder's samples, optionally with their gains, into PDUs on `pdu0`, `pdu1`, ...
 
-    Their metadata are `user`, `crc_ok` and the outer `iterations`. A block that fails its CRC goes to
-    `failed`, never to its user. N0 is as for the demapper. A tag `sync_key` marks a frame's first sample.
-    `blocks` and `failures` count each user's code blocks, and `loss` gives their ratio over the last 200
-    frames, as a float PDU. `detector` takes the place of our MPA.
+    k, n: the LDPC code.
+    n0, n0_key, detector: as for `mpa_demapper`.
+    mpa_iterations, ldpc_iterations, outer_iterations: the schedule, as for `TurboMpa`.
+    sync_key: a tag with this key marks the first sample of a frame.
+
+    A PDU's metadata are `user`, `crc_ok` and the outer `iterations`. A block that fails its CRC goes to the port
+    `failed`, and never to its user. The attributes `blocks` and `failures` count each user's code blocks. The port
+    `loss` gives their ratio over the last 200 frames, as a float PDU.
     """
 
     def __init__(

@@ -51,14 +51,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         required=True,
         metavar="DB",
-        help="START:STEP:STOP, such as 0:2:12, or 4,8",
+        help="Eb/N0 in dB: START:STEP:STOP, such as 0:2:12, or values, such as 4,8",
     )
     ber_links.add_arguments(parser)
 
     group = parser.add_argument_group("running")
-    group.add_argument("--min-errors", type=count, default=500, metavar="N", help="bit errors a point (default 500)")
-    group.add_argument("--min-block-errors", type=count, metavar="N", help="with --ldpc (default 50)")
-    group.add_argument("--max-bits", type=count, default=10**8, metavar="N", help="bits a point (default 1e8)")
+    group.add_argument(
+        "--min-errors",
+        type=count,
+        default=500,
+        metavar="N",
+        help="end a point after this many bit errors (default 500)",
+    )
+    group.add_argument(
+        "--min-block-errors", type=count, metavar="N", help="and, if coded, this many block errors (default 50)"
+    )
+    group.add_argument(
+        "--max-bits", type=count, default=10**8, metavar="N", help="or after this many bits (default 1e8)"
+    )
     group.add_argument("--stop-below", type=float, default=0.0, metavar="BER", help="end a curve under this BER")
     options.add_seed(parser)
     sweeping.add_workers(parser)
@@ -67,9 +77,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     group = parser.add_argument_group("output")
-    group.add_argument("--plot", type=Path, metavar="F", help="a .png, .svg or .pdf file")
+    group.add_argument("--plot", type=Path, metavar="F", help="draw the curves in a .png, .svg or .pdf file")
     group.add_argument("--csv", type=Path, metavar="F", help="save the points as a table")
-    group.add_argument("--json", action="store_true", help="print a list of points, not a table")
+    group.add_argument("--json", action="store_true", help="print the points as JSON, not as a table")
     group.add_argument("--per-user", action="store_true", help="also give each user's error rates")
     group.add_argument("--bound", action="store_true", help="draw the union bound (uncoded downlink)")
     group.add_argument(

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     books = f"{options.CODEBOOK_HELP}; default {options.DEFAULT_CODEBOOK}"
     parser.add_argument("--codebook", nargs="+", action="extend", metavar="C", help=books)
     options.add_channel(parser)
-    parser.add_argument("--uplink", action="store_true", help="a gain for each user; needs a linear codebook")
+    parser.add_argument("--uplink", action="store_true", help="give each user its own gains; needs a linear codebook")
     options.add_antennas(parser)
 
     group = parser.add_argument_group("detection")
@@ -33,16 +33,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     iterations = "of MPA or EPA (default 7; 3 with a code)"
     group.add_argument("--iterations", "--mpa-iterations", type=count, metavar="N", help=iterations)
     group.add_argument(
-        "--method", type=options.word, choices=METHODS, default="sum-product", help="default sum-product"
+        "--method",
+        type=options.word,
+        choices=METHODS,
+        default="sum-product",
+        help="MPA's arithmetic (default sum-product)",
     )
     group.add_argument("--stop-early", action="store_true", help="stop codewords that have settled, which is faster")
 
     group = parser.add_argument_group("coding")
     code = group.add_mutually_exclusive_group()
-    code.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="5G NR LDPC with the turbo receiver")
-    code.add_argument("--uncoded", action="store_true", help="even if the codebook was made for a code")
-    group.add_argument("--ldpc-iterations", type=count, metavar="N", help="default 10")
-    group.add_argument("--outer-iterations", type=count, metavar="N", help="default 4")
+    code.add_argument(
+        "--ldpc", type=options.code_size, metavar="K,N", help="use 5G's LDPC code, with K message bits in N"
+    )
+    code.add_argument("--uncoded", action="store_true", help="use no code, even if the codebook was made for one")
+    group.add_argument("--ldpc-iterations", type=count, metavar="N", help="per outer iteration (default 10)")
+    group.add_argument("--outer-iterations", type=count, metavar="N", help="rounds of the turbo receiver (default 4)")
     group.add_argument("--crc", action="store_true", default=None, help="spend 16 of the K bits on a CRC")
 
     group = parser.add_argument_group("near and far users, and other schemes")

@@ -12,8 +12,10 @@ from . import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", dest="action", metavar="ACTION", required=True)
-    actions.add_parser("list", help="list the built-in codebooks")
-    convert = actions.add_parser("convert", help="save a codebook in another format")
+    actions.add_parser("list", help="list the built-in codebooks", description="List the built-in codebooks.")
+    convert = actions.add_parser(
+        "convert", help="save a codebook in another format", description="Save a codebook in another format."
+    )
     convert.add_argument("source", metavar="CODEBOOK", help=options.CODEBOOK_HELP)
     convert.add_argument("target", type=Path, metavar="OUT", help="a .json, .mat or, if it is linear, .cb file")
     convert.add_argument("--variable", metavar="NAME", help="a file's variable or layout; the same as FILE:NAME")

@@ -9,11 +9,13 @@ from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="one for each user (default: samples)")
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="one file per user (default: sample files)")
     parser.add_argument("--codebook", default="nlcb1", metavar="C", help=f"{options.CODEBOOK_HELP}; default nlcb1")
     options.add_channel(parser)
-    parser.add_argument("--ebn0", type=options.decibels, default=16.0, metavar="DB", help="default 16")
-    parser.add_argument("--out", type=Path, default=Path("received"), metavar="DIR", help="default ./received")
+    parser.add_argument("--ebn0", type=options.decibels, default=16.0, metavar="DB", help="Eb/N0 in dB (default 16)")
+    parser.add_argument(
+        "--out", type=Path, default=Path("received"), metavar="DIR", help="where the files arrive (default ./received)"
+    )
     options.add_seed(parser)
 
 

@@ -31,48 +31,59 @@ _CELL_STARTS_AND_HOPS = 9, 6  # a cell has up to a receiver a user, and a class 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     methods = parser.add_subparsers(title="methods", dest="method", metavar="METHOD", required=True)
 
-    def choice(sub: argparse.ArgumentParser, flag: str, choices: Iterable[str], more: str = "") -> None:
+    def choice(sub: argparse.ArgumentParser, flag: str, choices: Iterable[str], meaning: str) -> None:
         first = next(iter(choices))
-        sub.add_argument(flag, type=options.word, choices=choices, default=first, help=f"default {first}{more}")
+        sub.add_argument(flag, type=options.word, choices=choices, default=first, help=f"{meaning} (default {first})")
 
     def method(name: str, search: Method, summary: str, trials: int | None, *aliases: str) -> argparse.ArgumentParser:
         sub = methods.add_parser(name, aliases=aliases, help=summary, description=summary)
         sub.set_defaults(search=search, method=name)
-        sub.add_argument("--out", type=Path, required=True, metavar="F", help="a .json, .mat or .cb file")
+        sub.add_argument("--out", type=Path, required=True, metavar="F", help="the new codebook: .json, .mat or .cb")
         sub.add_argument("--name", help="the codebook's name (default: the file's)")
         options.add_force(sub)
         options.add_seed(sub)
         if trials:
-            sub.add_argument("--trials", type=count, default=trials, metavar="N", help=f"default {trials}")
+            sub.add_argument(
+                "--trials", type=count, default=trials, metavar="N", help=f"how many to try (default {trials})"
+            )
         if search is not _error_pattern:
             sub.add_argument(
                 "--graph",
                 type=options.word,
                 metavar="KxJ",
-                help="4x6 (default), 5x10, ...; for a cell also 3x6 or 2x6",
+                help="resources x users: 4x6 (default), 5x10, ...; for a cell also 3x6 or 2x6",
             )
-            sub.add_argument("--order", type=int, choices=ORDERS, help="M (default 4)")
+            sub.add_argument("--order", type=int, choices=ORDERS, help="M, the number of symbols per user (default 4)")
         if search in (_random, _error_pattern, _anneal):
-            choice(sub, "--lattice", LATTICES)
-            choice(sub, "--window", WINDOWS)
-            sub.add_argument("--centre", type=complex, metavar="X+Yj", help="of the window (default: searched)")
+            choice(sub, "--lattice", LATTICES, "hexagonal or square")
+            choice(sub, "--window", WINDOWS, "the shape that is cut from the lattice")
+            sub.add_argument(
+                "--centre", type=complex, metavar="X+Yj", help="the window's centre (default: searched for)"
+            )
         return sub
 
     method("random", _random, "label a lattice code at random (the paper's Algorithm 1)", 1000)
     sub = method("error-pattern", _error_pattern, "label a lattice code layer by layer (Algorithm 2)", 200_000)
-    sub.add_argument("--threshold", type=float, default=1.0, help="least d_M, in lattice steps (default 1)")
+    sub.add_argument(
+        "--threshold", type=float, default=1.0, help="the middle layer's least distance, in lattice steps (default 1)"
+    )
     sub = method("anneal", _anneal, "label a lattice code by annealing", 4)
-    choice(sub, "--objective", ("med", "gmi"), "; gmi is for coded links")
+    choice(sub, "--objective", ("med", "gmi"), "what to optimise; gmi is for coded links")
     sub.add_argument(
         "--floors", type=float, nargs="+", metavar="D2", help="least squared distance on each layer, in lattice steps"
     )
-    sub.add_argument("--penalty", type=float, help=f"how hard the floors are pressed (default {_PENALTY})")
+    sub.add_argument("--penalty", type=float, help=f"the cost of falling below a floor (default {_PENALTY})")
     design_targets.add_arguments(sub)
     sub = method("linear", _linear, "design a linear codebook top-down (Section III)", 600)
-    choice(sub, "--channel", ("awgn", "rayleigh"))
-    sub.add_argument("--basis", type=options.word, choices=BASES, help="default pam for awgn, qam for rayleigh")
+    choice(sub, "--channel", ("awgn", "rayleigh"), "the channel to design for")
+    sub.add_argument(
+        "--basis",
+        type=options.word,
+        choices=BASES,
+        help="the basic constellation (default pam for awgn, qam for rayleigh)",
+    )
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
-    choice(sub, "--objective", OBJECTIVES, "; gmi is for coded links")
+    choice(sub, "--objective", OBJECTIVES, "what to optimise; gmi is for coded links")
     design_targets.add_arguments(sub)
     sub.add_argument(
         "--path-gains",
@@ -82,9 +93,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="design for a cell: each user's gain, as in 0 0 0 10 10 10. If coded, it may choose 3x6 or 2x6",
     )
-    sub.add_argument("--starts", type=count, metavar="N", help="fresh starts (default 12; for a cell, 9)")
-    sub.add_argument("--hops", type=count, metavar="N", help="tries to leave a basin (default 24; for a cell, 6)")
-    sub.add_argument("--finalists", type=count, metavar="N", help="how many are polished (default 1 to 3, by --starts)")
+    sub.add_argument(
+        "--starts", type=count, metavar="N", help="how many codebooks to begin from (default 12; for a cell, 9)"
+    )
+    sub.add_argument(
+        "--hops",
+        type=count,
+        metavar="N",
+        help="how often to disturb the best one and optimise again (default 24; for a cell, 6)",
+    )
+    sub.add_argument(
+        "--finalists", type=count, metavar="N", help="how many of the best are refined (default 1 to 3, by --starts)"
+    )
 
 
 def run(args: argparse.Namespace) -> None:

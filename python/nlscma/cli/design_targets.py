@@ -29,12 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_k_factor(parser)
     options.add_antennas(parser)
-    parser.add_argument("--ldpc", type=options.code_size, metavar="K,N", help="the code, for gmi (default 384,512)")
     parser.add_argument(
-        "--outer-iterations", type=options.count, metavar="N", help=f"for gmi (default {OUTER_ITERATIONS})"
+        "--ldpc", type=options.code_size, metavar="K,N", help="the LDPC code, for gmi (default 384,512)"
     )
     parser.add_argument(
-        "--ber", type=float, help="the winner needs the least Eb/N0 for this (default 1e-4; uncoded in AWGN, 1e-5)"
+        "--outer-iterations",
+        type=options.count,
+        metavar="N",
+        help=f"the turbo receiver's iterations, for gmi (default {OUTER_ITERATIONS})",
+    )
+    parser.add_argument(
+        "--ber", type=float, help="the winner needs the least Eb/N0 for this BER (default 1e-4; uncoded in AWGN, 1e-5)"
     )
     parser.add_argument(
         "--start", nargs="+", action="extend", metavar="C", help="start from these codebooks, with their graph and M"

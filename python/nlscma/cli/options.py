@@ -39,7 +39,11 @@ def word(text: str) -> str:
 
 def add_k_factor(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--k-factor", type=_ratio, default=_Default(7), metavar="K", help="Rician K, a ratio or as 8dB (default 7)"
+        "--k-factor",
+        type=_ratio,
+        default=_Default(7),
+        metavar="K",
+        help="the Rician factor, as a ratio or as 8dB (default 7)",
     )
 
 
@@ -50,16 +54,26 @@ def check_k_factor(args: argparse.Namespace, *channels: str) -> None:
 
 
 def add_channel(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--channel", type=word, choices=CHANNELS, default="awgn", help="default awgn")
+    parser.add_argument(
+        "--channel",
+        type=word,
+        choices=CHANNELS,
+        default="awgn",
+        help="the kind of fading (default awgn, which has none)",
+    )
     add_k_factor(parser)
 
 
 def add_antennas(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--antennas", type=count, default=1, metavar="N", help="at each receiver, 1 to 8; Eb/N0 is at each"
+        "--antennas", type=count, default=1, metavar="N", help="antennas per receiver, 1 to 8; Eb/N0 is that at each"
     )
     parser.add_argument(
-        "--correlation", type=float, default=0.0, metavar="R", help="of neighbouring antennas' gains, 0 to 1"
+        "--correlation",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="the correlation of neighbouring antennas' gains, 0 to 1",
     )
 
 
@@ -83,7 +97,7 @@ def add_detector(parser: "argparse._ActionsContainer", many: bool) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=count, default=0, metavar="S", help="of the random numbers (default 0)")
+    parser.add_argument("--seed", type=count, default=0, metavar="S", help="the seed of the random numbers (default 0)")
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,9 @@ _CONNECT_SECONDS = 10
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=count, metavar="N", help="batches run at once (default: one a core)")
+    parser.add_argument(
+        "--workers", type=count, metavar="N", help="how many batches run at once (default: one per core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://HOST:8786")
 
 

@@ -14,20 +14,26 @@ from .ber import levels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="one for each user")
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="the files to send, one for each user")
     parser.add_argument("--repeat", type=options.count, metavar="N", help="send N times over (default 1)")
     codebook_help = f"{options.CODEBOOK_HELP}; default {DEFAULT_CODEBOOK}; with --test several, also ofdma and pd-noma"
     parser.add_argument("--codebook", nargs="+", action="append", metavar="C", help=codebook_help)
-    code_help = "default: the code that the codebook was made for; or else 384,512, and with --test none"
+    code_help = (
+        "the LDPC code; by default the one that the codebook was made for; or else 384,512, and with --test none"
+    )
     parser.add_argument("--ldpc", type=options.code_size, metavar="K,N", help=code_help)
     parser.add_argument(
-        "--air-version", type=int, choices=(1, 2), default=2, help="default 2; 1 is for receivers from gr-nlscma 0.1"
+        "--air-version",
+        type=int,
+        choices=(1, 2),
+        default=2,
+        help="the air format (default 2); 1 is for receivers from gr-nlscma 0.1",
     )
 
     group = parser.add_argument_group("test frames, for `nlscma measure`")
     group.add_argument("--test", action="store_true", help="send known bits; codebooks take turns frame by frame")
     length = group.add_mutually_exclusive_group()
-    frames_help = f"in all (default: until Ctrl-C, or about {DEFAULT_TEST_FRAMES} into a recording)"
+    frames_help = f"how many to send (default: until Ctrl-C, or about {DEFAULT_TEST_FRAMES} into a recording)"
     length.add_argument("--frames", type=options.count, metavar="N", help=frames_help)
     length.add_argument("--seconds", type=float, metavar="S", help="send for this long")
     group.add_argument(

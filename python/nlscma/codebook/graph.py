@@ -15,7 +15,10 @@ MAX_RESOURCES = 64
 
 @dataclass(frozen=True)
 class FactorGraph:
-    """`users_on[k]` lists the users of resource k, in the order of the axes of that resource's table."""
+    """Which users share which resource.
+
+    users_on: for each resource, its users. Their order is that of the axes of the resource's table.
+    """
 
     users_on: tuple[tuple[int, ...], ...]
 
@@ -46,12 +49,12 @@ class FactorGraph:
 
     @property
     def users(self) -> int:
-        """J."""
+        """The number of users, J."""
         return 1 + max(map(max, self.users_on))
 
     @property
     def resources(self) -> int:
-        """K."""
+        """The number of resources, K."""
         return len(self.users_on)
 
     def resources_of(self, user: int) -> tuple[int, ...]:

@@ -26,9 +26,11 @@ def _builtin(name: str) -> Codebook:
 
 
 def load_codebook(name_or_path: CodebookLike, variable: str | None = None) -> Codebook:
-    """A built-in codebook, or the one in a file. A Codebook is returned as it is.
+    """Return a built-in codebook, or read one from a file.
 
-    `variable`, or a path that ends in `:NAME`, picks one of several codebooks in a file.
+    name_or_path: a name from `builtin_names`, or a path. A path may end in `:NAME` to pick one of several codebooks in
+        the file, or in a layout such as `:JxKxM`. A Codebook is returned as it is.
+    variable: the same as ending the path in `:NAME`.
     """
     if isinstance(name_or_path, Codebook):
         return name_or_path

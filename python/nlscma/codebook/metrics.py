@@ -21,7 +21,7 @@ _COINCIDENT = 5e-4  # files with four decimals keep no smaller distance
 
 @dataclass(frozen=True)
 class Kpi:
-    """Distances are not squared, and are at a codeword energy of J."""
+    """A codebook's metrics. Distances are not squared, and are for a codeword energy of J."""
 
     med: float  # least distance between the codewords of two messages
     med_suep: float  # the same over errors of one user
@@ -37,7 +37,10 @@ class Kpi:
 
 
 def kpi(codebook: CodebookLike) -> Kpi:
-    """A codebook's metrics, in a few seconds at most."""
+    """Return a codebook's distances and other key performance indicators, as a `Kpi`.
+
+    It takes a few seconds at most. A distance that would take longer to find is given as a lower bound.
+    """
     codebook = load_codebook(codebook)
     single, multi = single_user_distance(codebook), multi_user_distance(codebook)
     figures = {"med": lesser(single, multi), "med_suep": single, "med_muep": multi, "mpd": product_distance(codebook)}

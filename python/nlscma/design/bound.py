@@ -173,7 +173,11 @@ def _cut(tensors: Sequence[np.ndarray], places: Sequence[Any]) -> list[np.ndarra
 
 
 def union_bound(codebook: Codebook, fading: Fading, ebn0_db: Sequence[float]) -> np.ndarray:
-    """An upper bound on the uncoded downlink BER of maximum-likelihood detection, at each Eb/N0."""
+    """Return an upper bound on the uncoded downlink BER of maximum-likelihood detection, for each value of `ebn0_db`.
+
+    The bound adds up, over all pairs of codewords, the chance of taking one for the other in `fading`, weighted by the
+    bits in which they differ. It can be computed for codebooks up to 4 x 6 with M = 8.
+    """
     pairs = PairSum(codebook.graph, codebook.order)
     squares = [squared_distances(table) for table in codebook.tables]
     sines = np.sin((np.arange(_CRAIG_NODES) + 0.5) * np.pi / (2 * _CRAIG_NODES)) ** 2

@@ -45,7 +45,15 @@ def random_labelling(
     graph: FactorGraph = LATIN,
     progress: Progress = silent,
 ) -> Codebook:
-    """Algorithm 1: of `trials` random bit permutations P and labellings, the one with the greatest MED."""
+    """Label lattice points by the paper's Algorithm 1, and return the Codebook.
+
+    It draws `trials` random labellings and bit permutations, and keeps the one with the greatest MED.
+
+    code: the points, from `lattice_code`.
+    rng: a `numpy.random.Generator`.
+    graph: the factor graph, by default the paper's 4 x 6.
+    progress: wraps the search's steps, as `tqdm` does.
+    """
     points, shape = table_shape(code, graph)
     bits = len(points).bit_length() - 1
 
@@ -64,10 +72,15 @@ def error_pattern_labelling(
     threshold: float = 1.0,
     progress: Progress = silent,
 ) -> Codebook:
-    """Algorithm 2, for 64 points on the 4 x 6 graph.
+    """Label 64 lattice points by the paper's Algorithm 2, and return the 4 x 6 Codebook.
 
-    The quadrant gives the highest layer. Each quadrant tries `trials` random labellings of the other two
-    and, of those with d_H >= d_M >= `threshold` lattice steps, keeps the greatest d_M, then d_H.
+    The user of the highest layer picks the quadrant. In each quadrant, `trials` random labellings of the other two
+    layers are tried. With d_H and d_M the least distances of the highest and the middle layer, a labelling must have
+
+        d_H >= d_M >= threshold,
+
+    in lattice steps. Of those, the one with the greatest d_M is kept, and then that with the greatest d_H. The other
+    arguments are those of `random_labelling`.
     """
     points, shape = table_shape(code, LAYERED)
     if shape != (4, 4, 4):
@@ -101,11 +114,17 @@ def annealed_labelling(
     graph: FactorGraph = LAYERED,
     progress: Progress = silent,
 ) -> Codebook:
-    """Each resource's own labelling of the code, annealed on the union bound, `trials` times over.
+    """Label lattice points by simulated annealing on the union bound, and return the Codebook.
 
-    `floors` are the least squared distances wanted on each layer, in lattice steps, and `penalty` is how hard
-    they are pressed. The result keeps them if any trial did; then it has the greatest MED, then MPD, then the
-    lowest bound. A square grid is labelled one axis at a time, which is a far smaller search.
+    Each resource gets a labelling of its own. A square grid is labelled one axis at a time, which is a far smaller
+    search.
+
+    trials: how many times to anneal. The winner is one that keeps the floors, if any does. Among those it has the
+        greatest MED, then the greatest MPD, and then the lowest bound.
+    floors: the least squared distance wanted on each layer, in lattice steps.
+    penalty: how much the annealing is charged for falling below a floor.
+
+    The other arguments are those of `random_labelling`.
     """
     points, shape = table_shape(code, graph)
     if len(floors) not in (0, len(shape)):

@@ -22,10 +22,13 @@ def lattice_points(lattice: str, reach: int) -> np.ndarray:
 def lattice_code(
     lattice: str = "eisenstein", window: str = "circular", size: int = 64, centre: complex | None = None
 ) -> np.ndarray:
-    """`size` Eisenstein or Gaussian integers in a window, shifted to zero mean and scaled to unit energy.
+    """Cut points from a lattice, and return them as a complex array with zero mean and unit mean energy.
 
-    The window's centre, unless given, and a rectangle's sides are searched for the greatest least distance.
-    A rectangle may lose its corners to hold exactly `size` points.
+    lattice: "eisenstein", the hexagonal lattice, or "gaussian", the square one.
+    window: "circular" or "rectangular". A rectangle may lose its corners, to hold exactly `size` points.
+    size: the number of points, M^d_f.
+    centre: the window's centre, as a complex number. By default it is searched for, as a rectangle's sides always are,
+        so that the least distance between the points is greatest.
     """
     checks.choice("the lattice", lattice, LATTICES)
     checks.choice("the window", window, WINDOWS)

@@ -52,11 +52,17 @@ def top_down(
     graph: FactorGraph = LATIN,
     progress: Progress = silent,
 ) -> Codebook:
-    """Section III of the paper. The i-th user of each resource is turned by one angle, theta_i.
+    """Design a linear Codebook by Section III of the paper.
 
-    For `awgn` the permutations and angles maximise the MED; for `rayleigh`, the MPD and each resource's
-    MED. The basis is PAM for AWGN and QAM for Rayleigh unless given. The first half of the `trials`
-    draws angles at random, and the second half refines the best.
+    Every user sends a permutation of one basic constellation, and the i-th user of each resource is rotated by an angle
+    theta_i. The search is over the permutations and the angles.
+
+    rng: a `numpy.random.Generator`.
+    channel: "awgn" maximises the MED. "rayleigh" maximises the MPD and each resource's MED.
+    basis: the basic constellation: "pam", "psk" or "qam". By default it is PAM for AWGN, and QAM for Rayleigh.
+    order: M, the number of symbols per user.
+    trials: the first half draw angles at random, and the second half refine the best.
+    graph, progress: as for `random_labelling`.
     """
     fades = checks.choice("the channel", channel, ("awgn", "rayleigh")) == "rayleigh"
     check_size(graph, order)

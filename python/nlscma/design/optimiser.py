@@ -55,22 +55,29 @@ def optimise(
     finalists: int | None = None,
     report: Report | None = None,
 ) -> Codebook:
-    """The best codebook found from `starts` fresh starts and `hops` disturbances of the best so far.
+    """Design a codebook by moving every point freely, and return the best Codebook found.
 
-    objective `ber`: the least uncoded BER over the targets. `med`: the greatest MED; it takes no targets.
-    `gmi`: the lowest Eb/N0 at which the turbo receiver converges, with the LDPC `code` (k, n) and
-    `outer_iterations`; a target's Eb/N0 is only a first guess.
-    Codebooks in `start_from` take the place of the fresh starts, and set the graph and M.
+    targets: the channels to design for, as a list of `Target`.
+    rng: a `numpy.random.Generator`.
+    objective: "ber" lowers the uncoded BER. "med" raises the minimum distance, and takes no targets. "gmi" lowers the
+        Eb/N0 at which the turbo receiver converges; a target's Eb/N0 is then only a first guess.
+    graph, order: the factor graph, by default 4 x 6, and the number M of symbols per user.
+    starts: how many codebooks of its own the search begins from.
+    hops: how many times it then disturbs the best one and optimises it again.
+    code, outer_iterations: for "gmi", the LDPC code's (k, n) and the turbo receiver's iterations.
+    start_from: codebooks to begin from instead, which also set the graph and M.
+    finalists: how many of the best are refined. By default it is one, and one more for every 8 starts, up to 3.
+    ber: the finalists and `start_from` compete by the Eb/N0 that the real receiver needs for this BER. By default it is
+        1e-4, or 1e-5 for an uncoded link in AWGN.
+    progress: wraps the search's steps, as `tqdm` does.
+    report: a function that is given the figures before and after, line by line.
 
-    The best `finalists`, by default one and one more for every 8 starts up to 3, are polished. They and the
-    codebooks in `start_from` then compete by the Eb/N0 that the real receiver needs for `ber`: by default 1e-4,
-    and 1e-5 uncoded in AWGN. `report` is told the figures before and after, line by line.
+    If the targets have `path_gains_db`, the design is for that cell. It serves the worst user, judged by its BER or, if
+    coded, by a BLER of 1e-2. There is one finalist by default, and the result carries the cell and its code.
 
-    Targets with `path_gains_db` make it a design for that cell, which serves the worst user: by its BER, or by
-    BLER 1e-2 if coded. There is then one finalist by default, and the result carries the cell and its code.
-    The search chooses each user's place in the graph. If it is coded and no graph is given, it also tries 3 x 6 and
-    2 x 6, each with the code that sends as many bits in as many resources as `code` does on 4 x 6.
-    If no code is given, it is the one that the first start carries, or the one for 384 bits in 1024 resources.
+    For a cell, the search also chooses each user's place in the graph. If the link is coded and no graph is given, it
+    tries 3 x 6 and 2 x 6 too, each with the code that sends as many bits on as many resources as `code` does on 4 x 6.
+    If no code is given, it takes the one that the first start carries, or else the one for 384 bits in 1024 resources.
     """
     given = [load_codebook(start) for start in start_from]
     if given:

@@ -17,10 +17,12 @@ LOWEST_DB, HIGHEST_DB = -20.0, 50.0  # of the Eb/N0 that the weakest user receiv
 
 @dataclass(frozen=True)
 class Target:
-    """A channel at an Eb/N0, and its weight in a mix.
+    """A channel to design a codebook for.
 
-    With `path_gains_db` it is a cell, as for a `Link`. Each user has its own receiver, fading and noise, Eb/N0 is
-    that of a user with gain 0, and the design serves the worst user.
+    fading: the channel, such as `Fading("rayleigh")`.
+    ebn0_db: the Eb/N0 at which the codebook should do well.
+    weight: how much this target counts among several.
+    path_gains_db: makes it a cell, as for a `Link`. The design then serves the worst user.
     """
 
     fading: Fading

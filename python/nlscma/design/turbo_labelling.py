@@ -40,10 +40,15 @@ def turbo_labelling(
     progress: Progress = silent,
     report: Report | None = None,
 ) -> Codebook:
-    """Of `trials` labellings of the lattice code, the one that needs the least Eb/N0 with the `ldpc` code (k, n).
+    """Label lattice points for the turbo receiver, and return the Codebook that needs the least Eb/N0.
 
-    Codebooks in `start_from` take the place of fresh free tables, and set the graph. One that is already a
-    labelling of this code competes as it is. The other arguments are those of `optimise`.
+    code: the points, from `lattice_code`; at most 256.
+    trials: how many labellings to train.
+    ldpc: the LDPC code's (k, n).
+    start_from: codebooks to start from, which also set the graph. One that is already a labelling of these points
+        competes as it is.
+
+    The other arguments are those of `optimise`.
     """
     given = [load_codebook(start) for start in start_from]
     graph = given[0].graph if given else graph

@@ -26,18 +26,19 @@ _SLICE_FRAMES = 128
 
 @dataclass(frozen=True)
 class Link:
-    """Random bits through `codebook` and `fading` into a receiver that knows the gains and N0.
+    """A link to simulate: random bits go through a codebook and a channel into a receiver that knows the gains and N0.
 
-    The codebook, the fading and the detector may be given by name, and the coding as (k, n). They, `iterations`,
-    `method` and `stop_early` make up the link's `scheme`, and mean what they do for a `Scheme`. In place of a
-    codebook there may be a rival: `ofdma`, `pd-noma` or one from `rivals`. It brings its own codes and demapper.
+    codebook: a Codebook, a name or a path. It may also be a rival, "ofdma" or "pd-noma", which brings its own codes and
+        demapper.
+    fading: "awgn", the default, "rayleigh" or "rician"; or a Fading.
+    coding: an LDPC code's (k, n), a Coding, or None for an uncoded link.
+    iterations, method, stop_early, detector: the detector and its settings, as for `Scheme`.
+    uplink: whether each user has its own gain on each resource. That needs a linear codebook.
+    path_gains_db: how much stronger each user's signal arrives. The link is then a cell's downlink: each user has its
+        own receiver, fading and noise, and Eb/N0 is that of a user with a gain of 0 dB.
+    antennas, correlation: each receiver's antennas, as for `Fading`. Eb/N0 is that at each antenna.
 
-    On an `uplink` each user has its own gain on each resource, which needs a linear codebook.
-
-    With `path_gains_db` the link is a cell's downlink. Each user has a receiver of its own, with its own fading
-    and noise, and only its own bits count there. Eb/N0 is that of a user with gain 0.
-
-    Every receiver has so many `antennas`, with the `correlation` of `Fading`. Eb/N0 is that at each antenna.
+    Give links to `sweep` to get their error rates.
     """
 
     codebook: Codebook | Allocation
@@ -107,17 +108,17 @@ class Link:
 
     @property
     def group_bits(self) -> int:
-        """Message bits in a group."""
+        """The number of message bits in a group."""
         return self.scheme.group_bits
 
     @property
     def spectral_efficiency(self) -> float:
-        """Message bits a resource."""
+        """The number of message bits per resource."""
         return self.scheme.spectral_efficiency
 
     @property
     def receivers(self) -> int:
-        """How many detect each codeword."""
+        """How many receivers detect each codeword."""
         return len(self.path_gains_db) if self.path_gains_db else 1
 
     def settings(self) -> dict[str, Any]:
@@ -134,7 +135,7 @@ class Link:
         return settings | self.scheme.settings()
 
     def run(self, ebn0_db: float, groups: int, rng: np.random.Generator) -> tuple[Tally, Tally]:
-        """Bit and block errors in `groups` groups."""
+        """Simulate that many groups at `ebn0_db`, and return the tallies of bit errors and of block errors."""
         counts = self.count(ebn0_db, groups, rng)
         return counts.bits, counts.blocks
 

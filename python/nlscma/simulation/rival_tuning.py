@@ -26,10 +26,11 @@ Team = tuple[int, ...]  # the users that share a band, the farthest first
 
 
 def rivals(link: Link) -> list[Link]:
-    """The links `ofdma` and `pd-noma`, tuned for this link's cell, fading and job.
+    """Return two links, OFDMA and power-domain NOMA, that do the same job as `link` in the same cell and fading.
 
-    They are tuned for a BLER of 1e-2 or, uncoded, for a BER of 1e-5 in AWGN and 1e-4 in fading. Each link's
-    `scheme.describe()` says what was chosen.
+    Each is tuned so that its worst user needs the least Eb/N0. The target is a BLER of 1e-2 or, uncoded, a BER of 1e-5
+    in AWGN and 1e-4 in fading. With a code, that takes up to a minute. Each link's `scheme.describe()` says what was
+    chosen.
     """
     if link.uplink:
         raise ValueError("the rivals are simulated only on the downlink")

@@ -11,7 +11,12 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Tally:
-    """Errors among `trials`, which come in independent groups: codewords, or coded frames."""
+    """A count of errors, with its confidence limits.
+
+    trials: how many bits or blocks were sent.
+    errors: how many of them were wrong.
+    groups: how many independent groups the trials came in: codewords, or coded frames.
+    """
 
     groups: int = 0
     trials: int = 0
@@ -35,6 +40,7 @@ class Tally:
 
     @property
     def rate(self) -> float:
+        """The error rate: `errors` over `trials`."""
         return self.errors / self.trials
 
     @property

@@ -28,7 +28,10 @@ Progress = Callable[[int, int | None], object]
 
 @dataclass(frozen=True)
 class Transmission:
-    """What was sent."""
+    """What was sent.
+
+    frames: the number of frames.
+    """
 
     frames: int
     seconds: float  # on the air
@@ -51,18 +54,22 @@ def send_files(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Transmission:
-    """Send one file for each of the first users, `repeat` times over.
+    """Send files, one for each of the first users, and return a `Transmission`.
 
-    `sink` is a Radio, the path of a new SigMF recording, or None for an array in the result.
-    `code` is the LDPC code's (k, n): by default the one that the codebook was made for, or else (384, 512).
-    `progress` is told the number of frames made so far, and of all.
+    files: a path, or a list of paths.
+    sink: a Radio, or the path of a new SigMF recording. With None, the samples are returned in the result.
+    codebook: a Codebook, a name or a path.
+    code: the LDPC code's (k, n). By default it is the one that the codebook was made for, or else (384, 512).
+    repeat: how many times to send the files. A repeat fills the receiver's gaps.
+    air_version: 2, or 1 for a receiver from gr-nlscma 0.1.
+    progress: a function that is called with the number of frames made so far, and the number in all.
 
-    Without a Radio, which has its own:
-        rate: the modem's samples a second, by default 8e6.
-        radio_rate: those of the recording or the array, by default the same.
-        frequency: the centre in Hz that a recording states.
-        datatype: a recording's sample format: "cf32_le", the default, "ci16_le" or "ci8".
-        overwrite: whether a recording may replace another.
+    A Radio has its own rates and frequency. For a recording or an array:
+        rate: the modem's sample rate, by default 8e6.
+        radio_rate: the sample rate of the recording or the array, by default the same.
+        frequency: the centre frequency in Hz that the recording states.
+        datatype: the recording's sample format: "cf32_le", the default, "ci16_le" or "ci8".
+        overwrite: whether the recording may replace another.
     """
     out = Sink(sink, rate=rate, radio_rate=radio_rate, frequency=frequency, datatype=datatype, overwrite=overwrite)
     paths = [Path(file) for file in as_list(files)]
@@ -101,12 +108,16 @@ def send_test(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Transmission:
-    """Send known bits, for `measure`.
+    """Send frames of known bits for `measure`, and return a `Transmission`.
 
-    The `codebooks`, among which may be the rivals "ofdma" and "pd-noma", take turns frame by frame. After each round,
-    the payload's power takes the next of `backoff_db`.
-    `code` is an LDPC code's (k, n). Without it the bits are uncoded, unless a rival or a codebook has its own code.
-    Give `frames` or `seconds`. With neither, a radio sends until Ctrl-C, and any other sink gets about 100 frames.
+    codebooks: one codebook, or several that take turns frame by frame. The rivals "ofdma" and "pd-noma" may be among
+        them.
+    code: an LDPC code's (k, n). Without it the bits are uncoded, unless a rival or a codebook brings its own code.
+    backoff_db: how far to turn the payload's power down. With several values, each round of the codebooks takes the
+        next.
+    frames, seconds: the length of the run; give one of the two. With neither, a radio sends until Ctrl-C, and any other
+        sink gets about 100 frames.
+
     The other arguments are those of `send_files`.
     """
     out = Sink(sink, rate=rate, radio_rate=radio_rate, frequency=frequency, datatype=datatype, overwrite=overwrite)

@@ -90,7 +90,11 @@ def check_suffix(path: str | os.PathLike[str]) -> str:
 
 
 def save_codebook(codebook: Codebook, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write our JSON, MATLAB v5 or, for a linear codebook, AFF3CT's format, as the suffix says."""
+    """Write a codebook to a file, in the format that the suffix of `path` names.
+
+    The suffix is .json for our own format, .mat for MATLAB, or .cb for AFF3CT, which holds only linear codebooks. An
+    existing file is replaced only with `overwrite`.
+    """
     suffix = check_suffix(path)
     with replacing(check_output(path, overwrite)) as scratch:
         if suffix == ".mat":
