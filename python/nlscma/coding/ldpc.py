@@ -14,6 +14,8 @@ MAX_ITERATIONS = 1000
 
 
 class SoftDecoded(NamedTuple):
+    """What the LDPC decoder made of some frames."""
+
     bits: np.ndarray  # uint8 [frames, k]
     extrinsic: np.ndarray  # float32 [frames, n]: what the code adds to each LLR; a running mean if the frame fails
     ok: np.ndarray  # bool [frames]: every parity check holds

@@ -27,7 +27,13 @@ _MAX_UNPICKLED = 8
 
 @dataclass(frozen=True)
 class Coding:
-    """An NR LDPC code for each user, and the turbo receiver's schedule. A CRC takes 16 of the k bits."""
+    """An LDPC code of 5G for each user, and the turbo receiver's schedule.
+
+    k, n: the code puts k message bits into n coded bits.
+    crc: whether 16 of the k bits are a CRC.
+    ldpc_iterations: the decoder's iterations in each outer iteration.
+    outer_iterations: how many times the detector and the decoders exchange LLRs.
+    """
 
     k: int
     n: int
@@ -56,11 +62,16 @@ def as_coding(coding: CodingLike) -> Coding | None:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A codebook, a code or none, and a detector.
+    """How bits are sent and detected: a codebook, a code or none, and a detector.
 
-    Bits travel in *groups*, the smallest parts that are decoded on their own: one codeword or, if coded, one
-    code block of every user. `iterations` are by default 7, or 3 in each turn of the turbo loop. They, `method`
-    and `stop_early` set our own detectors. Any thread may use a scheme.
+    coding: a Coding, an LDPC code's (k, n), or None for uncoded bits.
+    iterations: those of our own detectors: by default 7, or 3 in each outer iteration of the turbo loop.
+    method, stop_early: as for `MpaDetector`.
+    detector: a name such as "epa" or "FILE.py:NAME", or a class that makes a detector from a codebook. By default it is
+        our MPA.
+
+    Bits travel in groups, the smallest parts that can be decoded alone. A group is one codeword or, if coded, one code
+    block of every user. Any thread may use a scheme.
     """
 
     codebook: Codebook
@@ -129,7 +140,7 @@ class Scheme:
 
     @property
     def resources(self) -> int:
-        """Of a codeword."""
+        """The number of resources in a codeword, K."""
         return self.codebook.resources
 
     @property

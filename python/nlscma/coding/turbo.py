@@ -22,16 +22,25 @@ _SLICE_CODEWORDS = 2**15  # small enough to stay in the processor's cache
 
 
 class Decoded(NamedTuple):
+    """What the turbo receiver made of some frames."""
+
     bits: np.ndarray  # uint8 [frames, J, payload_bits]
     ok: np.ndarray  # bool [frames, J]: the parity checks hold, and the CRC if there is one
     iterations: np.ndarray  # [frames, J]: the outer iterations that the block took part in
 
 
 class TurboMpa:
-    """A frame is one code block from each user, in `codewords` SCMA codewords.
+    """The coded link on arrays: a CRC, an LDPC code and an interleaver for each user, and the turbo receiver.
 
-    The detector and the decoders exchange extrinsic LLRs. The default schedule is the paper's.
-    `detector` takes the place of our MPA, as `docs/detectors.md` describes, and then gets every codeword.
+    A frame is one code block from each user. It carries `payload_bits` bits per user in `codewords` SCMA codewords. At
+    the receiver, the detector and the decoders exchange extrinsic LLRs. The default schedule is the paper's.
+
+    code: an NrLdpc.
+    crc: whether 16 of the code's message bits are a CRC.
+    mpa_iterations, ldpc_iterations: those of the detector and of the decoders, in each outer iteration.
+    outer_iterations: how many times they exchange LLRs.
+    method: as for `MpaDetector`.
+    detector: another detector in place of our MPA, as for `Scheme`. It then gets every codeword.
     """
 
     def __init__(

@@ -49,7 +49,11 @@ def projection(z: np.ndarray, log_probability: np.ndarray) -> Gaussian:
 
 
 class EpaDetector:
-    """EPA for a linear codebook. In each iteration a user's messages move by the share `step` to their new value."""
+    """Separates the users of a linear codebook by expectation propagation (EPA).
+
+    iterations: how many times the messages go round the factor graph.
+    step: the damping. In each iteration, a user's messages move this share of the way to their new value.
+    """
 
     def __init__(self, codebook: Any, iterations: int = 7, step: float = 0.8) -> None:
         codebook = nlscma.load_codebook(codebook)

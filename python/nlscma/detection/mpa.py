@@ -29,14 +29,15 @@ class _Stage(NamedTuple):
 
 
 class MpaDetector:
-    """Separates the users by message passing, many codewords at once.
+    """Separates the users by the message passing algorithm (MPA), many codewords at once.
 
-    Every codeword gets all `iterations`, and its result does not depend on its neighbours. Sum-product
-    LLRs are limited to +-60. One detector may serve several threads.
+    codebook: a Codebook, a name or a path.
+    iterations: how many times the messages go round the factor graph.
+    method: "sum-product", whose LLRs are limited to +-60, or "max-log".
+    stop_early: stop after three iterations on a codeword whose messages agree and whose every |LLR| is at least 9.5.
+        The other codewords are detected again in full. That saves time where errors are rare, and costs time elsewhere.
 
-    With `stop_early`, a codeword whose every |LLR| is 9.5 or more after three iterations, and whose messages agree,
-    keeps those LLRs, and the others start again. That pays where errors are rare, and costs time where most
-    codewords are in doubt.
+    A codeword's result does not depend on the others in the call. One detector may serve several threads.
     """
 
     def __init__(

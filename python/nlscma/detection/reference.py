@@ -94,9 +94,10 @@ def plain_mpa(
     iterations: int = 7,
     method: str = "sum-product",
 ) -> np.ndarray:
-    """LLRs log P(1) / P(0), [n, J, log2 M], by message passing, one codeword and one number at a time.
+    """Message passing written to be read: return the LLRs log P(1) / P(0), [n, J, log2 M].
 
-    It multiplies float64 probabilities, so an LLR is exact up to several hundred.
+    The arguments are those of `MpaDetector` and its `detect`. It works on one codeword and one number at a time, with
+    float64 probabilities, so an LLR is exact up to several hundred.
     """
     codebook = load_codebook(codebook)
     iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
@@ -113,7 +114,10 @@ def plain_mpa(
 def exact_map(
     codebook: CodebookLike, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, prior: ArrayLike | None = None
 ) -> np.ndarray:
-    """LLRs log P(1) / P(0), [n, J, log2 M], by summing over all M^J codewords, at most 2^20."""
+    """The optimal detector: return the LLRs log P(1) / P(0), [n, J, log2 M], by summing over all M^J codewords.
+
+    The codebook may have 2^20 codewords. `y`, `n0`, `h` and `prior` are as for `Detector.detect`.
+    """
     codebook = load_codebook(codebook)
     check_map_size(codebook)
 

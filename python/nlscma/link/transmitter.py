@@ -43,11 +43,14 @@ def chosen_version(air_version: int) -> int:
 
 
 class OfdmTransmitter:
-    """Makes frames that each carry one PDU, of up to `max_bytes`, from any of the users.
+    """Makes OFDM frames on arrays. A frame carries one PDU, of up to `max_bytes`, from each user that has one.
 
-    The mean power is 1/16, and no sample's magnitude exceeds 0.8. Air format 2 survives a moving channel, and
-    is the one to use; version 1 is for receivers from gr-nlscma 0.1, and is made, with a warning, if none is given.
-    Each frame begins with `lead_in` zeros, during which a radio that sends it as a burst can switch on.
+    k, n: the LDPC code.
+    air_version: give 2, which survives a moving channel. Without it you get a warning and format 1, which is for
+        receivers from gr-nlscma 0.1.
+    lead_in: the number of zeros before each frame, during which a radio that sends bursts can switch on.
+
+    The mean power is 1/16, and no sample's magnitude exceeds 0.8.
     """
 
     def __init__(

@@ -74,7 +74,10 @@ class Channel(NamedTuple):
 
 
 def plain_receive(samples: ArrayLike, resources: int = 4) -> list[ReceivedFrame]:
-    """The frames of air format 2 in a recording, as codewords of `resources` points, with the unused ones too."""
+    """The OFDM receiver written to be read: return a `ReceivedFrame` for each frame of air format 2 in `samples`.
+
+    A frame's points are grouped into codewords of `resources` points. Its unused places are returned too.
+    """
     x = checks.array("samples", samples, np.complex128, (None,))
     resources = checks.integer("resources", resources, 1, len(DATA))
     if not np.isfinite(x).all():
