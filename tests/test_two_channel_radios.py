@@ -226,3 +226,13 @@ def test_the_b210_flowgraph_combines_both_antennas(bench, tmp_path, rng):
     assert contents(tmp_path / "got") == files
     settings = {name: float(value) for name, value in re.findall(r"radio: (\w+) (\S+)", (tmp_path / "log").read_text())}
     assert settings.items() >= (both(rate=2e6, RF=2448.75e6, gain=30) | {"clock": 16e6, "wait": 0.1}).items()
+
+
+def test_measure_counts_no_packet_that_one_n210_lost_as_errors_of_either_antenna(n210s, tmp_path):
+    sent = np.pad(nlscma.send_test(frames=8).samples, 5000)
+    for radio, phase in zip(n210s, (1, 1j), strict=True):
+        (phase * sent).astype(np.complex64).tofile(radio.air)
+    line = "measure", "--radio", n210s[0].name, "--freq", "2.45G", "--rate", "1M", "--antennas", 2, "--gain", 20
+    plugged_in = n210s[0].plugged_in(second={"lose": [(len(sent) * 3 // 7, 2)]})
+    points = json.loads(succeed(*plugged_in, *NLSCMA, *line, "--ebn0", 20, "--json", cwd=tmp_path).stdout)
+    assert [(point["frames_heard"], point["frames_missed"], point["bit_errors"]) for point in points] == [(7, 1, 0)] * 3
