@@ -20,12 +20,14 @@ _WITH_CHANNELS = re.compile(r"(.+):([0-9]{1,4}(?:,[0-9]{1,4})*)", re.DOTALL)
 def open_recording(
     path: str | os.PathLike[str], datatype: str | None = None, rate: float | None = None, *, channels: int = 1
 ) -> Recording:
-    """A recording in any container, or with the path `-` standard input.
+    """Open a file of samples, and return a `Recording`.
 
-    `FILE:NAME` picks a recording in a SigMF archive, or a variable in a `.mat` or `.npz` file.
-    Of several channels, `FILE:1` picks the second, and `FILE:0,2` the first and the third.
-    `datatype` is the format of bare samples, and `channels` is how many take turns in them.
-    `rate` counts unless a header or metadata state one: it beats what the file's name says.
+    path: a recording of any kind that we read, or "-" for standard input. `FILE:NAME` picks a recording in a SigMF
+        archive, or a variable in a .mat or .npz file. Of several channels, `FILE:1` picks the second, and `FILE:0,2`
+        the first and the third.
+    datatype: the format of bare samples, such as "cu8".
+    rate: the sample rate, unless a header or metadata state one. It overrules what the file's name says.
+    channels: how many channels alternate in bare samples.
     """
     given = None if datatype is None else datatypes.named(datatype)
     channels = checks.integer("the number of channels", channels, 1, MAX_CHANNELS)

@@ -28,15 +28,18 @@ class Damaged(ValueError):
 
 @dataclass
 class Recording:
-    """`rate`, `frequency` and `modem_rate` are None where it states none, and so is a pipe's number of `samples`.
+    """A file or pipe of samples, with what is known about them.
 
-    `damage` says what is wrong, though the samples that are there can be read. It is final once all have been.
-    `gaps` lists, in order, where the recorder lost samples: the index of the first sample after each gap, and the
-    number lost, or None if nobody counted. `from_name` has "rate" and "frequency" if only a name gave them,
-    the file's or a variable's.
-
-    Several `channels`, such as two antennas, take turns sample by sample in the bytes of `pieces`, and are read as
-    [channels, n]. One is read as [n]. `samples` and `gaps` count the samples of each channel.
+    data, datatype: the path of the samples, and their format.
+    rate, frequency, modem_rate: the sample rate, the centre in Hz and the modem's rate; None if it states none.
+    samples: how many each channel has; None for a pipe.
+    channels: several, such as two antennas, are read as [channels, n], and one as [n]. In the bytes of `pieces` they
+        alternate sample by sample.
+    damage: what is wrong with it, or None. The samples that are there can still be read. It is final only once all have
+        been.
+    gaps: where the recorder lost samples, in order. Each gap is the index of the first sample after it, and the number
+        that each channel lost, or None if nobody counted.
+    from_name: holds "rate" and "frequency" if only the name of the file or of a variable gave them.
     """
 
     data: Path

@@ -35,6 +35,7 @@ class Writer:
         self.gaps = [] if gaps is None else gaps
 
     def write(self, samples: np.ndarray) -> None:
+        """Append complex samples to the recording."""
         shape = np.shape(samples)
         is_column = self.channels == 1 and shape[1:] == (1,)
         rows = np.ravel(samples)[None] if is_column else np.atleast_2d(samples)
@@ -160,10 +161,16 @@ def write_recording(
     settings: Mapping[str, Any] | None = None,
     channels: int = 1,
 ) -> Iterator[Writer]:
-    """Yield a Writer of a SigMF recording, which appears, and replaces any of that name, once the block succeeds.
+    """Write a SigMF recording. Use it in a `with` statement, which gives a `Writer`.
 
-    `datatype` is cf32_le, ci16_le or ci8. `settings` say how the samples were made, and are kept in the metadata.
-    With several `channels`, such as two antennas, the Writer takes [channels, n].
+    The recording appears when the statement ends without an error, and replaces any of the same name.
+
+    rate: the sample rate.
+    frequency: the centre frequency in Hz.
+    datatype: "cf32_le", the default, "ci16_le" or "ci8".
+    modem_rate: the modem's sample rate, if it differs.
+    settings: a dictionary that says how the samples were made, and is kept in the metadata.
+    channels: with several, such as two antennas, the Writer takes [channels, n].
     """
     gaps: list[Gap] = []
     with (
