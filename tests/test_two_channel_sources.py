@@ -100,6 +100,8 @@ def test_rx_reads_two_channels_from_a_pipe_records_them_and_tells_of_each_antenn
     assert (tmp_path / "got" / "note").read_bytes() == (tmp_path / "again" / "note").read_bytes() == content
     snrs = re.search(r"SNR (\S+) dB \((\S+) and (\S+) alone\)", said).groups()
     assert [*map(float, snrs)] == pytest.approx([29, 28, 22], abs=0.7)
+    logged = json.loads((tmp_path / "log").read_text().splitlines()[-1])
+    assert [logged[f"antenna{antenna}_snr_db"] for antenna in (0, 1)] == pytest.approx([28, 22], abs=0.7)
     first, second = map(int, re.search(r"levels (\S+) and (\S+) dBFS", said).groups())
     assert first - second == pytest.approx(6, abs=1)
 

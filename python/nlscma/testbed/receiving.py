@@ -181,7 +181,7 @@ def receive_files(
                 for frame in batch:
                     reception.add(frame)
                     if log is not None:
-                        write_log(frame_record(frame, samples.band.rate))
+                        write_log(frame_record(frame, samples.band.rate, samples.antennas))
                 if samples.is_live and reception.is_complete and not keep_listening:
                     samples.stop()
                 report(reception)
