@@ -106,7 +106,7 @@ def test_rx_reads_two_channels_from_a_pipe_records_them_and_tells_of_each_antenn
     assert first - second == pytest.approx(6, abs=1)
 
 
-def test_a_frame_that_the_recording_s_end_cuts_short_does_not_give_the_summary_its_snr(command, in_turn):
+def test_the_summary_has_the_link_s_snr_though_the_recording_ends_in_mid_frame(command, in_turn):
     record("cut", in_turn[1][:, : -len(SILENCE) - 2500])
     said = command("rx", "--recording", "cut", "--out", "got", error="not files").stdout
     assert "18 packets, 6 lost" in said

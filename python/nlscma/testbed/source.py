@@ -129,9 +129,9 @@ class Source:
                 yield self._watched(pipeline.take())
             yield self._watched(pipeline.drain())
         last_frames = modem.flush()
-        # The stream's end may have cut the others short, and then their SNR is not the link's.
-        whole_frames = self._watched([frame for frame in last_frames if not frame.lost and not frame.problem])
-        yield whole_frames if self._stopped else last_frames  # one that we cut short was not lost on the air
+        if self._stopped:  # a frame that we cut short ourselves was not lost on the air
+            last_frames = [frame for frame in last_frames if not frame.lost and not frame.problem]
+        yield self._watched(last_frames)
 
     def stop(self) -> None:
         """End the stream after the samples that have come."""
