@@ -15,10 +15,15 @@ EXAMPLES = {
     page.stem: found for page in PAGES if (found := re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.S))
 }
 
+PATHS = ("first-link", "two-radios", "own-ideas")
+
 
 @pytest.mark.manual
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_a_page_s_examples_run_in_order(page, tmp_path):
+    uses_gnu_radio = any(re.search(r"\bgr\b|(nlscma|run) demo", code) for _, code in EXAMPLES[page])
+    if os.environ.get("NLSCMA_ONLY_RADIO_PAGES") and not uses_gnu_radio and page not in PATHS:
+        pytest.skip("CI runs this page in its step without-gnu-radio")
     for module in ("matplotlib", "sigmf"):
         pytest.importorskip(module)
     (tmp_path / "bin").mkdir()
