@@ -34,6 +34,7 @@ assert threading.active_count() == 1 and signal.getsignal(signal.SIGINT) is sign
 """
 
 
+@pytest.mark.manual
 def test_the_manual_s_sweep_over_a_radio_s_gain_runs_and_ctrl_c_ends_it(tmp_path):
     if not HAS_GNU_RADIO:
         missing("GNU Radio")

@@ -119,13 +119,13 @@ def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
 
 
 @pytest.mark.parametrize(("radio", "rate"), [("soapy:driver=hackrf", "8M"), ("hackrf", "2M")], ids=["8M", "2M"])
-def test_the_commands_carry_files_to_their_last_frame(bench, tmp_path, radio, rate):
+def test_the_commands_carry_files_to_their_last_frame(bench, command, tmp_path, radio, rate):
     common = "--radio", radio, "--freq", "2.45G", "--rate", rate, "--gain", 30
     sent = succeed(*isolated(), *NLSCMA, "tx", *files(tmp_path), *common, **bench)
     line = "rx", *common, "--out", "got", "--record", "heard.sigmf-meta", "--format", "ci16_le", "--seconds", 100
     heard = succeed(*isolated(), *NLSCMA, *line, **bench)
     assert (settings(sent.stderr)["txvga"], "amplifier 1" in sent.stderr + heard.stderr) == (30, False)
-    succeed(*NLSCMA, "rx", "--recording", "heard.sigmf-meta", "--out", "again", **bench)
+    command("rx", "--recording", "heard.sigmf-meta", "--out", "again")
     assert contents(tmp_path / "got") == contents(tmp_path / "again") == contents(tmp_path / "send")
 
 

@@ -83,8 +83,8 @@ def test_lost_packets_cost_frames_and_leave_the_ber_alone(n210):
     assert "D" in result.stderr and re.search(r"7 frame.* overflow", result.stderr)
 
 
-def test_measure_saves_everything_when_the_cable_is_pulled(n210, tmp_path):
-    succeed(*NLSCMA, "tx", "--test", "--frames", 20, "--recording", "sent", "--rate", RATE)
+def test_measure_saves_everything_when_the_cable_is_pulled(n210, command, tmp_path):
+    command("tx", "--test", "--frames", 20, "--recording", "sent", "--rate", RATE)
     n210.air.write_bytes((tmp_path / "sent.sigmf-data").read_bytes())
     outputs = "--record", "heard", "--csv", "points.csv", "--log", "frames.csv"
     line = *NLSCMA, "measure", *options(n210), "--json", *outputs
@@ -98,12 +98,12 @@ def test_measure_saves_everything_when_the_cable_is_pulled(n210, tmp_path):
 
     gap = json.loads((tmp_path / "heard.sigmf-meta").read_text())["captures"][1]
     assert (gap["core:sample_start"], gap["core:global_index"]) == (413 * PACKET, 415 * PACKET)
-    (again,) = json.loads(succeed(*NLSCMA, "measure", "--recording", "heard", "--json").stdout)
+    (again,) = json.loads(command("measure", "--recording", "heard", "--json").stdout)
     assert (again["frames_heard"], again["bit_errors"]) == (11, 0)
 
 
-def test_rx_saves_everything_when_the_radio_falls_silent(n210, tmp_path):
-    succeed(*NLSCMA, "tx", "send/file0", "send/file5", "--recording", "sent", "--rate", RATE)
+def test_rx_saves_everything_when_the_radio_falls_silent(n210, command, tmp_path):
+    command("tx", "send/file0", "send/file5", "--recording", "sent", "--rate", RATE)
     n210.air.write_bytes((tmp_path / "sent.sigmf-data").read_bytes())
     result = run(
         *n210.plugged_in(silent_at=100_000), *NLSCMA, "rx", *options(n210), "--out", "got", "--record", "heard"
