@@ -136,6 +136,16 @@ def test_antennas_that_fade_in_turn_are_not_taken_for_a_still_channel():
     assert all(point.has_too_few_frames and point.heard > 10 for (point,) in ledger.curves())
 
 
+@pytest.mark.parametrize("is_fading", [False, True])
+def test_in_fading_the_stronger_antenna_s_limits_allow_for_its_luck(is_fading):
+    frames = nlscma.send_test(codebooks=QPSK, frames=12).samples
+    second = np.geomspace(0.6, 0.2, len(frames)) if is_fading else 0.4
+    noise = nlscma.emulate(frames, snr_db=13, antennas=2, antenna_gain_db=[None, None])
+    strong, weak, _ = measure(np.stack([frames, second * frames]) + noise, bin_db=20, compare=False)
+    assert strong.ber < 1e-4 and weak.ber > 1e-2
+    assert (strong.bits.interval[1] > weak.ber / 2) == is_fading
+
+
 @given(st.lists(st.floats(-60, 0), min_size=2, max_size=2), st.floats(10, 39), st.floats(1, 70), st.floats(-5, 9))
 def test_added_noise_lowers_both_antennas_alike(levels_dbfs, snr_db, apart_db, wanted_db):
     antennas = [

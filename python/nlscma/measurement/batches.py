@@ -11,6 +11,9 @@ mean and variance. A run may also have missed the worst that the room can do. As
 count allows for one more event, ours allows for one more batch that exceeds the mean as far as the worst one did; in
 a fading room, at least by the mean itself, or by a frame that fails to decode.
 
+One of two antennas in a fading room may have been the stronger in all of a point's frames, by luck. Its upper limit
+allows for one more batch in which the two have changed places.
+
 The limits are never narrower than those of a `Tally`, which takes each codeword or block as independent.
 benchmarks/intervals.py measures how often they hold the truth.
 """
@@ -71,6 +74,7 @@ class BatchedTally(Tally):
     batch_groups: tuple[int, ...] = ()
     is_fading: bool = False
     failed_frame: float = 0.0  # of a coded scheme: the rate if one frame of them all had failed to decode
+    rate_if_swapped: float = 0.0  # of one antenna: the other one's rate, if fading could exchange them
 
     def limits(self, confidence: float) -> tuple[float, float]:
         from scipy.special import ndtri, stdtrit
@@ -97,6 +101,9 @@ class BatchedTally(Tally):
                 low = min(low, _gamma_quantile(self.rate, min(variance, self.rate**2), 1 - quantile))
             if unseen > 0:
                 high = max(high, _gamma_quantile(self.rate + unseen, variance + unseen**2, quantile))
+        if self.rate_if_swapped > self.rate:
+            unseen = (self.rate_if_swapped - self.rate) / (batches + 1)
+            high = max(high, min(_gamma_quantile(self.rate + unseen, unseen**2, quantile), self.rate_if_swapped))
         return low, min(high, 1.0)
 
 

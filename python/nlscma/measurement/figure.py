@@ -9,6 +9,7 @@ import numpy as np
 
 from ..machine import cores
 from ..simulation import figures
+from ..simulation.legends import MAX_CURVES
 from ..simulation.records import Curve
 from ..simulation.results import error_columns
 from ..simulation.tally import Tally
@@ -20,16 +21,12 @@ _LOWEST_DB, _HIGHEST_DB = -10, 40  # of the AWGN curves
 _LOWEST_BER = 1e-6
 _MIN_AWGN_POINTS = 5
 _MAX_UPPER_LIMIT = 2.5  # times the rate, for a simulated point to be drawn
-_MAX_COLOURED_CURVES = 9  # three antennas' curves of three schemes
 
 Record = dict[str, Any]
 
 
 def measured_over_simulated(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> Any:
     """A figure of points that `compare` has seen. It simulates the AWGN curves."""
-    has_antennas = curves[0][0].antennas > 1
-    if has_antennas and len(curves) > _MAX_COLOURED_CURVES:
-        return _labelled(_many_schemes(curves), curves)
     pool = ThreadPoolExecutor(cores(), "nlscma")
     try:
         in_awgn = list(pool.map(lambda curve: [] if _is_weaker_antenna(curve, curves) else _awgn(curve, seed), curves))
@@ -52,15 +49,11 @@ def measured_over_simulated(curves: Sequence[Sequence[MeasuredPoint]], seed: int
         renamed = {"codebook": name, "antennas": None, "antenna": None}
         by_curve.append([[record | renamed for record in part] for part in parts])
     # Kind by kind, since lines get their styles in order, and AWGN's must be the solid one.
-    return _labelled([Curve(part) for kind in zip(*by_curve, strict=True) for part in kind if part], curves)
-
-
-def _many_schemes(curves: Sequence[Sequence[MeasuredPoint]]) -> list[Curve]:
-    """With two antennas, there is room only for the measured points: a colour a scheme, and a marker an antenna."""
-    return [Curve([point.record() | {"curve": ""} for point in curve]) for curve in curves]
-
-
-def _labelled(drawn: Sequence[Curve], curves: Sequence[Sequence[MeasuredPoint]]) -> Any:
+    drawn: list[Curve] = []
+    for kind in zip(*by_curve, strict=True):
+        more = [Curve(part) for part in kind if part]
+        if not drawn or len(drawn) + len(more) <= MAX_CURVES:  # the measured points matter most
+            drawn += more
     figure = figures.result_curves(drawn, title=_title(curves))
     if curves[0][0].antennas > 1:
         for panel in figure.axes:

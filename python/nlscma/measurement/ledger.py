@@ -240,7 +240,7 @@ class Ledger:
         )
         if self._antennas == 1:
             return (point,)
-        return (*map(point.of_antenna, range(self._antennas)), point)
+        return (*point.of_each_antenna(), point)
 
 
 def _gains_to_follow(reading: Reading) -> np.ndarray:

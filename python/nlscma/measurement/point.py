@@ -16,6 +16,7 @@ from .gain_sample import GainSample
 from .reading import Errors, Reading
 
 _FAILED_BLOCK_BER = 0.1  # about what a decoder leaves when it gives up
+_FADING_REACH_DB = 15  # an antenna in Rayleigh fading lies further under an equal one only 3 % of the time
 
 
 class MeasuredPoint:
@@ -42,7 +43,8 @@ class MeasuredPoint:
         self.user, self.backoff_db = user, backoff_db
         self.antennas = antennas
         self.antenna: int | None = None
-        self._together: MeasuredPoint | None = None
+        self._together: MeasuredPoint | None = None  # of one antenna's point: that of both,
+        self._other: MeasuredPoint | None = None  # and the other antenna's
         self.heard = self.missed = self.dropped = self.too_weak = 0
         self.sample = GainSample()  # a frame's have mean square 1 if its own Eb/N0 is the nominal one
         self.comparison: dict[str, Any] = {}  # more columns
@@ -54,12 +56,13 @@ class MeasuredPoint:
         self._sum_ebn0_db = self._sum_evm_ebn0_db = self._sum_snr_db = self._sum_evm_squared = 0.0
         self._sum_own_noise_share = self._sum_own_gain = self._sum_snr = 0.0
 
-    def of_antenna(self, antenna: int) -> "MeasuredPoint":
-        """An empty point for one antenna alone, beside this one of both."""
+    def of_each_antenna(self) -> tuple["MeasuredPoint", "MeasuredPoint"]:
+        """Empty points for each antenna alone, beside this one of both."""
         settings = self.noise_added, self._coherence, self.user, self.backoff_db, self.antennas
-        point = MeasuredPoint(self.scheme, self.nominal_db, *settings)
-        point.antenna, point._together = antenna, self
-        return point
+        first, second = (MeasuredPoint(self.scheme, self.nominal_db, *settings) for _ in range(2))
+        first.antenna, first._other, first._together = 0, second, self
+        second.antenna, second._other, second._together = 1, first, self
+        return first, second
 
     def __repr__(self) -> str:
         rate = self.ber if self.bler is None else self.bler
@@ -238,6 +241,14 @@ class MeasuredPoint:
         of_heard = rate * self.heard if self.heard else 0.0
         return (of_heard + rate_if_missed * self.missed) / (self.heard + self.missed)
 
+    def _counts_if_swapped(self) -> np.ndarray:
+        """The other antenna's counts, if fading could as well have given them to this one; or else its own."""
+        other = self._other
+        if other is None or not self._coherence.samples:
+            return self._counts
+        is_within_reach = other._sum_own_gain > self._sum_own_gain * 10 ** (-_FADING_REACH_DB / 10)
+        return other._counts if is_within_reach else self._counts
+
     def _tallies(self) -> tuple[Tally, Tally, tuple[Tally, ...], tuple[Tally, ...]]:
         """Of bits, of blocks, and of each user's bits and blocks."""
         if not self.heard:
@@ -245,17 +256,20 @@ class MeasuredPoint:
         sums = self._frames.batches(self._coherence.samples)
         counts, groups = sums[:, :-1].reshape(len(sums), -1, 3), tuple(sums[:, -1].tolist())
 
-        def batched(tally: Tally, errors: np.ndarray, rate_if_failed: float) -> Tally:
+        other_counts = self._counts_if_swapped()
+
+        def batched(tally: Tally, row: int, column: int, rate_if_failed: float) -> Tally:
             totals = tally.groups, tally.trials, tally.errors, tally.squares
             failed_frame = rate_if_failed / self.heard if self.scheme.code else 0.0
-            return BatchedTally(*totals, tuple(errors.tolist()), groups, self._coherence.samples > 0, failed_frame)
+            errors, swapped = tuple(counts[:, row, column].tolist()), int(other_counts[row, column]) / tally.trials
+            return BatchedTally(*totals, errors, groups, self._coherence.samples > 0, failed_frame, swapped)
 
         def of_row(row: int) -> Tally:
-            return batched(self.by_group(row), counts[:, row, ERRORS], 1.0 if row == BLOCKS else _FAILED_BLOCK_BER)
+            return batched(self.by_group(row), row, ERRORS, 1.0 if row == BLOCKS else _FAILED_BLOCK_BER)
 
         def blocks_of(row: int) -> Tally:
             bad = int(self._counts[row, BAD_GROUPS])
-            return batched(Tally(self._groups, self._groups, bad, bad), counts[:, row, BAD_GROUPS], 1.0)
+            return batched(Tally(self._groups, self._groups, bad, bad), row, BAD_GROUPS, 1.0)
 
         user_rows = range(USERS, len(self._counts)) if self.user is None else range(0)
         if not self.scheme.code:
