@@ -9,10 +9,16 @@ from .multipath import Multipath
 
 
 class Emulator:
-    """The output does not depend on how calls divide the stream, even inside a codeword.
+    """The channel emulator on arrays, for a stream that comes in pieces.
 
-    Each of several `antennas` has its own fading, echoes and noise, and all have one oscillator and one clock.
-    `paths[a]` tells the true channel to antenna a. `path` and `channel` are antenna 0's.
+    fading, resources: flat fading for codewords of that many samples. For OFDM frames, give `Fading()` and 1.
+    impairments: the room, the interference and the radios' faults.
+    signal_power: the input's mean power, to which levels in dBc refer.
+    rng: a `numpy.random.Generator`.
+    antennas: each has its own fading, echoes and noise, and all share one oscillator and one clock.
+
+    The output does not depend on how the calls divide the stream, even inside a codeword. `paths[a]` tells the true
+    channel to antenna a. `path` and `channel` are those of antenna 0.
     """
 
     def __init__(

@@ -17,14 +17,16 @@ _SCATTERERS = 32
 
 @dataclass(frozen=True)
 class Fading:
-    """h = sqrt(k / (1 + k)) + CN(0, 1 / (1 + k)): k is `k_factor` if Rician, 0 if Rayleigh, infinite in AWGN.
+    """Flat fading, with an independent gain for each resource. With k for the Rician factor, a gain is
 
-    Resources fade independently. In time the gain is new every codeword (`independent`), new every
-    `block_length` codewords (`block`), or follows Clarke's model with a greatest shift of `doppler`
-    cycles a codeword (`doppler`).
+        h = sqrt(k / (1 + k)) + CN(0, 1 / (1 + k)).
 
-    A receiver with several `antennas` has such a gain, and its own noise, at each. The scattered parts of the
-    gains at antennas a and b have the correlation `correlation`^|a - b|.
+    kind: "awgn", where h is 1; "rayleigh", where k is 0; or "rician", where k is `k_factor`.
+    coherence: how the gains change in time. "independent" draws them anew for every codeword, and "block" every
+        `block_length` codewords. "doppler" follows Clarke's model, with a greatest shift of `doppler` cycles per
+        codeword.
+    antennas: how many a receiver has. Each has its own gains and its own noise.
+    correlation: the scattered parts of the gains at antennas a and b have the correlation `correlation`^|a - b|.
     """
 
     kind: str = "awgn"

@@ -22,7 +22,11 @@ Pieces = Callable[[int], np.ndarray | None]
 
 @dataclass(frozen=True)
 class Tone:
-    """A steady carrier at `frequency` cycles a sample."""
+    """An interferer that is a steady carrier.
+
+    frequency: in cycles per sample.
+    dbc: its power over that of the signal, in dB.
+    """
 
     frequency: float
     dbc: float = 0.0
@@ -39,9 +43,12 @@ class Tone:
 
 @dataclass(frozen=True)
 class Bursts:
-    """`length` samples of fresh Gaussian noise in every `period`, from sample `start` on.
+    """An interferer that sends bursts of fresh Gaussian noise.
 
-    `dbc` is the power during a burst, all of it between the two frequencies of `band`, in cycles a sample.
+    length, period: a burst lasts `length` samples, and one starts every `period` samples.
+    dbc: the power during a burst, over that of the signal, in dB.
+    band: the lowest and the highest frequency of the noise, in cycles per sample.
+    start: the sample at which the first burst starts.
     """
 
     length: int
@@ -92,9 +99,12 @@ class Bursts:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`samples`, played once in every `period` from sample `start` on; with no period, end to end.
+    """An interferer that plays your own samples over and over.
 
-    `dbc` is their power while they are on the air: stretches 10 dB under the strongest do not count.
+    period: the samples start again every `period` samples. With None they follow each other without a pause.
+    dbc: their power while they are on the air, over that of the signal, in dB. Stretches that are 10 dB under the
+        strongest do not count.
+    start: the sample at which they first start.
     """
 
     samples: np.ndarray = field(repr=False)

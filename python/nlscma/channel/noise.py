@@ -14,7 +14,13 @@ EBN0_LIMIT_DB = 200.0
 
 
 def noise_variance(ebn0_db: float, bits_per_symbol: int, rate: float = 1.0) -> float:
-    """N0 of a resource, for codewords of energy J: Eb/N0 = 1 / (R log2(M) N0)."""
+    """Return the noise variance N0 of a resource for an Eb/N0 in dB, if codewords have the usual energy J.
+
+        Eb/N0 = 1 / (rate * bits_per_symbol * N0)
+
+    bits_per_symbol: log2 M.
+    rate: the code rate, k / n.
+    """
     level = checks.number("Eb/N0 in dB", ebn0_db, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     return 10 ** (-level / 10) / (rate * bits_per_symbol)
 

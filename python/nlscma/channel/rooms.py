@@ -25,7 +25,12 @@ ROOMS = {
 
 
 def room(name: str, sample_rate: float = 8e6, frequency: float = DEFAULT_FREQUENCY) -> Multipath | None:
-    """The multipath of a `cable`, which has none, or a `desk`, `office` or `car`, at a carrier `frequency` in Hz."""
+    """Return the Multipath of a named place, or None for a cable.
+
+    name: "cable", "desk", "office" or "car".
+    sample_rate: in samples per second, to turn the delays into samples.
+    frequency: the carrier in Hz, which sets the Doppler shift.
+    """
     place = ROOMS[checks.choice("the room", name, ROOMS)]
     rate = checks.number("the sample rate", sample_rate, 1)
     shift_a_kmh = checks.number("the carrier frequency", frequency, 0) / _LIGHT_KMH

@@ -19,7 +19,13 @@ ANTENNA_VERSION = 2
 
 @dataclass(frozen=True)
 class Point:
-    """The errors of one link at one Eb/N0. `blocks` is empty for an uncoded link."""
+    """The errors of one simulated link at one Eb/N0.
+
+    link, ebn0_db: what was simulated.
+    bits, blocks: the tallies of bit errors and of block errors. `blocks` is empty for an uncoded link.
+    user_blocks: each user's tally of block errors, if `users` has their bits and the link is coded.
+    detector_seconds: the time spent in the detector.
+    """
 
     link: Link
     ebn0_db: float
@@ -31,11 +37,12 @@ class Point:
 
     @property
     def ber(self) -> float:
+        """The bit error rate, over all users."""
         return self.bits.rate
 
     @property
     def bler(self) -> float | None:
-        """None for an uncoded link."""
+        """The block error rate; None for an uncoded link."""
         return self.blocks.rate if self.blocks.trials else None
 
     @property
