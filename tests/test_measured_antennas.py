@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import erfc
 
 from gnuradio import nlscma
+from gnuradio.nlscma.link.pattern import pattern_bits
 from gnuradio.nlscma.measurement import Ledger, Meter
 from gnuradio.nlscma.measurement.antennas import noise_to_add
 from gnuradio.nlscma.measurement.figure import measured_over_simulated
@@ -202,3 +203,22 @@ def test_frames_that_were_not_measured_fit_the_export(sent, tmp_path):
         measure(two_antennas(np.concatenate([other, sent]), 9), export=tmp_path / "e.npz", compare=False)
     with np.load(tmp_path / "e.npz") as export:
         assert np.isnan(export["antenna1_snr_db"]).tolist() == [True] + [False] * 6
+
+
+def test_a_framer_s_pattern_is_measured_though_one_antenna_is_dead():
+    bits = pattern_bits(2, 0, 20_000).T[..., None]
+    samples = nlscma.emulate(nlscma.OfdmFramer(QPSK).frame(QPSK.encode(bits)), snr_db=3 + SNR_OVER_EBN0_DB)
+    with pytest.warns(UserWarning, match="antenna 1 hears nothing"):
+        first, second, both = measure(np.stack([samples, 0 * samples]), compare=False)
+    assert first.ber == pytest.approx(qpsk_ber(3), rel=0.15) and both.ber == pytest.approx(first.ber, rel=0.01)
+    assert second.own_ebn0_db is None
+
+
+@pytest.mark.parametrize("levels", [(), (3,)])
+def test_a_frame_that_lost_samples_or_was_cut_short_is_on_no_curve(sent, levels):
+    period = len(sent) // 6
+    samples = np.delete(two_antennas(sent, 15), np.arange(50) + 5 * period // 2, axis=1)[:, : 5 * period + 900]
+    with pytest.warns(UserWarning, match="set aside"):
+        points = measure(samples, *levels, bin_db=None if levels else 3, compare=False)
+    assert [(point.heard, point.missed) for point in points] == [(4, 1)] * 3
+    assert levels or not any(point.ber for point in points)
