@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from importlib.util import find_spec
 
 import markup
 
@@ -17,8 +18,10 @@ def label(name: str) -> str:
 
 
 def entry(name: str) -> str:
-    parser = _subcommands(cli._parser([name]))[name]
-    return "\n\n".join([f"({label(name)})=\n## nlscma {name}", *_described(parser)])
+    heading = f"({label(name)})=\n## nlscma {name}"
+    if name == "demo" and not find_spec("pmt"):
+        return f"{heading}\n\nThis command needs GNU Radio, and so does the list of its options."
+    return "\n\n".join([heading, *_described(_subcommands(cli._parser([name]))[name])])
 
 
 def _subcommands(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentParser]:
