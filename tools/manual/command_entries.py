@@ -19,7 +19,7 @@ def label(name: str) -> str:
 
 def entry(name: str) -> str:
     heading = f"({label(name)})=\n## nlscma {name}"
-    if name == "demo" and not find_spec("pmt"):
+    if name == "install-grc" and not find_spec("pmt"):
         return f"{heading}\n\nThis command needs GNU Radio, and so does the list of its options."
     return "\n\n".join([heading, *_described(_subcommands(cli._parser([name]))[name])])
 
