@@ -16,10 +16,9 @@ def blocks_needed(scheme: Scheme, longest: int) -> int:
     return -(-8 * (longest + CRC_BYTES) // scheme.user_bits)
 
 
-def _scramble(sequence: int, user: int, data: bytes) -> bytes:
-    """It undoes itself. Python's integers are faster than NumPy here, and keep Python's lock."""
-    key = shake(f"payload {sequence} {user}", len(data))
-    return (int.from_bytes(data, "little") ^ int.from_bytes(key, "little")).to_bytes(len(data), "little")
+def _key(sequence: int, user: int, size: int) -> bytes:
+    """What a user's bytes are scrambled with, by exclusive or."""
+    return shake(f"payload {sequence} {user}", size)
 
 
 def _crc(pdu: bytes) -> bytes:
@@ -30,8 +29,10 @@ def pack(scheme: Scheme, sequence: int, pdus: Sequence[bytes | None]) -> np.ndar
     """Message bits [blocks, J, k]."""
     blocks = blocks_needed(scheme, max(len(pdu or b"") for pdu in pdus))
     bits = blocks * scheme.user_bits
-    plain = ((b"" if pdu is None else pdu + _crc(pdu)).ljust(-(-bits // 8), b"\0") for pdu in pdus)
-    rows = np.frombuffer(b"".join(_scramble(sequence, user, data) for user, data in enumerate(plain)), np.uint8)
+    size = -(-bits // 8)
+    plain = b"".join((b"" if pdu is None else pdu + _crc(pdu)).ljust(size, b"\0") for pdu in pdus)
+    keys = b"".join(_key(sequence, user, size) for user in range(len(pdus)))
+    rows = np.frombuffer(plain, np.uint8) ^ np.frombuffer(keys, np.uint8)
     return np.unpackbits(rows.reshape(len(pdus), -1), axis=1, count=bits).reshape(len(pdus), blocks, -1).swapaxes(0, 1)
 
 
@@ -40,11 +41,23 @@ def as_bytes(bits: np.ndarray) -> np.ndarray:
     return np.packbits(bits.swapaxes(1, 2).reshape(len(bits), bits.shape[2], -1), axis=2)
 
 
-def unpack(rows: np.ndarray, sequence: int, lengths: dict[int, int]) -> dict[int, bytes]:
-    """From a frame's bytes [J, bytes], the PDUs of these users and lengths that have a good CRC."""
-    packets, whole, step = {}, rows.tobytes(), rows.shape[1]
-    for user, length in lengths.items():
-        data = _scramble(sequence, user, whole[user * step : user * step + length + CRC_BYTES])
-        if _crc(pdu := data[:length]) == data[length:]:
-            packets[user] = pdu
-    return packets
+def unpack(rows: np.ndarray, sequences: Sequence[int], lengths: Sequence[dict[int, int]]) -> list[dict[int, bytes]]:
+    """From some frames' bytes [frames, J, bytes], each one's PDUs of these users and lengths that have a good CRC."""
+    _, users, size = rows.shape
+    unwanted = bytes(size)
+    keys = [
+        _key(sequence, user, size) if user in wanted else unwanted
+        for sequence, wanted in zip(sequences, lengths, strict=True)
+        for user in range(users)
+    ]
+    plain = (rows.ravel() ^ np.frombuffer(b"".join(keys), np.uint8)).tobytes()
+    frames = []
+    for frame, wanted in enumerate(lengths):
+        packets = {}
+        for user, length in wanted.items():
+            start = (frame * users + user) * size
+            end = start + length
+            if _crc(pdu := plain[start:end]) == plain[end : end + CRC_BYTES]:
+                packets[user] = pdu
+        frames.append(packets)
+    return frames

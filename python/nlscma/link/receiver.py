@@ -125,11 +125,13 @@ class OfdmReceiver(FrameReceiver[Frame]):
         for ((_, blocks), places), reception in zip(alike.items(), receptions, strict=True):
             ours, bits = bits[: len(places) * blocks], bits[len(places) * blocks :]
             rows = payload.as_bytes(ours.reshape(len(places), blocks, *bits.shape[1:]))
-            for i, data, quality, points in zip(
-                places, rows, reception.quality, equalised(*reception[:2]), strict=True
+            lengths = [contents[i].lengths for i in places]
+            unpacked = payload.unpack(rows, [contents[i].sequence for i in places], lengths)
+            shown = equalised(reception.y, reception.h)
+            for i, wanted, packets, quality, points in zip(
+                places, lengths, unpacked, reception.quality, shown, strict=True
             ):
-                packets = payload.unpack(data, contents[i].sequence, contents[i].lengths)
-                lost = tuple(user for user in contents[i].lengths if user not in packets)
+                lost = () if len(packets) == len(wanted) else tuple(user for user in wanted if user not in packets)
                 frames[i] = Frame.read(captures[i], book, quality, points, packets=packets, lost=lost)
         return [frames[i] for i in range(len(captures))]
 

@@ -199,7 +199,7 @@ class Meter(FrameReceiver[Reading]):
         heard = reading.antennas or [AntennaQuality(reading.snr_db, reading.level_dbfs, reading.gains)]
         added = noise_to_add(heard, snr_db)
         rng = np.random.Generator(np.random.SFC64([capture.start % 2**63, round(ebn0_db * 1000) % 2**32, self._seed]))
-        samples = complex_normal(rng, (self.antennas, _LEAD + capture.samples.shape[-1] + _TRAIL))
+        samples = complex_normal(rng, (self.antennas, _LEAD + capture.length + _TRAIL))
         samples *= np.sqrt(added.powers[:, None]).clip(max=1e30).astype(np.float32)
         samples[:, _LEAD:-_TRAIL] += capture.samples
         batches = Synchroniser(self.antennas).batches(samples.squeeze())
@@ -248,7 +248,7 @@ def _sent(scheme: AnyScheme, message: np.ndarray) -> _Sent:
 
 def _is_cut(capture: Capture) -> bool:
     header = capture.header
-    return header is not None and capture.samples.shape[-1] < MARGIN + frame_length(header.symbols) - PREFIX
+    return header is not None and capture.length < MARGIN + frame_length(header.symbols) - PREFIX
 
 
 @lru_cache(maxsize=64)

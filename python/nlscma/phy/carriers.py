@@ -12,10 +12,10 @@ order in the first SPAN columns, which is a whole number of vectors, and no ffts
 """
 
 import numpy as np
-from scipy import fft
 
 from ..jit import inline, kernel
-from ..simd.lanes import conjugate, maximum, minimum, view_at
+from ..simd import fourier
+from ..simd.lanes import WIDTH, conjugate, maximum, minimum, view_at, workspace
 from ..simd.pairs import PAIRS, multiply, phasor, scaled, single
 from .layout import CARRIERS, PREFIX, SIZE, SYMBOL, frame_length
 
@@ -34,6 +34,8 @@ _MAX_LATENESS = 32
 # The receiver scales each frame to unit power. In those units:
 NOISE_FLOOR = 1e-5  # the least noise variance that is believed, which caps the SNR at about 50 dB
 _SAMPLE_LIMIT = 1e3  # samples are clipped here, so that a burst far stronger than the preamble overflows no float32
+
+_TWIDDLES, _REVERSED_BITS = fourier.make_plan(SIZE)
 
 # What acquisition learns of a frame from its preamble.
 LOCK = np.dtype(
@@ -67,9 +69,10 @@ def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     x[samples]: the stream, which the `locks` [frames] point into.
     starts[frames or 1, windows]: where each window starts in its frame.
     """
-    windows = np.empty((len(locks), starts.shape[1], SIZE), np.complex64)
-    _cut_windows(x, locks, starts, windows)
-    return fft.fft(windows, overwrite_x=True)
+    count = len(locks) * starts.shape[1]
+    windows = np.empty((count + -count % WIDTH, SIZE), np.complex64)
+    _cut_and_transform(x, locks, starts, workspace(2 * SIZE), windows)
+    return windows[:count].reshape(len(locks), starts.shape[1], SIZE)
 
 
 @inline
@@ -82,9 +85,14 @@ def local_mean(values: np.ndarray, column: int, reach: int) -> float:
 
 
 @kernel
-def _cut_windows(x: np.ndarray, locks: np.ndarray, starts: np.ndarray, windows: np.ndarray) -> None:
-    """Output: windows[frames, windows, SIZE], scaled, without the offset, and shifted up by CENTRE carriers."""
-    window_count = starts.shape[1]
+def _cut_and_transform(
+    x: np.ndarray, locks: np.ndarray, starts: np.ndarray, work: np.ndarray, windows: np.ndarray
+) -> None:
+    """Each window is scaled, freed of the offset, and shifted up by CENTRE carriers. Then WIDTH are transformed.
+
+    Output: windows[frames x windows, rounded up to a multiple of WIDTH, SIZE]. Scratch: `work`.
+    """
+    done = 0
     mixer = np.empty(SIZE, np.complex64)  # the part of the correction that all windows of a frame share
     for frame, lock in enumerate(locks):
         oscillator = complex(lock.scale / SIZE**0.5)
@@ -92,12 +100,18 @@ def _cut_windows(x: np.ndarray, locks: np.ndarray, starts: np.ndarray, windows: 
         for n in range(SIZE):
             mixer[n] = oscillator
             oscillator *= rotation
-        for w in range(window_count):
-            start = starts[frame % len(starts), w]
+        for start in starts[frame % len(starts)]:
             start_phase = phasor(-2 * np.pi * lock.frequency * start)
             source = view_at(x, 2 * (lock.start + start))
-            target = view_at(windows, 2 * SIZE * (frame * window_count + w))
+            target = view_at(windows, 2 * SIZE * done)
             for i in range(SIZE // PAIRS):
                 samples = conjugate(source[i]) if lock.swapped else source[i]
                 mixed = scaled(multiply(samples, view_at(mixer, 0)[i]), start_phase)
                 target[i] = maximum(minimum(mixed, _SAMPLE_LIMIT), -_SAMPLE_LIMIT)
+            done += 1
+            if done % WIDTH == 0:
+                fourier.transform(windows, done - WIDTH, _TWIDDLES, _REVERSED_BITS, work)
+    if done % WIDTH:
+        for i in range(2 * SIZE * done, 2 * SIZE * len(windows), WIDTH):
+            view_at(windows, i)[0] = 0.0
+        fourier.transform(windows, len(windows) - WIDTH, _TWIDDLES, _REVERSED_BITS, work)

@@ -23,7 +23,7 @@ from .carriers import LOCK, MARGIN, lateness, symbols_within
 from .continuity import WHOLE
 from .equaliser import equalise
 from .estimation import estimate
-from .layout import KNOWN, frame_length
+from .layout import KNOWN
 from .pilots import KNOWN_ROWS, PilotGrid
 from .quality import Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
@@ -54,7 +54,8 @@ def demodulate(captures: Sequence[Capture], codewords: int, resources: int, ampl
     quality = []
     at_once = max(_SYMBOLS_AT_ONCE // ((KNOWN + symbols) * len(captures[0].locks)), 1)
     first = 0
-    for received, alike in groupby(min(symbols_within(capture.samples.shape[-1]), symbols) for capture in captures):
+    for (_, length), alike in groupby((id(capture.buffer), capture.length) for capture in captures):
+        received = min(symbols_within(length), symbols)
         end = first + len(list(alike))
         for start in range(first, end, at_once):
             some = slice(start, min(start + at_once, end))
@@ -73,10 +74,11 @@ def _demodulate_together(
     y: np.ndarray,
     h: np.ndarray,
 ) -> list[Quality]:
-    """For frames whose received pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
+    """For frames in one buffer, whose received pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
     received = sent.shape[1] - KNOWN_ROWS
     grid, antennas = pilots.pilot_grid(version, received), len(captures[0].locks)
-    x, locks = _side_by_side(captures, MARGIN + frame_length(received) + lateness(received))
+    x, locks = captures[0].buffer, np.array([lock for capture in captures for lock in capture.locks], LOCK)
+    locks["start"] = [first + MARGIN for capture in captures for first in capture.firsts]
     spectra = carriers.spectra(x, locks, grid.starts)
 
     raw, weights = pilots.observe(spectra, grid, sent)
@@ -100,21 +102,6 @@ def _demodulate_together(
     return joint_qualities(locks, offsets, branches, own_powers, verdicts)
 
 
-def _side_by_side(captures: Sequence[Capture], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """All branches' samples in one array, each padded with zeros to `size`; and their locks, which point into it."""
-    parts = []
-    for capture in captures:
-        for samples in capture.samples if capture.samples.ndim > 1 else [capture.samples]:
-            parts.append(samples[:size].data)
-            if len(samples) < size:
-                parts.append(np.zeros(size - len(samples), np.complex64).data)
-    # NumPy's concatenate would give up Python's lock for each part, and then wait for other threads to return it.
-    x = np.frombuffer(bytearray().join(parts), np.complex64)
-    locks = np.array([lock for capture in captures for lock in capture.locks], LOCK)
-    locks["start"] = MARGIN + size * np.arange(len(locks))
-    return x, locks
-
-
 def _move_windows(
     x: np.ndarray, locks: np.ndarray, grid: PilotGrid, clock_offsets: np.ndarray, spectra: np.ndarray
 ) -> np.ndarray:
@@ -124,7 +111,7 @@ def _move_windows(
     Updated: spectra[frames, symbols, SIZE], where a window moved.
     """
     drifts = np.outer(clock_offsets, grid.times)
-    moved = drifts.clip(-lateness(len(grid.times) - KNOWN), MARGIN).astype(np.int64)  # stays within the capture
+    moved = drifts.clip(-lateness(len(grid.times) - KNOWN), MARGIN).astype(np.int64)  # stays within the buffer
     frames = np.flatnonzero(moved[:, -1])
     if len(frames):
         first = np.count_nonzero(moved == 0, axis=1).min()

@@ -11,7 +11,7 @@ With two antennas, each is cleaned by itself, `joint_search.py` takes step 2, an
 A position counts samples from the stream's first.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +46,23 @@ class Capture(NamedTuple):
     problem: str | None  # why the frame is not to be decoded
     samples_lost: int  # in the stream before it, as far as the radio gave their number
     locks: list[tuple]  # for each antenna, the fields of LOCK
-    # [samples], or [2, samples] from two antennas. They are cleaned, and reach from MARGIN before the frame to its
-    # `lateness` after it, unless it was cut short.
-    samples: np.ndarray
+    # The frame's cleaned samples lie in this, which it shares with its neighbours. For each antenna they begin at one
+    # of `firsts`, MARGIN before the frame, and end at its `lateness` after it, unless it was cut short.
+    buffer: np.ndarray
+    firsts: Sequence[int]
+    length: int
     interruption: str | None = None  # why its samples are not those of one whole frame
     unmeasured_gaps: int = 0  # losses before it of which the radio gave no size
 
+    @property
+    def samples(self) -> np.ndarray:
+        """[length], or [2, length] from two antennas."""
+        by_antenna = [self.buffer[first : first + self.length] for first in self.firsts]
+        return by_antenna[0] if len(by_antenna) == 1 else np.array(by_antenna)
+
     def alone(self, antenna: int) -> "Capture":
         """What one of two antennas has of the frame, with the header, the timing and the offset that both gave."""
-        return self._replace(locks=[self.locks[antenna]], samples=self.samples[antenna])
+        return self._replace(locks=[self.locks[antenna]], firsts=[self.firsts[antenna]])
 
 
 class _Heard(NamedTuple):
@@ -66,13 +74,6 @@ class _Heard(NamedTuple):
     problem: str | None
     locks: list[tuple]
     gap: Gap  # the last before it
-
-    def captured(self, samples: np.ndarray, interruption: str | None = None) -> Capture:
-        lost, unmeasured = self.gap.samples_lost, self.gap.unmeasured_gaps
-        problem = self.problem
-        if self.header and symbols_within(samples.shape[-1]) < 1:
-            problem = NO_PAYLOAD
-        return Capture(self.start, self.header, problem, lost, self.locks, samples, interruption, unmeasured)
 
 
 class Synchroniser:
@@ -89,6 +90,7 @@ class Synchroniser:
         self._stream_end: int | None = None  # the position at which they begin, while it adds them
         self._cleaners = [Cleaner() for _ in range(antennas)]
         self._buffer = np.zeros((*self._antenna_axis, _LEAD), np.complex64)
+        self._flat = self._buffer.reshape(-1)  # the same memory, one antenna after the other
         self._origin = -_LEAD  # the position of the buffer's first sample,
         self._filled = 0  # of the end of its samples,
         self._searched = 0  # and of the next place to search
@@ -147,7 +149,7 @@ class Synchroniser:
                 self._waiting = frame
                 self._waiting_end = frame.start + frame_length(frame.header.symbols) + lateness(frame.header.symbols)
             else:
-                captures.append(frame.captured(self._buffer[..., :0]))
+                captures.append(self._capture(frame, 0))
         if self._waiting_end <= self._filled:
             captures += self._finish(self._filled)
         return captures
@@ -167,6 +169,7 @@ class Synchroniser:
             # A new buffer, since captures still look into the old one.
             size = self._filled - first + max(room, 2 * BATCH_SAMPLES)
             self._buffer, self._origin = np.empty((*self._antenna_axis, size), np.complex64), first
+            self._flat = self._buffer.reshape(-1)
             self._between(first, self._filled)[:] = kept
         for antenna, samples in enumerate(by_antenna):
             np.atleast_2d(self._between(self._filled, self._filled + count))[antenna] = samples
@@ -219,5 +222,13 @@ class Synchroniser:
         if self._gaps.has_any_between(frame.start + SYNC, end):
             interruption = OVERFLOW
         if self._stream_end is not None:
-            end = max(min(end, self._stream_end), frame.start - MARGIN)
-        return [frame.captured(self._between(frame.start - MARGIN, end), interruption)]
+            end = min(end, self._stream_end)
+        length = max(end - (frame.start - MARGIN), 0)
+        if symbols_within(length) < 1:
+            frame = frame._replace(problem=NO_PAYLOAD)
+        return [self._capture(frame, length, interruption)]
+
+    def _capture(self, frame: _Heard, length: int, interruption: str | None = None) -> Capture:
+        _, start, header, problem, locks, (_, lost, unmeasured) = frame
+        firsts = range(start - MARGIN - self._origin, len(self._flat), self._buffer.shape[-1])
+        return Capture(start, header, problem, lost, locks, self._flat, firsts, length, interruption, unmeasured)

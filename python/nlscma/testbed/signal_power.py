@@ -61,7 +61,7 @@ def power_on_air(parts: Iterable[np.ndarray | Overflow]) -> float:
 def _qualities(parts: Iterable[np.ndarray | Overflow]) -> Iterator[Quality]:
     for capture in _captures(parts):
         if capture.header and not capture.interruption:
-            is_whole = len(capture.samples) >= MARGIN + frame_length(capture.header.symbols) - 2 * PREFIX
+            is_whole = capture.length >= MARGIN + frame_length(capture.header.symbols) - 2 * PREFIX
             if is_whole:
                 (quality,) = demodulate([capture], codewords=1, resources=1).quality
                 if not quality.continuity.interruption:

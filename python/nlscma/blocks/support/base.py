@@ -1,7 +1,8 @@
 """What all our blocks share: staying alive, large buffers, locking, and failing cleanly."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,6 +52,8 @@ class Block(gr.basic_block):
         self._input_ports: list[str] = []
         self._live_sources = 0
         self._buffers: Any = None
+        self._outbox: list[tuple[Any, Any]] | None = None
+        self._heard: dict[str, bool] = {}  # by port, as last asked
         self.set_msg_handler(symbol("system"), self._source_ended)
         del self.msg_handlers[symbol("system")]  # a cycle, which would keep the block until the next collection
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -145,11 +148,33 @@ class Block(gr.basic_block):
             self.message_port_register_out(pmt.intern(port))
 
     def publish(self, port: str, message: Any) -> None:
-        self.message_port_pub(symbol(port), message)
+        if self._outbox is None:
+            self.message_port_pub(symbol(port), message)
+        else:
+            self._outbox.append((symbol(port), message))
+
+    @contextmanager
+    def publishing_together(self) -> Iterator[None]:
+        """Hold messages back, and then publish them in one burst, in their order.
+
+        Each message wakes its receiver's thread, which may then take the core from ours while that holds Python's
+        lock. A burst wakes it far less often.
+        """
+        self._outbox = outbox = []
+        self._heard.clear()
+        try:
+            yield
+        finally:
+            self._outbox = None
+            publish = self.message_port_pub
+            for port, message in outbox:
+                publish(port, message)
 
     def is_heard(self, port: str) -> bool:
         """Whether a message output is connected, and so worth making messages for."""
-        return not pmt.is_null(self.message_subscribers(symbol(port)))
+        if self._outbox is None or port not in self._heard:
+            self._heard[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
+        return self._heard[port]
 
     def tags_in(self, port: int, count: int) -> list[tuple[int, Any]]:
         """The tags on the next `count` input items, each with its place among them, in order."""

@@ -42,7 +42,9 @@ class Receiving(Block):
             self._pipeline.mark_gap(lost)
             done = number - first
         self._pipeline.put(fresh[..., done:])
-        self.deliver(self._pipeline.take(0 if fresh.size else self._wait))
+        if frames := self._pipeline.take(0 if fresh.size else self._wait):
+            with self.publishing_together():
+                self.deliver(frames)
         self._wait = _WAITS[0] if fresh.size else min(2 * self._wait, _WAITS[1])
         # GNU Radio would stop calling, and at the stream's end stop us, if we did not leave it one sample.
         self._held = min(int(self._pipeline.busy), count)
