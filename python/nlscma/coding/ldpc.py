@@ -52,27 +52,37 @@ class NrLdpc:
         """As `decode`, with the extrinsic LLRs and whether each frame checks."""
         return self._decode(llr, iterations, soft=True)
 
-    def decode_hard(self, llr: ArrayLike, iterations: int = 20) -> SoftDecoded:
-        """As `decode_soft`, but faster, and with an empty `extrinsic`."""
-        return self._decode(llr, iterations, soft=False)
+    def decode_interleaved(
+        self, llr: ArrayLike, places: ArrayLike, iterations: int = 20
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Several code blocks a frame: their bits [blocks, frames, k], and whether each checks, [blocks, frames].
+
+        llr: [frames, columns].
+        places: [blocks, n], the column of each block's every bit.
+        """
+        given = checks.array("llr", llr, np.float32, (None, None))
+        columns = checks.array("places", places, np.uint32, (None, self.n))
+        if given.shape[1] < self.n or columns.max(initial=0) >= given.shape[1]:
+            raise ValueError(f"llr has only {given.shape[1]} columns, which is too few for these places")
+        bits, _, ok = self._decode_blocks(given, columns, iterations, soft=False)
+        return bits, ok
 
     def _decode(self, llr: ArrayLike, iterations: int, soft: bool) -> SoftDecoded:
-        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
-        given, code = checks.array("llr", llr, np.float32, (None, self.n)), self._code
-        count = len(given)
-        whole, padded = count - count % min_sum.FRAMES, count + -count % min_sum.FRAMES
-        bits, failed = np.empty((padded, self.k + -self.k % 4), np.uint8), np.empty(padded, np.int32)
-        extrinsic, room = np.empty((padded * soft, self.n), np.float32), min_sum.make_room(code)
+        given, in_order = checks.array("llr", llr, np.float32, (None, self.n)), np.arange(self.n, dtype=np.uint32)
+        bits, extrinsic, ok = self._decode_blocks(given, in_order[None], iterations, soft)
+        return SoftDecoded(bits[0], extrinsic.reshape(-1, self.n), ok[0])
 
-        def run(part: np.ndarray, start: int) -> None:
-            outputs = bits[start:], extrinsic[start:], failed[start:]
-            min_sum.decode(tuple(code.checks), code.sent, code.variables, self.k, iterations, part, room, *outputs)
-
-        if whole or not count:
-            run(given[:whole], 0)
-        if whole < count:  # the last frame fills the spare lanes
-            run(given[np.minimum(np.arange(whole, padded), count - 1)], whole)
-        return SoftDecoded(bits[:count, : self.k], extrinsic[:count], failed[:count] == 0)
+    def _decode_blocks(self, llr: np.ndarray, places: np.ndarray, iterations: int, soft: bool) -> SoftDecoded:
+        """Each part has a first axis for the blocks of a frame."""
+        iterations, code, count = checks.integer("iterations", iterations, 1, MAX_ITERATIONS), self._code, len(llr)
+        if 0 < count < min_sum.FRAMES:  # the last frame fills the spare lanes
+            llr = llr[np.minimum(np.arange(min_sum.FRAMES), count - 1)]
+        shape = len(places), len(llr)
+        bits, failed = np.empty((*shape, self.k + -self.k % 4), np.uint8), np.empty(shape, np.int32)
+        extrinsic = np.empty((len(places) if soft else 0, len(llr), self.n), np.float32)
+        arrays = llr, places, min_sum.make_room(code, llr.shape[1]), bits, extrinsic, failed
+        min_sum.decode(tuple(code.checks), code.sent, code.variables, self.k, iterations, *arrays)
+        return SoftDecoded(bits[:, :count, : self.k], extrinsic[:, :count], failed[:, :count] == 0)
 
     def __repr__(self) -> str:
         return f"NrLdpc({self.k}, {self.n})"

@@ -114,65 +114,90 @@ def decode(
     k: int,
     iterations: int,
     llr: np.ndarray,
+    places: np.ndarray,
     room: np.ndarray,
     bits: np.ndarray,
     extrinsic: np.ndarray,
     failed: np.ndarray,
 ) -> None:
-    """Decode llr [a multiple of FRAMES, n] into bits [.., k rounded up to 4], and extrinsic unless it is empty."""
+    """Decode the code blocks in llr[frames, columns], for at least FRAMES frames.
+
+    places[blocks a frame, n]: the column of each coded bit. Here, with a frame in each lane, deinterleaving is free.
+    Output: bits[blocks a frame, frames, k rounded up to 4], and failed[blocks a frame, frames].
+    Output, unless it is empty: extrinsic[blocks a frame, frames, n].
+    """
     checks = Rows(*fields)  # numba is slow to find the type of a named tuple
-    n, edges, words = llr.shape[1], len(checks.variables), bits.shape[1] // 4
+    frames, columns = llr.shape
+    n, edges, words = len(sent), len(checks.variables), bits.shape[2] // 4
     beliefs = view(room, 1)
     messages = beliefs + variables
-    given = messages + edges
-    staged = given + n
-    means = staged + n
-    for first in range(0, len(llr), FRAMES):
-        # Every call starts afresh: messages kept from the turbo loop's last turn give more errors.
-        for slot in range(variables + edges):
-            beliefs[slot] = 0.0
-        to_lanes(given, llr, first, n)
-        to_lanes(staged, llr, first + WIDTH, n)
-        limit = int(INPUT_LIMIT * SCALE)
-        for i in range(n):
-            low, high = (
-                fma(clip(given[i], INPUT_LIMIT), -SCALE, _ROUNDER),
-                fma(clip(staged[i], INPUT_LIMIT), -SCALE, _ROUNDER),
+    means = messages + edges
+    given = means + variables
+    staged = given + columns
+    limit = int(INPUT_LIMIT * SCALE)
+    for group in range(0, frames, FRAMES):
+        first = min(group, frames - FRAMES)  # the last group overlaps the one before it
+        to_lanes(given, llr, first, columns)
+        to_lanes(staged, llr, first + WIDTH, columns)
+        for i in range(columns):
+            given[i] = bit_or(bit_and(_quantised(given[i]), 0xFFFF), shift_left(_quantised(staged[i]), 16))
+
+        for block, place in enumerate(places):
+            # Every call starts afresh: messages kept from the turbo loop's last turn give more errors.
+            for slot in range(variables + edges):
+                beliefs[slot] = 0.0
+            for i in range(n):
+                belief = short_add(beliefs[sent[i]], given[place[i]])
+                beliefs[sent[i]] = short_maximum(short_minimum(belief, limit), -limit)
+            active = _iterate(checks, k, iterations, beliefs, messages, means, variables if len(extrinsic) else 0)
+
+            for high in range(2):
+                row = block * frames + first + high * WIDTH
+                scatter(failed, row, 1, shift_right(_half(active, high), 31))
+                for word in range(words):
+                    packed = splat(0.0)
+                    for byte in range(4):
+                        bit = bit_and(shift_right(_half(beliefs[4 * word + byte], high), 31), 1 << 8 * byte)
+                        packed = bit_or(packed, bit)
+                    staged[word] = packed
+                from_lanes(bits, row, words, staged)
+                if len(extrinsic):
+                    for i in range(n):
+                        belief = short_if_less(active, 0, means[sent[i]], beliefs[sent[i]])
+                        staged[i] = int_to_float(_half(short_subtract(belief, given[place[i]]), high)) * (-1 / SCALE)
+                    from_lanes(extrinsic, row, n, staged)
+
+
+@inline
+def _quantised(llr: Vector) -> Vector:
+    """In the low 16 bits."""
+    return fma(clip(llr, INPUT_LIMIT), -SCALE, _ROUNDER)
+
+
+@inline
+def _iterate(
+    checks: Rows, k: int, iterations: int, beliefs: Memory, messages: Memory, means: Memory, averaged: int
+) -> Vector:
+    """Returns a negative number for each frame that fails. Output: the running `means` of so many beliefs.
+
+    A frame that does not converge swings about, and its running mean says a quarter more than its last beliefs.
+    """
+    active = short_subtract(splat(0.0), 1)
+    for variable in range(averaged):
+        means[variable] = beliefs[variable]
+    for _ in range(iterations):
+        _sweep(checks, beliefs, messages, active)
+        active = _unsatisfied(checks, beliefs, k, active)
+        if not _any(active):
+            break
+        for variable in range(averaged):
+            step = short_subtract(
+                short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY)
             )
-            given[i] = bit_or(bit_and(low, 0xFFFF), shift_left(high, 16))
-            beliefs[sent[i]] = short_maximum(short_minimum(short_add(beliefs[sent[i]], given[i]), limit), -limit)
-
-        active = short_subtract(splat(0.0), 1)
-        for variable in range(variables if len(extrinsic) else 0):
-            means[variable] = beliefs[variable]
-        for _ in range(iterations):
-            _sweep(checks, beliefs, messages, active)
-            active = _unsatisfied(checks, beliefs, k, active)
-            if not _any(active):
-                break
-            # A frame that does not converge swings about; its running mean says a quarter more.
-            for variable in range(variables if len(extrinsic) else 0):
-                step = short_subtract(
-                    short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY)
-                )
-                means[variable] = short_add(means[variable], step)
-
-        for high in range(2):
-            scatter(failed, first + high * WIDTH, 1, shift_right(_half(active, high), 31))
-            for word in range(words):
-                packed = splat(0.0)
-                for byte in range(4):
-                    bit = bit_and(shift_right(_half(beliefs[4 * word + byte], high), 31), 1 << 8 * byte)
-                    packed = bit_or(packed, bit)
-                staged[word] = packed
-            from_lanes(bits, first + high * WIDTH, words, staged)
-            if len(extrinsic):
-                for i in range(n):
-                    belief = short_if_less(active, 0, means[sent[i]], beliefs[sent[i]])
-                    staged[i] = int_to_float(_half(short_subtract(belief, given[i]), high)) * (-1 / SCALE)
-                from_lanes(extrinsic, first + high * WIDTH, n, staged)
+            means[variable] = short_add(means[variable], step)
+    return active
 
 
-def make_room(code: Construction) -> np.ndarray:
+def make_room(code: Construction, columns: int) -> np.ndarray:
     """Scratch memory for one call of `decode`."""
-    return workspace(2 * code.variables + len(code.checks.variables) + 2 * len(code.sent))
+    return workspace(2 * code.variables + len(code.checks.variables) + 2 * columns)

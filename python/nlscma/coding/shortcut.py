@@ -25,6 +25,7 @@ class _OnePass:
     def __init__(self, scheme: Scheme, user: int | None, iterations: int) -> None:
         self._turbo, self._user, book = scheme.turbo, user, scheme.codebook
         self._resources: list[int] | None = None
+        self._place = user or 0  # among the detector's users
         if user is not None and iterations == 1:  # in one iteration a user hears only its own resources
             self._resources = list(book.graph.resources_of(user))
             book, self._place, self._amplitude = _part_of(book, self._resources, user)
@@ -32,18 +33,17 @@ class _OnePass:
 
     def decode(self, y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of frames [frames, codewords, K]: the bits [frames, wanted users, k], and whether all of them check."""
-        turbo, frames, place = self._turbo, len(y), self._user
+        turbo, frames = self._turbo, len(y)
         y, h = (values.reshape(-1, values.shape[2]) for values in (y, h))
         if self._resources:
-            y, h, place = y.take(self._resources, axis=1), h.take(self._resources, axis=1), self._place
+            y, h = y.take(self._resources, axis=1), h.take(self._resources, axis=1)
             h *= self._amplitude
         llr = self._detector.detect(y, 1.0, h)
-        if self._user is None:
-            blocks = turbo.deinterleave(llr)
-        else:
-            blocks = llr[:, place].reshape(frames, -1).take(turbo.interleavers[self._user], axis=1)
-        bits, _, ok = turbo.code.decode_hard(blocks, turbo.ldpc_iterations)
-        return bits.reshape(-1, frames, bits.shape[1]).swapaxes(0, 1), np.asarray(ok.reshape(-1, frames).all(axis=0))
+        places = turbo.places
+        if self._user is not None:
+            llr, places = llr.take(self._place, axis=1), turbo.interleavers[self._user][None]
+        bits, ok = turbo.code.decode_interleaved(llr.reshape(frames, -1), places, turbo.ldpc_iterations)
+        return bits.swapaxes(0, 1), np.asarray(ok.all(axis=0))
 
 
 def _part_of(book: Codebook, resources: list[int], user: int) -> tuple[Codebook, int, np.float32]:

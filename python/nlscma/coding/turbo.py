@@ -72,7 +72,7 @@ class TurboMpa:
         # Where each user's coded bits lie in a frame's bits [codewords, J, log2 M]. Spare places hold 0.
         self.interleavers = np.array([interleaver(user, code.n) for user in range(users)])
         codeword, bit = np.divmod(self.interleavers, width)
-        self._places = ((codeword * users + np.arange(users)[:, None]) * width + bit).astype(np.uint32)
+        self.places = ((codeword * users + np.arange(users)[:, None]) * width + bit).astype(np.uint32)
         # Compile now, never in the middle of a stream. A frame sent backwards fails, and so takes every step.
         self.decode(self.encode(np.eye(users, self.payload_bits, dtype=np.uint8)[None])[:, ::-1], 1.0)
 
@@ -82,20 +82,12 @@ class TurboMpa:
         blocks = checks.bits("bits", bits, (None, users, self.payload_bits)).reshape(-1, self.payload_bits)
         coded = self.code.encode(attach_crc(blocks) if self.crc else blocks)
         frames = np.zeros((len(blocks) // users, self.codewords * users * width), np.uint8)
-        _interleave(coded, self._places, frames)
+        _interleave(coded, self.places, frames)
         return frames.reshape(-1, users, width)
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Samples, complex64 [frames, codewords, K], for payload bits [frames, J, payload_bits]."""
         return self.codebook.encode(self.coded_bits(bits)).reshape(-1, self.codewords, self.codebook.resources)
-
-    def deinterleave(self, llr: np.ndarray) -> np.ndarray:
-        """The detector's LLRs [frames * codewords, J, log2 M] as code blocks [J * frames, n], user by user."""
-        frames = len(llr) // self.codewords
-        users, rows = np.divmod(np.arange(self.codebook.users * frames), frames)
-        blocks = np.empty((len(rows), self.code.n), np.float32)
-        _deinterleave(llr.reshape(frames, -1), self._places, np.argsort(rows, kind="stable"), rows, users, blocks)
-        return blocks
 
     def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
@@ -137,7 +129,7 @@ class TurboMpa:
                     llr = detector.detect(
                         _codewords(y, start, end), n0, *(_codewords(x, start, end) for x in (h, prior))
                     )
-                    _deinterleave(llr.reshape(end - start, -1), self._places, order, rows - start, users, given)
+                    _deinterleave(llr.reshape(end - start, -1), self.places, order, rows - start, users, given)
             bits, extrinsic, ok = self.code.decode_soft(given, self.ldpc_iterations)
             if self.crc:
                 ok[ok] = remainders(bits[ok]) == 0
@@ -155,7 +147,7 @@ class TurboMpa:
             targets[going] = range(len(going))
             shape = len(going), self.codewords, self.codebook.users, self.codebook.bits_per_symbol
             prior = np.zeros(shape, np.float32) if prior is None else prior[going]
-            _feed_back(given, extrinsic, ok, self._places, order, targets[rows], users, prior.reshape(len(going), -1))
+            _feed_back(given, extrinsic, ok, self.places, order, targets[rows], users, prior.reshape(len(going), -1))
             frames, y, h = frames[going], y[going], None if h is None else h[going]
 
 

@@ -14,20 +14,23 @@ from .frame_receiver import FrameReceiver
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
-_LIVE_BACKLOG = 16  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB an antenna
+_JOBS_A_WORKER = 3  # enough to keep it busy while the caller decodes one itself, and then finds the next frames
+_LIVE_BACKLOG = 8  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB an antenna
 
 
 class Pipeline:
     """Gives the frames that `modem.feed` would, in the same order. One thread at a time may call it.
 
     While the decoders are busy, samples gather, so that the next frames are decoded many at a time. When too
-    many wait, `put` waits too; or, if the stream is `live`, their frames come out with the problem TOO_SLOW.
+    many wait, `put` decodes some itself; or, if the stream is `live`, their frames come out with the problem TOO_SLOW.
     """
 
     def __init__(self, modem: FrameReceiver, threads: int | None = None, live: bool = False) -> None:
         self._modem, self._live = modem, bool(live)
         given = min(cores(), _USUAL_THREADS) if threads is None else threads
-        self._threads = checks.integer("threads", given, 1, MAX_THREADS)
+        # Unless it must keep up with a radio, the caller's thread is one of those that decode. With a thread more
+        # than there are cores, one is often suspended while it holds Python's lock, and then all stand still.
+        self._workers = checks.integer("threads", given, 1, MAX_THREADS) - (0 if self._live else 1)
         self._pool: ThreadPoolExecutor | None = None
         self._jobs: deque[Future[list[Any]]] = deque()
         self._gathered, self._count = np.empty((modem.antennas, BATCH_SAMPLES), np.complex64).squeeze(), 0
@@ -96,12 +99,10 @@ class Pipeline:
             unfinished = self._unfinished()
             if self._live and len(unfinished) >= _LIVE_BACKLOG:
                 self._decode_here([capture._replace(problem=capture.problem or TOO_SLOW) for capture in captures])
-            elif self._threads == 1 and not self._live:
+            elif not self._live and len(unfinished) >= _JOBS_A_WORKER * self._workers:
                 self._decode_here(captures)
             else:
-                if not self._live and len(unfinished) >= 2 * self._threads:
-                    wait([unfinished[0]])
-                self._pool = self._pool or ThreadPoolExecutor(self._threads, "nlscma")
+                self._pool = self._pool or ThreadPoolExecutor(self._workers, "nlscma")
                 self._jobs.append(self._pool.submit(self._modem.decode, captures))
 
     def _decode_here(self, captures: list[Capture]) -> None:

@@ -28,9 +28,8 @@ from .pilots import KNOWN_ROWS, PilotGrid
 from .quality import Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
 
-# Frames are taken so many symbols at a time, in about 4 MB. With twice as many, glibc's allocator returns the memory
-# to the system after each call, and the page faults cost the receiver a tenth of its speed.
-_SYMBOLS_AT_ONCE = 1024
+# Frames are taken so many symbols at a time, in about 7 MB. More would save few calls, and cost page faults.
+_SYMBOLS_AT_ONCE = 2048
 
 
 class Reception(NamedTuple):
@@ -74,7 +73,7 @@ def _demodulate_together(
     y: np.ndarray,
     h: np.ndarray,
 ) -> list[Quality]:
-    """For frames in one buffer, whose received pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
+    """For frames in one buffer, whose pilots were sent[frames, rows, ROW]. Output: y, h[frames, codewords, K]."""
     received = sent.shape[1] - KNOWN_ROWS
     grid, antennas = pilots.pilot_grid(version, received), len(captures[0].locks)
     x, locks = captures[0].buffer, np.array([lock for capture in captures for lock in capture.locks], LOCK)

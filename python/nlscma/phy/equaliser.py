@@ -18,7 +18,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inline, kernel
 from ..simd.lanes import conjugate, fma, if_less, paired, sqrt, view_at
 from ..simd.pairs import PAIRS, multiply, power, scaled
 from .carriers import COLUMNS, SPAN
@@ -37,79 +37,94 @@ def equalise(
     """Returns each used carrier's mean |G|² over the payload, [frames x antennas, 104].
 
     Output: y, h[frames, codewords, K], complex64, for the first codewords of each frame.
-    Scratch: spectra[frames x antennas, symbols, SIZE], which come in as Y, and the channel's gains.
-    They may have fewer than the payload's `symbols`.
+    spectra[frames x antennas, symbols received, SIZE] is Y. The payload has so many `symbols` in all.
     """
-    _, codewords, resources = y.shape
-    powers = _whiten(spectra, channel.gains, channel.common, channel.levels, channel.effective_noise, amplitude)
-    if len(spectra) > len(y):
-        _combine(spectra, channel.gains)
-    gains = channel.gains
-    if missing := KNOWN + symbols - spectra.shape[1]:
-        padding = (0, 0), (0, missing), (0, 0)
-        spectra, gains = np.pad(spectra, padding), np.pad(gains, padding, constant_values=_NO_GAIN)
-    cells = _cells(version, symbols, resources)[: codewords * resources]
-    _gather(*(array.reshape(len(y), -1) for array in (spectra, gains, y, h)), cells, point_signs(version))
+    frames, codewords, resources = y.shape
+    cells, signs = _layout(version, symbols, resources)
+    estimates = channel.gains, channel.common, channel.levels, channel.effective_noise
+    outputs = (values.reshape(frames, -1).view(np.uint64) for values in (y, h))
+    powers = _equalise(spectra, *estimates, amplitude, cells[: codewords * resources], signs, *outputs)
     return powers.take(COLUMNS, axis=1)
 
 
 @lru_cache(maxsize=64)
-def _cells(version: int, symbols: int, resources: int) -> np.ndarray:
-    """Where each point lies in a frame's flattened spectra."""
+def _layout(version: int, symbols: int, resources: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cell of each point, in a payload's [symbols x SPAN]; and the sign that the transmitter gave each cell."""
     symbol, place = places(version, symbols, resources)
-    return ((KNOWN + symbol) * SIZE + COLUMNS[place]).ravel().astype(np.uint32)
+    cells = (symbol * SPAN + COLUMNS[place]).ravel().astype(np.uint32)
+    signs = np.ones(symbols * SPAN + PAIRS, np.float32)  # a vector reads that far
+    signs[cells] = point_signs(version)[: len(cells)]
+    return cells, signs
 
 
 @kernel
-def _whiten(
-    spectra: np.ndarray, gains: np.ndarray, common: np.ndarray, levels: np.ndarray, noise: np.ndarray, amplitude: float
+def _equalise(
+    spectra: np.ndarray,
+    gains: np.ndarray,
+    common: np.ndarray,
+    levels: np.ndarray,
+    noise: np.ndarray,
+    amplitude: float,
+    cells: np.ndarray,
+    signs: np.ndarray,
+    y: np.ndarray,
+    h: np.ndarray,
 ) -> np.ndarray:
-    """Updated: the payload's `spectra` from Y to y, and its `gains` from H to h. Returns the mean |G|² [frames, SPAN].
+    """Returns the mean |G|² [branches, SPAN]. Output: y, h[frames, points], as uint64, which moves fastest.
 
-    A real number stands in both lanes of its complex pair, so h is stored as h + ih.
+    It finishes one frame before the next, since picking the points out of the cells is quick only within the cache.
     """
-    frames, length = spectra.shape[:2]
-    powers = np.zeros((frames, SPAN, 2), np.float32)
-    for frame in range(frames):
-        mean_power = view_at(powers, 2 * SPAN * frame)
-        for t in range(KNOWN, length):
-            first_cell = SIZE * (frame * length + t)
-            y, h = view_at(spectra, 2 * first_cell), view_at(gains, 2 * first_cell)
-            for i in range(SPAN // PAIRS):
-                gain = scaled(h[i], common[frame, t])
-                gain_power = power(gain) + 1e-12
-                variance = paired(view_at(levels, first_cell + i * PAIRS)[0]) * noise[frame]
-                variance = if_less(variance, gain_power * _HARMLESS_NOISE, noise[frame], variance)
-                scale = 1.0 / sqrt(gain_power * variance)
-                y[i] = multiply(y[i], conjugate(gain)) * scale
-                h[i] = gain_power * scale * amplitude
-                mean_power[i] = fma(gain_power, 1 / (length - KNOWN), mean_power[i])
+    antennas, received = len(spectra) // len(y), (spectra.shape[1] - KNOWN) * SPAN
+    powers = np.zeros((len(spectra), SPAN, 2), np.float32)
+    y_cells, h_cells = np.empty(len(signs), np.complex64), np.empty(len(signs), np.complex64)
+    y_words, h_words = y_cells.view(np.uint64), h_cells.view(np.uint64)
+    for cell in range(received, len(signs)):
+        y_cells[cell], h_cells[cell] = 0, _NO_GAIN
+    for frame in range(len(y)):
+        for antenna in range(antennas):
+            i = frame * antennas + antenna
+            _whiten(spectra[i], gains[i], common[i], levels[i], noise[i], antenna > 0, y_cells, h_cells, powers[i])
+        for cell in range(0, received, PAIRS):
+            some_y, some_h = view_at(y_cells, 2 * cell), view_at(h_cells, 2 * cell)
+            some_y[0] = some_y[0] * paired(view_at(signs, cell)[0])
+            some_h[0] = (some_h[0] + conjugate(some_h[0])) * (amplitude / 2)  # h + ih becomes a h
+        frame_y, frame_h = y[frame], h[frame]
+        for point, cell in enumerate(cells):
+            frame_y[point], frame_h[point] = y_words[cell], h_words[cell]
     return powers[:, :, 0]
 
 
-@kernel
-def _combine(y: np.ndarray, h: np.ndarray) -> None:
-    """MRC, of y and h[frames x 2, symbols, SIZE]. Updated: the payload of each frame's first antenna."""
-    length = y.shape[1]
-    for first in range(0, len(y), 2):
-        for t in range(KNOWN, length):
-            cell0, cell1 = SIZE * (first * length + t), SIZE * ((first + 1) * length + t)
-            y0, h0 = view_at(y, 2 * cell0), view_at(h, 2 * cell0)
-            y1, h1 = view_at(y, 2 * cell1), view_at(h, 2 * cell1)
-            for i in range(SPAN // PAIRS):
-                gain = sqrt(fma(h0[i], h0[i], h1[i] * h1[i]))
-                y0[i] = fma(h0[i], y0[i], h1[i] * y1[i]) / gain
-                h0[i] = gain
-
-
-@kernel
-def _gather(
-    y_by_cell: np.ndarray, h_by_cell: np.ndarray, y: np.ndarray, h: np.ndarray, cells: np.ndarray, signs: np.ndarray
+@inline
+def _whiten(
+    spectra: np.ndarray,
+    gains: np.ndarray,
+    common: np.ndarray,
+    levels: np.ndarray,
+    noise: float,
+    combine: bool,
+    y_cells: np.ndarray,
+    h_cells: np.ndarray,
+    powers: np.ndarray,
 ) -> None:
-    """Output: y, h[frames, points], from the cells[points] of the first two, without the transmitter's signs."""
-    for frame in range(len(y)):
-        for i in range(len(cells)):
-            cell, sign = cells[i], signs[i]
-            point = y_by_cell[frame, cell]
-            y[frame, i] = complex(point.real * sign, point.imag * sign)
-            h[frame, i] = h_by_cell[frame, cell].real
+    """One antenna's y and h / a. Output: y_cells, h_cells[cells]; or, to `combine` them with another's, updated.
+
+    Added to: powers[SPAN, 2]. A real number stands in both lanes of its complex pair, so h is stored as h + ih.
+    """
+    mean_power = view_at(powers, 0)
+    for t in range(KNOWN, len(spectra)):
+        received, fitted = view_at(spectra, 2 * SIZE * t), view_at(gains, 2 * SIZE * t)
+        y, h = view_at(y_cells, 2 * SPAN * (t - KNOWN)), view_at(h_cells, 2 * SPAN * (t - KNOWN))
+        for i in range(SPAN // PAIRS):
+            gain = scaled(fitted[i], common[t])
+            gain_power = power(gain) + 1e-12
+            mean_power[i] = fma(gain_power, 1 / (len(spectra) - KNOWN), mean_power[i])
+            variance = paired(view_at(levels, SIZE * t + i * PAIRS)[0]) * noise
+            variance = if_less(variance, gain_power * _HARMLESS_NOISE, noise, variance)
+            matched = multiply(received[i], conjugate(gain))
+            if combine:  # this antenna's h y is matched / variance, and its h² is gain_power / variance
+                sum_hy, sum_hh = fma(h[i], y[i], matched / variance), fma(h[i], h[i], gain_power / variance)
+                h[i] = sqrt(sum_hh)
+                y[i] = sum_hy / h[i]
+            else:
+                scale = 1.0 / sqrt(gain_power * variance)
+                y[i], h[i] = matched * scale, gain_power * scale

@@ -86,5 +86,5 @@ def demodulate(matched: np.ndarray) -> list[bytes]:
     """The likeliest packed headers, from conj(h) y / N0 on their carriers, complex64 [headers, ...]."""
     coding = _coding()
     llr = matched.view(np.float32).reshape(len(matched), _CODED_BITS) * (-4 * coding.zero_levels)
-    bits = coding.code.decode(llr.take(coding.positions, axis=1))
+    (bits,), _ = coding.code.decode_interleaved(llr, coding.positions[None])
     return [row.tobytes() for row in np.packbits(bits, axis=1)]

@@ -28,8 +28,9 @@ from .header import Header
 from .layout import MAX_ANTENNAS, PREAMBLE, PREFIX, SYNC, frame_length
 from .preamble import HEADER_END
 
-# Samples taken in at once. That is 8 long frames or 100 short ones, which share the cost of Python's calls.
-BATCH_SAMPLES = 2**18
+# Samples taken in at once. That is 16 long frames or 200 short ones, which share the cost of Python's calls.
+# With half as many, the receiver is a tenth slower.
+BATCH_SAMPLES = 2**19
 _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
 
 OVERFLOW = "the radio reported lost samples (an overflow)"

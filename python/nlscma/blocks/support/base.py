@@ -53,7 +53,7 @@ class Block(gr.basic_block):
         self._live_sources = 0
         self._buffers: Any = None
         self._outbox: list[tuple[Any, Any]] | None = None
-        self._heard: dict[str, bool] = {}  # by port, as last asked
+        self._has_subscribers: dict[str, bool] = {}  # by port, as last asked
         self.set_msg_handler(symbol("system"), self._source_ended)
         del self.msg_handlers[symbol("system")]  # a cycle, which would keep the block until the next collection
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -160,8 +160,9 @@ class Block(gr.basic_block):
         Each message wakes its receiver's thread, which may then take the core from ours while that holds Python's
         lock. A burst wakes it far less often.
         """
-        self._outbox = outbox = []
-        self._heard.clear()
+        outbox: list[tuple[Any, Any]] = []
+        self._outbox = outbox
+        self._has_subscribers.clear()
         try:
             yield
         finally:
@@ -172,9 +173,9 @@ class Block(gr.basic_block):
 
     def is_heard(self, port: str) -> bool:
         """Whether a message output is connected, and so worth making messages for."""
-        if self._outbox is None or port not in self._heard:
-            self._heard[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
-        return self._heard[port]
+        if self._outbox is None or port not in self._has_subscribers:
+            self._has_subscribers[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
+        return self._has_subscribers[port]
 
     def tags_in(self, port: int, count: int) -> list[tuple[int, Any]]:
         """The tags on the next `count` input items, each with its place among them, in order."""
