@@ -40,13 +40,16 @@ def check_path_gains(gains_db: ArrayLike, users: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Codebook:
-    """Resource k sends `tables[k][s_a, s_b, ...]`, the s being the symbols of `graph.users_on[k]`.
+    """A factor graph, and for each resource a table of the points that it sends.
 
-    The tables are scaled so that a codeword has mean energy J. `origin` says where the codebook comes
-    from: a citation, or the command that designed it.
-
-    A codebook that was designed for a cell carries it: each user's `path_gains_db` and, if the design was for a
-    coded link, the LDPC `code` (k, n). They are the commands' defaults, and no part of the fingerprint.
+    graph: a FactorGraph.
+    tables: one complex array per resource, with an axis of M entries for each of its users. If `graph.users_on[k]` is
+        (a, b, c), resource k sends `tables[k][s_a, s_b, s_c]` for those users' symbols. The tables are scaled so that a
+        codeword has mean energy J.
+    name: what results and plots call it.
+    origin: where it comes from: a citation, or the command that designed it.
+    code, path_gains_db: the LDPC code's (k, n) and the cell for which it was designed, if any. The commands take them
+        as defaults. They are not part of the fingerprint.
     """
 
     graph: FactorGraph
@@ -96,22 +99,22 @@ class Codebook:
 
     @property
     def users(self) -> int:
-        """J."""
+        """The number of users, J."""
         return self.graph.users
 
     @property
     def resources(self) -> int:
-        """K."""
+        """The number of resources, K."""
         return self.graph.resources
 
     @property
     def order(self) -> int:
-        """M, the number of symbols a user."""
+        """The number of symbols that each user has, M."""
         return len(self.tables[0])
 
     @property
     def bits_per_symbol(self) -> int:
-        """log2 M."""
+        """The number of bits in a user's symbol, log2 M."""
         return self.order.bit_length() - 1
 
     @cached_property

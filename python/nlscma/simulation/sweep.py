@@ -77,18 +77,23 @@ def sweep(
     progress: Callable[[Point, float], object] | None = None,
     per_user: bool = False,
 ) -> list[Point]:
-    """Simulate each link at each Eb/N0, in that order. A codebook's name stands for its uncoded link in AWGN.
+    """Simulate each link at each Eb/N0, and return a list of `Point`, link by link.
 
-    Links of one shape meet the same bits, fading and noise, whatever their detectors.
-    A point ends after `min_errors` bit errors and, if coded, `min_block_errors` block errors; or after
-    `max_bits`. A link's curve ends at its first point with a BER under `stop_below`. In a cell, these errors
-    and that BER are the worst user's.
-    `executor` is by default a pool of `workers` threads, one a core; give `workers` with your own too, as it
-    sets how many batches are under way. A detector other than our MPA runs on the calling thread, unless there
-    is an `executor`. With a `checkpoint` file, the same call goes on where it stopped.
-    `progress` is told each point's state so far and the share done, which is 1 the last time.
-    With `per_user`, each point also counts each user's errors.
-    In a notebook, the list of points shows itself as a plot and a table.
+    links: a Link, or a list of them. A codebook's name stands for its uncoded link in AWGN.
+    ebn0_db: one value in dB, or several.
+    min_errors, min_block_errors: a point ends when it has this many bit errors and, if coded, block errors.
+    max_bits: a point also ends after this many bits.
+    stop_below: a link's curve ends at its first point with a BER under this.
+    seed: links of the same shape meet the same bits, fading and noise, whatever their detectors.
+    executor: a `concurrent.futures` executor. By default it is a pool of threads, but a detector other than our MPA
+        then runs on the calling thread.
+    workers: how many batches run at once, by default one per core. Give it with your own executor too.
+    checkpoint: a file for the progress. The same call then goes on where it stopped.
+    progress: a function that is called with each point so far and the share done, which is 1 the last time.
+    per_user: also count each user's errors.
+
+    In a cell, the errors and the BER that end a point or a curve are the worst user's. In a notebook, the list shows
+    itself as a plot and a table.
     """
     rule = _Rule(
         checks.integer("min_errors", min_errors, 1),
