@@ -72,7 +72,7 @@ class file_viewer(Block):
                     data, last, lost = (bytes(current.data), current.last, current.last + 1 - len(current.chunks))
                 title = f"{current.label.name[:20]}, {lost} of {last + 1} lost"
                 if 0 not in current.chunks and current.label.name.lower().endswith(_PICTURES):
-                    label(painter, panel.center().x(), panel.center().y(), "its header was lost", width=wide)
+                    label(painter, panel.center().x(), panel.center().y(), "its first packet was lost", width=wide)
                 elif not _draw_picture(painter, panel, data):
                     _draw_text(painter, panel, data[: (last + 1) * CHUNK])
                 is_whole = len(current.chunks) * CHUNK >= current.label.size
