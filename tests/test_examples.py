@@ -131,6 +131,28 @@ def test_a_window_follows_its_controls(scripts, name):
     assert ("stays as it was" in errors) == (name == "lab3_fading")
 
 
+@pytest.mark.parametrize("has_emulator", [True, False])
+def test_lab_5_greys_out_the_controls_that_act_on_nothing(command, tmp_path, has_emulator):
+    """Steps 8 and 9. In place of step 9's HackRF, the recording goes straight to the receiver."""
+    (tmp_path / "a.txt").write_text("hello")
+    command("tx", "a.txt", "--codebook", "opt-coded", "--recording", "lab.sigmf-meta")
+    graph = yaml.safe_load(EXAMPLES["lab5_on_the_air"].read_text())
+    states = {block["name"]: block["states"] for block in graph["blocks"]}
+    for name in ("pace", "sender", "transmitter"):
+        states[name]["state"] = "disabled"
+    states["recording"]["state"] = states["playback"]["state"] = "enabled"
+    steps = [f"?not tb._codebook_tool_bar.isEnabled() and tb._snr_win.isEnabled() == {has_emulator}"]
+    if has_emulator:
+        steps += ["snr=11", "?10 < tb.monitor.reading().get('snr_db', 0) < 12"]
+    else:
+        states["air"]["state"] = "disabled"
+        graph["connections"] += [["playback", "0", sink, "0"] for sink in ("receiver", "spectrum")]
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    compile_examples(tmp_path, [tmp_path / "own.grc"])
+    driver = ROOT / "tests" / "drive_window.py"
+    succeed(sys.executable, driver, "lab5_on_the_air", *steps, cwd=tmp_path, env=environment(tmp_path))
+
+
 def test_ports_follow_a_codebook_file_and_a_missing_one_is_an_error(tmp_path):
     nlscma.save_codebook(nlscma.Codebook.linear([[[1, -1]], [[2j, -2j]]]), tmp_path / "two users.cb")
     graph = yaml.safe_load(EXAMPLES["loopback"].read_text())
