@@ -37,7 +37,7 @@ def _described(parser: argparse.ArgumentParser) -> Iterator[str]:
             if group.title not in ("positional arguments", "options"):
                 yield f"**{markup.plain(str(group.title))}**"
             yield markup.table(["argument" if group.title == "positional arguments" else "option", "meaning"], rows)
-    for command in _subcommands(parser).values():
+    for command in dict.fromkeys(_subcommands(parser).values()):  # an alias leads to the same parser
         yield f"### {command.prog}"
         yield from _described(command)
 
