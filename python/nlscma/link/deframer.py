@@ -30,8 +30,8 @@ class Codewords(Frame):
     first: int = 0  # the number of the first codeword
     continued: bool = False  # as the framer was told
     y: np.ndarray = field(default_factory=_no_codewords, repr=False)  # complex64 [n, K]
-    h: np.ndarray = field(default_factory=_no_codewords, repr=False)
-    n0: float = float("nan")
+    h: np.ndarray = field(default_factory=_no_codewords, repr=False)  # the gains, complex64 [n, K]
+    n0: float = float("nan")  # the variance of the noise in y
 
 
 class OfdmDeframer(FrameReceiver[Codewords]):

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -27,19 +28,19 @@ class Frame:
     """One frame whose header was heard."""
 
     start: int  # its first sample in the stream, to within the prefix
-    sequence: int | None = None
+    sequence: int | None = None  # counts the transmitter's frames, modulo 65536
     missed: int = 0  # frames newly known not to have been heard: as a rule, those since the last one
     packets: dict[int, bytes] = field(default_factory=dict)  # by user, each with a good CRC
     lost: tuple[int, ...] = ()  # users whose PDU failed
     problem: str | None = None  # why its payload could not be read at all
-    codebook: str = ""
+    codebook: str = ""  # its name
     snr_db: float = math.nan  # over the whole sample rate
     frequency_offset: float = math.nan  # in cycles a sample
-    clock_ppm: float = math.nan
+    clock_ppm: float = math.nan  # how much faster the transmitter's sample clock runs
     points: np.ndarray = field(default_factory=lambda: np.empty(0, np.complex64), repr=False)  # some, equalised
-    air_version: int | None = None
-    level_dbfs: float = math.nan
-    iq_swapped: bool = False
+    air_version: int | None = None  # 1 or 2
+    level_dbfs: float = math.nan  # the signal's power, where a full-scale tone has 0
+    iq_swapped: bool = False  # I and Q arrived swapped, and were changed back
     gains: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)  # rms, of each used carrier
     _: KW_ONLY
     # With two antennas, each one's own `snr_db`, `level_dbfs` and `gains`. The frame's are then those after combining.
@@ -61,31 +62,46 @@ class Frame:
 
     @classmethod
     def unread(cls: type[Result], capture: Capture, problem: str | None, **more: Any) -> Result:
-        if (header := capture.header) is None:
-            return cls(capture.start, problem=problem, **more)
-        label = None
-        if header.kind != PDUS:
-            with suppress(ValueError):  # its receiver gives that as the problem
-                label = StreamLabel.read(header)
-        return cls(
-            capture.start,
-            header.sequence,
-            problem=problem,
-            air_version=header.version,
-            interruption=capture.interruption,
-            kind=header.kind,
-            label=label,
-            period=frame_length(header.symbols) + GUARD,
-            samples_lost=capture.samples_lost,
-            unmeasured_gaps=capture.unmeasured_gaps,
-            **more,
-        )
+        return cls(problem=problem, **_heard(capture), **more)
 
     @classmethod
     def read(
         cls: type[Result], capture: Capture, codebook: _Named, quality: Quality, points: np.ndarray, **more: Any
     ) -> Result:
-        return cls.unread(capture, None, codebook=codebook.name, points=points, **quality._asdict(), **more)
+        # A frozen dataclass sets its fields one by one, which with short frames would slow the receiver by 5 %.
+        frame = object.__new__(cls)
+        fields = vars(frame)
+        fields.update(_defaults(cls), packets={}, codebook=codebook.name, points=points)
+        fields.update(_heard(capture))
+        fields.update(zip(quality._fields, quality, strict=True))
+        fields.update(more)
+        return frame
+
+
+@cache
+def _defaults(kind: type[Frame]) -> dict[str, Any]:
+    return vars(kind(start=0))
+
+
+def _heard(capture: Capture) -> dict[str, Any]:
+    """The fields of a Frame that need no payload."""
+    if (header := capture.header) is None:
+        return {"start": capture.start}
+    label = None
+    if header.kind != PDUS:
+        with suppress(ValueError):  # its receiver gives that as the problem
+            label = StreamLabel.read(header)
+    return {
+        "start": capture.start,
+        "sequence": header.sequence,
+        "air_version": header.version,
+        "interruption": capture.interruption,
+        "kind": header.kind,
+        "label": label,
+        "period": frame_length(header.symbols) + GUARD,
+        "samples_lost": capture.samples_lost,
+        "unmeasured_gaps": capture.unmeasured_gaps,
+    }
 
 
 def equalised(y: np.ndarray, h: np.ndarray) -> np.ndarray:

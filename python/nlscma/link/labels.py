@@ -1,7 +1,6 @@
 """What a frame's header says of its payload."""
 
 import struct
-from functools import lru_cache
 from typing import NamedTuple
 
 from ..coding.construction import check_size
@@ -35,7 +34,6 @@ class PduLabel(NamedTuple):
         return _PDU_FIELDS.pack(self.k, self.n - 1, self.fingerprint, lengths.to_bytes(15, "big"))
 
     @classmethod
-    @lru_cache(maxsize=256)
     def parse(cls, label: bytes) -> "PduLabel":
         k, last_bit, fingerprint, packed = _PDU_FIELDS.unpack(label)
         whole = int.from_bytes(packed, "big")

@@ -41,8 +41,25 @@ class _Decoder:
         self._user = user if user in range(codebook.users) else None
         self._shortcuts = None if choice else Shortcuts(self.scheme, self._user)
 
+    def blocks_in(self, symbols: int, users: int, longest: int) -> int:
+        """Each user's code blocks in a frame of so many symbols and users, whose longest PDU has so many bytes."""
+        scheme = self.scheme
+        blocks = payload.blocks_needed(scheme, longest)
+        if symbols_for(blocks * scheme.group_codewords, scheme.resources) != symbols or users > scheme.users:
+            raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
+        return blocks
+
     def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
         return self._shortcuts.decode(y, h) if self._shortcuts else self.scheme.decode(y, 1.0, h, self._user)
+
+
+@lru_cache(maxsize=256)
+def _contents_of(packed_label: bytes, wanted: int | None) -> tuple[PduLabel, dict[int, int], int, int]:
+    """The label; the lengths of the wanted user's PDU, or of all; how many users it takes; and the longest PDU."""
+    label = PduLabel.parse(packed_label)
+    sent = {user: length for user, length in enumerate(label.lengths) if length is not None}
+    lengths = {user: length for user, length in sent.items() if wanted in (None, user)}
+    return label, lengths, max(sent, default=0) + 1, max(sent.values(), default=0)
 
 
 # Receivers with our own detector share these, so that a new one does not try out the shortcuts again.
@@ -89,23 +106,17 @@ class OfdmReceiver(FrameReceiver[Frame]):
 
     def _read(self, capture: Capture) -> Frame | tuple[_Decoder, _Contents]:
         """The frame's code and what it holds; or the frame, if it cannot be decoded."""
-        header, lengths = capture.header, {}
-        if header is None:
+        if (header := capture.header) is None:
             return Frame.unread(capture, capture.problem)
+        lengths: dict[int, int] = {}
         try:
             if header.kind != PDUS:
                 raise wrong_kind(header)
-            label = PduLabel.parse(header.label)
-            sent = {user: length for user, length in enumerate(label.lengths) if length is not None}
-            lengths = {user: length for user, length in sent.items() if self._user in (None, user)}
+            label, lengths, users, longest = _contents_of(header.label, self._user)
             if capture.problem:
                 raise ValueError(capture.problem)
             decoder = self._decoder(self._user, recognise(label.fingerprint, self._given), (label.k, label.n))
-            scheme = decoder.scheme
-            blocks = payload.blocks_needed(scheme, max(sent.values(), default=0))
-            symbols = symbols_for(blocks * scheme.group_codewords, scheme.resources)
-            if symbols != header.symbols or max(sent, default=0) >= scheme.users:
-                raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
+            blocks = decoder.blocks_in(header.symbols, users, longest)
         except ValueError as error:
             return Frame.unread(capture, str(error), lost=tuple(lengths))
         return decoder, _Contents(header.version, blocks, header.sequence, lengths)

@@ -46,29 +46,48 @@ class Cleaner:
         self._tones["rotation"] = 1
         self._waves = np.ones((1, BLOCK), np.complex64)
 
-    def clean(self, x: np.ndarray) -> np.ndarray:
-        """The next samples: as many as `x` has, but for the first MAX_HELD of the stream, which come together."""
-        held, count = len(self._held), len(self._held) + len(x)
-        work = np.empty(count + BLOCK, np.complex64)
-        work[:held] = self._held
-        _sanitise(x.view(np.float32), work[held:].view(np.float32))
-        work[count:] = 0
+    def clean(self, x: np.ndarray, into: np.ndarray) -> int:
+        """Write the next samples `into` an array with room for MAX_HELD more than `x` has, and return their number.
 
-        is_first = self._position == 0
-        if is_first and count < MAX_HELD:
-            self._held = work[:count].copy()
-            return work[:0]
-        if is_first:
-            self._start(work[:MAX_HELD])
-        in_blocks = count - count % BLOCK
-        self._held = work[in_blocks:count].copy()
-        self._cancel_and_scan(work[:in_blocks])
-        if in_blocks < count:
+        That is as many as `x` has, but for the first MAX_HELD of the stream, which come together.
+        """
+        if self._position > 0:
+            self._clean_in_place(_sanitised(x, into[: len(x)]))
+            return len(x)
+        held, count = len(self._held), len(self._held) + len(x)
+        into[:held] = self._held
+        _sanitised(x, into[held:count])
+        if count < MAX_HELD:
+            self._held = into[:count].copy()
+            return 0
+        self._held = self._held[:0]
+        self._start(into[:MAX_HELD])
+        self._clean_in_place(into[:count])
+        return count
+
+    def _clean_in_place(self, x: np.ndarray) -> None:
+        """The end of the unfinished block, whole blocks, and the start of one more."""
+        first = min(-len(self._held) % BLOCK, len(x))
+        end = len(x) - (len(x) - first) % BLOCK
+        self._continue_block(x[:first])
+        self._cancel_and_scan(x[first:end])
+        self._continue_block(x[end:])
+
+    def _continue_block(self, x: np.ndarray) -> None:
+        """Updated: x, which are more samples of the unfinished block."""
+        if not len(x):
+            return
+        held, count = len(self._held), len(self._held) + len(x)
+        block = np.zeros(BLOCK, np.complex64)
+        block[:held], block[held:count] = self._held, x
+        self._held = block[: count % BLOCK].copy()
+        if count == BLOCK:
+            self._cancel_and_scan(block)
+        else:
             # What is subtracted from a block depends only on earlier ones, so its first samples need not wait.
-            # The next call cleans it again, whole, so the filters must not learn from it now.
-            cancel(work[in_blocks : in_blocks + BLOCK], self._tones.copy(), self._waves)
-        already_given = 0 if is_first else held
-        return work[already_given:count]
+            # It is cleaned again once it is whole, so the filters must not learn from it now.
+            cancel(block, self._tones.copy(), self._waves)
+        x[:] = block[held:count]
 
     def _start(self, first: np.ndarray) -> None:
         dc = first.mean()
@@ -129,6 +148,11 @@ def _with_tone(tones: np.ndarray, found: FoundTone, now: int, scan_size: int) ->
     others = np.concatenate([tones[1:], new])
     strongest = np.argsort(-np.abs(others["amplitude"]), kind="stable")[:MAX_TONES]
     return np.concatenate([tones[:1], others[strongest]])
+
+
+def _sanitised(x: np.ndarray, into: np.ndarray) -> np.ndarray:
+    _sanitise(x.view(np.float32), into.view(np.float32))
+    return into
 
 
 @kernel

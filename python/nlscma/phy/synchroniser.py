@@ -138,7 +138,7 @@ class Synchroniser:
         self._blanks = [place for place in self._blanks if place > self._first_needed()]
         by_antenna = np.atleast_2d(x)
         self._blanks += self._find_blanks(by_antenna)
-        self._append([cleaner.clean(one) for cleaner, one in zip(self._cleaners, by_antenna, strict=True)])
+        self._append(by_antenna)
         captures = []
         for frame in self._hear_headers():
             # A frame cuts the one before it short, unless that was over by the time this header was.
@@ -160,20 +160,20 @@ class Synchroniser:
         first, *others = (finder.find(one) for finder, one in zip(self._blank_finders, x, strict=True))
         return [place for place in first if all(place in places for places in others)]
 
-    def _append(self, by_antenna: list[np.ndarray]) -> None:
-        """Add cleaned samples to the buffer, with room after them for the search's vectors."""
-        count = len(by_antenna[0])
-        room = count + search.SPARE
+    def _append(self, x: np.ndarray) -> None:
+        """Clean x[antennas, samples] into the buffer, with room after them for the search's vectors."""
+        room = x.shape[1] + MAX_HELD + search.SPARE
         if self._filled - self._origin + room > self._buffer.shape[-1]:
             first = self._first_needed()
             kept = self._between(first, self._filled)
             # A new buffer, since captures still look into the old one.
-            size = self._filled - first + max(room, 2 * BATCH_SAMPLES)
+            size = self._filled - first + max(room, BATCH_SAMPLES)
             self._buffer, self._origin = np.empty((*self._antenna_axis, size), np.complex64), first
             self._flat = self._buffer.reshape(-1)
             self._between(first, self._filled)[:] = kept
-        for antenna, samples in enumerate(by_antenna):
-            np.atleast_2d(self._between(self._filled, self._filled + count))[antenna] = samples
+        free = np.atleast_2d(self._between(self._filled, self._filled + room))
+        for cleaner, samples, into in zip(self._cleaners, x, free, strict=True):
+            count = cleaner.clean(samples, into)
         self._filled += count
 
     def _between(self, first: int, end: int) -> np.ndarray:

@@ -11,14 +11,16 @@ bins above the peak, which is exact for Hann's window. It is subtracted, and the
 Source: MathWorks' documentation of `phased.CFARDetector`, for the test.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..jit import kernel
+from ..simd import fourier
+from ..simd.lanes import workspace
 from ..simd.pairs import single, squared
 
 _MIN_PROMINENCE = 30  # of a tone's bin over those around it; noise has that once in 10^9 bins
@@ -36,9 +38,9 @@ class FoundTone(NamedTuple):
 
 
 def find_tones(x: np.ndarray, limit: int) -> Iterator[FoundTone]:
-    """Up to `limit` tones in x[a power of 2]."""
+    """Up to `limit` tones in x[1024 or 4096]."""
     for _ in range(limit):
-        frequency, prominence = _strongest(fft.fft(x * _window(len(x)), overwrite_x=True))
+        frequency, prominence = _strongest(x, *_constants(len(x)), workspace(2 * math.isqrt(len(x))))
         if not prominence > _MIN_PROMINENCE:
             return
         wave = oscillation(frequency, np.arange(len(x)))
@@ -53,14 +55,35 @@ def oscillation(frequency: float | np.ndarray, samples: int | np.ndarray) -> np.
 
 
 @cache
-def _window(size: int) -> np.ndarray:
-    """Hann's, scaled so that no sum overflows."""
-    return (np.sin(np.pi * np.arange(size) / size) ** 2 / size).astype(np.complex64)
+def _constants(size: int) -> tuple[np.ndarray, ...]:
+    """Hann's window, scaled so that no sum overflows; and what `fourier.transform_long` needs."""
+    window = np.sin(np.pi * np.arange(size) / size) ** 2 / size
+    side = np.arange(math.isqrt(size))
+    turns = np.exp(-2j * np.pi * np.outer(side, side) / size)
+    return window.astype(np.float32), turns.astype(np.complex64), *fourier.make_plan(len(side))
 
 
 @kernel
-def _strongest(spectrum: np.ndarray) -> tuple[float, float]:
-    """The frequency and the prominence of the highest peak."""
+def _strongest(
+    x: np.ndarray,
+    window: np.ndarray,
+    turns: np.ndarray,
+    twiddles: np.ndarray,
+    reversed_bits: np.ndarray,
+    work: np.ndarray,
+) -> tuple[float, float]:
+    """The frequency and the prominence of the highest peak. Scratch: `work`."""
+    side = len(turns)
+    square, spectrum = np.empty_like(turns), np.empty_like(x)
+    for b in range(side):
+        for a in range(side):
+            n = np.uintp(a + side * b)
+            square[a, b] = complex(x[n].real * window[n], x[n].imag * window[n])
+    fourier.transform_long(square, turns, twiddles, reversed_bits, work)
+    for d in range(side):
+        for c in range(side):
+            spectrum[np.uintp(c + side * d)] = square[c, d]
+
     wrap = len(spectrum) - 1
     peak, peak_power = 0, single(0)
     for i in range(len(spectrum)):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline
-from .lanes import fma, view
+from .lanes import WIDTH, fma, view
 from .transpose import from_lanes, to_lanes
 
 
@@ -53,3 +53,21 @@ def transform(rows: np.ndarray, first: int, twiddles: np.ndarray, reversed_bits:
         if j < reversed_bits[j]:
             points[j], points[reversed_bits[j]] = points[reversed_bits[j]], points[j]
     from_lanes(rows, first, 2 * size, parts)
+
+
+@inline
+def transform_long(
+    x: np.ndarray, turns: np.ndarray, twiddles: np.ndarray, reversed_bits: np.ndarray, work: np.ndarray
+) -> None:
+    """One FFT of n² points, as 2 n short ones, for an n that is a multiple of WIDTH.
+
+    Updated: x[n, n], from sample a + n b in x[a, b] to bin c + n d in x[c, d].
+    turns[n, n]: exp(-2πi a c / n²), which stands between the transforms over b and those over a.
+    """
+    size = len(x)
+    for over_a in range(2):
+        for first in range(0, size, WIDTH):
+            transform(x, first, twiddles, reversed_bits, work)
+        for a in range(0 if over_a else size):
+            for c in range(a + 1):
+                x[a, c], x[c, a] = x[c, a] * turns[a, c], x[a, c] * turns[a, c]
