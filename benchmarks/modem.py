@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from gnuradio import blocks, digital, gr, nlscma
-from gnuradio.nlscma.channel import Emulator, Impairments, Multipath, Tone, complex_normal
+from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, Multipath, Tone, complex_normal
 from gnuradio.nlscma.rates import offset_for
 from gnuradio.nlscma.simd.lanes import WIDTH
 
 import measure
-from receiving import Timing, on_one_core, pdus, receive, timed
+from receiving import Timing, file_source, on_one_core, pdus, receive, timed
 
 THRESHOLD_DB = 9.1  # of 1 % packet loss
 TURNS = 7
@@ -31,6 +31,7 @@ ofdm_receiver()
 print(time.perf_counter() - begin)
 """
 ROOM = {"multipath": Multipath([0, 3, 8, 12], [-3.1, -6, -8, -10.5], 1e-4), "interference": Tone(0.1, 0)}
+INTERFERER = {"interference": Bursts.steady(0)}
 
 
 def recording(path, frames, snr_db, **faults):
@@ -63,6 +64,26 @@ def demapped(path):
         return lambda: sink.nitems_read(0) / 2
 
     return receive(path, wire)
+
+
+def two_antennas(folder, frames, snr_db, **faults):
+    """A function that times the receiver on two files, in samples of one antenna."""
+    air = Emulator(nlscma.Fading(), 1, Impairments(**faults), 1 / 16, np.random.default_rng(0), antennas=2)
+    folder.mkdir()
+    with (folder / "0").open("wb") as first, (folder / "1").open("wb") as second:
+        for frame in frames:
+            for samples, file in zip(air.apply(frame, 10 ** (-snr_db / 10) / 16)[0], (first, second), strict=True):
+                samples.tofile(file)
+
+    def wire(top, source):
+        receiver, store, other = nlscma.ofdm_receiver(antennas=2), blocks.message_debug(), file_source(folder / "1")
+        top.connect(source, (receiver, 0))
+        top.connect(other, (receiver, 1))
+        for user in range(6):
+            top.msg_connect(receiver, f"pdu{user}", store, "store")
+        return store.num_messages
+
+    return lambda: receive(folder / "0", wire)
 
 
 def measured(path):
@@ -170,6 +191,8 @@ def cases(folder):
         "any size up to 1000 bytes": row(pdus, pdu_frames(range(1001), 600), 3600),
         "at threshold": row(pdus, pdu_frames(1000, 300), 1800, THRESHOLD_DB),
         "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
+        "two antennas, each 3 dB weaker": (two_antennas(next(names), pdu_frames(1000, 600), THRESHOLD_DB), 3600),
+        "two antennas and an interferer": (two_antennas(next(names), pdu_frames(1000, 300), 22, **INTERFERER), 1800),
         "noise alone, one core": row(lambda path: on_one_core(lambda: pdus(path)), [np.zeros(2**25, "c8")], 0),
         "deframer and demapper": row(demapped, bare_frames(600), 600 * 5376, 15),
         "nlscma measure, uncoded": measured(next(names)),
@@ -182,8 +205,8 @@ def cases(folder):
 
 def against(release, folder):
     """Our receiver and the release's take turns on the same files, each in a process of its own."""
-    long = recording(folder / "long", pdu_frames(1000, 400), THRESHOLD_DB + 3)
-    short = recording(folder / "short", pdu_frames(20, 3000), THRESHOLD_DB + 3)
+    long = recording(folder / "long", pdu_frames(1000, 1000), THRESHOLD_DB + 3)
+    short = recording(folder / "short", pdu_frames(20, 6000), THRESHOLD_DB + 3)
     strong = recording(folder / "strong", pdu_frames(1000, 400), 20)
     jobs = {"1000-byte PDUs": (long,), "20-byte PDUs": (short,), "one user, one core, 20 dB": (strong, "one_user")}
     print(f"{'medians over the turns':40}   MS/s  the release's  ratio, and its range")

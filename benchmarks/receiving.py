@@ -24,10 +24,15 @@ def timed(top, samples):
     return samples / (time.perf_counter() - clock) / 1e6, samples / (time.process_time() - cpu) / 1e6
 
 
+def file_source(path):
+    source = blocks.file_source(8, str(path))
+    source.set_min_output_buffer(0, 2**19)
+    return source
+
+
 def receive(path, wire):
     """`wire` connects a receiver to a source, and returns a function that says how much it delivered."""
-    top, source = gr.top_block(), blocks.file_source(8, str(path))
-    source.set_min_output_buffer(0, 2**19)
+    top, source = gr.top_block(), file_source(path)
     count = wire(top, source)
     return Timing(*timed(top, Path(path).stat().st_size / 8), count())
 

@@ -111,3 +111,18 @@ def test_a_clean_frame_leaves_at_once_and_an_erased_one_never_checks(rng):
     assert result.ok.tolist() == [[True] * 3, [False] * 3, [True] * 3]
     assert result.iterations[:, 0].tolist() == [1, 4, 1]
     assert np.array_equal(result.bits[::2], bits[::2])
+
+
+@pytest.mark.parametrize("frames", [0, 1, 32, 45])
+def test_interleaved_blocks_decode_as_they_do_one_by_one(rng, frames):
+    code = nlscma.NrLdpc(100, 250)
+    places = rng.permutation(760)[:750].reshape(3, 250)
+    llr = rng.normal(-2, 2.5, (frames, 760)).astype(np.float32)
+    bits, ok = code.decode_interleaved(llr, places)
+    for block, place in enumerate(places):
+        alone = code.decode_soft(llr[:, place])
+        assert np.array_equal(bits[block], alone.bits)
+        assert np.array_equal(ok[block], alone.ok)
+    assert frames < 32 or 0 < ok.mean() < 1
+    with pytest.raises(ValueError, match="too few for these places"):
+        code.decode_interleaved(llr[:, :700], places)

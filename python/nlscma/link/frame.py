@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Frame:
         # A frozen dataclass sets its fields one by one, which with short frames would slow the receiver by 5 %.
         frame = object.__new__(cls)
         fields = vars(frame)
-        fields.update(_defaults(cls), packets={}, codebook=codebook.name, points=points)
+        fields.update(_defaults(cast(type, cls)), packets={}, codebook=codebook.name, points=points)
         fields.update(_heard(capture))
         fields.update(zip(quality._fields, quality, strict=True))
         fields.update(more)
@@ -79,7 +79,7 @@ class Frame:
 
 
 @cache
-def _defaults(kind: type[Frame]) -> dict[str, Any]:
+def _defaults(kind: type) -> dict[str, Any]:
     return vars(kind(start=0))
 
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +14,22 @@ from .frame_receiver import FrameReceiver
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"
 MAX_THREADS = 64
 _USUAL_THREADS = 4  # more would wait for Python's lock
-_JOBS_A_WORKER = 3  # enough to keep it busy while the caller decodes one itself, and then finds the next frames
 _LIVE_BACKLOG = 8  # chunks of a live stream that may wait to be decoded: 0.2 s at 20 MS/s, in 32 MiB an antenna
-
-
-class _Job(NamedTuple):
-    captures: list[Capture]
-    frames: Future[list[Any]]
 
 
 class Pipeline:
     """Gives the frames that `modem.feed` would, in the same order. One thread at a time may call it.
 
     While the decoders are busy, samples gather, so that the next frames are decoded many at a time. When too
-    many wait, `put` decodes some itself; or, if the stream is `live`, their frames come out with the problem TOO_SLOW.
+    many wait, `put` waits too; or, if the stream is `live`, their frames come out with the problem TOO_SLOW.
     """
 
     def __init__(self, modem: FrameReceiver, threads: int | None = None, live: bool = False) -> None:
         self._modem, self._live = modem, bool(live)
         given = min(cores(), _USUAL_THREADS) if threads is None else threads
-        # Unless it must keep up with a radio, the caller's thread is one of those that decode. With a thread more
-        # than there are cores, one is often suspended while it holds Python's lock, and then all stand still.
-        self._workers = checks.integer("threads", given, 1, MAX_THREADS) - (0 if self._live else 1)
+        self._threads = checks.integer("threads", given, 1, MAX_THREADS)
         self._pool: ThreadPoolExecutor | None = None
-        self._jobs: deque[_Job] = deque()
+        self._jobs: deque[Future[list[Any]]] = deque()
         self._gathered, self._count = np.empty((modem.antennas, BATCH_SAMPLES), np.complex64).squeeze(), 0
         modem.prepare()
 
@@ -71,11 +63,11 @@ class Pipeline:
         """The frames that are ready, after waiting up to `seconds` for the next."""
         if self._count and not self._unfinished():
             self._submit_gathered()
-        if self._jobs and seconds != 0 and not self._decode_a_waiting_job():
-            wait([self._jobs[0].frames], seconds)
+        if self._jobs and seconds != 0:
+            wait([self._jobs[0]], seconds)
         frames = []
-        while self._jobs and self._jobs[0].frames.done():
-            frames += self._jobs.popleft().frames.result()
+        while self._jobs and self._jobs[0].done():
+            frames += self._jobs.popleft().result()
         return self._modem.sequencer.add(frames)
 
     def drain(self) -> list[Any]:
@@ -92,18 +84,8 @@ class Pipeline:
         self._pool = None
         self._jobs.clear()
 
-    def _unfinished(self) -> int:
-        return sum(not job.frames.done() for job in self._jobs)
-
-    def _decode_a_waiting_job(self) -> bool:
-        """Take back the newest job that no worker has begun, instead of waiting. Returns whether there was one."""
-        if self._live or self._jobs[0].frames.done():
-            return False
-        for place in reversed(range(len(self._jobs))):
-            if self._jobs[place].frames.cancel():
-                self._jobs[place] = self._decoded_here(self._jobs[place].captures)
-                return True
-        return False
+    def _unfinished(self) -> list[Future[list[Any]]]:
+        return [job for job in self._jobs if not job.done()]
 
     def _submit_gathered(self) -> None:
         count, self._count = self._count, 0
@@ -111,16 +93,18 @@ class Pipeline:
 
     def _submit(self, samples: np.ndarray) -> None:
         for captures in self._modem.synchroniser.batches(samples):
-            if self._live and self._unfinished() >= _LIVE_BACKLOG:
-                job = self._decoded_here([one._replace(problem=one.problem or TOO_SLOW) for one in captures])
-            elif not self._live and self._unfinished() >= _JOBS_A_WORKER * self._workers:
-                job = self._decoded_here(captures)
+            unfinished = self._unfinished()
+            if self._live and len(unfinished) >= _LIVE_BACKLOG:
+                self._decode_here([capture._replace(problem=capture.problem or TOO_SLOW) for capture in captures])
+            elif self._threads == 1 and not self._live:
+                self._decode_here(captures)
             else:
-                self._pool = self._pool or ThreadPoolExecutor(self._workers, "nlscma")
-                job = _Job(captures, self._pool.submit(self._modem.decode, captures))
-            self._jobs.append(job)
+                if not self._live and len(unfinished) >= 2 * self._threads:
+                    wait([unfinished[0]])
+                self._pool = self._pool or ThreadPoolExecutor(self._threads, "nlscma")
+                self._jobs.append(self._pool.submit(self._modem.decode, captures))
 
-    def _decoded_here(self, captures: list[Capture]) -> _Job:
-        job = _Job([], Future())
-        job.frames.set_result(self._modem.decode(captures))
-        return job
+    def _decode_here(self, captures: list[Capture]) -> None:
+        job: Future[list[Any]] = Future()
+        job.set_result(self._modem.decode(captures))
+        self._jobs.append(job)

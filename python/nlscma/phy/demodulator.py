@@ -28,8 +28,8 @@ from .pilots import KNOWN_ROWS, PilotGrid
 from .quality import Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
 
-# Frames are taken so many symbols at a time, in about 7 MB. More would save few calls, and cost page faults.
-_SYMBOLS_AT_ONCE = 2048
+# Frames are taken so many symbols at a time, in about 14 MB. That is a whole batch from one antenna.
+_SYMBOLS_AT_ONCE = 4096
 
 
 class Reception(NamedTuple):

@@ -31,6 +31,9 @@ from .preamble import HEADER_END
 # Samples taken in at once. That is 16 long frames or 200 short ones, which share the cost of Python's calls.
 # With half as many, the receiver is a tenth slower.
 BATCH_SAMPLES = 2**19
+# A buffer holds three batches. glibc keeps twice its largest freed block for reuse, and that then covers all that a
+# batch needs. With less, it returns memory to the system after each batch, and page faults cost a tenth of the speed.
+_BUFFER_SAMPLES = 3 * (BATCH_SAMPLES + 2**12)
 _LEAD = max(search.BEFORE, 2 * MARGIN)  # samples kept before the next place to search
 
 OVERFLOW = "the radio reported lost samples (an overflow)"
@@ -167,7 +170,7 @@ class Synchroniser:
             first = self._first_needed()
             kept = self._between(first, self._filled)
             # A new buffer, since captures still look into the old one.
-            size = self._filled - first + max(room, BATCH_SAMPLES)
+            size = self._filled - first + max(room, _BUFFER_SAMPLES)
             self._buffer, self._origin = np.empty((*self._antenna_axis, size), np.complex64), first
             self._flat = self._buffer.reshape(-1)
             self._between(first, self._filled)[:] = kept
