@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # so that an editor knows the signatures
     from .simulation.sweep import sweep  # noqa: F401
     from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test  # noqa: F401
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _ARRAY_CODE = {
     "codebook": ("Codebook", "FactorGraph", "builtin_names", "load_codebook", "save_codebook"),
