@@ -5,13 +5,13 @@ import hashlib
 import numpy as np
 
 
-def shake(label: str, count: int) -> bytes:
+def shake(label: bytes, count: int) -> bytes:
     """The first `count` bytes of SHAKE128 of "nlscma " and the label."""
-    return hashlib.shake_128(f"nlscma {label}".encode()).digest(count)
+    return hashlib.shake_128(b"nlscma " + label).digest(count)
 
 
 def fixed_bytes(label: str, count: int) -> np.ndarray:
-    return np.frombuffer(shake(label, count), np.uint8)
+    return np.frombuffer(shake(label.encode(), count), np.uint8)
 
 
 def permutation(label: str, length: int) -> np.ndarray:

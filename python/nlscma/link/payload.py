@@ -18,7 +18,7 @@ def blocks_needed(scheme: Scheme, longest: int) -> int:
 
 def _key(sequence: int, user: int, size: int) -> bytes:
     """What a user's bytes are scrambled with, by exclusive or."""
-    return shake(f"payload {sequence} {user}", size)
+    return shake(b"payload %d %d" % (sequence, user), size)
 
 
 def _crc(pdu: bytes) -> bytes:

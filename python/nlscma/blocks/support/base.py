@@ -52,7 +52,7 @@ class Block(gr.basic_block):
         self._input_ports: list[str] = []
         self._live_sources = 0
         self._buffers: Any = None
-        self._outbox: list[tuple[Any, Any]] | None = None
+        self._outbox: list[Any] | None = None
         self._has_subscribers: dict[str, bool] = {}  # by port, as last asked
         self.set_msg_handler(symbol("system"), self._source_ended)
         del self.msg_handlers[symbol("system")]  # a cycle, which would keep the block until the next collection
@@ -151,7 +151,7 @@ class Block(gr.basic_block):
         if self._outbox is None:
             self.message_port_pub(symbol(port), message)
         else:
-            self._outbox.append((symbol(port), message))
+            self._outbox += port, message
 
     @contextmanager
     def publishing_together(self) -> Iterator[None]:
@@ -160,7 +160,7 @@ class Block(gr.basic_block):
         Each message wakes its receiver's thread, which may then take the core from ours while that holds Python's
         lock. A burst wakes it far less often.
         """
-        outbox: list[tuple[Any, Any]] = []
+        outbox: list[Any] = []  # a port, its message, a port, and so on; pairs would be work for the garbage collector
         self._outbox = outbox
         self._has_subscribers.clear()
         try:
@@ -168,7 +168,7 @@ class Block(gr.basic_block):
         finally:
             self._outbox = None
             publish = self.message_port_pub
-            for port, message in outbox:
+            for port, message in zip(map(symbol, outbox[::2]), outbox[1::2], strict=True):
                 publish(port, message)
 
     def is_heard(self, port: str) -> bool:
