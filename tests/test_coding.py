@@ -126,3 +126,9 @@ def test_interleaved_blocks_decode_as_they_do_one_by_one(rng, frames):
     assert frames < 32 or 0 < ok.mean() < 1
     with pytest.raises(ValueError, match="too few for these places"):
         code.decode_interleaved(llr[:, :700], places)
+
+
+def test_deinterleaving_gives_each_user_s_codewords_back(rng):
+    link = nlscma.TurboMpa("nlcb1", nlscma.NrLdpc(100, 251), crc=False)
+    bits = rng.integers(0, 2, (3, 6, 100))
+    assert np.array_equal(link.deinterleave(link.coded_bits(bits)), link.code.encode(np.vstack(bits.swapaxes(0, 1))))

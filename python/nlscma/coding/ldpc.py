@@ -46,11 +46,15 @@ class NrLdpc:
 
         Layered min-sum with a correction; a frame stops once its checks hold. A NaN is an erasure.
         """
-        return self._decode(llr, iterations, soft=False).bits
+        return self.decode_hard(llr, iterations).bits
 
     def decode_soft(self, llr: ArrayLike, iterations: int = 20) -> SoftDecoded:
         """As `decode`, with the extrinsic LLRs and whether each frame checks."""
         return self._decode(llr, iterations, soft=True)
+
+    def decode_hard(self, llr: ArrayLike, iterations: int = 20) -> SoftDecoded:
+        """As `decode_soft`, but faster, and with an empty `extrinsic`."""
+        return self._decode(llr, iterations, soft=False)
 
     def decode_interleaved(
         self, llr: ArrayLike, places: ArrayLike, iterations: int = 20

@@ -89,6 +89,11 @@ class TurboMpa:
         """Samples, complex64 [frames, codewords, K], for payload bits [frames, J, payload_bits]."""
         return self.codebook.encode(self.coded_bits(bits)).reshape(-1, self.codewords, self.codebook.resources)
 
+    def deinterleave(self, llr: np.ndarray) -> np.ndarray:
+        """The detector's LLRs [frames * codewords, J, log2 M] as code blocks [J * frames, n], user by user."""
+        frames = llr.reshape(len(llr) // self.codewords, -1)
+        return frames[:, self.places].swapaxes(0, 1).reshape(-1, self.code.n)
+
     def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
 

@@ -12,6 +12,8 @@ Antenna a alone has the metric M_aa = 1.5 P_aa / C_aa. Both together have
 which no mixing of the two inputs changes. At a sync word |M| = SINR / (1 + SINR) for the best of all beams, so an
 interferer from another direction does not hide it. In noise M has twice the variance of M_aa. The largest of
 |M_00|², |M_11|² and |M|² / 2 therefore meets the usual threshold, and what either antenna would find alone is found.
+
+Source: MathWorks' documentation of `whiteningmat`, for spatial whitening. `search.py` names that of the metric.
 """
 
 import numpy as np

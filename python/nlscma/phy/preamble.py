@@ -10,6 +10,9 @@ so N holds only noise and interference. The beam of highest SINR has the w that 
 principal eigenvector of N⁻¹ S. In white noise that is maximum-ratio combining, and it puts a null on an interferer.
 
 If the beam gives no header, as when an antenna is blocked just after the sync word, each antenna is tried alone.
+
+The beam is known as the maximum-SNR or generalised eigenvalue (GEV) beamformer. Source: code/GEVD.m of
+github.com/RuttenStijn/Thesis, which likewise keeps one covariance with the signal and one without it.
 """
 
 from typing import NamedTuple

@@ -14,6 +14,9 @@ echoes and motion, so the widths in frequency and in time are chosen for each fr
 
 A Hermitian 2 x 2 matrix is kept as its three Stokes parameters, s = ((R_00 - R_11) / 2, Re R_10, Im R_10). They alone
 give its eigenvectors, and errors with the parameters s' put the power mean - s · s' / |s| into the quiet beam.
+
+Source: Sionna's documentation of `sionna.phy.mimo.whiten_channel` and `lmmse_equalizer`, for combining with a known R.
+It whitens by a Cholesky factor, where we use eigenvectors.
 """
 
 from functools import cache, lru_cache
