@@ -135,7 +135,7 @@ def test_a_pipe_gives_what_its_file_does_and_gaps_are_kept(here, sent):
 
 def test_memory_does_not_grow_with_the_recording(here, sent):
     peaks = []
-    for copies in (6, 24):
+    for copies in (14, 32):  # both outlast the first buffer of the receiver that finds the level
         np.tile(sent, copies).tofile("long.cf32")
         tracemalloc.start()
         nlscma.emulate("long.cf32", "out", snr_db=9, out_datatype="ci8", overwrite=True)
