@@ -12,6 +12,7 @@ import numpy as np
 from ..channel.noise import complex_normal, random_bits
 from ..codebook import Codebook, FactorGraph
 from ..detection import MpaDetector
+from . import min_sum
 from .scheme import Scheme
 
 _MARGINS_DB = (5, 6, 7, 9, 11, 14, 18)  # over Shannon's limit, at which each shortcut is tried out
@@ -39,11 +40,15 @@ class _OnePass:
             y, h = y.take(self._resources, axis=1), h.take(self._resources, axis=1)
             h *= self._amplitude
         llr = self._detector.detect(y, 1.0, h)
-        places = turbo.places
+        code, iterations = turbo.code, turbo.ldpc_iterations
         if self._user is not None:
-            llr, places = llr.take(self._place, axis=1), turbo.interleavers[self._user][None]
-        bits, ok = turbo.code.decode_interleaved(llr.reshape(frames, -1), places, turbo.ldpc_iterations)
-        return bits.swapaxes(0, 1), np.asarray(ok.all(axis=0))
+            own = llr.take(self._place, axis=1).reshape(frames, -1)
+            bits, ok = code.decode_interleaved(own, turbo.interleavers[self._user][None], iterations)
+        elif frames >= min_sum.FRAMES:
+            bits, ok = code.decode_interleaved(llr.reshape(frames, -1), turbo.places, iterations)
+        else:  # too few frames to fill the decoder's lanes, so the users share those
+            bits, _, ok = code.decode_hard(turbo.deinterleave(llr), iterations)
+        return bits.reshape(-1, frames, code.k).swapaxes(0, 1), np.asarray(ok.reshape(-1, frames).all(axis=0))
 
 
 def _part_of(book: Codebook, resources: list[int], user: int) -> tuple[Codebook, int, np.float32]:

@@ -92,7 +92,7 @@ class TurboMpa:
     def deinterleave(self, llr: np.ndarray) -> np.ndarray:
         """The detector's LLRs [frames * codewords, J, log2 M] as code blocks [J * frames, n], user by user."""
         frames = llr.reshape(len(llr) // self.codewords, -1)
-        return frames[:, self.places].swapaxes(0, 1).reshape(-1, self.code.n)
+        return frames.take(self.places, axis=1).swapaxes(0, 1).reshape(-1, self.code.n)
 
     def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
