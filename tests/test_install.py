@@ -234,11 +234,12 @@ def test_the_lowest_versions_work(source, tmp_path):
     if not shutil.which("python3.10") or run("python3.10", "-m", "venv", tmp_path / "venv", env=settings).returncode:
         pytest.skip("the lowest versions need Python 3.10")
     python = tmp_path / "venv/bin/python"
-    bounds = re.findall(r'"(\w+)>=([\d.]+)"', (source / "pyproject.toml").read_text())
-    pins = [f"{name}=={version}" for name, version in bounds if name not in ("setuptools", "distributed")]
+    # The tests below need neither a cluster, nor Jupyter, nor the manual's site.
+    wanted = re.findall(r"^(?:dependencies|plot|hdf5|test) = .*", (source / "pyproject.toml").read_text(), re.MULTILINE)
+    pins = [f"{name}=={version}" for name, version in re.findall(r'"(\w+)>=([\d.]+)"', " ".join(wanted))]
     succeed(python, "-m", "pip", "install", "--no-compile", "--only-binary", ":all:", *pins, timeout=600)
     succeed(python, "-m", "pip", "install", "--no-deps", source)
-    tests = [f"tests/test_{name}.py" for name in ("formats", "layouts", "plots", "recordings")]
+    tests = [f"tests/test_{name}.py" for name in ("formats", "layouts", "plots", "recordings", "two_antennas")]
     tests += ["tests/test_files.py::test_files_arrive_and_a_second_run_overwrites_nothing"]
     settings.pop("NLSCMA_REQUIRE_RADIO_TESTS", None)
     succeed(python, "-m", "pytest", "-q", "--disable-warnings", *tests, cwd=source, env=settings, timeout=1200)
