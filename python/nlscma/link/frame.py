@@ -68,7 +68,7 @@ class Frame:
     def read(
         cls: type[Result], capture: Capture, codebook: _Named, quality: Quality, points: np.ndarray, **more: Any
     ) -> Result:
-        # A frozen dataclass sets its fields one by one, which with short frames would slow the receiver by 5 %.
+        # A frozen dataclass sets its fields one by one, and with short frames that shows in the receiver's speed.
         frame = object.__new__(cls)
         fields = vars(frame)
         fields.update(_defaults(cast(type, cls)), packets={}, codebook=codebook.name, points=points)

@@ -1,7 +1,6 @@
 """What every receiver on arrays shares: finding the frames, and decoding those of one shape together."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
 from typing import Any, Generic
 
 import numpy as np
@@ -27,19 +26,14 @@ class FrameReceiver(Generic[Result]):
     The first and the last take them in order, on one thread. `decode` does most of the work, on any thread.
     """
 
-    synchroniser: Synchroniser
-
     def __init__(self, antennas: int = 1) -> None:
         self.synchroniser = Synchroniser(antennas)
+        self.sequencer: Sequencer[Result] = Sequencer()
 
     @property
     def antennas(self) -> int:
         """How many it combines."""
         return self.synchroniser.antennas
-
-    @cached_property
-    def sequencer(self) -> Sequencer[Result]:
-        return Sequencer()
 
     def restart(self) -> None:
         """Forget the stream so far."""

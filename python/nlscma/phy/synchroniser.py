@@ -91,10 +91,9 @@ class Synchroniser:
         self._antenna_axis = () if antennas == 1 else (self.antennas,)
         self.samples = 0  # given so far, for each antenna
         self._padding = 0  # zeros that `flush` has added
-        self._stream_end: int | None = None  # the position at which they begin, while it adds them
         self._cleaners = [Cleaner() for _ in range(antennas)]
         self._buffer = np.zeros((*self._antenna_axis, _LEAD), np.complex64)
-        self._flat = self._buffer.reshape(-1)  # the same memory, one antenna after the other
+        self._flat = self._buffer.reshape(-1)  # the same memory, as the one object that its captures share
         self._origin = -_LEAD  # the position of the buffer's first sample,
         self._filled = 0  # of the end of its samples,
         self._searched = 0  # and of the next place to search
@@ -130,10 +129,8 @@ class Synchroniser:
     def flush(self) -> list[Capture]:
         """At the end of the stream: a frame that it cut short."""
         zeros = HEADER_END + MAX_HELD  # enough to push the last header through every step
-        self._stream_end = self.samples + self._padding
         captures = self._take(np.zeros((self.antennas, zeros), np.complex64)) + self._finish(self._filled)
         self._padding += zeros
-        self._stream_end = None
         return captures
 
     def _take(self, x: np.ndarray) -> list[Capture]:
@@ -218,16 +215,15 @@ class Synchroniser:
         self._waiting, self._waiting_end = None, 0
         if frame is None or frame.header is None:
             return []
+        stream_end = self.samples + self._padding  # the zeros that `flush` is adding lie beyond it
         if self._blanks:
-            # The zeros of the frame's own guard come early with a fast clock, and those of `flush` do not count.
-            last_blank = min(end - 2 * lateness(frame.header.symbols) - PREFIX, self.samples + self._padding)
+            # The zeros of the frame's own guard come early with a fast clock.
+            last_blank = min(end - 2 * lateness(frame.header.symbols) - PREFIX, stream_end)
             if any(frame.start + SYNC < place < last_blank for place in self._blanks):
                 interruption = ZEROS
         if self._gaps.has_any_between(frame.start + SYNC, end):
             interruption = OVERFLOW
-        if self._stream_end is not None:
-            end = min(end, self._stream_end)
-        length = max(end - (frame.start - MARGIN), 0)
+        length = max(min(end, stream_end) - (frame.start - MARGIN), 0)
         if symbols_within(length) < 1:
             frame = frame._replace(problem=NO_PAYLOAD)
         return [self._capture(frame, length, interruption)]

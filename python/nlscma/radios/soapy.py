@@ -100,10 +100,8 @@ def _lime_port(radio: Radio, sends: bool, ports: list[str]) -> str:
 
 
 def _set_gain(block: Any, radio: Radio, sends: bool, channel: int) -> float:
-    if set(block.list_gains(channel)) - {"LNA"} == {
-        "AMP",
-        "VGA",
-    }:  # a HackRF, whose overall gain turns its amplifier on
+    is_hackrf = set(block.list_gains(channel)) - {"LNA"} == {"AMP", "VGA"}
+    if is_hackrf:  # its overall gain would turn its amplifier on
         block.set_gain(0, "AMP", 0)
         if sends:
             block.set_gain(0, "VGA", gain := math.floor(gain_within(radio, sends, 0, 47)))
