@@ -40,7 +40,8 @@ def modem_loss(case, snr_db, frames, version=2):
     delivered, n0 = 0, layout.SIGNAL_POWER * 10 ** (-snr_db / 10)
     for seed in range(frames // RUN):
         rng = np.random.default_rng(seed)
-        transmitter, receiver = nlscma.OfdmTransmitter("nlcb4", air_version=version), nlscma.OfdmReceiver("nlcb4")
+        transmitter, receiver = nlscma.OfdmTransmitter("nlcb4"), nlscma.OfdmReceiver("nlcb4")
+        transmitter.air_version = version
         air, sent = emulator(case(rng), seed), [[rng.bytes(PDU_BYTES) for _ in range(6)] for _ in range(RUN)]
         heard = [frame for pdus in sent for frame in receiver.feed(air.apply(transmitter.frame(pdus), n0)[0])]
         for frame in heard + receiver.feed(air.apply(np.zeros(200, np.complex64), n0)[0]) + receiver.flush():

@@ -44,7 +44,7 @@ def recording(path, frames, snr_db, **faults):
 
 def pdu_frames(sizes, count):
     """Each frame's PDUs have one of the sizes."""
-    transmitter, rng = nlscma.OfdmTransmitter("nlcb4", air_version=2), np.random.default_rng(0)
+    transmitter, rng = nlscma.OfdmTransmitter("nlcb4"), np.random.default_rng(0)
     return (transmitter.frame([rng.bytes(size) for _ in range(6)]) for size in rng.choice(np.ravel(sizes), count))
 
 
@@ -102,7 +102,7 @@ def measured(path):
 
 def transmitted(ratio=1, count=1000):
     """Its rate is that of the radio, `ratio` times the modem's."""
-    top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(air_version=2), blocks.null_sink(8)
+    top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(), blocks.null_sink(8)
     for i in range(6 * count):
         transmitter.send(i % 6, bytes(1000))
     transmitter.finish()

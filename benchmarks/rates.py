@@ -20,7 +20,7 @@ PART = 2**17
 def measure(rate, radio_rate):
     rng, modem, offset = (
         np.random.default_rng(0),
-        nlscma.OfdmTransmitter("opt-coded", air_version=2),
+        nlscma.OfdmTransmitter("opt-coded"),
         offset_for(rate, radio_rate),
     )
     pdus = [[rng.bytes(1000) for _ in range(6)] for _ in range(FRAMES)]

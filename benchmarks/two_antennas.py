@@ -44,7 +44,7 @@ def modem_loss(faults, snr_db, frames, only=None, through=steady):
     """With both antennas, or `only` one. A wrong PDU is an error."""
     delivered, n0 = 0, layout.SIGNAL_POWER * 10 ** (-snr_db / 10)
     for seed in range(frames // RUN):
-        rng, transmitter = np.random.default_rng(seed), nlscma.OfdmTransmitter("nlcb4", air_version=2)
+        rng, transmitter = np.random.default_rng(seed), nlscma.OfdmTransmitter("nlcb4")
         sent = [[rng.bytes(PDU_BYTES) for _ in range(6)] for _ in range(RUN)]
         samples = np.concatenate([*map(transmitter.frame, sent), np.zeros(200, np.complex64)])
         samples = through(emulator(faults, seed), samples, n0, rng)

@@ -38,13 +38,6 @@ parameters:
   dtype: string
   default: packet_len
   hide: ${ 'all' if continuous == 'True' else 'part' }
-- id: air_version
-  label: Air Format
-  dtype: enum
-  default: '2'
-  options: ['2', '1']
-  option_labels: ['2', 1 (for gr-nlscma 0.1)]
-  hide: part
 - id: lead_in
   label: Lead-in (samples)
   dtype: int
@@ -77,7 +70,6 @@ templates:
         n=${n},
         continuous=${continuous},
         length_key=${length_key},
-        air_version=${air_version},
         lead_in=${lead_in},
     )
   callbacks:
@@ -85,8 +77,7 @@ templates:
 
 documentation: |-
   Sends each user's PDUs, of up to 2048 bytes, in OFDM frames. A frame goes as soon as any user has a
-  PDU. The peak magnitude is 0.8. Air format 2 survives a moving channel and interference; 1 is for
-  receivers from gr-nlscma 0.1.
+  PDU. The peak magnitude is 0.8.
 
   Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. The radio
   switches on with a burst's first sample, so give a lead-in of zeros, such as 250 microseconds' worth.

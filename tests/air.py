@@ -8,9 +8,16 @@ from gnuradio.nlscma.channel import Emulator, Fading, Impairments
 ECHOES = np.array([0.6, 0, 0, 0.6j, 0, 0, 0, 0, 0, -0.4, 0, 0, 0, 0, 0, 0, 0.35])
 
 
+def transmitter(codebook, version=2, **code):
+    """Format 1 is no longer sent, but recordings of it must open, so tests put its number in the header."""
+    modem = nlscma.OfdmTransmitter(codebook, **code)
+    modem.air_version = version
+    return modem
+
+
 def send(rng, frames, size=300, codebook="nlcb4", version=2, **code):
     """Each frame's PDUs by user, and the frames."""
-    modem = nlscma.OfdmTransmitter(codebook, air_version=version, **code)
+    modem = transmitter(codebook, version, **code)
     pdus = [[rng.bytes(size) for _ in range(modem.codebook.users)] for _ in range(frames)]
     return [dict(enumerate(row)) for row in pdus], [modem.frame(row) for row in pdus]
 

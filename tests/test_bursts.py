@@ -1,14 +1,12 @@
 """What a transmitter does about its radio and its receivers: the lead-in, and the air format that is left out."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from gnuradio import nlscma
 
 from air import air, hear
-from support import HAS_GNU_RADIO, succeed
+from support import HAS_GNU_RADIO
 
 needs_gnu_radio = pytest.mark.skipif(not HAS_GNU_RADIO, reason="GNU Radio is missing")
 PDUS = [b"hello"] * 6
@@ -16,8 +14,8 @@ PDUS = [b"hello"] * 6
 
 @pytest.mark.parametrize(("lead_in", "heard"), [(0, 0), (200, 1)])
 def test_a_lead_in_saves_a_burst_from_a_transmitter_that_switches_on(rng, lead_in, heard):
-    burst = nlscma.OfdmTransmitter("nlcb4", air_version=2, lead_in=lead_in).frame(PDUS)
-    np.testing.assert_array_equal(burst[lead_in:], nlscma.OfdmTransmitter("nlcb4", air_version=2).frame(PDUS))
+    burst = nlscma.OfdmTransmitter("nlcb4", lead_in=lead_in).frame(PDUS)
+    np.testing.assert_array_equal(burst[lead_in:], nlscma.OfdmTransmitter("nlcb4").frame(PDUS))
     burst[:200] = 0
     assert sum(len(frame.packets) == 6 for frame in hear(air(rng, [burst], 25))) == heard
 
@@ -32,7 +30,7 @@ def test_a_lead_in_is_checked(lead_in):
 def test_a_block_s_length_tag_covers_the_lead_in():
     from gnuradio import blocks, gr
 
-    transmitter = nlscma.ofdm_transmitter(air_version=2, lead_in=100)
+    transmitter = nlscma.ofdm_transmitter(lead_in=100)
     transmitter.send(0, b"hello")
     transmitter.finish()
     for chain in ([transmitter], [blocks.vector_source_c([1] * 400), nlscma.ofdm_framer("nlcb4", lead_in=100)]):
@@ -57,18 +55,3 @@ def test_the_downconverter_gives_a_radio_s_tags_at_the_modem_s_rate():
     top.run()
     passed = {str(tag.key): (tag.offset, pmt.to_double(tag.value)) for tag in sink.tags()}
     assert passed == {"rx_rate": (4000, 2e6), "other": (4000, 2.5e6)}
-
-
-@pytest.mark.parametrize("maker", ["OfdmTransmitter", pytest.param("ofdm_transmitter", marks=needs_gnu_radio)])
-def test_a_program_that_leaves_the_version_out_is_warned_once_at_its_own_line(maker):
-    code = f"""
-import warnings
-from gnuradio.nlscma import {maker} as make
-with warnings.catch_warnings(record=True) as said:
-    warnings.simplefilter("always")
-    make("nlcb4", air_version=1)
-    make("nlcb4")
-    make("nlcb4")
-print([(warning.filename, warning.lineno) for warning in said if "give air_version=2" in str(warning.message)])
-"""
-    assert succeed(sys.executable, "-c", code).stdout == "[('<string>', 7)]\n"

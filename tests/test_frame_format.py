@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gnuradio import nlscma
 
-from air import hear
+from air import hear, transmitter
 
 USED = [c for c in range(-53, 54) if abs(c) > 1]
 FIXED_PILOTS = [c for c in USED if abs(c) in (8, 21, 34, 47)]
@@ -77,7 +77,7 @@ def test_a_frame_of_pdus(version):
         message = np.unpackbits(np.pad(plain, (0, 96 - len(plain))) ^ shake(f"payload 0 {user}", 96))
         bits.append([encode(user, block, 512) for block in message.reshape(2, 384)])
     codewords = codebook.encode(np.reshape(bits, (6, 512, 2)).swapaxes(0, 1)) * (4 / 6) ** 0.5
-    frame = nlscma.OfdmTransmitter(codebook, air_version=version).frame(pdus)
+    frame = transmitter(codebook, version).frame(pdus)
     np.testing.assert_allclose(frame, build(head, 22, codewords), atol=1e-5)
 
 

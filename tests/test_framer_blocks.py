@@ -189,7 +189,7 @@ def test_the_receiver_gives_every_pdu_in_order_on_any_threads(rng, threads):
     assert not [thread for thread in threading.enumerate()[before:] if thread.name.startswith("nlscma")]
 
 
-@pytest.mark.parametrize(("options", "version"), [({}, 1), ({"air_version": 2}, 2)])
+@pytest.mark.parametrize(("options", "version"), [({}, 2), ({"air_version": 2}, 2)])
 def test_the_transmitter_makes_version_1_unless_told(options, version):
     top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(**options), blocks.vector_sink_c()
     transmitter.set_codebook("gam")

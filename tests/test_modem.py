@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import Bursts, Tone
 
-from air import ECHOES, air, hear, send
+from air import ECHOES, air, hear, send, transmitter
 from support import gaussian, random_codebook
 
 both = pytest.mark.parametrize("version", [1, 2])
@@ -49,7 +49,7 @@ def test_any_gain_and_the_widest_offset_near_threshold(rng, gain, version):
 
 @given(st.lists(st.none() | st.binary(max_size=120), min_size=6, max_size=6), st.integers(37, 3000), st.integers(1, 2))
 def test_a_lone_frame_of_any_pdus_comes_out_without_more_samples(pdus, chunk, version):
-    frame, modem = nlscma.OfdmTransmitter("huawei", air_version=version).frame(pdus), nlscma.OfdmReceiver()
+    frame, modem = transmitter("huawei", version).frame(pdus), nlscma.OfdmReceiver()
     (heard,) = [f for at in range(0, len(frame), chunk) for f in modem.feed(frame[at : at + chunk])]
     assert heard.packets == {user: pdu for user, pdu in enumerate(pdus) if pdu is not None}
     assert (heard.codebook, heard.lost) == ("huawei", ())
@@ -70,7 +70,7 @@ def test_other_codebooks_and_codes_are_recognised(rng, codebook, k, n):
 
 @both
 def test_amplitude_and_overhead_are_within_bounds(version):
-    frame = nlscma.OfdmTransmitter("nlcb4", air_version=version).frame([bytes(1000)] * 6)
+    frame = transmitter("nlcb4", version).frame([bytes(1000)] * 6)
     assert np.abs(frame).max() <= 0.8
     assert np.mean(np.abs(frame) ** 2) == pytest.approx(1 / 16, rel=0.05)
     payload_symbols = 21 * 256 / 24
@@ -139,7 +139,7 @@ def test_chunking_changes_nothing_to_the_last_bit(seed, chunk):
 @both
 def test_frames_made_together_are_those_made_one_by_one(rng, version):
     rows = [[rng.bytes(size), None, b"", None, None, b"x"] for size in (10, 900, 12, 0, 900)]
-    together, single = (nlscma.OfdmTransmitter("nlcb1", air_version=version) for _ in range(2))
+    together, single = (transmitter("nlcb1", version) for _ in range(2))
     assert [*map(bytes, together.frames(rows))] == [bytes(single.frame(row)) for row in rows]
     assert together.sequence == 5
 
@@ -150,7 +150,8 @@ def test_the_gains_by_carrier_are_the_channel_s(rng):
     np.testing.assert_allclose(frame.gains, truth / np.mean(truth**2) ** 0.5, atol=0.02)
 
 
-def test_the_air_version_is_checked_and_is_1_unless_given():
-    assert hear(nlscma.OfdmTransmitter("nlcb4").frame([b""] * 6))[0].air_version == 1
-    with pytest.raises(ValueError, match="air version must be a whole number from 1 to 2"):
-        nlscma.OfdmTransmitter("nlcb4", air_version=3)
+def test_only_format_2_is_sent():
+    for options in ({}, {"air_version": 2}):
+        assert hear(nlscma.OfdmTransmitter("nlcb4", **options).frame([b""] * 6))[0].air_version == 2
+    with pytest.raises(ValueError, match="only air format 2 is sent"):
+        nlscma.OfdmTransmitter("nlcb4", air_version=1)

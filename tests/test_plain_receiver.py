@@ -13,6 +13,7 @@ from gnuradio.nlscma.phy.header import Header
 from gnuradio.nlscma.phy.modulator import modulate
 from gnuradio.nlscma.phy.synchroniser import Synchroniser
 
+from air import transmitter
 from support import gaussian
 
 LEAD = 1100  # samples before the first frame
@@ -118,7 +119,7 @@ def test_a_framer_s_codewords_come_back_from_the_first_sample_on(rng, codebook, 
 
 
 def test_what_is_no_frame_of_format_2_gives_none(rng):
-    old = nlscma.OfdmTransmitter("nlcb4", air_version=1).frame([b"old"] * 6)
+    old = transmitter("nlcb4", 1).frame([b"old"] * 6)
     cut_short = np.concatenate([np.zeros(2000), old[:300]])
     for samples in ([], np.zeros(5000), gaussian(rng, 100_000), old, cut_short):
         assert reference.plain_receive(samples) == []

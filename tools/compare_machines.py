@@ -58,7 +58,9 @@ def compute(inputs: Arrays) -> Arrays:
         "decoded": code.decode(inputs["channel_llr"]),
     }
     for version in AIR_VERSIONS:
-        results[f"frame{version}"] = nlscma.OfdmTransmitter(CODEBOOK, K, N, air_version=version).frame(pdus)
+        modem = nlscma.OfdmTransmitter(CODEBOOK, K, N)
+        modem.air_version = version  # format 1 is no longer sent, but is still received
+        results[f"frame{version}"] = modem.frame(pdus)
     return results
 
 

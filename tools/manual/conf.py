@@ -14,7 +14,7 @@ copyright = "the gr-nlscma project, GPL-3.0-or-later"
 
 extensions = ["myst_parser", "pages"]
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "examples/*/*.md"]
+include_patterns = ["CHANGELOG.md", "docs/*.md", "examples/*/*.md"]
 exclude_patterns = [".*", "build", "dist", "python", "tests", "**/.ipynb_checkpoints"]
 nitpicky = True
 smartquotes = False  # they would turn the -- of a flag into a dash

@@ -8,7 +8,8 @@ from gnuradio import gr
 
 from ..codebook import CodebookLike
 from ..link import OfdmTransmitter
-from ..link.transmitter import FRAMES_AT_ONCE, VERSION_LEFT_OUT, chosen_version
+from ..link.transmitter import FRAMES_AT_ONCE
+from ..phy.layout import VERSION
 from .support.base import keep_alive, same_shape
 from .support.messages import user_ports
 from .support.pdu_source import PduSource
@@ -51,7 +52,7 @@ class ofdm_transmitter(gr.hier_block2):
     k, n: the LDPC code.
     continuous: fill the time between frames with zeros, as a HackRF needs. Otherwise each frame is a burst.
     length_key: the key of the tag that gives a burst's length, as a USRP sink takes it.
-    air_version: give 2. The default, 1, is for receivers from gr-nlscma 0.1.
+    air_version: 2, the only format that is sent.
     lead_in: the number of zeros before each burst, during which the radio switches on.
     """
 
@@ -62,10 +63,10 @@ class ofdm_transmitter(gr.hier_block2):
         n: int = 512,
         continuous: bool = False,
         length_key: str = "packet_len",
-        air_version: int = VERSION_LEFT_OUT,
+        air_version: int = VERSION,
         lead_in: int = 0,
     ) -> None:
-        source = FrameSource(codebook, k, n, continuous, length_key, chosen_version(air_version), lead_in)
+        source = FrameSource(codebook, k, n, continuous, length_key, air_version, lead_in)
         super().__init__("nlscma_ofdm_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self._source, self.max_bytes = source, source.max_bytes
         self.connect(source, self)

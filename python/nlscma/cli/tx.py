@@ -22,13 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the LDPC code; by default the one that the codebook was made for; or else 384,512, and with --test none"
     )
     parser.add_argument("--ldpc", type=options.code_size, metavar="K,N", help=code_help)
-    parser.add_argument(
-        "--air-version",
-        type=int,
-        choices=(1, 2),
-        default=2,
-        help="the air format (default 2); 1 is for receivers from gr-nlscma 0.1",
-    )
 
     group = parser.add_argument_group("test frames, for `nlscma measure`")
     group.add_argument("--test", action="store_true", help="send known bits; codebooks take turns frame by frame")
@@ -64,7 +57,6 @@ def _send_files(args: argparse.Namespace, files: list[Path], codebook: str) -> N
             codebook=codebook,
             code=args.ldpc,
             repeat=repeat,
-            air_version=args.air_version,
             progress=progress,
             **air.sink_keywords(args),
         )
@@ -75,8 +67,6 @@ def _send_files(args: argparse.Namespace, files: list[Path], codebook: str) -> N
 def _send_test(args: argparse.Namespace, codebooks: list[str]) -> None:
     if args.files:
         raise ValueError(f"--test sends known bits, and no files such as {args.files[0]}")
-    if args.air_version != 2:
-        raise ValueError("--test needs air format 2")
     refuse("files; give --test its length with --frames or --seconds", repeat=args.repeat)
     with _progress_bar() as progress:
         sent = send_test(

@@ -1,16 +1,14 @@
 """PDUs to samples."""
 
-import warnings
 from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
 from ..codebook import CodebookLike
 from ..coding import Scheme
 from ..phy.header import SEQUENCES, Header
-from ..phy.layout import MAX_SYMBOLS, VERSIONS, symbols_for
+from ..phy.layout import MAX_SYMBOLS, VERSION, symbols_for
 from ..phy.modulator import modulate
 from . import payload
 from .codebooks import amplitude, check_users
@@ -21,42 +19,22 @@ from .labels import MAX_FRAME_USERS, MAX_PDU_BYTES, PDUS, PduLabel
 FRAMES_AT_ONCE = 8  # enough for `frames` to be fast
 
 
-class _LeftOut(int):
-    """A default that can be told from the same number, given on purpose."""
-
-    has_warned = False
-
-
-VERSION_LEFT_OUT = _LeftOut(1)
-
-
-def chosen_version(air_version: int) -> int:
-    """For a constructor. The first time in a program that the version is left out, its caller gets a warning."""
-    if air_version is VERSION_LEFT_OUT and not VERSION_LEFT_OUT.has_warned:
-        VERSION_LEFT_OUT.has_warned = True
-        warnings.warn(
-            "with no air_version the transmitter makes air format 1, which a moving channel defeats;"
-            " give air_version=2, or air_version=1 for receivers from gr-nlscma 0.1",
-            stacklevel=3,
-        )
-    return checks.integer("the air version", air_version, VERSIONS[0], VERSIONS[-1])
-
-
 class OfdmTransmitter:
     """Makes OFDM frames on arrays. A frame carries one PDU, of up to `max_bytes`, from each user that has one.
 
     k, n: the LDPC code.
-    air_version: give 2, which survives a moving channel. Without it you get a warning and format 1, which is for
-        receivers from gr-nlscma 0.1.
+    air_version: 2, the only format that is sent.
     lead_in: the number of zeros before each frame, during which a radio that sends bursts can switch on.
 
     The mean power is 1/16, and no sample's magnitude exceeds 0.8.
     """
 
     def __init__(
-        self, codebook: CodebookLike, k: int = 384, n: int = 512, air_version: int = VERSION_LEFT_OUT, lead_in: int = 0
+        self, codebook: CodebookLike, k: int = 384, n: int = 512, air_version: int = VERSION, lead_in: int = 0
     ) -> None:
-        self.air_version = chosen_version(air_version)
+        if air_version != VERSION:
+            raise ValueError(f"only air format {VERSION} is sent, not {air_version!r}; upgrade a receiver that needs 1")
+        self.air_version = VERSION
         self.lead_in = check_lead_in(lead_in)
         self._scheme = Scheme(codebook, (k, n))
         self.codebook = self._scheme.codebook

@@ -9,6 +9,7 @@ import numpy as np
 from ..coding.interleaver import fixed_bytes
 
 VERSIONS = (1, 2)  # they differ in the payload's pilots and places
+VERSION = 2  # the one that is sent
 
 SIZE = 128  # of the FFT
 PREFIX = 16  # samples of cyclic prefix
