@@ -14,6 +14,7 @@ from gnuradio.nlscma.coding import Allocation, load_scheme, load_schemes
 from gnuradio.nlscma.coding.allocation import Band, Layer
 from gnuradio.nlscma.coding.allocation_file import save_allocation
 from gnuradio.nlscma.coding.superposition import constellation
+from gnuradio.nlscma.files.output import Output
 from gnuradio.nlscma.simulation import rivals
 from gnuradio.nlscma.simulation.baselines import broadcast_limit_db, shannon_limit_db
 from gnuradio.nlscma.simulation.results import worst_interval
@@ -193,7 +194,7 @@ def test_a_link_refuses(settings, cause):
 )
 def test_an_allocation_s_file_reads_back_or_is_refused(tmp_path, old, new, cause):
     path, built_in = tmp_path / "rival.json", load_scheme("pd-noma")
-    save_allocation(built_in, path)
+    save_allocation(built_in, Output(path, overwrite=True))
     path.write_text(path.read_text().replace(old, new), encoding="utf-16", newline="\r\n")
     if cause:
         with pytest.raises(ValueError, match=cause):

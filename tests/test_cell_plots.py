@@ -8,6 +8,7 @@ import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import main
+from gnuradio.nlscma.files.output import Output
 from gnuradio.nlscma.simulation import figures
 from gnuradio.nlscma.simulation.baselines import broadcast_limit_db
 from gnuradio.nlscma.simulation.canvas import Page
@@ -91,7 +92,10 @@ def test_namesakes_in_several_files_are_told_apart_by_fingerprint():
 
 def test_detectors_and_cells_set_curves_apart_and_survive_a_csv(tmp_path):
     records = curve("a") + curve("a", detector="/no/such.py:Mine", detector_ns=31.5)
-    write_csv([record | {"path_gains_db": "-3 0", "fingerprint": "0x000001e5"} for record in records], tmp_path / "a")
+    write_csv(
+        [record | {"path_gains_db": "-3 0", "fingerprint": "0x000001e5"} for record in records],
+        Output(tmp_path / "a", overwrite=True),
+    )
     key = make_key(group_curves(read_records(tmp_path / "a")))
     assert (key.title, key.labels) == ("path gains -3 0 dB, uncoded", ["a, mpa", "a, /no/such.py:Mine"])
     assert make_key(group_curves(curve("a", detector="epa"))).title == "uncoded, epa"
@@ -170,7 +174,10 @@ def plot(tmp_path, monkeypatch, capsys, recwarn):
 
 def test_plot_joins_the_desks_files_and_says_who_has_none(plot, tmp_path):
     for user in (0, 3):
-        write_csv([desk(user, name, level, 0.1) for name in SCHEMES for level in (0, 2)], tmp_path / f"desk{user}.csv")
+        write_csv(
+            [desk(user, name, level, 0.1) for name in SCHEMES for level in (0, 2)],
+            Output(tmp_path / f"desk{user}.csv", overwrite=True),
+        )
     status, said = plot("desk0.csv desk3.csv --out a.svg")
     assert status == 0 and "no desk measured users 1, 2, 4 and 5" in said
     assert all(text in (tmp_path / "a.svg").read_text() for text in ("no desk measured", "back-off", "sum of 2"))
@@ -178,7 +185,7 @@ def test_plot_joins_the_desks_files_and_says_who_has_none(plot, tmp_path):
 
 def test_one_ieee_column_is_3_5_inches_with_everything_inside(plot, tmp_path):
     records = [r for name in "abcd" for kind in ("awgn", "rayleigh") for r in curve(name, channel=kind, bler=0.5)]
-    write_csv(records, tmp_path / "a.csv")
+    write_csv(records, Output(tmp_path / "a.csv", overwrite=True))
     assert plot("a.csv --out a.png --size ieee --show ber") == (0, "")
     assert struct.unpack(">I", (tmp_path / "a.png").read_bytes()[16:20]) == (1050,)
     figure = figures.result_curves(group_curves(records), page=Page(3.5, 4, (0, 5), (1e-5, 1), "below", 8))
@@ -200,7 +207,7 @@ def test_one_ieee_column_is_3_5_inches_with_everything_inside(plot, tmp_path):
     ],
 )
 def test_a_layout_that_cannot_be_is_refused(plot, tmp_path, options, cause):
-    write_csv(curve("a codebook with a rather long name"), tmp_path / "a.csv")
+    write_csv(curve("a codebook with a rather long name"), Output(tmp_path / "a.csv", overwrite=True))
     status, said = plot(f"a.csv --out a.png {options}")
     assert status and cause in said and not (tmp_path / "a.png").exists()
 

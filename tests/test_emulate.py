@@ -147,9 +147,9 @@ def test_memory_does_not_grow_with_the_recording(here, sent):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("in in --force", "is the recording to read"),
+        ("in in --force", "is an input"),
         ("zeros.cf32 in", "already exists; choose another name, or pass --force"),
-        ("zeros.cf32 in --force --replay in", "is the recording to replay"),
+        ("zeros.cf32 in --force --replay in", "is an input"),
         ("zeros.cf32 out", "only silence"),
         ("in out --replay in.bin", "--replay-format"),
         ("in out --replay-level 3", "--replay-level is for --replay"),

@@ -49,8 +49,10 @@ def test_claims_cost_nothing_and_a_wrong_hash_writes_nothing(tmp_path):
     lines = files.unfinished(range(6))
     assert "hash is wrong" in lines[0]
     assert f"0-{1000 * CHUNK - 1}, {1001 * CHUNK}-" in lines[1]
-    assert (len(lines), files.foreign, list(tmp_path.iterdir())) == (65, 1, [])
+    assert (len(lines), files.foreign) == (65, 1)
+    assert all(path.name.startswith(".") and path.stat().st_size <= CHUNK for path in tmp_path.iterdir())
     files.close()
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_receiver_that_keeps_listening_lets_the_stalest_file_go(tmp_path, rng, monkeypatch):

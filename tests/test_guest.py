@@ -9,7 +9,8 @@ import weakref
 
 import pytest
 
-from gnuradio.nlscma import cli, storage
+from gnuradio.nlscma import cli
+from gnuradio.nlscma.files.output import Output
 
 from support import HAS_GNU_RADIO, run, succeed, wait_for
 
@@ -60,10 +61,9 @@ def test_a_full_disk_names_the_file_and_leaves_none(tmp_path):
         finally:
             raise AttributeError("while closing")
 
-    for opened, name in ((storage.replacing(tmp_path / "a.pdf"), "a.pdf"), (storage.new_file(tmp_path, "b"), "b")):
-        with pytest.raises(OSError, match="No space left") as caught, opened:
-            fail_like_a_pdf_writer()
-        assert caught.value.filename == str(tmp_path / name)
+    with pytest.raises(OSError, match="No space left") as caught, Output(tmp_path / "a.pdf").open():
+        fail_like_a_pdf_writer()
+    assert caught.value.filename == str(tmp_path / "a.pdf")
     assert list(tmp_path.iterdir()) == []
 
 

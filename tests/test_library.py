@@ -261,7 +261,7 @@ def test_an_argument_beats_a_file_s_name(given, expected):
         (lambda: nlscma.measure("a", seconds=1), "`seconds=` is for a radio or a pipe"),
         (lambda: nlscma.measure("a", rate=0), "`rate=` must be"),
         (lambda: nlscma.measure("a", "high"), "Eb/N0"),
-        (lambda: nlscma.measure("a", csv="a.sigmf-data", overwrite=True), "is the recording"),
+        (lambda: nlscma.measure("a", csv="a.sigmf-data", overwrite=True), "is an input"),
         (lambda: nlscma.receive(RADIO, rate=1e6), "a Radio has its own"),
         (lambda: nlscma.send_test("a"), "`overwrite=True`"),
         (lambda: nlscma.send_test(frames=1, seconds=1), "not both"),

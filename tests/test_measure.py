@@ -100,7 +100,6 @@ def test_what_cannot_be_measured_is_named(here, tmp_path, rng):
         ("tx a.txt --test", "no files such as a.txt"),
         ("tx a.txt --frames 3", "--frames is for --test"),
         ("tx --test --repeat 3", "--repeat is for files"),
-        ("tx --test --air-version 1", "needs air format 2"),
         ("tx --test --frames 0", "number of frames"),
         ("tx --test --seconds nan", "--seconds"),
         ("tx --test --frames 1e9", "are free"),
@@ -109,8 +108,8 @@ def test_what_cannot_be_measured_is_named(here, tmp_path, rng):
         ("tx --test --backoff -3", "from 0 to 60"),
         ("tx --test --codebook" + " gam" * 17, "from 1 to 16"),
         ("measure --export a.txt", "saved as .npz or .mat"),
-        ("measure --csv a --log a", "same file name"),
-        ("measure --csv x.cf32 --force", "is the recording"),
+        ("measure --csv a --log a", "is named for two outputs"),
+        ("measure --csv x.cf32 --force", "is an input"),
         ("measure --bin 0", "bins' width"),
         ("measure --iterations 0", "iterations"),
     ],
@@ -162,8 +161,8 @@ def test_schemes_with_different_codes_take_turns_and_a_desk_measures_each(here):
 
 
 def test_one_output_on_a_full_disk_costs_no_other(here, monkeypatch):
-    def full(_records, path):
-        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+    def full(_records, output):
+        raise OSError(errno.ENOSPC, "No space left on device", str(output.path))
 
     monkeypatch.setattr(measuring, "write_csv", full)
     here("tx --test --frames 1 --recording t")

@@ -198,7 +198,7 @@ def test_the_command_s_table_and_files(command, sent, tmp_path):
 
 
 def test_frames_that_were_not_measured_fit_the_export(sent, tmp_path):
-    other = nlscma.OfdmTransmitter("nlcb1", air_version=2).frame([b"no test"] * 6)
+    other = nlscma.OfdmTransmitter("nlcb1").frame([b"no test"] * 6)
     with pytest.warns(UserWarning, match="not measured"):
         measure(two_antennas(np.concatenate([other, sent]), 9), export=tmp_path / "e.npz", compare=False)
     with np.load(tmp_path / "e.npz") as export:

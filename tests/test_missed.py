@@ -99,7 +99,7 @@ def test_the_receiver_and_the_ledger_have_the_one_count(rng):
         counts.add(reading)
     assert (ledger.heard, ledger.missed, ledger.runs) == (counts.frames, counts.missed, 2) == (5, 1, 2)
 
-    modem, frames = nlscma.OfdmTransmitter("nlcb4", air_version=2), []
+    modem, frames = nlscma.OfdmTransmitter("nlcb4"), []
     for modem.sequence in (39_998, 39_999, 0, 2):
         frames.append(modem.frame([b"x"] * 6))
     assert [one.missed for one in hear(np.concatenate(frames))] == [0, 0, 0, 1]

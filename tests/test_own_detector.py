@@ -133,7 +133,7 @@ def test_the_turbo_loop_gives_it_every_codeword_of_every_turn(rng):
 
 
 def test_the_receiver_uses_it_and_nothing_else():
-    samples = nlscma.OfdmTransmitter("nlcb1", air_version=2).frame([b"one", None, None, b"four", None, None])
+    samples = nlscma.OfdmTransmitter("nlcb1").frame([b"one", None, None, b"four", None, None])
     for user, detector, packets in ((None, "map", 2), (3, spy([]), 1), (None, Blind, 0), (3, Blind, 0)):
         modem = nlscma.OfdmReceiver(user=user, detector=detector)
         with warnings.catch_warnings():
@@ -339,7 +339,7 @@ def test_the_blocks_take_it_and_its_fault_ends_the_flowgraph(mine, rng):
 
     pdus, turbo = [b"hello"] * 6, nlscma.TurboMpa("nlcb1", nlscma.NrLdpc(384, 512))
     coded = turbo.encode(BlockPacker(6, turbo.payload_bits).pack(pdus)[None])
-    frame = np.pad(nlscma.OfdmTransmitter("nlcb1", air_version=2).frame(pdus), 4000)
+    frame = np.pad(nlscma.OfdmTransmitter("nlcb1").frame(pdus), 4000)
     for make, samples in ((nlscma.turbo_decoder, coded), (nlscma.ofdm_receiver, frame)):
         assert through(samples, make("nlcb1", detector=f"{mine}:Mine"), "pdu1") == [b"hello"]
         assert through(samples, make("nlcb1", detector=Blind), "pdu1") == []

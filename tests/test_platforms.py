@@ -1,12 +1,12 @@
 """What differs on Windows and macOS. tools/test_under_wine.sh runs these on Windows' Python too."""
 
-import builtins
 import errno
 import hashlib
 import io
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,8 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio import nlscma
-from gnuradio.nlscma import machine, storage
+from gnuradio.nlscma import machine
 from gnuradio.nlscma.cli import doctor, remedies
+from gnuradio.nlscma.files import names as file_names
+from gnuradio.nlscma.files import output
 from gnuradio.nlscma.link.files import FileCollector, Label, Packet
 from gnuradio.nlscma.radios.kinds import KINDS
 
@@ -58,7 +60,7 @@ def collect(folder, names):
 
 def test_names_that_windows_cannot_hold(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "sys", SimpleNamespace(platform="win32"))
+        patch.setattr(file_names, "sys", SimpleNamespace(platform="win32"))
         assert collect(tmp_path, ON_WINDOWS) == ON_WINDOWS
 
 
@@ -85,21 +87,27 @@ def test_no_name_loses_a_file(tmp_path_factory, names):
     [(OSError(errno.EINVAL, "Invalid argument"), "____.txt"), (UnicodeEncodeError("ascii", "", 0, 1, ""), "____.txt")],
 )
 def test_a_disk_that_refuses_a_name_gets_a_plainer_one(tmp_path, monkeypatch, refusal, expected):
-    def strict_open(path, mode):
+    def strict_link(file, path):
         if "?" in path.name:
             raise OSError(errno.EINVAL, "Invalid argument")  # as a USB stick's FAT does
         if not path.name.isascii():
             raise refusal
-        return builtins.open(path, mode)
+        raise OSError(errno.EPERM, "no hard links")
 
-    monkeypatch.setattr(storage, "open", strict_open, raising=False)
+    def strict_touch(path, exist_ok):
+        with suppress(PermissionError):
+            strict_link(None, path)
+        path.open("x").close()
+
+    monkeypatch.setattr(os, "link", strict_link)
+    monkeypatch.setattr(Path, "touch", strict_touch)
     assert collect(tmp_path, ["is it?.txt", CHINESE]) == {"is it?.txt": "is it_.txt", CHINESE: expected}
 
 
 def test_a_missing_folder_is_still_an_error(tmp_path):
     with pytest.raises(FileNotFoundError):
-        storage.create_new(tmp_path / "gone", "a.txt")
-    assert (storage.can_write(tmp_path), storage.can_write(tmp_path / "gone")) == (True, False)
+        FileCollector(tmp_path / "gone").add(0, packet("a.txt"))
+    assert (output.can_write(tmp_path), output.can_write(tmp_path / "gone")) == (True, False)
     assert os.listdir(tmp_path) == []
 
 
@@ -113,7 +121,7 @@ def test_output_in_a_legacy_code_page_escapes_what_it_lacks(monkeypatch):
 
 def test_rx_saves_every_file_whatever_its_name_and_the_code_page(command, tmp_path):
     names = [CHINESE, "what?.txt", "con.txt", "NUL", "Notes.", "notes"]
-    frame = nlscma.OfdmTransmitter("nlcb1", air_version=2).frame([packet(name, len(names)) for name in names])
+    frame = nlscma.OfdmTransmitter("nlcb1").frame([packet(name, len(names)) for name in names])
     np.pad(frame, 2000).astype(np.complex64).tofile(tmp_path / "air.cf32")
     legacy = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
     said = command("rx", "--recording", "air.cf32", "--out", "got", **legacy).stdout

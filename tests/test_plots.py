@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio import nlscma
+from gnuradio.nlscma.files.output import Output
 from gnuradio.nlscma.simulation import figures
 from gnuradio.nlscma.simulation.legends import make_key
 from gnuradio.nlscma.simulation.records import group_curves, read_records
@@ -30,7 +31,7 @@ def measured(simulated):
 @pytest.mark.parametrize("saved_by", ["us", "json", "a German spreadsheet"])
 def test_results_read_back_whole_with_extra_columns(tmp_path, measured, saved_by):
     records, path = [record | {"codebook": "=a"} for record in measured], tmp_path / "a.csv"
-    write_csv(records, path)
+    write_csv(records, Output(path, overwrite=True))
     if saved_by == "json":
         path.write_text(json.dumps(records))
     elif saved_by != "us":
@@ -61,7 +62,7 @@ def test_bad_results_are_refused_with_their_cause(tmp_path, text, cause):
 
 @given(data=st.data())
 def test_damaged_results_give_curves_or_a_value_error(tmp_path, measured, data):
-    write_csv(measured, tmp_path / "a.csv")
+    write_csv(measured, Output(tmp_path / "a.csv", overwrite=True))
     text = data.draw(st.sampled_from([(tmp_path / "a.csv").read_text(), json.dumps(measured)]))
     at = data.draw(st.integers(0, len(text)))
     (tmp_path / "a.csv").write_text(text[:at] + data.draw(st.text(',;"\n[]-e.0a', max_size=3)) + text[at + 1 :])
@@ -105,7 +106,7 @@ def test_files_are_fit_for_print_and_matplotlib_s_settings_stay(tmp_path, simula
     before = matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["savefig.dpi"]
     figure = figures.result_curves(group_curves(simulated), per_user=True)
     for name in ("a.pdf", "a.png"):
-        figures.save(figure, tmp_path / name)
+        figures.save(figure, Output(tmp_path / name, overwrite=True))
     assert b"/FontFile2" in (tmp_path / "a.pdf").read_bytes()
     assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
     assert struct.unpack(">I", (tmp_path / "a.png").read_bytes()[20:24])[0] == round(300 * figure.get_figheight())
@@ -127,8 +128,8 @@ def test_constellations_share_one_scale_and_no_text_overlaps():
 
 
 def test_plot_redraws_saved_results_and_overwrites_nothing(command, tmp_path, simulated, measured):
-    write_csv(simulated, tmp_path / "a.csv")
-    write_csv(measured, tmp_path / "b.csv")
+    write_csv(simulated, Output(tmp_path / "a.csv", overwrite=True))
+    write_csv(measured, Output(tmp_path / "b.csv", overwrite=True))
     command("plot", "a.csv", "b.csv", "--out", "a.svg")
     assert all(label in (tmp_path / "a.svg").read_text() for label in ("nlcb1, measured", "gam, simulated"))
     command("plot", "a.csv", "--out", "a.svg", error="already exists")

@@ -136,7 +136,7 @@ from gnuradio import gr, nlscma
 from gnuradio.nlscma.radios import Radio, open_radio, transmit
 from gnuradio.nlscma.radios.driver import open_block
 sink, _ = open_block(Radio("hackrf", 1e9), sends=True)
-top, transmitter = gr.top_block(), nlscma.ofdm_transmitter(continuous=True, air_version=2)
+top, transmitter = gr.top_block(), nlscma.ofdm_transmitter(continuous=True)
 top.connect(transmitter, sink)
 transmitter.send(4, b"the last words")
 transmitter.finish()
@@ -144,7 +144,7 @@ top.run()
 
 def slow():
     for _ in range(3):
-        yield nlscma.OfdmTransmitter("nlcb4", air_version=2).frame([b"late"] + [None] * 5)
+        yield nlscma.OfdmTransmitter("nlcb4").frame([b"late"] + [None] * 5)
         time.sleep(0.4)
 with open_radio(Radio("hackrf", 1e9), sends=True) as opened:
     print(transmit(opened, slow()))

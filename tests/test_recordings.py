@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gnuradio.nlscma.radios.level import Level
-from gnuradio.nlscma.recordings import FORMATS, check_new_recording, open_recording, write_recording
+from gnuradio.nlscma.recordings import FORMATS, NewRecording, open_recording, write_recording
 
 from support import HAS_GNU_RADIO, gaussian, missing
 
@@ -292,7 +292,7 @@ def test_what_we_write_is_valid_sigmf_and_saturates(tmp_path, name, datatype):
 def test_a_recording_that_cannot_be_described_is_refused_before_any_work(tmp_path):
     for arguments, cause in (((8e6, 5e12), "frequency"), ((5e12, None), "rate"), ((8e6, None, "cu8"), "ci16_le, ci8")):
         with pytest.raises(ValueError, match=cause):
-            check_new_recording(tmp_path / "a", False, *arguments)
+            NewRecording(tmp_path / "a", *arguments)
         with pytest.raises(ValueError, match=cause), write_recording(tmp_path / "a", *arguments):
             pytest.fail("it was opened")
     assert not list(tmp_path.iterdir())

@@ -39,18 +39,14 @@ def test_reproduce_overwrites_nothing_of_the_user_s(command, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.parametrize(
-    ("option", "warning"),
-    [("--force", "--force is ignored"), ("--quick", "`nlscma reproduce --seed 0`, which this run replaces")],
-)
-def test_a_rerun_says_what_it_ignores_or_replaces(tmp_path, monkeypatch, option, warning):
+def test_only_the_same_command_resumes_in_a_folder(tmp_path, monkeypatch):
     def stop():
         raise KeyboardInterrupt
 
     monkeypatch.setattr(paper, "table_i", stop)
     assert main(["reproduce", "--out", str(tmp_path)]) == 130
-    with pytest.warns(UserWarning, match=warning):
-        main(["reproduce", "--out", str(tmp_path), option])
+    for options, status in ([], 130), (["--quick"], 1), (["--quick", "--force"], 130):
+        assert main(["reproduce", "--out", str(tmp_path), *options]) == status
 
 
 def test_a_claim_is_judged_against_its_best_rival():

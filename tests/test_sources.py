@@ -20,11 +20,11 @@ def recording(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "error"),
     [
-        ("rx --out got --recording r.sigmf-meta --log r.sigmf-data", "is the recording"),
-        ("rx --out got --recording r --log r.sigmf-meta", "is the recording"),
-        ("measure --recording r.sigmf-data --log r.sigmf-meta", "is the recording"),
-        ("rx --out got --recording - --format cu8 --rate 2M --record n --log n.sigmf-data", "same file name"),
-        ("tx r.sigmf-data --recording r.sigmf-meta", "is a file to send"),
+        ("rx --out got --recording r.sigmf-meta --log r.sigmf-data", "is an input"),
+        ("rx --out got --recording r --log r.sigmf-meta", "is an input"),
+        ("measure --recording r.sigmf-data --log r.sigmf-meta", "is an input"),
+        ("rx --out got --recording - --format cu8 --rate 2M --record n --log n.sigmf-data", "is named for two outputs"),
+        ("tx r.sigmf-data --recording r.sigmf-meta", "is an input"),
     ],
 )
 def test_even_force_replaces_no_input_and_no_other_output(recording, capsys, line, error):

@@ -12,7 +12,7 @@ from support import ROOT, folder_of_scripts, succeed
 
 PACKAGE = ROOT / "python" / "nlscma"
 LAYERS = [
-    {"simd"},
+    {"simd", "files"},
     {"codebook"},
     {"recordings"},
     {"detection", "channel"},

@@ -9,6 +9,7 @@ from typing import Any
 from .. import checks
 from ..coding import AnyScheme
 from ..coding.library import SchemeLike
+from ..files.output import Output
 from ..measurement import Ledger, Meter
 from ..measurement.point import MeasuredPoint
 from ..measurement.reading import Reading
@@ -68,7 +69,7 @@ class antenna_monitor(FrameSink):
         """Write the points as CSV."""
         if not (records := self.points()):
             raise ValueError("no test frame has been measured yet")
-        write_csv(records, path)
+        write_csv(records, Output(path, overwrite=True))
 
     def _add(self, reading: Reading) -> None:
         now = time.monotonic()

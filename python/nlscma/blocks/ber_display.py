@@ -13,6 +13,7 @@ import numpy as np
 from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..codebook.graph import MAX_USERS
+from ..files.output import Output
 from ..simulation.results import write_csv
 from .support.base import Block, Ports, same_shape
 from .support.error_counts import RATES, Count, Setting, Totals
@@ -102,7 +103,7 @@ class ber_display(Block):
             records = [count.record() for count in self._sorted_points()]
         if not records:
             raise ValueError("no point has settled yet")
-        write_csv(records, path)
+        write_csv(records, Output(path, overwrite=True))
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         if len(inputs) != 2 * self._users:

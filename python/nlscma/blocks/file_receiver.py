@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..files.output import make_folder, naming_faults
 from ..link.files import FileCollector
 from ..link.labels import MAX_FRAME_USERS
-from ..storage import make_folder, writing
 from .support.base import Block, Ports
 from .support.messages import pdu_bytes, user_ports
 
@@ -28,7 +28,7 @@ class file_receiver(Block):
             self.add_input_port(port, partial(self._take, user))
 
     def _take(self, user: int, message: Any) -> None:
-        with writing(self._folder):
+        with naming_faults(self._folder):
             done = self._files.add(user, pdu_bytes(message) or b"")
         if done:
             print(done, flush=True)

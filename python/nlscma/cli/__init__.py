@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any
 
 from .. import __version__
+from ..files.job import job
 from ..machine import tolerant_output
 from .flags import in_flags
 from .options import printable
@@ -61,7 +62,7 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}"
+        return f"{printable(str(error.filename))}: {error.strerror}"
     return in_flags(str(error)) or type(error).__name__
 
 
@@ -129,7 +130,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with tolerant_output(), _plain_warnings(), _showing_the_log(), _stopping_cleanly():
+        with tolerant_output(), _plain_warnings(), _showing_the_log(), _stopping_cleanly(), job():
             with _importing_for_good() if argv is None else nullcontext():
                 parser = _parser(arguments)
             args = parser.parse_args(arguments)
@@ -146,5 +147,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("NLSCMA_DEBUG"):
             raise
-        print(f"nlscma: error: {_describe(error)}", file=sys.stderr)
+        lines = map(printable, _describe(error).split("\n"))
+        print("nlscma: error: " + "\n  ".join(lines), file=sys.stderr)
         return 1

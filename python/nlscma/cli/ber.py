@@ -11,12 +11,12 @@ from .. import __version__, checks
 from ..channel import noise_variance
 from ..codebook import Codebook
 from ..design.bound import PairSum
+from ..files.output import can_write, independently, optional
 from ..machine import user_cache
 from ..simulation import Link, figures, sweep
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.naming import identity, told_apart
 from ..simulation.results import write_csv
-from ..storage import can_write
 from . import ber_links, options, sweeping
 from .options import count
 
@@ -90,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
+    plot, csv = optional(args.plot, args.force), optional(args.csv, args.force)
     links = ber_links.chosen_links(args)
     ebn0_db = list(dict.fromkeys(level for part in args.ebn0 for level in part))
     _check_links(args, links, ebn0_db)
@@ -104,24 +105,23 @@ def run(args: argparse.Namespace) -> None:
     if checkpoint and checkpoint.exists():
         print(f"nlscma: resuming from {checkpoint}", file=sys.stderr)
     elif args.checkpoint:
-        Checkpoint(checkpoint).save(even_unchanged=True)  # fails now, if the disk is full
+        Checkpoint(checkpoint).save()  # fails now, if the disk is full
     table = None if args.json else sweeping.PointTable(links)
     with sweeping.workers(args) as pool, sweeping.progress_display(len(links) * len(ebn0_db), table) as progress:
         points = sweep(links, ebn0_db, checkpoint=checkpoint, progress=progress, **rule, **pool)
     records = [point.record() for point in points]
     if args.json:
         print(json.dumps(records, indent=2))
-    if args.csv:
-        write_csv(records, args.csv)
-    if args.plot:
-        figures.save(figures.error_rates(points, args.bound, args.shannon, args.per_user), args.plot)
+    with independently() as attempt:
+        if csv:
+            attempt(write_csv, records, csv)
+        if plot:
+            attempt(figures.save, figures.error_rates(points, args.bound, args.shannon, args.per_user), plot)
     if checkpoint and not args.checkpoint:
         checkpoint.unlink(missing_ok=True)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    options.check_outputs(args.force, args.plot, args.csv)
-    options.check_outputs(True, args.plot, args.csv, args.checkpoint)
     if args.plot:
         figures.check_plot(args.plot)
     elif args.bound or args.shannon:

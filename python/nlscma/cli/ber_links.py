@@ -12,9 +12,9 @@ from ..coding.allocation_file import save_allocation
 from ..coding.library import codes_for_one_job, load_codebook_or_rival
 from ..detection import choose_detectors
 from ..detection.mpa import METHODS
+from ..files.output import Output, make_folder
 from ..simulation import Link, rivals
 from ..simulation.baselines import orthogonal_links
-from ..storage import make_folder
 from . import options
 from .options import count
 
@@ -90,14 +90,14 @@ def other_schemes(args: argparse.Namespace, links: Sequence[Link]) -> list[Link]
     if args.save_rivals:
         if len(jobs) > 1:
             raise ValueError("--save-rivals is for one job, and these codebooks differ in their users or their rate")
-        options.check_outputs(args.force, *(make_folder(args.save_rivals) / name for name in _RIVAL_FILES))
+        files = {name: Output(make_folder(args.save_rivals) / name, overwrite=args.force) for name in _RIVAL_FILES}
     for link in reversed(jobs.values()):
         _say(f"tuning the rivals of {link.scheme.name}...")
         for rival in rivals(link):
             assert isinstance(rival.scheme, Allocation)
             _say("\n  ".join([f"{rival.scheme.name}, {rival.scheme.origin}:", *rival.scheme.describe()]), args.json)
             if args.save_rivals:
-                save_allocation(rival.scheme, args.save_rivals / f"{rival.scheme.name}.json", args.force)
+                save_allocation(rival.scheme, files[f"{rival.scheme.name}.json"])
             others.append(rival)
     return others
 

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from .. import design
-from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook, save_codebook
+from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook
 from ..codebook.codebook import ORDERS, check_size
 from ..codebook.distances import layer_gaps, least_gap
-from ..codebook.formats import check_suffix, renamed
+from ..codebook.formats import check_suffix, renamed, write_codebook
 from ..design.graphs import LATIN, LAYERED, named_graph
 from ..design.labelling import is_grid
 from ..design.lattice import LATTICES, WINDOWS
 from ..design.linear import BASES
 from ..design.optimiser import ANY_GRAPH, OBJECTIVES, cell_code
+from ..files.output import Output
 from . import design_targets, options
 from .kpi import print_kpis
 from .options import count, progress_bar
@@ -112,16 +113,16 @@ def run(args: argparse.Namespace) -> None:
         if args.search is not _linear:
             raise ValueError(".cb holds only linear codebooks; use .json or .mat")
         _ignore(args, "a .cb file holds no name", "name")
-    options.check_outputs(args.force, args.out)
+    output = Output(args.out, overwrite=args.force)
     if "graph" in args and not getattr(args, "start", None):
         args.order = args.order or 4
         if not getattr(args, "path_gains", None):  # a design for a cell may choose its graph
             args.graph = args.graph or "4x6"
     codebook = args.search(args, np.random.default_rng(args.seed))
     codebook = renamed(codebook, args.name or args.out.stem, _command(args))
-    save_codebook(codebook, args.out, args.force)
+    write_codebook(codebook, output)
     print_kpis([codebook])
-    print(f"Saved as {args.out}")
+    print(f"Saved as {output.path}")
 
 
 def _ignore(args: argparse.Namespace, reason: str, *keys: str) -> None:

@@ -13,9 +13,9 @@ from ..channel.rooms import ROOMS
 from ..recordings import FORMAT_HELP, WRITTEN, open_recording
 from ..recordings.sigmf_files import sigmf_paths
 from ..testbed import emulate
-from ..testbed.arguments import check_not_inputs, refuse
+from ..testbed.arguments import refuse
 from ..testbed.emulating import emulated_band
-from ..testbed.source import as_recording, files_of
+from ..testbed.source import as_recording
 from . import options
 from .flags import in_flags
 from .options import decibels, hertz
@@ -200,10 +200,9 @@ def _band(flag: str, low: float | None, high: float | None, rate: float) -> tupl
 
 def _replay(args: argparse.Namespace, rate: float) -> Replay:
     try:
-        recording = open_recording(args.replay, args.replay_format, args.replay_rate)
+        recording = as_recording(open_recording(args.replay, args.replay_format, args.replay_rate), None)
     except ValueError as error:  # its advice is about this file's format, and not IN's
         raise ValueError(in_flags(str(error)).replace("--format", "--replay-format")) from None
-    check_not_inputs(sigmf_paths(args.output), files_of(args.replay, recording), "the recording to replay")
     if recording.rate is None:
         options.warn(f"{args.replay} states no rate, and is played at IN's; give --replay-rate if that is wrong")
     period = None if args.replay_period is None else round(args.replay_period * rate)

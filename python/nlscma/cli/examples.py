@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from ..companion import shipped
-from ..storage import make_folder, replacing
+from ..files.output import Output, make_folder
 from . import options
 
 # Where each shipped folder goes in the copy.
@@ -42,8 +42,7 @@ def run(args: argparse.Namespace) -> None:
     make_folder(args.folder)
     for path, data in new.items():
         make_folder(path.parent)
-        with replacing(path) as scratch:
-            scratch.write_bytes(data)
+        Output(path, overwrite=args.force).write(data)
     print(f"Copied {len(new)} files to {args.folder}. The labs start at {args.folder / 'labs' / 'README.md'}")
     print(f"The notebooks start at {args.folder / 'notebooks' / 'README.md'}")
     print("Open a flowgraph with gnuradio-companion; `nlscma doctor` checks that it finds the blocks.")

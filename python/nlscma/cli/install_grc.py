@@ -6,7 +6,6 @@ Python here. It changes nothing for a program that does not import gnuradio.nlsc
 """
 
 import argparse
-import shutil
 import site
 import sys
 import sysconfig
@@ -14,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .. import blocks, companion  # noqa: F401 - blocks says so if there is no GNU Radio
-from ..storage import replacing
+from ..files.output import Output
 from . import options
 
 _MARK = "# Written by `nlscma install-grc`; `nlscma install-grc --undo` removes it."
@@ -69,8 +68,7 @@ def run(args: argparse.Namespace) -> None:
         return
     folder.mkdir(parents=True, exist_ok=True)
     for path in definitions:
-        with replacing(folder / path.name) as scratch:
-            shutil.copyfile(path, scratch)
+        Output(folder / path.name, overwrite=True).write(path.read_bytes())
     print(f"Copied {len(definitions)} block definitions to {folder}")
     if sys.prefix != sys.base_prefix:
         pointer.parent.mkdir(parents=True, exist_ok=True)
@@ -79,8 +77,7 @@ def run(args: argparse.Namespace) -> None:
             "libraries": sysconfig.get_path("purelib"),
             "base": str(Path(sys.base_prefix).resolve()),
         }
-        with replacing(pointer) as scratch:
-            scratch.write_text(_POINTER.format(mark=_MARK, **places), encoding="utf-8")
+        Output(pointer, overwrite=True).write(_POINTER.format(mark=_MARK, **places))
         print(f"Wrote {pointer}, so that GRC's own Python finds this environment")
         for other in _system_copies():
             options.warn(f"GRC will go on using the copy in {other}; uninstall that one to use this")

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..codebook import Codebook, distinct_names
 from ..codebook.metrics import kpi
+from ..files.output import Output
 from . import options
 
 _LABELS = {
@@ -45,9 +46,9 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from ..simulation import figures
 
-        options.check_outputs(args.force, args.plot)
+        plot = Output(args.plot, overwrite=args.force)
         figures.check_plot(args.plot)
-        figures.save(figures.constellations(codebooks, args.user), args.plot)
+        figures.save(figures.constellations(codebooks, args.user), plot)
     if args.json:
         records = [_record(codebook) for codebook in codebooks]
         print(json.dumps(records if len(records) > 1 else records[0], indent=2))

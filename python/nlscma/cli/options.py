@@ -5,7 +5,6 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -150,13 +149,6 @@ def code_size(text: str) -> tuple[int, int]:
     if len(sizes) != 2:
         raise argparse.ArgumentTypeError(f"{text!r} is not K,N, such as 384,512")
     return count(sizes[0].strip()), count(sizes[1].strip())
-
-
-def check_outputs(force: bool, *paths: Path | None) -> None:
-    """Refuse, before any work, outputs that would be lost or would overwrite something."""
-    from ..testbed import arguments  # slow to import, and listing codebooks needs none of it
-
-    arguments.check_outputs([path for path in paths if path is not None], force)
 
 
 def progress_bar(steps: Sequence[int], name: str) -> Iterable[int]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..files.output import Output
 from ..simulation import canvas, figures
 from ..simulation.cell_figure import cell_figure
 from ..simulation.desks import join_desks, simulated_cell
@@ -61,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     figures.check_plot(args.out)
-    options.check_outputs(args.force, args.out)
+    output = Output(args.out, overwrite=args.force)
     page = _page(args)
     folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in args.results])
     curves = [
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         for path in dict.fromkeys(args.results)
         for curve in group_curves(read_records(path, args.encoding), os.path.relpath(path, folder))
     ]
-    figures.save(_figure(curves, page, args), args.out)
+    figures.save(_figure(curves, page, args), output)
 
 
 def _page(args: argparse.Namespace) -> canvas.Page:

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..codebook import load_codebook
+from ..files.output import Output, make_folder
 from ..simulation import Link, Point, figures, paper, paper_figures, sweep
-from ..simulation.checkpoint import Checkpoint
 from ..simulation.results import curves, threshold, write_csv
-from ..storage import make_folder, replacing
 from . import options, sweeping
 
 CHECKPOINT, COMMAND = "checkpoint.json", "command.txt"
@@ -31,14 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     figures.check_plot("figure.png")
-    out = make_folder(args.out)
-    _claim(out, args)
+    out = _outputs(make_folder(args.out), args)
 
     rows = paper.table_i()
-    write_csv(rows, out / "table-1.csv")
-    figures.save(paper_figures.table(rows), out / "table-1.png")
-    figures.save(paper_figures.lattices(), out / "lattices.png")
-    figures.save(paper_figures.labellings(_LABELLED), out / "labellings.png")
+    write_csv(rows, out["table-1.csv"])
+    figures.save(paper_figures.table(rows), out["table-1.png"])
+    figures.save(paper_figures.lattices(), out["lattices.png"])
+    figures.save(paper_figures.labellings(_LABELLED), out["labellings.png"])
     _print(rows)
 
     errors, blocks, uncoded_bits, coded_bits = _QUICK if args.quick else _FULL
@@ -50,49 +48,45 @@ def run(args: argparse.Namespace) -> None:
             rule = {"min_errors": errors, "min_block_errors": blocks, "stop_below": stop_below, "seed": args.seed}
             rule["max_bits"] = coded_bits if links[0].coding else uncoded_bits
             with sweeping.progress_display(None) as progress:
-                points = sweep(links, levels, checkpoint=out / CHECKPOINT, progress=progress, **rule, **pool)
-            write_csv([point.record() for point in points], out / f"{name}.csv")
+                points = sweep(links, levels, checkpoint=args.out / CHECKPOINT, progress=progress, **rule, **pool)
+            write_csv([point.record() for point in points], out[f"{name}.csv"])
             return points
 
         for name, figure in paper.FIGURES.items():
             points = measure(name, figure.links(), figure.levels(), figure.ber)
-            figures.save(figures.error_rates(points, shannon=bool(figure.code)), out / f"{name}.png")
+            figures.save(figures.error_rates(points, shannon=bool(figure.code)), out[f"{name}.png"])
             thresholds |= {(name, c[0].link.codebook.name): threshold(c, figure.ber) for c in curves(points)}
         books = map(load_codebook, (*paper.COMPARED, "opt-awgn"))
         links = [Link(book, iterations=count) for book in books for count in paper.ITERATIONS]
         points = measure("iterations", links, [paper.ITERATIONS_EBN0_DB], 0)
-        figures.save(paper_figures.iterations(points), out / "iterations.png")
+        figures.save(paper_figures.iterations(points), out["iterations.png"])
 
     rows = [
         {"figure": name, "codebook": book, "ber": paper.FIGURES[name].ber, "ebn0_db": level and round(level, 2)}
         for (name, book), level in thresholds.items()
     ]
-    write_csv(rows, out / "thresholds.csv")
-    write_csv(claims := paper.claims(thresholds), out / "claims.csv")
+    write_csv(rows, out["thresholds.csv"])
+    write_csv(claims := paper.claims(thresholds), out["claims.csv"])
     _print(claims)
     print(
         f"Trust the uncoded curves down to BER {errors / uncoded_bits:.0e} ({errors} errors), and the coded ones to "
-        f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); bars are 95 % intervals. Results are in {out}"
+        f"about {25 * blocks / coded_bits:.0e} ({blocks} bad blocks); bars are 95 % intervals. "
+        f"Results are in {args.out}"
     )
 
 
-def _claim(out: Path, args: argparse.Namespace) -> None:
-    """Take the folder for this run. With a checkpoint in it, its files are an earlier run's."""
+def _outputs(out: Path, args: argparse.Namespace) -> dict[str, Output]:
+    """The folder's files by name. Those of this very command are its own to update, as it resumes."""
     command, record = f"nlscma reproduce --seed {args.seed}{' --quick' if args.quick else ''}\n", out / COMMAND
-    if not (out / CHECKPOINT).exists():
-        names = (f"{name}{suffix}" for name in (*_OTHER_OUTPUTS, *paper.FIGURES) for suffix in (".png", ".csv"))
-        options.check_outputs(args.force, record, *(out / name for name in names))
-    else:
-        if args.force:
-            options.warn(f"--force is ignored: this run resumes. To start afresh, delete {out / CHECKPOINT}")
-        if record.is_file() and (earlier := record.read_text("utf-8", "replace")) != command:
-            options.warn(
-                f"{out} has the results of `{options.printable(earlier.strip()[:80])}`, which this run replaces; "
-                "that command brings them back from the checkpoint"
-            )
-    Checkpoint(out / CHECKPOINT).save(even_unchanged=True)
-    with replacing(record) as scratch:
-        scratch.write_text(command, "utf-8")
+    earlier = record.read_text("utf-8", "replace") if record.is_file() else ""
+    if earlier not in ("", command) and not args.force:
+        raise FileExistsError(
+            f"{out} has the results of `{earlier.strip()[:80]}`; choose another folder, or pass --force to replace them"
+        )
+    names = [f"{name}{suffix}" for name in (*_OTHER_OUTPUTS, *paper.FIGURES) for suffix in (".png", ".csv")]
+    outputs = {name: Output(out / name, overwrite=args.force or earlier == command) for name in (COMMAND, *names)}
+    outputs[COMMAND].write(command)
+    return outputs
 
 
 def _print(rows: Sequence[Mapping[str, Any]]) -> None:

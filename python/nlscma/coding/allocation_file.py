@@ -1,13 +1,12 @@
 """An `Allocation` as JSON. `docs/cell.md` describes the format."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from ..codebook.codebook import check_path_gains
 from ..codebook.formats.text import decode
-from ..storage import check_output, replacing
+from ..files.output import Output
 from .allocation import Allocation, Band, Layer
 
 FORMAT = "nlscma-allocation"
@@ -56,11 +55,10 @@ def _parse(fields: dict[str, Any], default_name: str) -> Allocation:
     return Allocation(str(fields.get("name") or default_name), bands, **optional)
 
 
-def save_allocation(allocation: Allocation, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+def save_allocation(allocation: Allocation, output: Output) -> None:
     fields = {"format": FORMAT, "version": VERSION, "name": allocation.name}
     fields |= {key: getattr(allocation, key) for key in _OPTIONAL}
     bands = ({"resources": band.resources, "layers": [x._asdict() for x in band.layers]} for band in allocation.bands)
     lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in fields.items()]
     rows = ",\n".join(f"    {json.dumps(band)}" for band in bands)
-    with replacing(check_output(path, overwrite)) as scratch:
-        scratch.write_text("\n".join(["{", *lines, '  "bands": [', rows, "  ]", "}", ""]), encoding="utf-8")
+    output.write("\n".join(["{", *lines, '  "bands": [', rows, "  ]", "}", ""]))

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..storage import input_size
+from ..files.job import input_size
 from .blame import blaming, code_of
 
 MAX_SOURCE_BYTES = 16 * 2**20

@@ -5,14 +5,15 @@ import itertools
 import os
 import re
 import struct
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ..storage import create_new, input_size
+from ..files.job import input_size
+from ..files.output import draft_in, keep
 
 VERSION = 1
 CHUNK = 960
@@ -108,19 +109,21 @@ def _label(path: Path) -> Label:
 
 @dataclass
 class Transfer:
-    """One user's file. Its chunks wait in a scratch file in order of arrival, so a claimed size costs nothing."""
+    """One user's file. Its chunks wait in a hidden file in order of arrival, so a claimed size costs nothing."""
 
     user: int
     label: Label
     saved_as: Path | None = None
     bad_hash: bool = False
     was_let_go: bool = False
-    offsets: dict[int, int] = field(default_factory=dict)  # by chunk
+    places: dict[int, int] = field(default_factory=dict)  # by chunk, its place in the hidden file
+    draft: Path | None = None
     spool: IO[bytes] | None = None
+    _open_files: ExitStack = field(default_factory=ExitStack)
 
     def gaps(self) -> list[tuple[int, int]]:
         """The first and last byte of each part that is missing."""
-        have = [-1, *sorted(self.offsets), self.label.chunks]
+        have = [-1, *sorted(self.places), self.label.chunks]
         runs = [(a + 1, b) for a, b in itertools.pairwise(have) if b > a + 1]
         return [(first * CHUNK, min(end * CHUNK, self.label.size) - 1) for first, end in runs]
 
@@ -132,22 +135,52 @@ class Transfer:
         if len(gaps) > _GAPS_SHOWN:
             missing += f" and {len(gaps) - _GAPS_SHOWN} more gaps"
         cause = f"of {self.label.size} bytes it is missing {missing}"
-        if self.bad_hash and not self.offsets:
+        if self.bad_hash and not self.places:
             cause = "all its packets arrived, but its hash is wrong"
-        elif self.was_let_go and not self.offsets:
+        elif self.was_let_go and not self.places:
             cause = "it was let go, to make room for newer files"
         return f"user {self.user}: {self.label.name} is incomplete: {cause}"
 
-    def blocks(self) -> Iterator[bytes]:
-        assert self.spool
+    def add(self, packet: Packet, folder: Path) -> None:
+        if not self.draft:
+            self.draft = self._open_files.enter_context(draft_in(folder))
+            self.spool = self._open_files.enter_context(self.draft.open("r+b"))
+        if packet.chunk not in self.places:
+            self._put(packet.chunk, len(self.places), packet.data)
+
+    def complete(self) -> None:
+        """Sort the chunks where they lie, so that a file needs its room only once, and name it if its hash is right."""
+        assert self.draft and self.spool
+        holders, digest = {place: chunk for chunk, place in self.places.items()}, hashlib.sha256()
         for chunk in range(self.label.chunks):
-            self.spool.seek(self.offsets[chunk])
-            yield self.spool.read(min(CHUNK, self.label.size - chunk * CHUNK))
+            data, place = self._get(chunk), self.places[chunk]
+            digest.update(data)
+            if place != chunk:
+                holders[place] = other = holders[chunk]
+                self._put(other, place, self._get(other))
+                self._put(chunk, chunk, data)
+        self.spool.truncate(self.label.size)
+        self.spool.close()
+        self.bad_hash = digest.digest() != self.label.digest
+        if not self.bad_hash:
+            self.saved_as = keep(self.draft, self.label.name)
+        self.release()  # after a wrong hash, a repeat starts afresh
 
     def release(self) -> None:
-        if self.spool:
-            self.spool.close()
-        self.spool, self.offsets = None, {}
+        with suppress(OSError):  # of a full disk, which `add` has reported
+            self._open_files.close()
+        self.draft, self.spool, self.places = None, None, {}
+
+    def _get(self, chunk: int) -> bytes:
+        assert self.spool
+        self.spool.seek(self.places[chunk] * CHUNK)
+        return self.spool.read(min(CHUNK, self.label.size - chunk * CHUNK))
+
+    def _put(self, chunk: int, place: int, data: bytes) -> None:
+        assert self.spool
+        self.spool.seek(place * CHUNK)
+        self.spool.write(data)
+        self.places[chunk] = place
 
 
 class FileCollector:
@@ -175,14 +208,10 @@ class FileCollector:
         transfer = self.transfers.setdefault(key, Transfer(user, packet.label))
         if transfer.saved_as:
             return None
-        if not transfer.spool:
-            transfer.spool = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        if packet.chunk not in transfer.offsets:
-            transfer.offsets[packet.chunk] = transfer.spool.seek(0, os.SEEK_END)
-            transfer.spool.write(packet.data)
+        transfer.add(packet, self._folder)
         self._open.pop(key, None)
-        if len(transfer.offsets) == packet.label.chunks:
-            self._complete(transfer)
+        if len(transfer.places) == packet.label.chunks:
+            transfer.complete()
         else:
             self._open[key] = transfer  # now the freshest
         self._make_room()
@@ -202,22 +231,6 @@ class FileCollector:
                 )
         if len(self.transfers) > _MAX_REMEMBERED:
             del self.transfers[next(key for key in self.transfers if key not in self._open)]
-
-    def _complete(self, transfer: Transfer) -> None:
-        digest = hashlib.sha256()
-        for block in transfer.blocks():
-            digest.update(block)
-        transfer.bad_hash = digest.digest() != transfer.label.digest
-        if not transfer.bad_hash:
-            file = create_new(self._folder, transfer.label.name)
-            try:
-                with file:
-                    file.writelines(transfer.blocks())
-            except BaseException:
-                os.unlink(file.name)
-                raise
-            transfer.saved_as = Path(file.name)
-        transfer.release()  # after a wrong hash, a repeat starts afresh
 
     def _silent(self, users: range) -> list[int]:
         """Those of `users` who sent a file, by the others' packets, of which nothing was heard."""

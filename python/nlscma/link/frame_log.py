@@ -3,15 +3,14 @@
 import json
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
+from ..files.output import Output, naming_faults
 from ..phy.layout import CARRIERS, SIZE
 from ..phy.quality import AntennaQuality
-from ..storage import writing
 from .frame import Frame
 
 VERSION = 1
@@ -57,23 +56,21 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def frame_log(path: Path | None) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yield a function that writes a record as one line, at once. The first replaces the file."""
+def frame_log(output: Output | None) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Yield a function that writes a record as one line, at once. The file begins with the first."""
     file = None
 
     def write(record: dict[str, Any]) -> None:
         nonlocal file
-        if path:
-            fields = {key: _plain(value) for key, value in record.items()}
-            fields["format_version"] = fields.pop("format_version", VERSION)  # last on the line
-            line = json.dumps(fields)
-            with writing(path):
-                file = file or path.open("w", buffering=1, encoding="ascii")
-                file.write(f"{line}\n")
+        if not output:
+            return
+        if not file:
+            (path,) = stack.enter_context(output.growing())
+            file = stack.enter_context(path.open("w", buffering=1, encoding="ascii"))
+        fields = {key: _plain(value) for key, value in record.items()}
+        fields["format_version"] = fields.pop("format_version", VERSION)  # last on the line
+        with naming_faults(output.path):
+            file.write(f"{json.dumps(fields)}\n")
 
-    try:
+    with ExitStack() as stack:
         yield write
-    finally:
-        if path and file:
-            with writing(path):
-                file.close()

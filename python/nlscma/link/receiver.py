@@ -98,7 +98,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
         Without a codebook, that is for six users with M = 4; another shape compiles when it is first heard.
         """
         codebook = self._given or load_codebook("nlcb4")
-        transmitter = OfdmTransmitter(codebook, air_version=2)
+        transmitter = OfdmTransmitter(codebook)
         OfdmReceiver(codebook, antennas=self.antennas)._rehearse(transmitter.frame([b""] * codebook.users))
         if self._decoder is _our_decoder:
             _our_decoder(self._user, codebook, codebook.code or _USUAL_CODE)

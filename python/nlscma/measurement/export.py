@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..files.output import Output, naming_faults
 from ..link.frame_log import VERSION, frame_record
-from ..storage import replacing, writing
 from .antennas import DEAF_SNR_DB
 from .counting import BITS, ERRORS
 from .reading import Cells, Reading
@@ -67,11 +67,11 @@ def check_export(path: Path) -> None:
 
 
 class Export:
-    """The records wait on the disk, beside `path`. Points are kept of the first `frames` that were measured."""
+    """The records wait on the disk, beside the output. Points are kept of the first `frames` that were measured."""
 
-    def __init__(self, path: Path, frames: int = DEFAULT_FRAMES) -> None:
-        self._path, self._wanted = path, frames
-        self._spool = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115 - see close
+    def __init__(self, output: Output, frames: int = DEFAULT_FRAMES) -> None:
+        self._output, self._wanted = output, frames
+        self._spool = tempfile.TemporaryFile(dir=output.path.parent)  # noqa: SIM115 - see close
         self._row: np.dtype | None = None
         self._texts: dict[str, dict[str, int]] = {}  # by column, each text's number
         self._points: list[tuple[int, Cells]] = []
@@ -93,7 +93,7 @@ class Export:
             self._row = np.dtype([(k, "f4" if np.ndim(v) else "f8", np.shape(v)) for k, v in record.items()])
             self._texts = {key: {} for key, value in record.items() if isinstance(value, str)}
         numbered = {key: texts.setdefault(record[key], len(texts)) for key, texts in self._texts.items()}
-        with writing(self._path):
+        with naming_faults(self._output.path):
             self._spool.write(np.array(tuple((record | numbered).values()), self._row).tobytes())
         if (cells := reading.cells) and not reading.problem and self.frames < self._wanted:
             kept = _levelled(cells)._replace(x=cells.x.copy(), bits=cells.bits.copy())
@@ -105,9 +105,9 @@ class Export:
         self.records += 1
 
     def save(self) -> None:
-        with replacing(self._path) as scratch, scratch.open("wb") as file:
+        with self._output.open() as file:
             arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
-            if self._path.suffix.lower() == ".npz":
+            if self._output.path.suffix.lower() == ".npz":
                 with zipfile.ZipFile(file, "w") as archive:  # an older `np.savez` leaves it open on a full disk
                     for key, array in arrays.items():
                         with archive.open(f"{key}.npy", "w", force_zip64=True) as member:

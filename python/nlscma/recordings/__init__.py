@@ -3,15 +3,14 @@
 from .datatypes import FORMAT_HELP, FORMATS, WRITTEN
 from .opening import open_recording
 from .recording import Recording
-from .writing import check_new_recording, new_recording, write_recording
+from .writing import NewRecording, write_recording
 
 __all__ = [
     "FORMATS",
     "FORMAT_HELP",
     "WRITTEN",
+    "NewRecording",
     "Recording",
-    "check_new_recording",
-    "new_recording",
     "open_recording",
     "write_recording",
 ]

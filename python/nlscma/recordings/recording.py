@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..storage import input_size
+from ..files.job import input_size
 from . import datatypes
 
 PIECE_BYTES = 2**20

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..codebook.formats.text import decode
-from ..storage import input_size
+from ..files.job import input_size
 from . import datatypes
 from .recording import MAX_CHANNELS, Recording
 from .sigmf_files import MAX_META_BYTES, META, open_pair

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import checks
 from ..codebook.formats.text import decode
-from ..storage import input_size
+from ..files.job import input_size
 from . import datatypes
 from .recording import MAX_CHANNELS, Gap, Recording, Span, file_size, from_spans, stated_rate
 

@@ -2,8 +2,9 @@
 
 import json
 import os
+import shutil
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import __version__, checks
-from ..storage import check_output, replacing
+from ..files.output import Output, draft_in
 from . import datatypes
 from .recording import MAX_CHANNELS, Gap, stated_rate
 from .sigmf_files import DATA, META, MODEM_RATE, SETTINGS, UNCOUNTED_GAP, sigmf_paths
@@ -28,11 +29,11 @@ class Writer:
     In an integer format those beyond full scale saturate, and are counted in `clipped`.
     """
 
-    def __init__(self, file: BinaryIO, datatype: str, gaps: list[Gap] | None = None, channels: int = 1) -> None:
+    def __init__(self, file: BinaryIO, datatype: str, channels: int = 1) -> None:
         self._file, self.datatype, self.channels = file, datatype, channels
         self.sample_bytes = datatypes.sample_bytes(datatype)  # of one channel
         self.samples = self.clipped = 0
-        self.gaps = [] if gaps is None else gaps
+        self.gaps: list[Gap] = []
 
     def write(self, samples: np.ndarray) -> None:
         """Append complex samples to the recording."""
@@ -44,6 +45,7 @@ class Writer:
             raise ValueError(f"a recording with `channels={self.channels}` takes samples {wanted}, not {list(shape)}")
         data, clipped = datatypes.encode(rows.T, self.datatype)  # the channels take turns
         self._file.write(data)
+        self._file.flush()
         self.samples, self.clipped = self.samples + rows.shape[1], self.clipped + clipped
 
     def mark_gap(self, samples: int | None) -> None:
@@ -81,16 +83,18 @@ def _captures(frequency: float | None, gaps: Sequence[Gap]) -> list[dict[str, An
 
 
 def _metadata(
-    rate: float,
+    rate: float | None,
     frequency: float | None,
     datatype: str,
     modem_rate: float | None,
-    samples: int,
+    samples: int | None,
     gaps: Sequence[Gap] = (),
     settings: Mapping[str, Any] | None = None,
     channels: int = 1,
 ) -> str:
-    fields: dict[str, object] = {"core:datatype": datatype, "core:sample_rate": stated_rate("a recording's rate", rate)}
+    fields: dict[str, object] = {"core:datatype": datatype}
+    if rate is not None:
+        fields["core:sample_rate"] = stated_rate("a recording's rate", rate)
     fields |= {"core:version": "1.2.0", "core:recorder": f"gr-nlscma {__version__}"}
     fields |= {"core:num_channels": channels, "core:offset": 0}
     if modem_rate is not None:
@@ -102,52 +106,70 @@ def _metadata(
             raise ValueError(f"a recording's settings must be what JSON holds: {error}") from None
     if modem_rate is not None or settings or gaps:
         fields["core:extensions"] = [_EXTENSION]
-    captures = _captures(frequency, [gap for gap in gaps if gap[0] < samples])
+    captures = _captures(frequency, [gap for gap in gaps if samples is None or gap[0] < samples])
     # The annotation gives the length, by which a reader can tell that a copy was cut short.
-    whole = {"core:sample_start": 0, "core:sample_count": max(1, samples), "core:label": "whole recording"}
-    return json.dumps({"global": fields, "captures": captures, "annotations": [whole]}, indent=4) + "\n"
+    whole = {"core:sample_start": 0, "core:sample_count": max(1, samples or 0), "core:label": "whole recording"}
+    annotations = [] if samples is None else [whole]
+    return json.dumps({"global": fields, "captures": captures, "annotations": annotations}, indent=4) + "\n"
 
 
-def check_new_recording(
-    path: Path, overwrite: bool, rate: float = 1, frequency: float | None = None, datatype: str | None = None
-) -> None:
-    """Refuse, before any work, a recording that could not be written."""
-    if path.suffix not in (META, DATA, "") or str(path) == "-":
-        raise ValueError(f"{path}: a recording is written as NAME{META}, beside its bare samples in NAME{DATA}")
-    for part in sigmf_paths(path):
-        check_output(part, overwrite)
-    _metadata(rate, frequency, _written(datatype), None, 0)
+class NewRecording:
+    """A recording to write. Make it before the work, since it refuses one that could not be written.
 
-
-@contextmanager
-def new_recording(
-    path: Path,
-    rate: float,
-    frequency: float | None,
-    datatype: str | None = None,
-    modem_rate: float | None = None,
-    *,
-    settings: Mapping[str, Any] | None = None,
-    gaps: Sequence[Gap] = (),
-    channels: int = 1,
-) -> Iterator[Path]:
-    """Yield a path for samples in that format, by default cf32_le. They become a recording once the block succeeds.
-
-    `settings` say how the samples were made, and are kept in the metadata. `gaps` is read when the block ends.
-    Several `channels` take turns, sample by sample.
+    The arguments are those of `write_recording`.
     """
-    (meta, data), datatype = sigmf_paths(path), _written(datatype)
-    channels = checks.integer("the number of channels", channels, 1, MAX_CHANNELS)
-    metadata = partial(
-        _metadata, rate, frequency, datatype, modem_rate, gaps=gaps, settings=settings, channels=channels
-    )
-    with replacing(meta) as described:
-        described.write_text(metadata(2**53), "utf-8")  # takes its room now
-        with replacing(data) as scratch:
-            scratch.touch()
-            yield scratch
-            samples = scratch.stat().st_size // (channels * datatypes.sample_bytes(datatype))
-            described.write_text(metadata(samples), "utf-8")
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        rate: float | None,
+        frequency: float | None = None,
+        datatype: str | None = None,
+        modem_rate: float | None = None,
+        channels: int = 1,
+        overwrite: bool = False,
+    ) -> None:
+        if Path(path).suffix not in (META, DATA, "") or str(path) == "-":
+            raise ValueError(f"{path}: a recording is written as NAME{META}, beside its bare samples in NAME{DATA}")
+        self.output = Output(*sigmf_paths(Path(path)), overwrite=overwrite)
+        self.datatype = _written(datatype)
+        self._channels = checks.integer("the number of channels", channels, 1, MAX_CHANNELS)
+        self._metadata = partial(_metadata, rate, frequency, self.datatype, modem_rate, channels=self._channels)
+        self._metadata(0)
+
+    def check_room(self, samples: int) -> None:
+        needed = samples * self._channels * datatypes.sample_bytes(self.datatype)
+        if needed > (free := shutil.disk_usage(self.output.path.parent).free):
+            raise OSError(f"the recording needs about {needed >> 20} MiB, and {free >> 20} are free")
+
+    @contextmanager
+    def whole(self, settings: Mapping[str, Any] | None = None) -> Iterator[Writer]:
+        """The recording appears when the block succeeds."""
+        with self.output.drafts() as (meta, data), data.open("wb") as file:
+            meta.write_text(self._metadata(2**53, settings=settings), "utf-8")  # takes its room now
+            yield (writer := Writer(file, self.datatype, self._channels))
+            meta.write_text(self._metadata(writer.samples, writer.gaps, settings), "utf-8")
+
+    @contextmanager
+    def capture(self) -> Iterator[tuple[Writer, Callable[[], None]]]:
+        """The recording grows under its own name, and opens at any time, even if this process is killed.
+
+        Yields the writer, and a function that saves the gaps noted so far. The length is stated at the end.
+        """
+        with self.output.growing() as (meta, data), data.open("wb") as file:
+            writer = Writer(file, self.datatype, self._channels)
+
+            def describe(samples: int | None = None) -> None:
+                with draft_in(meta.resolve().parent) as draft:
+                    draft.write_text(self._metadata(samples, writer.gaps), "utf-8")
+                    shutil.copymode(meta, draft)
+                    os.replace(draft, meta.resolve())
+
+            describe()
+            try:
+                yield writer, describe
+            finally:
+                describe(writer.samples)
 
 
 @contextmanager
@@ -160,10 +182,11 @@ def write_recording(
     *,
     settings: Mapping[str, Any] | None = None,
     channels: int = 1,
+    overwrite: bool = False,
 ) -> Iterator[Writer]:
     """Write a SigMF recording. Use it in a `with` statement, which gives a `Writer`.
 
-    The recording appears when the statement ends without an error, and replaces any of the same name.
+    The recording appears when the statement ends without an error.
 
     rate: the sample rate.
     frequency: the centre frequency in Hz.
@@ -171,12 +194,7 @@ def write_recording(
     modem_rate: the modem's sample rate, if it differs.
     settings: a dictionary that says how the samples were made, and is kept in the metadata.
     channels: with several, such as two antennas, the Writer takes [channels, n].
+    overwrite: whether it may replace another.
     """
-    gaps: list[Gap] = []
-    with (
-        new_recording(
-            Path(path), rate, frequency, datatype, modem_rate, settings=settings, gaps=gaps, channels=channels
-        ) as scratch,
-        scratch.open("wb") as file,
-    ):
-        yield Writer(file, _written(datatype), gaps, channels)
+    with NewRecording(path, rate, frequency, datatype, modem_rate, channels, overwrite).whole(settings) as writer:
+        yield writer

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import checks
 from ..extras import require
-from ..storage import replacing
+from ..files.output import Output
 
 SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg")
 MARKERS = "osD^v<>pPX*"
@@ -75,14 +75,13 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **grid)
 
 
-def save(figure: Any, path: str | os.PathLike[str]) -> None:
+def save(figure: Any, output: Output) -> None:
     """At print resolution, and with the TrueType fonts that publishers ask for."""
     dpi = min(_DPI, int((_MAX_PIXELS / np.prod(figure.get_size_inches())) ** 0.5))
     drawn = io.BytesIO()  # matplotlib's writers hide the cause when a disk is full
     with require("matplotlib", "plotting").rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
-        figure.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi=dpi)
-    with replacing(path) as scratch:
-        scratch.write_bytes(drawn.getbuffer())
+        figure.savefig(drawn, format=output.path.suffix[1:].lower(), dpi=dpi)
+    output.write(drawn.getbuffer())
 
 
 def screen_png(figure: Any) -> bytes:

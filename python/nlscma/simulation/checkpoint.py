@@ -9,7 +9,7 @@ from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..storage import check_output, replacing
+from ..files.output import Output
 from .counts import Counts
 from .tally import Tally
 
@@ -27,11 +27,11 @@ class State(NamedTuple):
 
 
 class Checkpoint:
-    """States by key. Entries from other sweeps in the same file are kept. Without a path nothing is saved."""
+    """States by key. Other sweeps' entries in the file are kept, even while those run. Without a path none is saved."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self._path = None if path is None else check_output(path, overwrite=True)
-        self._states = _read(self._path) if self._path and self._path.exists() else {}
+        self._output = None if path is None else Output(path, overwrite=True, role="progress")
+        self._states = _read(self._output.path) if self._output else {}
         self._saved_at, self._changed = time.monotonic(), False
         self._warned = False
 
@@ -46,23 +46,31 @@ class Checkpoint:
     def try_to_save(self) -> None:
         """A full disk must not end the sweep, whose results are still in memory."""
         try:
-            self.save()
+            if self._changed:
+                self.save()
         except OSError as error:
             if not self._warned:
-                warnings.warn(f"progress is not saved in {self._path}: {error.strerror or error}", stacklevel=2)
+                warnings.warn(f"progress is not saved in {error.filename}: {error.strerror or error}", stacklevel=2)
             self._saved_at, self._warned = time.monotonic(), True
 
-    def save(self, even_unchanged: bool = False) -> None:
-        if self._path and (self._changed or even_unchanged):
-            points = {key: _entry(state) for key, state in self._states.items()}
-            with replacing(self._path) as scratch:
-                scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "points": points}))
+    def save(self) -> None:
+        """Of each point, whichever has come further: ours, or the file's."""
+        if self._output:
+            with self._output.locked():
+                saved = _read(self._output.path)
+                saved |= {
+                    key: ours for key, ours in self._states.items() if ours.batches >= saved.get(key, ours).batches
+                }
+                points = {key: _entry(state) for key, state in saved.items()}
+                self._output.write(json.dumps({"format": FORMAT, "version": VERSION, "points": points}))
         self._saved_at, self._changed = time.monotonic(), False
 
 
 def _read(path: Path) -> dict[str, State]:
+    if not path.exists():
+        return {}
     try:
-        if not path.is_file() or path.stat().st_size > MAX_BYTES:
+        if path.stat().st_size > MAX_BYTES:
             raise ValueError
         saved = json.loads(path.read_bytes())
         if saved["format"] != FORMAT:

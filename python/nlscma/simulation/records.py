@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from ..codebook.formats import foreign
 from ..codebook.formats.text import decode, doubt, plain
-from ..storage import input_size
+from ..files.job import input_size
 from .results import ANTENNA_VERSION, VERSION
 from .tally import Tally
 

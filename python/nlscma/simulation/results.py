@@ -1,14 +1,14 @@
 """Simulated points, as records, CSV and thresholds."""
 
 import csv
+import io
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from ..storage import replacing
+from ..files.output import Output
 from .link import Link
 from .tally import CONFIDENCE, Tally
 
@@ -112,7 +112,7 @@ def _worst_columns(rate: str, users: Sequence[Tally]) -> dict[str, float]:
     return {f"worst_{rate}": max(user.rate for user in users), f"worst_{rate}_low": low, f"worst_{rate}_high": high}
 
 
-def write_csv(records: Sequence[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
+def write_csv(records: Sequence[Mapping[str, Any]], output: Output) -> None:
     """One row a record. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def cell(value: Any) -> Any:
@@ -120,10 +120,11 @@ def write_csv(records: Sequence[Mapping[str, Any]], path: str | os.PathLike[str]
         return f"'{value}" if risky else value
 
     columns = list(dict.fromkeys(key for record in records for key in record))
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        writer.writerows({key: cell(value) for key, value in record.items()} for record in records)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns)
+    writer.writeheader()
+    writer.writerows({key: cell(value) for key, value in record.items()} for record in records)
+    output.write(text.getvalue())
 
 
 def curves(points: Sequence[Point]) -> list[list[Point]]:

@@ -2,13 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-
-from ..storage import check_output
 
 PathLike = str | os.PathLike[str]
 
@@ -31,21 +28,3 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return list(value)
     return [value]
-
-
-def as_path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path)
-
-
-def check_outputs(outputs: Iterable[Path], overwrite: bool) -> None:
-    """Refuse outputs that cannot be written, or would replace a file or each other."""
-    targets = [os.path.realpath(check_output(path, overwrite)) for path in outputs]
-    if len(set(targets)) < len(targets):
-        raise ValueError("two outputs have the same file name")
-
-
-def check_not_inputs(outputs: Iterable[Path], inputs: Sequence[Path], inputs_name: str) -> None:
-    """Refuse an output that is one of the inputs, even if it may overwrite."""
-    for output in outputs:
-        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-            raise ValueError(f"{output} is {inputs_name}; choose another name")

@@ -15,16 +15,15 @@ from .. import checks, rates
 from ..channel import Emulator, Fading, Impairments, Multipath, Replay, complex_normal, rooms
 from ..channel.fading import MAX_ANTENNAS
 from ..channel.impairments import RadioPath, named_impairments
+from ..files.job import job
+from ..files.output import naming_faults
 from ..phy.layout import SIGNAL_POWER
 from ..radios import DEFAULT_RATE, Overflow, Radio
-from ..recordings import Recording, check_new_recording, datatypes, open_recording, write_recording
-from ..recordings.sigmf_files import sigmf_paths
-from ..storage import writing
-from .arguments import PathLike, check_not_inputs, refuse, warn
+from ..recordings import NewRecording, Recording, datatypes, open_recording
+from .arguments import PathLike, refuse, warn
 from .band import Band, band_of
 from .signal_power import Powers, power_of_frames, power_on_air
-from .sink import check_room
-from .source import Part, as_recording, files_of, parts_of
+from .source import Part, as_recording, parts_of
 
 Samples = Recording | np.ndarray | PathLike
 
@@ -37,6 +36,7 @@ _SNR_TOLERANCE_DB = 0.1  # a shortfall beyond this gets a warning
 def emulate(source: Samples, out: None = None, *, snr_db: float, **more: Any) -> np.ndarray: ...
 @overload
 def emulate(source: Samples, out: PathLike, *, snr_db: float, **more: Any) -> None: ...
+@job()
 def emulate(
     source: Samples,
     out: PathLike | None = None,
@@ -83,20 +83,19 @@ def emulate(
     faults = _in_room(named_impairments(impairments), room, band)
     antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
     faults.check_antennas(antennas)
-    path = None if out is None else Path(out)
-    if path:
-        assert band.radio_rate
-        check_not_inputs(sigmf_paths(path), files_of(source, recording), "the recording to read")
-        check_new_recording(path, overwrite, band.radio_rate, band.frequency, out_datatype)
+    new = None
+    if out is not None:
+        centre = band.frequency and band.frequency - band.offset
+        new = NewRecording(out, band.radio_rate, centre, out_datatype, band.rate, antennas, overwrite)
     else:
         refuse("a recording: give `out=`", out_datatype=out_datatype)
 
     samples = None
-    with _readable_again(recording, path.parent if path else None) as original:
+    with _readable_again(recording, new.output.path.parent if new else None) as original:
         emulation = _Emulation(original, band, snr_db, faults, seed, antennas)
-        if path:
+        if new:
             settings = {"snr_db": snr_db, "seed": seed, "room": room if isinstance(room, str) else None}
-            emulation.write(path, datatypes.named(out_datatype or "cf32_le"), settings)
+            emulation.write(new, settings)
         else:
             samples = emulation.array()
     if recording.damage:
@@ -129,7 +128,7 @@ def _readable_again(recording: Recording, scratch_folder: Path | None) -> Iterat
         return
     with tempfile.TemporaryDirectory(prefix=".nlscma-", dir=scratch_folder) as folder:
         copy = Path(folder, "pipe")
-        with writing(copy), copy.open("wb") as file:
+        with naming_faults(copy), copy.open("wb") as file:
             for chunk in recording.chunks():
                 file.write(chunk.astype("<c8").tobytes())
         if not copy.stat().st_size:
@@ -173,11 +172,11 @@ class _Emulation:
         parts = self._parts(self._n0_to_add(), 1 / self._input_gain)
         return np.concatenate([part for part in parts if not isinstance(part, Overflow)], axis=-1)
 
-    def write(self, path: Path, datatype: str, settings: dict[str, Any]) -> None:
-        sample_bytes = datatypes.sample_bytes(datatype)
-        check_room(path, (self._recording.samples or 0) * sample_bytes * self._antennas)
+    def write(self, new: NewRecording, settings: dict[str, Any]) -> None:
+        sample_bytes = datatypes.sample_bytes(new.datatype)
+        new.check_room(self._recording.samples or 0)
         output_gain, rounding_n0 = 1 / self._input_gain, 0.0
-        if datatype != "cf32_le":
+        if new.datatype != "cf32_le":
             output_gain, rounding_n0 = self._fit_to_integers(bits=4 * sample_bytes)
         n0 = self._n0_to_add(rounding_n0)
 
@@ -185,17 +184,14 @@ class _Emulation:
         if self._antennas > 1:
             settings = settings | {"antennas": self._antennas}
         notes = {"emulate": settings | {"gain_db": gain_db} | _changed_settings(self._faults)}
-        frequency = self._band.frequency and self._band.frequency - self._band.offset
-        with write_recording(
-            path, self._radio_rate, frequency, datatype, self._rate, settings=notes, channels=self._antennas
-        ) as writer:
+        with new.whole(notes) as writer:
             for part in self._parts(n0, output_gain):
                 if isinstance(part, Overflow):
                     writer.mark_gap(part.samples)
                 else:
                     writer.write(part)
         if writer.clipped:
-            warn(f"{writer.clipped} samples of {path} were clipped")
+            warn(f"{writer.clipped} samples of {new.output.path} were clipped")
 
     def _n0_to_add(self, rounding_n0: float = 0.0) -> np.ndarray:
         """For each antenna."""

@@ -15,8 +15,9 @@ from ..blocks.mpa_demapper import mpa_demapper
 from ..channel import Fading, noise_variance
 from ..codebook import Codebook
 from ..coding.interleaver import fixed_bytes
+from ..files.job import input_size
+from ..files.output import draft_in, keep, make_folder, naming_faults
 from ..samples import sample_file
-from ..storage import input_size, make_folder, new_file, writing
 
 # isort: split
 from gnuradio import blocks, gr
@@ -55,7 +56,7 @@ class Loopback:
         users = range(self._codebook.users)
         with tempfile.TemporaryDirectory(prefix="nlscma-") as name:
             scratch = Path(name)
-            with writing(scratch):
+            with naming_faults(scratch):
                 files = self._files or [sample_file(scratch, user, _SAMPLE_FILE_BYTES) for user in users]
 
             # Every user sends as many bytes as the longest file has, in whole symbols.
@@ -64,7 +65,7 @@ class Loopback:
             sent = [scratch / f"sent{user}" for user in users]
             received = [scratch / f"received{user}" for user in users]
             for user in users:
-                with writing(sent[user]), sent[user].open("wb") as file:
+                with naming_faults(sent[user]), sent[user].open("wb") as file:
                     file.writelines(map(bytes, _scrambled(files[user] if user < len(files) else None, user, length)))
 
             self._run_flowgraph(sent, received)
@@ -105,12 +106,13 @@ class Loopback:
     def _deliver(self, user: int, original: Path, received: Path) -> Delivery:
         """Write what arrived under a free name, and count its errors."""
         size, errors = original.stat().st_size, 0
-        with new_file(self._folder, original.name) as file, original.open("rb") as sent:
-            for block in _scrambled(received, user, size):  # scrambling twice undoes it
-                differences = block ^ np.frombuffer(sent.read(len(block)), np.uint8)
-                errors += int(np.count_nonzero(np.unpackbits(differences)))
-                file.write(block.tobytes())
-        return Delivery(Path(file.name), size, errors)
+        with naming_faults(self._folder / original.name), draft_in(self._folder) as draft:
+            with draft.open("wb") as file, original.open("rb") as sent:
+                for block in _scrambled(received, user, size):  # scrambling twice undoes it
+                    differences = block ^ np.frombuffer(sent.read(len(block)), np.uint8)
+                    errors += int(np.count_nonzero(np.unpackbits(differences)))
+                    file.write(block.tobytes())
+            return Delivery(keep(draft, original.name), size, errors)
 
 
 def _scrambled(path: Path | None, user: int, length: int) -> Iterator[np.ndarray]:

@@ -4,12 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Literal
 
 from .. import checks
 from ..codebook import CodebookLike
 from ..detection import DetectorLike
+from ..files.job import job
+from ..files.output import Output, optional
 from ..link.frame_log import frame_log
 from ..measurement import Ledger, Meter, reference
 from ..measurement.export import DEFAULT_FRAMES, MAX_FRAMES, Export, check_export, reading_record
@@ -20,7 +21,7 @@ from ..measurement.reading import Reading
 from ..simulation import figures
 from ..simulation.point_list import PointList
 from ..simulation.results import write_csv
-from .arguments import PathLike, as_list, as_path, warn
+from .arguments import PathLike, as_list, warn
 from .interruption import Interrupted, on_ctrl_c
 from .source import Source, SourceLike, warn_of_frames_set_aside
 
@@ -59,6 +60,7 @@ class Measurement(PointList[MeasuredPoint]):
         self.stage, self.signal = stage, source.signal.now()
 
 
+@job()
 def measure(
     source: SourceLike,
     ebn0_db: float | Iterable[float] = (),
@@ -123,7 +125,8 @@ def measure(
         overwrite=overwrite,
         antennas=antennas,
     )
-    outputs = _Outputs(samples, as_path(csv), as_path(plot), as_path(log), as_path(export), export_frames)
+    files = [optional(path, overwrite) for path in (csv, plot, log, export)]
+    outputs = _Outputs(samples, export_frames, *files)
     meter = Meter(
         as_list(codebooks),
         iterations,
@@ -167,61 +170,60 @@ class _Outputs:
     def __init__(
         self,
         source: Source,
-        csv: Path | None,
-        plot: Path | None,
-        log: Path | None,
-        export: Path | None,
-        export_frames: int | None,
+        frames: int | None,
+        csv: Output | None,
+        plot: Output | None,
+        log: Output | None,
+        export: Output | None,
     ) -> None:
-        source.check_outputs(plot, csv, log, export)
         if plot:
-            figures.check_plot(plot)
+            figures.check_plot(plot.path)
         if export:
-            check_export(export)
-        elif export_frames is not None:
+            check_export(export.path)
+        elif frames is not None:
             warn("`export_frames=` is ignored: it needs `export=`")
-        if export_frames is None:
-            export_frames = DEFAULT_FRAMES
-        self._export_frames = checks.integer("`export_frames=`", export_frames, 0, MAX_FRAMES)
-        self._csv, self._plot, self._log_path, self._export_path = csv, plot, log, export
+        if frames is None:
+            frames = DEFAULT_FRAMES
+        self._export_frames = checks.integer("`export_frames=`", frames, 0, MAX_FRAMES)
+        self._csv, self._plot, self._log, self._export_file = csv, plot, log, export
         self._rate, self._antennas = source.band.rate, source.antennas
         self._export: Export | None = None
-        self.failures: dict[Path, OSError] = {}
+        self.failures: dict[Output, OSError] = {}
 
     def open(self, stack: ExitStack) -> None:
         """Begin the files that take each frame. They are saved and closed when the stack unwinds."""
-        self._write_log = stack.enter_context(frame_log(self._log_path))
-        if self._export_path:
-            self._export = stack.enter_context(closing(Export(self._export_path, self._export_frames)))
-            stack.callback(self._save_export, self._export, self._export_path)
+        self._write_log = stack.enter_context(frame_log(self._log))
+        if self._export_file:
+            self._export = stack.enter_context(closing(Export(self._export_file, self._export_frames)))
+            stack.callback(self._save_export, self._export, self._export_file)
 
     def add(self, reading: Reading) -> None:
-        if self._log_path or self._export:
+        if self._log or self._export:
             record = reading_record(reading, self._rate, self._antennas)
             self._write_log(record)
             if self._export:
                 self._export.add(reading, record)
 
     def save_csv(self, ledger: Ledger) -> None:
-        if (path := self._csv) and (records := ledger.records()):
-            self._attempt(path, lambda: write_csv(records, path))
+        if (output := self._csv) and (records := ledger.records()):
+            self._attempt(output, lambda: write_csv(records, output))
 
     def save_plot(self, ledger: Ledger, seed: int) -> None:
-        if path := self._plot:
-            self._attempt(path, lambda: figures.save(measured_over_simulated(ledger.curves(), seed), path))
+        if output := self._plot:
+            self._attempt(output, lambda: figures.save(measured_over_simulated(ledger.curves(), seed), output))
 
-    def _save_export(self, export: Export, path: Path) -> None:
+    def _save_export(self, export: Export, output: Output) -> None:
         if export.records:
-            self._attempt(path, export.save)
+            self._attempt(output, export.save)
         if export.left_out:
             warn(f"the export is full, so its last {export.left_out} frames are left out")
 
-    def _attempt(self, path: Path, save: Callable[[], object]) -> None:
+    def _attempt(self, output: Output, save: Callable[[], object]) -> None:
         try:
             save()
-            self.failures.pop(path, None)
+            self.failures.pop(output, None)
         except OSError as error:
-            self.failures[path] = error
+            self.failures[output] = error
 
 
 class _Run:
@@ -291,9 +293,9 @@ class _Run:
         self._stage = "done"
 
         faults = [fault for fault in (self._failure, self._source.fault, *outputs.failures.values()) if fault]
-        for path, failure in outputs.failures.items():
+        for output, failure in outputs.failures.items():
             if failure is not faults[0]:
-                warn(f"{path} was not saved: {failure.strerror}")
+                warn(f"{output.path} was not saved: {failure.strerror}")
         if faults:
             raise faults[0]
 

@@ -6,20 +6,22 @@ from pathlib import Path
 
 from ..codebook import CodebookLike
 from ..detection import DetectorLike
+from ..files.job import job
+from ..files.output import make_folder, naming_faults, optional
 from ..link import OfdmReceiver
 from ..link.files import FileCollector, Transfer
 from ..link.frame import Frame
 from ..link.frame_log import frame_log, frame_record
 from ..link.labels import MAX_FRAME_USERS
 from ..link.statistics import LinkCounts
-from ..storage import make_folder, writing
-from .arguments import PathLike, as_path, warn
+from .arguments import PathLike, warn
 from .interruption import on_ctrl_c
 from .source import Source, SourceLike, warn_of_frames_set_aside
 
 _MAX_WARNINGS = 10  # of frames that could not be read
 
 
+@job()
 def receive(
     source: SourceLike,
     *,
@@ -130,6 +132,7 @@ class FileReception:
         return "frames were found, but no packet could be decoded; the signal is too weak"
 
 
+@job()
 def receive_files(
     source: SourceLike,
     folder: PathLike,
@@ -170,12 +173,12 @@ def receive_files(
     samples.check_keep_listening(keep_listening)
     if overwrite and record is None and log is None:
         warn("`overwrite=` is for `record=` and `log=`: a received file takes a free name")
-    samples.check_outputs(as_path(log))
+    log_file = optional(log, overwrite)
     modem = OfdmReceiver(codebook, user, detector, antennas=samples.antennas)
     reception = FileReception(samples, make_folder(Path(folder)), user)
     report = progress or (lambda _: None)
 
-    with writing(folder), closing(reception.files), frame_log(as_path(log)) as write_log:
+    with naming_faults(folder), closing(reception.files), frame_log(log_file) as write_log:
         with on_ctrl_c(samples.interrupt), closing(samples.frames(modem)) as batches:
             for batch in batches:
                 for frame in batch:

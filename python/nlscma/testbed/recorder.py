@@ -1,51 +1,62 @@
 """Keeping a copy of a live stream."""
 
+import errno
+import math
 import shutil
+import time
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
-from ..recordings import check_new_recording, write_recording
-from ..recordings.writing import Writer
-from ..storage import writing
-from .arguments import warn
+from ..recordings.writing import NewRecording, Writer
 
 _SPARE_BYTES = 4 * 2**20  # left free on the disk, for the metadata and for what is measured or received
+_NOTE_SECONDS = 1.0  # between two saves of the gaps
 
 
 class Recorder:
-    """A SigMF recording that begins with its first samples. `close` keeps it, whatever ended the stream."""
+    """A capture that begins with its first samples. `close` keeps it, whatever ended the stream.
 
-    def __init__(
-        self, path: Path, rate: float, frequency: float | None, datatype: str | None, overwrite: bool, channels: int = 1
-    ) -> None:
-        check_new_recording(path, overwrite, rate, frequency, datatype)
-        self.path, self._rate, self._frequency, self._datatype = path, rate, frequency, datatype
-        self._channels = channels
-        self._open_files = ExitStack()
+    A full disk ends the capture and not the stream, and is then its `fault`.
+    """
+
+    def __init__(self, recording: NewRecording) -> None:
+        self._recording, self._open_files = recording, ExitStack()
         self._writer: Writer | None = None
-        self._disk_is_full = False
+        self._noted_at, self._noted_gaps = -math.inf, 0
+        self.fault: OSError | None = None
 
     def write(self, samples: np.ndarray) -> None:
-        if self._disk_is_full or not samples.size:
+        if self.fault or not samples.size:
             return
-        if self._writer is None:
-            recording = write_recording(
-                self.path, self._rate, self._frequency, self._datatype, self._rate, channels=self._channels
-            )
-            self._writer = self._open_files.enter_context(recording)
-        if shutil.disk_usage(self.path.parent).free < samples.nbytes + _SPARE_BYTES:
-            warn(f"the disk is nearly full, so {self.path} ends here, after {self._writer.samples} samples")
-            self._disk_is_full = True
-            return
-        with writing(self.path):
-            self._writer.write(samples)
+        try:
+            with ExitStack() as if_it_fails:
+                if_it_fails.push(self._open_files)
+                self._append(samples)
+                if_it_fails.pop_all()
+        except OSError as error:
+            self.fault = error
+
+    def _append(self, samples: np.ndarray) -> None:
+        path, writer = self._recording.output.path, self._writer
+        if shutil.disk_usage(path.parent).free < samples.nbytes + _SPARE_BYTES:
+            outcome = f"the capture ends after {writer.samples} samples" if writer else "nothing was recorded"
+            raise OSError(errno.ENOSPC, f"the disk is full, so {outcome}", str(path))
+        if writer is None:
+            writer, self._note_gaps = self._open_files.enter_context(self._recording.capture())
+            self._writer = writer
+        writer.write(samples)
+        if len(writer.gaps) > self._noted_gaps and time.monotonic() > self._noted_at + _NOTE_SECONDS:
+            self._note_gaps()
+            self._noted_at, self._noted_gaps = time.monotonic(), len(writer.gaps)
 
     def mark_gap(self, samples: int | None) -> None:
         """So many samples were lost here; None if it is not known how many."""
-        if self._writer and not self._disk_is_full:
+        if self._writer and not self.fault:
             self._writer.mark_gap(samples)
 
     def close(self) -> None:
-        self._open_files.close()
+        try:
+            self._open_files.close()
+        except OSError as error:
+            self.fault = error

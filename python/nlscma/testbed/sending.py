@@ -10,12 +10,12 @@ import numpy as np
 
 from .. import checks
 from ..codebook import CodebookLike, load_codebook
+from ..files.job import job
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
 from ..link.pattern import MAX_FRAMES, PatternTransmitter
 from ..link.transmitter import FRAMES_AT_ONCE
-from ..recordings.sigmf_files import sigmf_paths
-from .arguments import PathLike, as_list, check_not_inputs, warn
+from .arguments import PathLike, as_list, warn
 from .sink import Sink, SinkLike
 
 DEFAULT_CODEBOOK = "nlcb4"
@@ -39,6 +39,7 @@ class Transmission:
     samples: np.ndarray | None = field(repr=False)  # complex64, if there was no radio or recording to take them
 
 
+@job()
 def send_files(
     files: PathLike | Iterable[PathLike],
     sink: SinkLike = None,
@@ -61,7 +62,7 @@ def send_files(
     codebook: a Codebook, a name or a path.
     code: the LDPC code's (k, n). By default it is the one that the codebook was made for, or else (384, 512).
     repeat: how many times to send the files. A repeat fills the receiver's gaps.
-    air_version: 2, or 1 for a receiver from gr-nlscma 0.1.
+    air_version: 2, the only format that is sent.
     progress: a function that is called with the number of frames made so far, and the number in all.
 
     A Radio has its own rates and frequency. For a recording or an array:
@@ -73,8 +74,6 @@ def send_files(
     """
     out = Sink(sink, rate=rate, radio_rate=radio_rate, frequency=frequency, datatype=datatype, overwrite=overwrite)
     paths = [Path(file) for file in as_list(files)]
-    if out.path:
-        check_not_inputs(sigmf_paths(out.path), paths, "a file to send")
     repeat = checks.integer("`repeat=`", repeat, 1, _MAX_REPEATS)
     book = load_codebook(codebook)
     batch = Batch(paths, book.users)
@@ -93,6 +92,7 @@ def send_files(
     return Transmission(count, out.seconds, {book.name: (k, n)}, samples)
 
 
+@job()
 def send_test(
     sink: SinkLike = None,
     *,

@@ -2,15 +2,13 @@
 
 import logging
 import os
-import shutil
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 from .. import rates
 from ..radios import DEFAULT_RATE, Radio, open_radio, transmit
-from ..recordings import check_new_recording, write_recording
+from ..recordings import NewRecording
 from .arguments import PathLike, refuse, warn
 
 SinkLike = Radio | PathLike | None
@@ -33,7 +31,7 @@ class Sink:
         overwrite: bool = False,
     ) -> None:
         self.radio: Radio | None = None
-        self.path: Path | None = None
+        self._recording: NewRecording | None = None
         self._samples_taken = 0  # at the modem's rate
         if isinstance(sink, Radio):
             refuse("a recording; a Radio has its own", rate=rate, radio_rate=radio_rate, frequency=frequency)
@@ -47,12 +45,10 @@ class Sink:
         self.rate = DEFAULT_RATE if rate is None else rate
         self._radio_rate = self.rate if radio_rate is None else radio_rate
         self._converter = rates.Upconverter(self.rate, self._radio_rate)
-        self._frequency, self._datatype = frequency, datatype
         if sink is None:
             refuse("a recording, not an array", frequency=frequency, datatype=datatype)
         elif isinstance(sink, str | os.PathLike):
-            self.path = Path(sink)
-            check_new_recording(self.path, overwrite, self._radio_rate, frequency, datatype)
+            self._recording = NewRecording(sink, self._radio_rate, frequency, datatype, self.rate, overwrite=overwrite)
         else:
             raise ValueError(f"the sink must be a Radio, a path or None, not {type(sink).__name__}")
 
@@ -71,8 +67,8 @@ class Sink:
             self._transmit(self.radio, counted)
             return None
         assert count is not None
-        if self.path:
-            self._record(self.path, counted, count)
+        if self._recording:
+            self._record(self._recording, counted, count)
             return None
         return self._gather(counted, count)
 
@@ -88,10 +84,10 @@ class Sink:
         if underruns:
             warn(f"the radio ran out of samples {underruns} time(s), and each may have cost a frame")
 
-    def _record(self, path: Path, frames: Iterator[np.ndarray], count: int) -> None:
+    def _record(self, recording: NewRecording, frames: Iterator[np.ndarray], count: int) -> None:
         first = self._converter.convert(next(frames))
-        with write_recording(path, self._radio_rate, self._frequency, self._datatype, self.rate) as writer:
-            check_room(path, count * len(first) * writer.sample_bytes)
+        recording.check_room(count * len(first))
+        with recording.whole() as writer:
             writer.write(first)
             for frame in frames:
                 writer.write(self._converter.convert(frame))
@@ -102,9 +98,3 @@ class Sink:
         if count * len(first) > _MAX_ARRAY_SAMPLES:
             raise ValueError(f"an array holds at most {_MAX_ARRAY_SAMPLES} samples; send these to a recording")
         return np.concatenate([first, *map(self._converter.convert, frames), self._converter.flush()])
-
-
-def check_room(path: Path, needed_bytes: int) -> None:
-    free_bytes = shutil.disk_usage(path.parent).free
-    if needed_bytes > free_bytes:
-        raise OSError(f"the recording needs about {needed_bytes >> 20} MiB, and {free_bytes >> 20} are free")

@@ -13,16 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks, rates
+from ..files.job import claim
 from ..link.frame import Result
 from ..link.frame_receiver import FrameReceiver
 from ..link.pipeline import Pipeline
 from ..phy.layout import MAX_ANTENNAS
 from ..radios import Overflow, Radio, open_radio, receiving
-from ..recordings import Recording, open_recording
+from ..recordings import NewRecording, Recording, open_recording
 from ..recordings.opening import split_channels
 from ..recordings.recording import MAX_CHANNELS
 from ..recordings.sigmf_files import sigmf_paths
-from .arguments import PathLike, check_not_inputs, check_outputs, refuse, warn
+from .arguments import PathLike, refuse, warn
 from .band import Band, band_of
 from .recorder import Recorder
 from .signal_watch import SignalWatch
@@ -82,11 +83,8 @@ class Source:
             if self.band.rate is None:
                 raise ValueError("`record=` needs the pipe's rate: give `rate=`")
             written = datatype if self.radio else None
-            self._recorder = Recorder(
-                Path(record), self.band.rate, self.band.frequency, written, overwrite, self.antennas
-            )
-        self._overwrite = overwrite
-        self._files = files_of(source, self.recording) if self.recording and not self.is_live else []
+            rate, centre = self.band.rate, self.band.frequency
+            self._recorder = Recorder(NewRecording(record, rate, centre, written, rate, self.antennas, overwrite))
 
         self.signal = SignalWatch(self.band.rate, self.antennas)
         self.interrupted = False
@@ -98,14 +96,6 @@ class Source:
     def check_keep_listening(self, keep_listening: bool) -> None:
         if keep_listening and not self.is_live:
             warn("`keep_listening=` is ignored: a recording is always read to its end")
-
-    def check_outputs(self, *paths: Path | None) -> None:
-        """Refuse outputs that would replace a file. Even with `overwrite`, none may be what is read or recorded."""
-        outputs = [path for path in paths if path is not None]
-        check_outputs(outputs, self._overwrite)
-        if self._recorder:
-            check_outputs([*outputs, *sigmf_paths(self._recorder.path)], overwrite=True)
-        check_not_inputs(outputs, self._files, "the recording")
 
     def frames(self, modem: FrameReceiver[Result]) -> Generator[list[Result], None, None]:
         """The frames that the modem finds, in order. A list comes several times a second, even if it is empty.
@@ -146,10 +136,10 @@ class Source:
 
     @property
     def fault(self) -> Exception | None:
-        """After the stream: the error to raise if the radio failed, or if the recording is damaged."""
+        """After the stream: the error to raise if the radio or the disk failed, or the recording is damaged."""
         if self.recording and self.recording.damage:
             return ValueError(self.recording.damage)
-        return self._radio_failure
+        return self._radio_failure or (self._recorder.fault if self._recorder else None)
 
     def misread(self) -> str | None:
         """After the stream: a sentence, if the samples look like another format. Frames may be found even so."""
@@ -225,9 +215,9 @@ def warn_of_frames_set_aside(frames_by_reason: Mapping[str, int]) -> None:
 def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None, bare_channels: int = 1) -> Recording:
     """A path, opened; or an array, [n] or [antennas, n], as a recording that states nothing."""
     if isinstance(source, str | os.PathLike):
-        return open_recording(source, datatype, channels=bare_channels)
+        return _claimed(open_recording(source, datatype, channels=bare_channels), split_channels(Path(source))[0])
     if isinstance(source, Recording):
-        return source
+        return _claimed(source, source.data)
     given = np.asarray(source)
     if given.ndim not in (1, 2) or given.dtype.kind != "c" or not given.size:
         found = f"{given.dtype.name} of shape {list(given.shape)}" if given.ndim else type(source).__name__
@@ -258,10 +248,12 @@ def _of_antennas(recording: Recording, antennas: int | None, source: SourceLike)
     return recording.select(*range(antennas or recording.channels))
 
 
-def files_of(source: SourceLike, recording: Recording) -> list[Path]:
-    """Every file that may be part of the recording."""
-    named = split_channels(Path(source))[0] if isinstance(source, str | os.PathLike) else recording.data
-    return [named, recording.data, *recording.members, *sigmf_paths(named), Path(f"{named}.hdr")]
+def _claimed(recording: Recording, named: Path) -> Recording:
+    """No output may replace any file of it."""
+    for path in (named, recording.data, *recording.members, *sigmf_paths(named), Path(f"{named}.hdr")):
+        if path.is_file():
+            claim(path, "input")
+    return recording
 
 
 def parts_of(recording: Recording) -> Iterator[Part]:

@@ -6,7 +6,8 @@ import re
 import warnings
 from pathlib import Path
 
-from ...storage import check_output, input_size, replacing
+from ...files.job import input_size
+from ...files.output import Output
 from ..codebook import Codebook
 from ..distances import has_collision
 from . import aff3ct, arrays, binary, native, octave, own_mat, script, table, text
@@ -95,16 +96,21 @@ def save_codebook(codebook: Codebook, path: str | os.PathLike[str], overwrite: b
     The suffix is .json for our own format, .mat for MATLAB, or .cb for AFF3CT, which holds only linear codebooks. An
     existing file is replaced only with `overwrite`.
     """
-    suffix = check_suffix(path)
-    with replacing(check_output(path, overwrite)) as scratch:
+    check_suffix(path)
+    write_codebook(codebook, Output(path, overwrite=overwrite))
+
+
+def write_codebook(codebook: Codebook, output: Output) -> None:
+    suffix = check_suffix(output.path)
+    with output.open() as file:
         if suffix == ".mat":
             from scipy.io import savemat
 
-            savemat(scratch, own_mat.variables(codebook), appendmat=False)
+            savemat(file, own_mat.variables(codebook))
         else:
-            scratch.write_text((native if suffix == ".json" else aff3ct).render(codebook), encoding="utf-8")
+            file.write((native if suffix == ".json" else aff3ct).render(codebook).encode())
     if suffix == ".cb" and (purpose := made_for(codebook)):
-        warnings.warn(f"{path} cannot say that it is made for {purpose}; .json and .mat do", stacklevel=2)
+        warnings.warn(f"{output.path} cannot say that it is made for {purpose}; .json and .mat do", stacklevel=2)
 
 
 def made_for(codebook: Codebook) -> str:
