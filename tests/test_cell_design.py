@@ -11,12 +11,13 @@ from scipy import stats
 from gnuradio import nlscma
 from gnuradio.nlscma import design
 from gnuradio.nlscma.cli import main
-from gnuradio.nlscma.design import cell, optimiser, worst_user
-from gnuradio.nlscma.design.bound import PairSum, squared_distances
-from gnuradio.nlscma.design.exit_chart import DecoderModel
+from gnuradio.nlscma.design.bounds.union import PairSum, squared_distances
 from gnuradio.nlscma.design.graphs import CELL_GRAPHS, LAYERED, named_graph, same_job
-from gnuradio.nlscma.design.judge import ByErrors
-from gnuradio.nlscma.design.training import train
+from gnuradio.nlscma.design.search import cell, optimiser
+from gnuradio.nlscma.design.search.judge import ByErrors
+from gnuradio.nlscma.design.training import worst_user
+from gnuradio.nlscma.design.training.adam import train
+from gnuradio.nlscma.design.training.exit_chart import DecoderModel
 
 from support import all_codewords, random_codebook
 

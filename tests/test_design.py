@@ -8,14 +8,14 @@ from scipy import stats
 
 from gnuradio import nlscma
 from gnuradio.nlscma import design
-from gnuradio.nlscma.design import bound
-from gnuradio.nlscma.design.bound import MeanPairSum, PairSum, squared_distances
+from gnuradio.nlscma.design.bounds import union as bound
+from gnuradio.nlscma.design.bounds.mean import MeanBound
+from gnuradio.nlscma.design.bounds.union import MeanPairSum, PairSum, squared_distances
 from gnuradio.nlscma.design.graphs import LAYERED
-from gnuradio.nlscma.design.mean_bound import MeanBound
-from gnuradio.nlscma.design.splitting import joined, split_graph
-from gnuradio.nlscma.design.starts import _gray_checkerboard
+from gnuradio.nlscma.design.search.splitting import joined, split_graph
+from gnuradio.nlscma.design.search.starts import _gray_checkerboard
 from gnuradio.nlscma.design.target import measure_ber
-from gnuradio.nlscma.design.training import error_loss
+from gnuradio.nlscma.design.training.adam import error_loss
 
 from support import all_codewords, gaussian, random_codebook
 

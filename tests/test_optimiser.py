@@ -12,10 +12,10 @@ from scipy import stats
 from gnuradio import nlscma
 from gnuradio.nlscma import design
 from gnuradio.nlscma.cli import main
-from gnuradio.nlscma.design import objectives
 from gnuradio.nlscma.design.graphs import LAYERED, named_graph
-from gnuradio.nlscma.design.judge import ByErrors, crossing
-from gnuradio.nlscma.design.starts import jittered
+from gnuradio.nlscma.design.search import objectives
+from gnuradio.nlscma.design.search.judge import ByErrors, crossing
+from gnuradio.nlscma.design.search.starts import jittered
 from gnuradio.nlscma.design.target import measure_ber
 
 AWGN, RAYLEIGH = nlscma.Fading(), nlscma.Fading("rayleigh")

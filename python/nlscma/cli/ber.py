@@ -10,7 +10,7 @@ from pathlib import Path
 from .. import __version__, checks
 from ..channel import noise_variance
 from ..codebook import Codebook
-from ..design.bound import PairSum
+from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
 from ..machine import user_cache
 from ..simulation import Link, figures, sweep

@@ -13,10 +13,10 @@ from ..codebook.codebook import ORDERS, check_size
 from ..codebook.distances import layer_gaps, least_gap
 from ..codebook.formats import check_suffix, renamed, write_codebook
 from ..design.graphs import LATIN, LAYERED, named_graph
-from ..design.labelling import is_grid
-from ..design.lattice import LATTICES, WINDOWS
-from ..design.linear import BASES
-from ..design.optimiser import ANY_GRAPH, OBJECTIVES, cell_code
+from ..design.paper.labelling import is_grid
+from ..design.paper.lattice import LATTICES, WINDOWS
+from ..design.paper.linear import BASES
+from ..design.search.optimiser import ANY_GRAPH, OBJECTIVES, cell_code
 from ..files.output import Output
 from . import design_targets, options
 from .kpi import print_kpis

@@ -12,11 +12,11 @@ from ..channel.emulator import compile_all as compile_emulator
 from ..codebook import Codebook, load_codebook
 from ..coding import Allocation, NrLdpc
 from ..coding.allocation import Band, Layer
-from ..design.annealing import Annealer
-from ..design.backpropagation import point_gradient
-from ..design.bound import PairSum
-from ..design.mean_bound import MeanBound
+from ..design.bounds.annealing import Annealer
+from ..design.bounds.mean import MeanBound
+from ..design.bounds.union import PairSum
 from ..design.sampling import draw
+from ..design.training.backpropagation import point_gradient
 from ..detection import MpaDetector, plain_mpa
 from ..detection.mpa import METHODS
 from ..link import OfdmDeframer, OfdmReceiver

@@ -1,12 +1,12 @@
 """Designing codebooks: the paper's methods, and an optimiser of free tables."""
 
-from .bound import union_bound
-from .labelling import annealed_labelling, error_pattern_labelling, random_labelling
-from .lattice import lattice_code
-from .linear import top_down
-from .optimiser import optimise
+from .bounds.union import union_bound
+from .paper.labelling import annealed_labelling, error_pattern_labelling, random_labelling
+from .paper.lattice import lattice_code
+from .paper.linear import top_down
+from .search.optimiser import optimise
+from .search.turbo_labelling import turbo_labelling
 from .target import Target
-from .turbo_labelling import turbo_labelling
 
 __all__ = [
     "Target",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel import Fading
 from ..codebook import Codebook, FactorGraph
-from ..design.starts import gray_qam
+from ..design.gray import gray_qam
 from .link import Link
 
 _QAM_BITS = (1, 2, 3, 4, 6, 8)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..codebook import load_codebook
-from ..design.lattice import lattice_points
+from ..design.paper.lattice import lattice_points
 from .constellation import add_symbol_key
 from .figures import draw_table, line_style, new_figure
 from .results import Point

@@ -5,7 +5,7 @@ Each bit then counts as a user of its own, with M = 2, on a graph whose tables a
 
 import numpy as np
 
-from ..codebook import Codebook, FactorGraph
+from ...codebook import Codebook, FactorGraph
 
 _SHARING = 0.85  # the share of users that send their first bit on all their resources
 

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from .. import checks
-from ..codebook import Codebook, CodebookLike, FactorGraph, load_codebook
-from ..coding import NrLdpc
-from .graphs import LAYERED
+from ... import checks
+from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
+from ...coding import NrLdpc
+from ..graphs import LAYERED
+from ..paper.labelling import table_shape
+from ..progress import Progress, silent
+from ..target import Target
+from ..training.adam import train
 from .judge import ByErrors, Report, pick
-from .labelling import table_shape
 from .objectives import LowestThreshold
-from .progress import Progress, silent
 from .starts import jittered
-from .target import Target
-from .training import train
 
 MAX_POINTS = 256
 _STEPS = 900

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
-from ..codebook import Codebook, CodebookLike, FactorGraph, load_codebook
-from ..codebook.codebook import check_path_gains, check_size
-from ..codebook.graph import MAX_USERS
-from ..coding import NrLdpc
-from .bound import MAX_OPERATIONS, QUICK_OPERATIONS
+from ... import checks
+from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
+from ...codebook.codebook import check_path_gains, check_size
+from ...codebook.graph import MAX_USERS
+from ...coding import NrLdpc
+from ..bounds.network import Network
+from ..bounds.union import MAX_OPERATIONS, QUICK_OPERATIONS
+from ..graphs import CELL_GRAPHS, LAYERED, same_job
+from ..progress import Progress, silent
+from ..target import Target
 from .cell import CellGoal, CodedCell, UncodedCell, made_for
-from .graphs import CELL_GRAPHS, LAYERED, same_job
 from .judge import ByErrors, Judge, Report, by_distance, pick
-from .network import Network
 from .objectives import (
     Goal,
     GreatestDistance,
@@ -25,9 +27,7 @@ from .objectives import (
     Trained,
     count_points,
 )
-from .progress import Progress, silent
 from .starts import jittered
-from .target import Target
 
 OBJECTIVES = ("ber", "med", "gmi")
 MAX_POINTS = 16384  # 4 x 6 with M = 16

@@ -13,14 +13,14 @@ from functools import reduce
 import numpy as np
 from scipy.special import expit, softmax
 
-from ..channel import noise_variance
-from ..codebook import Codebook
-from ..coding import NrLdpc
-from ..coding.turbo import CERTAIN, TRUST
-from ..detection import MpaDetector
+from ...channel import noise_variance
+from ...codebook import Codebook
+from ...coding import NrLdpc
+from ...coding.turbo import CERTAIN, TRUST
+from ...detection import MpaDetector
+from ..sampling import draw
+from ..target import LOWEST_DB, Target, fading_depth
 from .backpropagation import point_gradient
-from .sampling import draw
-from .target import LOWEST_DB, Target, fading_depth
 
 MPA_ITERATIONS, LDPC_ITERATIONS = 3, 10
 _LEVELS, _RANKS = 1024, 256

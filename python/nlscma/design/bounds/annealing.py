@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..jit import kernel
-from ..simd.lanes import WIDTH, fma, lane_sum, splat, view
-from .bound import PairSum, squared_distances
+from ...jit import kernel
+from ...simd.lanes import WIDTH, fma, lane_sum, splat, view
+from .union import PairSum, squared_distances
 
 Term = Callable[[np.ndarray], np.ndarray]
 _MAX_SWAPS = 2**18

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..codebook import Codebook, FactorGraph
-from ..codebook.codebook import ORDERS
-from ..codebook.distances import layer_gaps, least_distance, least_gap, product_distance
-from .annealing import Annealer
-from .bound import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
-from .graphs import LATIN, LAYERED
-from .progress import Progress, silent
-from .starts import gray_positions
+from ... import checks
+from ...codebook import Codebook, FactorGraph
+from ...codebook.codebook import ORDERS
+from ...codebook.distances import layer_gaps, least_distance, least_gap, product_distance
+from ..bounds.annealing import Annealer
+from ..bounds.union import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
+from ..graphs import LATIN, LAYERED
+from ..gray import gray_positions
+from ..progress import Progress, silent
 
 _BATCH = 10_000
 

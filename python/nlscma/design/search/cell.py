@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..codebook import Codebook, FactorGraph
-from ..coding import NrLdpc
-from .bound import QUICK_OPERATIONS
-from .descent import descend
-from .exit_chart import DecoderModel
-from .graphs import CELL_GRAPHS, reseated
-from .network import Network
+from ...codebook import Codebook, FactorGraph
+from ...coding import NrLdpc
+from ..bounds.descent import descend
+from ..bounds.network import Network
+from ..bounds.union import QUICK_OPERATIONS
+from ..graphs import CELL_GRAPHS, reseated
+from ..target import Target
+from ..training.adam import train
+from ..training.exit_chart import DecoderModel
+from ..training.worst_user import WorstErrors, WorstThreshold, WorstUser, worst_bound
 from .objectives import Goal
 from .starts import layered, superposed
-from .target import Target
-from .training import train
-from .worst_user import WorstErrors, WorstThreshold, WorstUser, worst_bound
 
 # A user is served as if it were at most this much nearer than the weakest. It then takes under 1 % of the power,
 # and finer detail would be lost in the noise of training.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..codebook import Codebook
-from ..detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
-from ..detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
-from ..jit import inline, kernel
-from ..simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
-from ..simd.lanes import (
+from ...codebook import Codebook
+from ...detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
+from ...detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
+from ...jit import inline, kernel
+from ...simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
+from ...simd.lanes import (
     WIDTH,
     dot,
     filled,
@@ -27,9 +27,9 @@ from ..simd.lanes import (
     view,
     workspace,
 )
-from ..simd.rings import PROBABILITY, TINY
-from ..simd.transpose import from_lanes, to_lanes
-from .sampling import Samples
+from ...simd.rings import PROBABILITY, TINY
+from ...simd.transpose import from_lanes, to_lanes
+from ..sampling import Samples
 
 _OVERFLOW = 1e6  # evidence in deep conflict can pass any bound
 _FAINT = 1e-12  # keeps denormals out

@@ -5,27 +5,14 @@ from functools import reduce
 
 import numpy as np
 
-from ..codebook import Codebook, FactorGraph
-from ..detection.inputs import symbol_bits
-from .lattice import lattice_points
+from ...codebook import Codebook, FactorGraph
+from ...detection.inputs import symbol_bits
+from ..gray import gray_positions, gray_qam
+from ..paper.lattice import lattice_points
 
 Start = Callable[[FactorGraph, int, np.random.Generator], Codebook]
 # With this many bits of its own, a resource has too many points for annealing to find a Gray labelling.
 _GRAY_FROM_BITS = 5
-
-
-def gray_positions(count: int) -> np.ndarray:
-    """Where each of `count` labels stands in the Gray sequence."""
-    return np.argsort([i ^ (i >> 1) for i in range(count)])
-
-
-def gray_qam(bits: int) -> np.ndarray:
-    """Rectangular QAM of 2^bits points, indexed by its Gray label, with neighbours 1 apart."""
-
-    def pam(width: int) -> np.ndarray:
-        return gray_positions(2**width) - (2**width - 1) / 2
-
-    return np.add.outer(pam(bits - bits // 2), 1j * pam(bits // 2)).ravel()
 
 
 def layered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:

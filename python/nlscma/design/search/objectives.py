@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..channel import Fading
-from ..codebook import Codebook, FactorGraph
-from ..codebook.distances import least_distance
-from ..coding import NrLdpc
-from .annealing import Annealer
-from .bound import QUICK_OPERATIONS, PairSum, fade_average
-from .descent import Term, bound_objective, descend
-from .exit_chart import DecoderModel, TurboThreshold
-from .mean_bound import MeanBound
+from ...channel import Fading
+from ...codebook import Codebook, FactorGraph
+from ...codebook.distances import least_distance
+from ...coding import NrLdpc
+from ..bounds.annealing import Annealer
+from ..bounds.descent import Term, bound_objective, descend
+from ..bounds.mean import MeanBound
+from ..bounds.union import QUICK_OPERATIONS, PairSum, fade_average
+from ..target import Target, measure_ber, shares
+from ..training.adam import Loss, error_loss, train
+from ..training.exit_chart import DecoderModel, TurboThreshold
 from .splitting import joined, split_graph
 from .starts import Start, folded, jittered, layered, parity, rotated, scattered, spread
-from .target import Target, measure_ber, shares
-from .training import Loss, error_loss, train
 
 # Q(x) falls a little faster than Chernoff's exp(-x^2 / 2) at the error rates of interest.
 _SHARPENING = 1.05

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..channel import Fading, complex_normal, noise_variance
-from ..channel.noise import random_bits
-from ..coding import Scheme
-from .sampling import draw_hard, gains
-from .target import Target
+from ...channel import Fading, complex_normal, noise_variance
+from ...channel.noise import random_bits
+from ...coding import Scheme
+from ..sampling import draw_hard, gains
+from ..target import Target
 
 BATCH = 2**14  # codewords
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..codebook import Codebook
-from ..detection import MpaDetector
+from ...codebook import Codebook
+from ...detection import MpaDetector
+from ..sampling import Samples, draw_hard
+from ..target import Target, shares
 from .backpropagation import point_gradient
-from .sampling import Samples, draw_hard
-from .target import Target, shares
 
 _NEGLIGIBLE = 1e-3
 

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from .. import checks
-from ..codebook import Codebook, FactorGraph
-from ..codebook.codebook import check_size
-from ..codebook.distances import least_distance, resource_distances
-from .graphs import LATIN
-from .progress import Progress, silent
-from .starts import gray_positions, gray_qam
+from ... import checks
+from ...codebook import Codebook, FactorGraph
+from ...codebook.codebook import check_size
+from ...codebook.distances import least_distance, resource_distances
+from ..graphs import LATIN
+from ..gray import gray_positions, gray_qam
+from ..progress import Progress, silent
 
 BASES = ("pam", "psk", "qam")
 _MAX_PERMUTATIONS = 50_000

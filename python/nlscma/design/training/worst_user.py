@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
 
-from ..codebook import Codebook, FactorGraph
-from ..coding import Coding, Scheme
+from ...codebook import Codebook, FactorGraph
+from ...coding import Coding, Scheme
+from ..bounds.descent import Objective
+from ..bounds.union import PairSum
+from ..sampling import Samples, draw_hard
+from ..target import HIGHEST_DB, Target, fading_depth, shares
+from .adam import soft_errors
 from .backpropagation import point_gradient
-from .bound import PairSum
-from .descent import Objective
 from .exit_chart import DecoderModel, TurboThreshold
-from .sampling import Samples, draw_hard
-from .target import HIGHEST_DB, Target, fading_depth, shares
-from .training import soft_errors
 from .trials import trials_of
 
 _SOFTNESS_DB = 0.4  # with less, the power swings from user to user

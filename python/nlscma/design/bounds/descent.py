@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from ..channel import Fading
-from ..codebook import Codebook
-from .bound import PairSum
+from ...channel import Fading
+from ...codebook import Codebook
+from .union import PairSum
 
 # Gives a cost of the tables, and its gradient by each table.
 Objective = Callable[[Sequence[np.ndarray]], tuple[float, Sequence[np.ndarray]]]

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import cdist
 
-from ..channel import Fading, noise_variance
-from ..codebook import Codebook, FactorGraph
+from ...channel import Fading, noise_variance
+from ...codebook import Codebook, FactorGraph
 from .network import Network
 
 # Each wrong bit multiplies a pair's term by 1 + i STEP, so the total's imaginary part counts wrong bits.

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from .. import checks
-from ..codebook import Codebook
-from ..codebook.distances import least_distance
-from ..coding import Coding, NrLdpc, Scheme
-from .target import HIGHEST_DB, LOWEST_DB, Target, shares
-from .trials import Trials, batch_groups, trials_of
+from ... import checks
+from ...codebook import Codebook
+from ...codebook.distances import least_distance
+from ...coding import Coding, NrLdpc, Scheme
+from ..target import HIGHEST_DB, LOWEST_DB, Target, shares
+from ..training.trials import Trials, batch_groups, trials_of
 
 MAX_OUTER_ITERATIONS = 20
 CELL_BLER = 1e-2  # what every user of a coded cell must reach
