@@ -1,45 +1,35 @@
-"""The public surface as plain facts, so that a later release can be held to an earlier one's.
+"""What the manual shows, as plain facts, so that a later release can be held to the last one's.
 
 Each function yields (thing, fact). A release may add facts, except those that start with DEMAND.
+To replace releases/surface.json at a release, run `python tests/surface.py`.
 """
 
 import argparse
 import dataclasses
 import inspect
+import json
 import re
-from importlib import import_module
-from importlib.util import find_spec
+import sys
+from pathlib import Path
 
 from gnuradio import nlscma
 from gnuradio.nlscma import cli
 
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "tools" / "manual"))
+
+import python_entries as manual  # noqa: E402
+
+SNAPSHOT = ROOT / "tests" / "releases" / "surface.json"
 DEMAND = "requires "
-PACKAGES = (
-    "channel",
-    "cli",
-    "codebook",
-    "coding",
-    "design",
-    "detection",
-    "link",
-    "measurement",
-    "phy",
-    "recordings",
-    "simulation",
-)
-# In no `__all__`, and still part of users' programs: what GRC's scripts call, and what the receivers return.
-ELSEWHERE = (
-    ("companion", "attempt"),
-    ("phy.receiver", "Frame"),
-    ("link.frame", "Frame"),
-    ("link.deframer", "Codewords"),
-)
 
 
 def _plain(value):
     """A default, without the fields that a later release may add to a value class."""
     if inspect.isfunction(value):
         return value.__name__
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(int(value))
     return f"{type(value).__name__}()" if dataclasses.is_dataclass(value) else repr(value)
 
 
@@ -55,36 +45,28 @@ def _arguments(function):
         yield DEMAND + name if argument.default is argument.empty else f"{name}={_plain(argument.default)}"
 
 
-def _described(name, value):
+def _entry(name):
+    value = manual.value_of(name)
     yield name, "exists"
-    if inspect.isclass(value) and issubclass(value, Exception):
-        return
-    if inspect.isfunction(value) or inspect.ismethod(value) or inspect.isclass(value):
+    if not inspect.isclass(value) or manual.is_made_by_users(name):
         yield from ((name, fact) for fact in _arguments(value))
     if inspect.isclass(value):
-        ours = [base for base in value.__mro__ if base.__module__.startswith(nlscma.__name__)]
-        # What a block has from the classes under it is for subclasses, but for these.
-        members = {
-            member for base in ours if base is value or ".blocks." not in base.__module__ for member in vars(base)
-        }
-        members |= {member for member in ("error", "send", "finish", "set_n0") if hasattr(value, member)}
-        for member in sorted(members - {"process", "next_samples"}):
-            if not member.startswith("_"):
-                yield from _described(f"{name}.{member}", getattr(value, member))
+        yield from ((name, f"has {field}") for field in manual.shown_fields(name))
+        for member, found in manual.members(value).items():
+            yield name, f"has {member}"
+            if callable(method := getattr(value, member)) and not hasattr(found, "func"):
+                yield from ((f"{name}.{member}", fact) for fact in _arguments(method))
 
 
-def python(with_blocks):
-    for package in (nlscma, *(import_module(f"{nlscma.__name__}.{name}") for name in PACKAGES)):
-        for name in package.__all__:
-            value = getattr(package, name)
-            if (".blocks." in getattr(value, "__module__", "")) == with_blocks:
-                yield from _described(f"{package.__name__}.{name}".removeprefix("gnuradio."), value)
-    if not with_blocks:
-        for module, name in ELSEWHERE:
-            if find_spec(f"{nlscma.__name__}.{module}"):  # if not, a release that had it finds its facts lost
-                yield from _described(
-                    f"nlscma.{module}.{name}", getattr(import_module(f"{nlscma.__name__}.{module}"), name)
-                )
+def arrays():
+    for name in manual.names():
+        yield from _entry(name)
+
+
+def blocks():
+    for name in nlscma._BLOCKS:
+        yield from _entry(name)
+    yield from (("companion.attempt", fact) for fact in _arguments(nlscma.companion.attempt))  # GRC's scripts call it
 
 
 def _options(name, parser):
@@ -113,10 +95,10 @@ def commands(leaving=()):
         yield from _options(f"nlscma {command}", choices[command])
 
 
-def definitions(folder):
+def definitions():
     import yaml
 
-    for path in sorted(folder.glob("*.block.yml")):
+    for path in sorted((ROOT / "grc").glob("*.block.yml")):
         block = yaml.safe_load(path.read_text())
         for parameter in block["parameters"]:
             yield block["id"], f"{parameter['id']}={parameter.get('default', '')}"
@@ -136,3 +118,11 @@ def gathered(facts):
     for thing, fact in facts:
         things.setdefault(thing, []).append(fact)
     return things
+
+
+if __name__ == "__main__":
+    parts = []
+    for part in (arrays, blocks, commands, definitions):
+        lines = [f"  {json.dumps(thing)}: {json.dumps(known)}" for thing, known in gathered(part()).items()]
+        parts.append(f' "{part.__name__}": {{\n' + ",\n".join(lines) + "\n }")
+    SNAPSHOT.write_text(f'{{\n "release": "{nlscma.__version__}",\n' + ",\n".join(parts) + "\n}\n")

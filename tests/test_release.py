@@ -1,17 +1,17 @@
-"""What was written against a release, or stored by it, still works. The files in releases/ never change."""
+"""What a release stored still opens. The files in releases/ never change."""
 
 import csv
-import inspect
 import json
 import shutil
 
 import numpy as np
 import pytest
-import surface
+from scipy.io import loadmat
 
 from gnuradio import nlscma
 
-from support import HAS_GNU_RADIO, ROOT, missing
+from air import transmitter
+from support import ROOT
 
 pytestmark = pytest.mark.parametrize(
     "release", sorted((ROOT / "tests" / "releases").glob("[0-9]*")), ids=lambda folder: folder.name
@@ -25,44 +25,15 @@ def stored(release, name):
     return release / name
 
 
-def broken(release, part, facts):
-    """The released facts that no longer hold, and what a released thing now demands besides."""
-    then, now = json.loads((release / f"{part}.json").read_text()), surface.gathered(facts)
-    changes = []
-    for thing, known in then.items():
-        found = now.get(thing, [])
-        changes += [f"{thing} lost {x}" for x in known if x not in found and not x.startswith(surface.DEMAND)]
-        changes += [f"{thing} now {x}" for x in found if x not in known and x.startswith(surface.DEMAND)]
-    return changes
-
-
-def test_functions_and_classes(release):
-    assert broken(release, "arrays", surface.python(with_blocks=False)) == []
-
-
-def test_commands_and_flags(release):
-    leaving = () if HAS_GNU_RADIO else ("install-grc",)  # it cannot even be parsed without
-    changes = broken(release, "commands", surface.commands(leaving))
-    assert [change for change in changes if change.split()[1] not in leaving] == []
-
-
-def test_blocks_in_python_and_in_grc(release):
-    if not HAS_GNU_RADIO:
-        missing("GNU Radio")
-    assert broken(release, "blocks", surface.python(with_blocks=True)) == []
-    assert broken(release, "definitions", surface.definitions(ROOT / "grc")) == []
-
-
-def test_version_1_is_sent_sample_for_sample(release):
-    has_versions = "air_version" in inspect.signature(nlscma.OfdmTransmitter).parameters
-    modem = nlscma.OfdmTransmitter("nlcb4", **({"air_version": 1} if has_versions else {}))
+def test_version_1_is_made_for_tests_as_it_was_sent(release):
+    modem = transmitter("nlcb4", version=1)
     samples = np.concatenate([modem.frame(pdus) for pdus in PDUS])
-    np.testing.assert_allclose(samples, np.load(release / "frames.npy"), atol=1e-5)
+    np.testing.assert_allclose(samples, np.load(stored(release, "frames.npy")), atol=1e-5)
 
 
 def test_version_1_is_received(release):
     modem = nlscma.OfdmReceiver()
-    frames = modem.feed(np.load(release / "frames.npy")) + modem.flush()
+    frames = modem.feed(np.load(stored(release, "frames.npy"))) + modem.flush()
     assert [[frame.packets.get(user) for user in range(6)] for frame in frames] == PDUS
     assert [(frame.sequence, frame.codebook) for frame in frames] == [(0, "nlcb4"), (1, "nlcb4")]
 
@@ -89,10 +60,10 @@ def test_built_in_tables_never_change(release):
     assert {name: nlscma.load_codebook(name).fingerprint for name in then} == then
 
 
-@pytest.mark.parametrize("name", ["test", "coded_test"])
+@pytest.mark.parametrize("name", ["test", "coded_test", "rival_test"])
 def test_test_frames_are_sent_as_they_were_and_measured(release, command, tmp_path, name):
-    pytest.importorskip("sigmf")
-    options = json.loads(stored(release, "tests.json").read_text())[name].split()
+    stored(release, f"{name}.sigmf-meta")
+    options = json.loads((release / "tests.json").read_text())[name].split()
     command("tx", "--test", *options, "--recording", "now.sigmf-meta")
     now, then = (np.fromfile(path, np.int8) for path in (tmp_path / "now.sigmf-data", release / f"{name}.sigmf-data"))
     np.testing.assert_allclose(now, then, atol=1)
@@ -101,7 +72,6 @@ def test_test_frames_are_sent_as_they_were_and_measured(release, command, tmp_pa
 
 
 def test_logs_exports_and_measured_points_keep_their_fields_and_values(release, command, tmp_path):
-    pytest.importorskip("sigmf")
     recording = "--recording", stored(release, "test.sigmf-meta")
     command("measure", *recording, "--log", "log.jsonl", "--export", "export.npz", "--export-frames", "1")
     old, new = (json.loads((folder / "log.jsonl").read_text().splitlines()[0]) for folder in (release, tmp_path))
@@ -122,30 +92,44 @@ def test_logs_exports_and_measured_points_keep_their_fields_and_values(release, 
 
 def test_results_are_plotted(release, command, tmp_path):
     pytest.importorskip("matplotlib")
-    results = [path for name in ("coded", "uncoded", "measured") for path in release.glob(f"{name}.*")]
+    names = ("coded", "uncoded", "measured", "antennas", "cell", "detector")
+    results = [path for name in names for suffix in ("csv", "json") for path in release.glob(f"{name}.{suffix}")]
     command("plot", *results, "--out", "all.svg", new_process=release.name == "0.1.0")
     assert "huawei" in (tmp_path / "all.svg").read_text()
 
 
 def test_a_recording_plays(release, command, tmp_path):
-    pytest.importorskip("sigmf")
     command("rx", "--recording", release / "hello.sigmf-meta", "--out", "got")
     assert (tmp_path / "got" / "hello.txt").read_bytes() == (release / "hello.txt").read_bytes()
 
 
-@pytest.mark.parametrize("file", ["nlcb1.json", "nlcb1.mat", "huawei.json", "huawei.mat", "huawei.cb"])
+@pytest.mark.parametrize(
+    "file",
+    [
+        "nlcb1.json",
+        "nlcb1.mat",
+        "huawei.json",
+        "huawei.mat",
+        "huawei.cb",
+        "opt-cell-fading.json",
+        "opt-cell-fading.mat",
+    ],
+)
 def test_a_codebook_file_opens(release, file):
-    read, built_in = nlscma.load_codebook(release / file), nlscma.load_codebook(file.partition(".")[0])
+    read, built_in = nlscma.load_codebook(stored(release, file)), nlscma.load_codebook(file.partition(".")[0])
     assert (read.name, read.fingerprint) == (built_in.name, built_in.fingerprint)
+    assert (read.code, read.path_gains_db) == (built_in.code, built_in.path_gains_db)
     assert (read.user_codewords is None) == (built_in.user_codewords is None)
     np.testing.assert_allclose(read.tables, built_in.tables, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["uncoded", "coded"])
+@pytest.mark.parametrize("name", ["uncoded", "coded", "cell", "detector"])
 def test_a_checkpoint_resumes_and_gives_the_same_results(release, command, tmp_path, name):
     # No run gives these counts, so they can only have come from the checkpoint.
+    stored(release, f"{name}.json")
     state = json.loads((release / "sweep.checkpoint").read_text())
-    for _, bits, *_ in state["points"].values():
+    for entry in state["points"].values():
+        bits = entry["bits"] if isinstance(entry, dict) else entry[1]
         bits[:] = [7 * number for number in bits]
     (tmp_path / "scaled").write_text(json.dumps(state))
     shutil.copy(release / "sweep.checkpoint", tmp_path / "same")
@@ -161,3 +145,37 @@ def test_a_checkpoint_resumes_and_gives_the_same_results(release, command, tmp_p
         next(csv.reader(path.read_text().splitlines())) for path in (release / f"{name}.csv", tmp_path / "now.csv")
     )
     assert set(old) <= set(new)
+
+
+def test_two_antennas_recording_points_log_and_export(release, command, tmp_path):
+    then = json.loads(stored(release, "antennas.json").read_text())
+    files = "--log", "log.jsonl", "--export", "export.mat", "--export-frames", "0"
+    said = command("measure", "--recording", release / "antennas.sigmf-meta", "--ebn0", "4", "--json", *files).stdout
+    for old, new in zip(then, json.loads(said), strict=True):
+        same = ("codebook", "antenna", "bits", "format_version")
+        assert [new[key] for key in same] == [old[key] for key in same]
+        assert new["ber"] == pytest.approx(old["ber"], rel=0.1)
+    logs = release / "antennas_log.jsonl", tmp_path / "log.jsonl"
+    old, new = (json.loads(path.read_text().splitlines()[0]) for path in logs)
+    assert set(old) <= set(new)
+    assert set(loadmat(release / "antennas_export.mat")) <= set(loadmat(tmp_path / "export.mat"))
+
+
+def test_a_recording_keeps_its_gaps(release):
+    recording = nlscma.open_recording(stored(release, "gaps.sigmf-meta"))
+    assert (list(recording.gaps), recording.rate, recording.frequency) == ([(50, 100), (100, None)], 2e6, 915e6)
+    np.testing.assert_allclose(
+        np.concatenate([*recording.chunks()]), np.tile(np.exp(0.1j * np.arange(50)) / 2, 3), atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("name", ["ofdma", "pd-noma"])
+def test_a_rival_s_file_is_simulated_in_its_cell(release, command, name):
+    path = stored(release, f"rivals/{name}.json")
+    (point,) = json.loads(command("ber", "--codebook", path, "--ebn0", "8", "--max-bits", "1e4", "--json").stdout)
+    assert (point["codebook"], point["ldpc_k"], point["path_gains_db"], point["bler"]) == (
+        name,
+        256,
+        "0 0 0 10 10 10",
+        0,
+    )

@@ -11,7 +11,9 @@ T = TypeVar("T")
 
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    """`value` as an int in [low, high]."""
+    """`value` as an int in [low, high]. It may be written as 3e5, as on the command line."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}")

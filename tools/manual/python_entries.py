@@ -58,21 +58,29 @@ def label(name: str) -> str:
     return name if name in RETURNED else f"nlscma.{name}"
 
 
-def entry(name: str) -> str:
+def value_of(name: str) -> Any:
     if name in RETURNED:
-        value = getattr(import_module(f"{nlscma.__name__}.{RETURNED[name]}"), name)
-    else:
-        value = getattr(nlscma.design if name.startswith("design.") else nlscma, name.removeprefix("design."))
+        return getattr(import_module(f"{nlscma.__name__}.{RETURNED[name]}"), name)
+    return getattr(nlscma.design if name.startswith("design.") else nlscma, name.removeprefix("design."))
+
+
+def is_made_by_users(name: str) -> bool:
+    """Whether a class's constructor is public."""
+    return name not in RETURNED and not issubclass(value_of(name), BaseException) and name != "Detector"
+
+
+def entry(name: str) -> str:
+    value = value_of(name)
     if not _own_docstring(value) and not (name in RETURNED and _fields(value)):
         raise ValueError(f"{name} has no docstring")
     text = markup.docstring(_own_docstring(value))
     if not inspect.isclass(value):
         return _directive("function", label(name) + _signature(value), text, fence=5)
-    is_made_by_users = name not in RETURNED and not issubclass(value, BaseException) and name != "Detector"
-    parts = [text, _field_list(value, only_described=name not in RETURNED)]
-    parts += [_member(member, found) for member, found in _members(value).items()]
+    parts = [text, _field_list(name)]
+    parts += [_member(member, found) for member, found in members(value).items()]
     kind = "exception" if issubclass(value, BaseException) else "class"
-    return _directive(kind, label(name) + (_signature(value) if is_made_by_users else ""), "\n\n".join(parts), fence=5)
+    head = label(name) + (_signature(value) if is_made_by_users(name) else "")
+    return _directive(kind, head, "\n\n".join(parts), fence=5)
 
 
 def _directive(kind: str, head: str, body: str, fence: int, options: Sequence[str] = ()) -> str:
@@ -117,17 +125,21 @@ def _fields(kind: type) -> list[tuple[str, str]]:
     return [(name, comment) for name, comment in _FIELD.findall(inspect.getsource(kind)) if name in declared]
 
 
-def _field_list(kind: type, only_described: bool) -> str:
-    lines = []
-    left_out = markup.described_names(_own_docstring(kind)) | _INTERNAL.get(kind.__name__, set())
-    for name, comment in dict(_fields(kind)).items():
-        if name in left_out:
-            continue
-        if comment:
-            lines.append(f"- `{name}`: {markup.plain(comment)}")
-        elif not only_described:
-            lines.append(f"- `{name}`")
-    return "\n".join(lines)
+def shown_fields(name: str) -> dict[str, str]:
+    """A class's fields that the manual shows, with their comments."""
+    kind = value_of(name)
+    described = markup.described_names(_own_docstring(kind))
+    return {
+        field: comment
+        for field, comment in _fields(kind)
+        if field not in _INTERNAL.get(kind.__name__, ()) and (comment or field in described or name in RETURNED)
+    }
+
+
+def _field_list(name: str) -> str:
+    described = markup.described_names(_own_docstring(value_of(name)))
+    fields = {field: comment for field, comment in shown_fields(name).items() if field not in described}
+    return "\n".join(f"- `{field}`" + (f": {markup.plain(text)}" if text else "") for field, text in fields.items())
 
 
 def _function(member: Any) -> Any:
@@ -135,10 +147,10 @@ def _function(member: Any) -> Any:
     return getattr(member, "fget", None) or getattr(member, "func", None) or getattr(member, "__func__", member)
 
 
-def _members(kind: type) -> dict[str, Any]:
+def members(kind: type) -> dict[str, Any]:
     """The methods and properties that have a docstring, and a block's setters."""
     is_block, internal = ".blocks." in kind.__module__, _INTERNAL.get(kind.__name__, set())
-    members: dict[str, Any] = {}
+    found: dict[str, Any] = {}
     for base in kind.__mro__:
         if not base.__module__.startswith(nlscma.__name__):
             continue
@@ -148,8 +160,8 @@ def _members(kind: type) -> dict[str, Any]:
             if is_block and (name in _BLOCK_HOOKS or (base is not kind and name not in _FROM_BLOCK_BASES)):
                 continue
             if _function(member).__doc__ or (is_block and name.startswith("set_")):
-                members.setdefault(name, member)
-    return members
+                found.setdefault(name, member)
+    return found
 
 
 def _member(name: str, member: Any) -> str:
