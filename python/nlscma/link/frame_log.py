@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.output import Output, naming_faults
+from ..files.output import Output
 from ..phy.layout import CARRIERS, SIZE
 from ..phy.quality import AntennaQuality
 from .frame import Frame
@@ -57,20 +57,27 @@ def _plain(value: Any) -> Any:
 
 @contextmanager
 def frame_log(output: Output | None) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yield a function that writes a record as one line, at once. The file begins with the first."""
-    file = None
+    """Yield a function that writes a record as one line, at once. The file begins with the first.
+
+    A full disk ends the log and not the block, and is raised when that ends.
+    """
+    file, failure = None, None
 
     def write(record: dict[str, Any]) -> None:
-        nonlocal file
-        if not output:
+        nonlocal file, failure
+        if not output or failure:
             return
-        if not file:
-            (path,) = stack.enter_context(output.growing())
-            file = stack.enter_context(path.open("w", buffering=1, encoding="ascii"))
         fields = {key: _plain(value) for key, value in record.items()}
         fields["format_version"] = fields.pop("format_version", VERSION)  # last on the line
-        with naming_faults(output.path):
+        try:
+            if not file:
+                (path,) = stack.enter_context(output.growing())
+                file = stack.enter_context(path.open("w", buffering=1, encoding="ascii"))
             file.write(f"{json.dumps(fields)}\n")
+        except OSError as error:
+            failure = error
 
     with ExitStack() as stack:
         yield write
+        if failure:
+            raise failure

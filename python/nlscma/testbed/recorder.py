@@ -30,12 +30,10 @@ class Recorder:
         if self.fault or not samples.size:
             return
         try:
-            with ExitStack() as if_it_fails:
-                if_it_fails.push(self._open_files)
-                self._append(samples)
-                if_it_fails.pop_all()
+            self._append(samples)
         except OSError as error:
             self.fault = error
+            self.close()
 
     def _append(self, samples: np.ndarray) -> None:
         path, writer = self._recording.output.path, self._writer
@@ -57,6 +55,8 @@ class Recorder:
 
     def close(self) -> None:
         try:
-            self._open_files.close()
+            with self._open_files:
+                if self.fault:  # so that a recording that was to be replaced stays
+                    raise self.fault
         except OSError as error:
             self.fault = error
