@@ -1,5 +1,6 @@
 """What all our blocks share: staying alive, large buffers, locking, and failing cleanly."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from ...codebook import Codebook, CodebookLike, load_codebook
 from . import failure, lifetime
 from .lifetime import keep_alive as keep_alive
 from .messages import symbol
+from .stream_tag import Announcer, Stream
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
@@ -52,6 +54,7 @@ class Block(gr.basic_block):
         self._input_ports: list[str] = []
         self._live_sources = 0
         self._buffers: Any = None
+        self._announcer = Announcer()
         self._outbox: list[Any] | None = None
         self._has_subscribers: dict[str, bool] = {}  # by port, as last asked
         self.set_msg_handler(symbol("system"), self._source_ended)
@@ -83,6 +86,7 @@ class Block(gr.basic_block):
             self._buffers = self.detail()
             self._guarded(self.begin)
         if self.has_streams and not (self.nitems_read(0) if self.detail().ninputs() else self.nitems_written(0)):
+            self._announcer = Announcer()
             self._guarded(self.after_gap)
         return True
 
@@ -182,6 +186,13 @@ class Block(gr.basic_block):
         first = self.nitems_read(port)
         tags = self.get_tags_in_range(port, first, first + count)
         return sorted(((tag.offset - first, tag) for tag in tags), key=lambda pair: pair[0])
+
+    def announce(self, stream: Stream, count: int, place: int = 0) -> None:
+        """Say what the `count` items are that this call writes on output 0, from that place on."""
+        self._announcer.write(self, stream, count, place)
+
+    def warn(self, text: str) -> None:
+        print(f"nlscma: warning from {self.name()}: {text}", file=sys.stderr, flush=True)
 
     def pass_tag(self, place: int, tag: Any, ports: int = 1) -> None:
         """Copy a tag to that place among the items now being written, on so many outputs of one rate."""
