@@ -21,7 +21,6 @@ from .labels import MAX_FRAME_USERS, PDUS, PduLabel, wrong_kind
 from .transmitter import OfdmTransmitter
 
 _KEPT_DECODERS = 8
-_USUAL_CODE = 384, 512
 
 
 class _Contents(NamedTuple):
@@ -90,7 +89,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
         if choice.name != "mpa" or not choice.is_ours:
             self._decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, choice))
             if given:  # a detector that cannot serve this codebook says so now
-                self._decoder(self._user, given, given.code or _USUAL_CODE)
+                self._decoder(self._user, given, payload.code_for(given))
 
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it.
@@ -101,7 +100,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
         transmitter = OfdmTransmitter(codebook)
         OfdmReceiver(codebook, antennas=self.antennas)._rehearse(transmitter.frame([b""] * codebook.users))
         if self._decoder is _our_decoder:
-            _our_decoder(self._user, codebook, codebook.code or _USUAL_CODE)
+            _our_decoder(self._user, codebook, payload.code_for(codebook))
         builtins()
 
     def _read(self, capture: Capture) -> Frame | tuple[_Decoder, _Contents]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..codebook import CodebookLike
+from ..codebook import CodebookLike, load_codebook
 from ..coding import Scheme
 from ..phy.header import SEQUENCES, Header
 from ..phy.layout import MAX_SYMBOLS, VERSION, symbols_for
@@ -22,7 +22,7 @@ FRAMES_AT_ONCE = 8  # enough for `frames` to be fast
 class OfdmTransmitter:
     """Makes OFDM frames on arrays. A frame carries one PDU, of up to `max_bytes`, from each user that has one.
 
-    k, n: the LDPC code.
+    k, n: the LDPC code; by default the one that the codebook was made for, or else (384, 512).
     air_version: 2, the only format that is sent.
     lead_in: the number of zeros before each frame, during which a radio that sends bursts can switch on.
 
@@ -30,14 +30,20 @@ class OfdmTransmitter:
     """
 
     def __init__(
-        self, codebook: CodebookLike, k: int = 384, n: int = 512, air_version: int = VERSION, lead_in: int = 0
+        self,
+        codebook: CodebookLike,
+        k: int | None = None,
+        n: int | None = None,
+        air_version: int = VERSION,
+        lead_in: int = 0,
     ) -> None:
         if air_version != VERSION:
             raise ValueError(f"only air format {VERSION} is sent, not {air_version!r}; upgrade a receiver that needs 1")
         self.air_version = VERSION
         self.lead_in = check_lead_in(lead_in)
-        self._scheme = Scheme(codebook, (k, n))
-        self.codebook = self._scheme.codebook
+        self.codebook = load_codebook(codebook)
+        k, n = payload.code_for(self.codebook, k, n)
+        self._scheme = Scheme(self.codebook, (k, n))
         check_users(self.codebook)
         self.max_bytes = bisect_right(range(MAX_PDU_BYTES + 1), MAX_SYMBOLS, key=self._symbols) - 1
         if self.max_bytes < 1:
