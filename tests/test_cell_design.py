@@ -17,7 +17,7 @@ from gnuradio.nlscma.design.search import cell, optimiser
 from gnuradio.nlscma.design.search.judge import ByErrors
 from gnuradio.nlscma.design.training import worst_user
 from gnuradio.nlscma.design.training.adam import train
-from gnuradio.nlscma.design.training.exit_chart import DecoderModel
+from gnuradio.nlscma.design.training.decoder_model import DecoderModel
 
 from support import all_codewords, random_codebook
 

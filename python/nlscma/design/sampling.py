@@ -1,4 +1,4 @@
-"""Received codewords, drawn so that the rare ones with errors come often, and weighted to make up for it."""
+"""Importance sampling: the rare codewords with errors are drawn often, and weighted down to make up for it."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ..codebook import Codebook
 _LOUDNESS = np.array([1, 2, 2.5, 3], np.float32)  # the noise powers, over N0, that are mixed
 _DEEP_FADES_BELOW = 0.025  # the N0 under which Rayleigh fading's errors are in its deep fades
 _CANDIDATES, _KEPT = 2**19, 2**17
+_TRUST_IN_RISK = 0.85  # an exponent under 1 also keeps some fades that the guess holds to be safe
 
 
 class Samples(NamedTuple):
@@ -37,14 +38,16 @@ def draw_hard(
     bits, shape = _bits(codebook, count, rng), (count, codebook.resources)
     noise = complex_normal(rng, shape)
     if fading.scattered_power == 1 and fading.antennas == 1 and n0 < _DEEP_FADES_BELOW:
-        pool, odds = _deep_fades(codebook.resources, codebook.users, codebook.order, round(float(np.log2(n0))))
+        pool, pool_weights = _deep_fades(codebook.resources, codebook.users, codebook.order, round(float(np.log2(n0))))
         picks = rng.integers(0, len(pool), count)
-        h, weights = pool.take(picks, axis=0), odds[picks]
+        h, weights = pool.take(picks, axis=0), pool_weights[picks]
     else:
         h = gains(fading, shape, rng)
         noise *= np.sqrt(rng.choice(_LOUDNESS, (count, 1)))
         energy = np.square(noise.view(np.float32)) @ np.ones(2 * shape[1])
-        weights = 1 / np.mean([np.exp(energy * (1 - 1 / s) - shape[1] * np.log(s)) for s in _LOUDNESS], axis=0)
+        # The density of CN(0, s) on K resources, over that of CN(0, 1), is exp(energy (1 - 1 / s)) / s^K.
+        ratios = [np.exp(energy * (1 - 1 / s) - codebook.resources * np.log(s)) for s in _LOUDNESS]
+        weights = 1 / np.mean(ratios, axis=0)
     h = h * np.float32(10 ** (gain_db / 20))
     return Samples(bits, h * codebook.encode(bits) + noise * np.float32(n0**0.5), h, weights.astype(np.float32))
 
@@ -69,13 +72,14 @@ def _deep_fades(resources: int, users: int, order: int, log2_n0: int) -> tuple[n
     union bound over the users that have only the m weakest resources, for each m.
     """
     rng, n0 = np.random.default_rng(0), 2.0**log2_n0
-    span = np.log1p(6 / n0)
+    span = np.log1p(6 / n0)  # log(power + 2 N0) is uniform, up to a power of 12
     powers = 2 * n0 * np.expm1(span * rng.random((_CANDIDATES, resources), np.float32))
-    odds = (np.exp(-powers) * (powers + 2 * n0) * span).prod(axis=1, dtype=float)
-    weakest = np.arange(1, resources + 1)
-    inside = users * weakest * (weakest - 1) / max(resources * (resources - 1), 1)
-    confusion = np.cumprod(1 / (1 + np.sort(powers) * (users / resources / (2 * n0))), axis=1, dtype=float)
-    risk = (confusion @ (float(order) ** inside - 1) + n0**2).clip(max=1) ** 0.85
-    running = np.cumsum(odds * risk)
+    weights = (np.exp(-powers) * (powers + 2 * n0) * span).prod(axis=1, dtype=float)  # Rayleigh's density over ours
+    m = np.arange(1, resources + 1)
+    users_within = users * m * (m - 1) / max(resources * (resources - 1), 1)  # each user has two resources
+    pair_error = np.cumprod(1 / (1 + np.sort(powers) * (users / resources / (2 * n0))), axis=1, dtype=float)
+    risk = (pair_error @ (float(order) ** users_within - 1) + n0**2).clip(max=1) ** _TRUST_IN_RISK
+    # Systematic resampling, in proportion to weight times risk.
+    running = np.cumsum(weights * risk)
     kept = np.searchsorted(running, (np.arange(_KEPT) + 0.5) * (running[-1] / _KEPT))
     return np.sqrt(powers[kept]).astype(np.complex64), running[-1] / _CANDIDATES / risk[kept]

@@ -1,7 +1,8 @@
 """Relabelling each resource's points by simulated annealing.
 
 With the other resources fixed, a sum over pairs of codewords is the sum over pairs of labels (a, b) of
-weight[a, b] * term(distance between their points): a quadratic assignment problem.
+weight[a, b] * term(distance between their points): a quadratic assignment problem. By Metropolis's rule, a swap of two
+points is made if it raises the cost by less than its allowance, which is the temperature times an exponential variate.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +13,6 @@ from ...jit import kernel
 from ...simd.lanes import WIDTH, fma, lane_sum, splat, view
 from .union import PairSum, squared_distances
 
-Term = Callable[[np.ndarray], np.ndarray]
 _MAX_SWAPS = 2**18
 
 
@@ -23,10 +23,17 @@ class Annealer:
     each pair under it costs `penalty`.
     """
 
-    def __init__(self, pairs: PairSum, term: Term, layer_floors: Sequence[float] = (), penalty: float = 0.05) -> None:
+    def __init__(
+        self,
+        pairs: PairSum,
+        term: Callable[[np.ndarray], np.ndarray],
+        layer_floors: Sequence[float] = (),
+        penalty: float = 0.0,
+    ) -> None:
         self._pairs, self._term, self._floors = pairs, term, layer_floors
         differs = [np.not_equal.outer(axis.flat, axis.flat) for axis in np.indices((pairs.order,) * len(layer_floors))]
-        self._penalties = [penalty / 2 * (on_axis & (sum(differs) == 1)) for on_axis in differs]
+        on_one_axis = sum(differs) == 1
+        self._penalties = [penalty / 2 * (on_axis & on_one_axis) for on_axis in differs]  # a pair counts twice
 
     def run(
         self, tables: Sequence[np.ndarray], temperatures: Iterable[float], rng: np.random.Generator
@@ -75,6 +82,7 @@ def _swap(
             for v in range(vectors):
                 apart = weight_rows[at_a + v] - weight_rows[at_b + v]
                 partial = fma(apart, term_rows[at_b + v] - term_rows[at_a + v], partial)
+            # Rows a and b, twice for their columns. The pair (a, b) itself does not change, and is taken out again.
             changes[t] = 2 * lane_sum(partial) + 4 * weights[a, t, b] * terms[a, t, b]
         growth = max(1 + changes[0] / total, 1e-4)
         if np.log(growth) + changes.sum() - changes[0] < allowances[i]:

@@ -1,6 +1,7 @@
 """Moving table points by L-BFGS, at constant energy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,44 +10,54 @@ from ...channel import Fading
 from ...codebook import Codebook
 from .union import PairSum
 
-# Gives a cost of the tables, and its gradient by each table.
-Objective = Callable[[Sequence[np.ndarray]], tuple[float, Sequence[np.ndarray]]]
-# A weight, the sharpness 1 / (4 N0), and the fading.
-Term = tuple[float, float, Fading]
+# A cost of the tables, and its gradient by each table.
+Cost = tuple[float, Sequence[np.ndarray]]
+Objective = Callable[[Sequence[np.ndarray]], Cost]
+_RADIUS = 30  # of the start, which sets the size of L-BFGS's first step: it has length 1
+
+
+class Term(NamedTuple):
+    """One channel's union bound, in a weighted sum of logs."""
+
+    weight: float
+    sharpness: float  # 1 / (4 N0)
+    fading: Fading
 
 
 def descend(codebook: Codebook, objective: Objective, steps: int) -> tuple[Codebook, float]:
-    """The codebook after at most `steps` steps, and its cost."""
-    shapes = [table.shape for table in codebook.tables]
+    """The codebook after at most `steps` steps, and its cost.
+
+    The variables x are free, and the points of a table of N are sqrt(N J) x / |x|, so a codeword's mean energy is J.
+    """
     sizes = [table.size for table in codebook.tables]
-    # Scaled so that the energy is the squared length of the variables.
-    roots = np.sqrt(np.repeat(sizes, sizes))
+    root_sizes = np.sqrt(np.repeat(sizes, sizes))
 
     def tables_at(x: np.ndarray) -> list[np.ndarray]:
-        points = x.view(complex) * roots * (codebook.users**0.5 / np.linalg.norm(x))
-        return [
-            part.reshape(shape) for part, shape in zip(np.split(points, np.cumsum(sizes)[:-1]), shapes, strict=True)
-        ]
+        points = x.view(complex) * root_sizes * (codebook.users**0.5 / np.linalg.norm(x))
+        parts = np.split(points, np.cumsum(sizes)[:-1])
+        return [part.reshape(table.shape) for part, table in zip(parts, codebook.tables, strict=True)]
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradients = objective(tables_at(x))
-        gradient = (np.concatenate([part.ravel() for part in gradients]) * roots).view(float)
-        return value, (gradient - x * (gradient @ x) / (x @ x)) * (codebook.users**0.5 / np.linalg.norm(x))
+        gradient = (np.concatenate([part.ravel() for part in gradients]) * root_sizes).view(float)
+        along_sphere = gradient - x * (gradient @ x) / (x @ x)
+        return value, along_sphere * (codebook.users**0.5 / np.linalg.norm(x))
 
-    start = (np.concatenate([table.ravel() for table in codebook.tables]) / roots).view(float) * 30
+    start = (np.concatenate([table.ravel() for table in codebook.tables]) / root_sizes).view(float) * _RADIUS
     result = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": steps, "ftol": 1e-6, "gtol": 0})
     return Codebook(codebook.graph, tables_at(result.x)), float(result.fun)
 
 
+def weighted_sum(weights: Sequence[float] | np.ndarray, costs: Sequence[Cost]) -> Cost:
+    values, gradients = zip(*costs, strict=True)
+
+    def add(parts: Iterable[Any]) -> Any:
+        return sum(weight * part for weight, part in zip(weights, parts, strict=True))
+
+    return add(values), [add(of_one_table) for of_one_table in zip(*gradients, strict=True)]
+
+
 def bound_objective(pairs: PairSum, terms: Sequence[Term]) -> Objective:
     """The weighted sum of the logs of union bounds in Chernoff's form."""
-
-    def objective(tables: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
-        total, gradients = 0.0, [np.zeros_like(table) for table in tables]
-        for weight, sharpness, fading in terms:
-            value, parts = pairs.chernoff(tables, sharpness, fading)
-            total += weight * value
-            gradients = [a + weight * b for a, b in zip(gradients, parts, strict=True)]
-        return total, gradients
-
-    return objective
+    weights = [term.weight for term in terms]
+    return lambda tables: weighted_sum(weights, [pairs.chernoff(tables, term.sharpness, term.fading) for term in terms])

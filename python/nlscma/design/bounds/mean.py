@@ -1,4 +1,4 @@
-"""The mean union bound of `bound.MeanPairSum`, for tables too large for a matrix of all their pairs of points.
+"""The mean union bound of `union.MeanPairSum`, for tables too large for a matrix of all their pairs of points.
 
 A resource with N points p[a] enters that bound only through the mean term of each pattern f of wrong bits:
 
@@ -103,7 +103,7 @@ def _branches(fading: Fading) -> np.ndarray:
 
 @inline
 def _term(dx: Vector, dy: Vector, branches: np.ndarray) -> tuple[Vector, Vector]:
-    """`bound.fade_average` of dx^2 + dy^2, and its derivative."""
+    """`union.fade_average` of dx^2 + dy^2, and its derivative."""
     exponent, value, log_slope = fma(dx, dx, dy * dy), splat(1.0), splat(0.0)
     for branch in range(branches.shape[1]):
         scattered, steady = branches[0, branch], branches[1, branch]

@@ -1,8 +1,11 @@
 """The union bound on the bit error rate of maximum-likelihood detection, and its gradient.
 
-By Craig's form of Q, a pair of codewords is confused with probability (1 / pi) times the integral over
-0 < t < pi / 2 of the product over resources of E exp(-|h|^2 d^2 / (4 N0 sin^2 t)). The product makes the
-sum over all pairs a tensor network.
+By Craig's form of Q, two codewords that are d_k apart on resource k are confused with the probability
+
+    (1 / pi) integral over 0 < t < pi / 2 of product over k of E exp(-|h|^2 sharpness d_k^2) dt,
+
+where sharpness = 1 / (4 N0 sin^2 t). Chernoff's form takes only t = pi / 2. The product over the resources makes the
+sum over all pairs of codewords a tensor network.
 """
 
 import itertools
@@ -24,7 +27,7 @@ _STEP = 1e-8
 # In single precision, terms are kept in a range where their products are never denormal.
 _ROUGH_STEP, _ROUGH_FLOOR, _ROUGH_LIFT = 1e-3, 1e-12, 1e4
 _CRAIG_NODES = 16
-_KNOT_STEP = 0.46
+_KNOT_STEP = 0.46  # 2 dB, as a natural log
 QUICK_OPERATIONS = 2**27  # a step takes milliseconds
 MAX_OPERATIONS = 2**32  # about a second: 4 x 6 with M = 8
 
@@ -73,10 +76,12 @@ class PairSum:
         self._rough = rough and self.operations > QUICK_OPERATIONS
         step = _ROUGH_STEP if self._rough else _STEP
         shares = [1 / len(graph.resources_of(user)) if user in counted else 0.0 for user in range(graph.users)]
+        # [a user's index, ...] for each resource: 1 + i step (wrong bits), with a user's shared among its resources.
         self._marks = [
             1 + 1j * step * reduce(np.add.outer, [wrong * shares[user] for user in users]) for users in graph.users_on
         ]
-        self._scale = (order / len(wrong)) ** graph.users / (step * len(counted) * (order.bit_length() - 1))
+        sent_codewords, counted_bits = (len(wrong) / order) ** graph.users, len(counted) * (order.bit_length() - 1)
+        self._scale = 1 / sent_codewords / (step * counted_bits)
         # Each slice: where it lies in each tensor, and how many it stands for.
         self._slices: list[tuple[list[Any], int]] = [([...] * graph.resources, 1)]
         if self.operations > QUICK_OPERATIONS and len(wrong) > order:
@@ -86,13 +91,14 @@ class PairSum:
         """Fix user 0's pair of symbols. That fits the cache, and a pair's mirror image has the same sum."""
         rows, order = self._graph.users_on, self.order
         self._network = Network([tuple(user for user in users if user) for users in rows], order**2)
-        self._slices = [
-            ([(*(slice(None) if user else a * order + b for user in users), ...) for users in rows], 1 + (a < b))
-            for a, b in itertools.combinations_with_replacement(range(order), 2)
-        ]
+        self._slices = []
+        for sent, decided in itertools.combinations_with_replacement(range(order), 2):
+            pair = sent * order + decided
+            places = [(*(pair if user == 0 else slice(None) for user in users), ...) for users in rows]
+            self._slices.append((places, 1 if sent == decided else 2))
 
     def _wrong_bits(self) -> np.ndarray:
-        """For each value of a user's index."""
+        """For each value of a user's index, which is M sent + decided."""
         return np.array([(a ^ b).bit_count() for a in range(self.order) for b in range(self.order)])
 
     def _tensor(self, matrix: np.ndarray, degree: int) -> np.ndarray:
@@ -138,6 +144,7 @@ class PairSum:
         total = max(float(np.vdot(weights[0], terms[0][0])), 1e-300)
         gradients = []
         for weight, (_, slope), table in zip(weights, terms, tables, strict=True):
+            # pull[a] = the sum over b of springs[a, b] (p[a] - p[b])
             springs, points = weight * slope, table.ravel()
             np.fill_diagonal(springs, 0)
             pull = springs.sum(axis=1) * points - springs @ points.real - 1j * (springs @ points.imag)
@@ -197,4 +204,4 @@ def union_bound(codebook: Codebook, fading: Fading, ebn0_db: Sequence[float]) ->
             return np.zeros(len(n0))
         spline = CubicSpline(knots[: len(known)], np.log(known), extrapolate=False)
         totals = np.nan_to_num(np.exp(spline(logs)))
-    return totals.sum(axis=1) / (2 * _CRAIG_NODES)
+    return totals.sum(axis=1) / (2 * _CRAIG_NODES)  # the midpoint rule

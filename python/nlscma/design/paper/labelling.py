@@ -34,7 +34,8 @@ def table_shape(code: ArrayLike, graph: FactorGraph) -> tuple[np.ndarray, tuple[
 
 def _sectors(points: np.ndarray, count: int) -> np.ndarray:
     """The points in `count` equal groups by angle, quadrants if there are four, in Gray order."""
-    groups = points[np.argsort(np.angle(points * np.exp(0.01j)) % (2 * np.pi), kind="stable")].reshape(count, -1)
+    angles = np.angle(points * np.exp(0.01j)) % (2 * np.pi)  # turned a little, so that no point lies on a border
+    groups = points[np.argsort(angles, kind="stable")].reshape(count, -1)
     return groups[gray_positions(count)]
 
 
@@ -94,12 +95,13 @@ def error_pattern_labelling(
         best = (-1.0, 0.0)
         for start in range(0, trials, _BATCH):
             tries = rng.permuted(np.tile(quadrants[high], (min(_BATCH, trials - start), 1)), axis=1).reshape(-1, 4, 4)
-            middle = np.abs(tries[:, first] - tries[:, second]).min(axis=(1, 2)).round(9)
-            highest = np.abs(tries[:, None] - table[:high]).min(axis=(1, 2, 3), initial=np.inf).round(9)
-            middle[(highest < middle) | (middle < threshold)] = -1
-            i = np.lexsort((highest, middle))[-1]
-            if middle[i] >= 0 and (middle[i], highest[i]) > best:
-                best, table[high] = (middle[i], highest[i]), tries[i]
+            # tries is [trial, middle symbol, lowest symbol]; d_H is against the quadrants that are done.
+            d_m = np.abs(tries[:, first] - tries[:, second]).min(axis=(1, 2)).round(9)
+            d_h = np.abs(tries[:, None] - table[:high]).min(axis=(1, 2, 3), initial=np.inf).round(9)
+            d_m[(d_h < d_m) | (d_m < threshold)] = -1
+            i = np.lexsort((d_h, d_m))[-1]
+            if d_m[i] >= 0 and (d_m[i], d_h[i]) > best:
+                best, table[high] = (d_m[i], d_h[i]), tries[i]
         if best[0] < 0:
             raise ValueError(f"no labelling in {trials} trials had d_H >= d_M >= {threshold:g}; lower the threshold")
     return Codebook(LAYERED, [table] * 4)
@@ -168,9 +170,8 @@ def _anneal_plane(
     share = 64 / len(points)  # one swap moves a small code's bound further
     warm = Annealer(pairs, lambda d: np.exp(-soft * d), gaps, penalty=penalty * share**2)
     cold = Annealer(pairs, lambda d: np.exp(-2.5 * d), gaps, penalty=0.5 * share**2)
-    return cold.run(
-        warm.run(tables, share * np.geomspace(0.025, 0.003, 1200), rng), share * np.geomspace(0.012, 0.003, 200), rng
-    )
+    tables = warm.run(tables, share * np.geomspace(0.025, 0.003, 1200), rng)
+    return cold.run(tables, share * np.geomspace(0.012, 0.003, 200), rng)
 
 
 def _anneal_grid(

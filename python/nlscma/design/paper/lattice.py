@@ -53,6 +53,7 @@ def _disc(points: np.ndarray, size: int) -> Iterator[np.ndarray]:
 
 
 def _rectangles(points: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """For each height, the narrowest rectangle that holds `size` points, if it has at most its corners to spare."""
     heights = np.abs(points.imag).round(9)
     for height in np.unique(heights):
         rows = points[heights <= height]

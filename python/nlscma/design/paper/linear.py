@@ -33,8 +33,8 @@ def _mother_constellation(basic: np.ndarray, dimensions: int, by_product: bool, 
         tries = rng.permuted(np.tile(basic, (_MAX_PERMUTATIONS, 1)), axis=1)
     first, second = np.triu_indices(len(basic), 1)
     squares = np.abs(tries[:, first] - tries[:, second]) ** 2
-    rows, total = [basic], np.abs(basic[first] - basic[second]) ** 2
-    product = total
+    rows = [basic]
+    total = product = np.abs(basic[first] - basic[second]) ** 2  # for each pair of symbols, over the rows so far
     while len(rows) < dimensions:
         med, mpd = (total + squares).min(axis=1).round(9), (product * squares).min(axis=1).round(9)
         best = np.lexsort((med, mpd) if by_product else (mpd, med))[-1]
@@ -78,7 +78,8 @@ def top_down(
 
     best, best_merit = np.zeros(max(map(len, graph.users_on))), -1.0
     for trial in progress(range(checks.integer("trials", trials, 1)), "rotations"):
-        spread = 0.2 * 0.005 ** (2 * trial / trials - 1) if 2 * trial >= trials else 10
+        refined = 2 * trial / trials - 1  # from 0 to 1 in the second half, where the steps shrink from 0.2 to 0.001
+        spread = 10 if refined < 0 else 0.2 * 0.005**refined
         angles = best + spread * rng.standard_normal(len(best))
         angles -= angles[0]
         codebook = turned(angles)

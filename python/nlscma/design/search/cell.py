@@ -13,7 +13,7 @@ from ..bounds.union import QUICK_OPERATIONS
 from ..graphs import CELL_GRAPHS, reseated
 from ..target import Target
 from ..training.adam import train
-from ..training.exit_chart import DecoderModel
+from ..training.decoder_model import DecoderModel
 from ..training.worst_user import WorstErrors, WorstThreshold, WorstUser, worst_bound
 from .objectives import Goal
 from .starts import layered, superposed
@@ -110,21 +110,22 @@ class UncodedCell(CellGoal):
         graph = self._seated(self._graph, rng)
         if number % 2 == 0:
             return self._superposed(graph, rng)
-        farthest_first = (tuple(sorted(users, key=self._gains_db.__getitem__)) for users in graph.users_on)
+        farthest_first = (tuple(sorted(users, key=lambda user: self._gains_db[user])) for users in graph.users_on)
         return layered(FactorGraph(tuple(farthest_first)), self._order, rng)
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
         if not self._has_bound:
             return train(codebook, self._targets, WorstErrors(), np.geomspace(0.03, 0.004, 200), rng)
         # A lower SNR first smooths the way.
-        codebook, _ = descend(
-            codebook, worst_bound(codebook.graph, self._order, self._targets, rng.uniform(0.4, 1)), 30
-        )
-        return descend(codebook, worst_bound(codebook.graph, self._order, self._targets, 1), 60)
+        smoothed, _ = self._descend(codebook, rng.uniform(0.4, 1), 30)
+        return self._descend(smoothed, 1, 60)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
         # The bound is the finer tool in AWGN, and training in fading. The judge has both.
         ways = [self._polish(codebook, WorstErrors(), 0.008, 400, rng)]
         if self._has_bound:
-            ways.append(descend(codebook, worst_bound(codebook.graph, self._order, self._targets, 1), 300)[0])
+            ways.append(self._descend(codebook, 1, 300)[0])
         return [made_for(way, self._cell, None) for way in ways]
+
+    def _descend(self, codebook: Codebook, snr_factor: float, steps: int) -> tuple[Codebook, float]:
+        return descend(codebook, worst_bound(codebook.graph, self._order, self._targets, snr_factor), steps)

@@ -1,4 +1,7 @@
-"""Picking a search's winner by the Eb/N0 at which the real receiver reaches the BER that matters."""
+"""Picking a search's winner by the Eb/N0 at which the real receiver reaches the BER that matters.
+
+All entrants meet the same noise. An uncoded link is simulated by importance sampling.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -58,7 +61,7 @@ def by_distance(codebooks: Sequence[Codebook]) -> list[Score]:
 
 @dataclass(frozen=True)
 class ByErrors:
-    """Scores by the targets' weighted mean of the Eb/N0, in dB, that reaches `ber`. All meet the same noise.
+    """Scores by the targets' weighted mean of the Eb/N0, in dB, that reaches `ber`.
 
     The link is uncoded with 7 MPA iterations, or has the `code` and the turbo receiver. By default `ber` is
     1e-4, and 1e-5 uncoded in AWGN; but if no codebook is near that at an uncoded target's own Eb/N0, it is the
@@ -91,13 +94,7 @@ class ByErrors:
             rate = CELL_BLER if blocks else self.ber or self._usual_ber(trials, target)
             for i, (scheme, own) in enumerate(zip(schemes, trials, strict=True)):
                 levels[i, t] = self._needed(scheme, own, target, rate, blocks) - given.least_gain_db
-            goal = f"{'BLER' if blocks else 'BER'} {rate:g}"
-            if in_cell:
-                goal += " for every user"
-            name = "AWGN" if target.fading.kind == "awgn" else f"{target.fading.kind.title()} fading"
-            if target.fading.antennas > 1:
-                name += f" with {target.fading.antennas} antennas"
-            texts.append([f"{goal} {_in_words(level, given)} in {name}" for level in levels[:, t]])
+            texts.append([_in_words("BLER" if blocks else "BER", rate, level, given) for level in levels[:, t]])
         costs = levels.clip(max=3 * HIGHEST_DB) @ shares(self.targets)
         return [Score(float(cost), ", ".join(parts)) for cost, *parts in zip(costs, *texts, strict=True)]
 
@@ -112,7 +109,8 @@ class ByErrors:
             return 1e-4
         usual = 1e-4 if target.fading.scattered_power else 1e-5
         best = min(self._measure(own, target.ebn0_db, usual, 8) for own in trials)
-        return usual if usual / _FAR < best < usual * _FAR else 10.0 ** min(max(round(math.log10(best)), -7), -1)
+        nearest_power = min(max(round(math.log10(best)), -7), -1)
+        return usual if usual / _FAR < best < usual * _FAR else 10.0**nearest_power
 
     def _measure(self, trials: Trials, ebn0_db: float, rate: float, batches: int) -> float:
         """The worst column's error rate, to 1.5 % if `batches` allow it; roughly, once it is far from `rate`."""
@@ -121,13 +119,14 @@ class ByErrors:
         for batch in range(batches):
             wrong = trials(ebn0_db, rng)
             count, totals, squares = count + len(wrong), totals + wrong.sum(axis=0), squares + (wrong**2).sum(axis=0)
-            total, square = totals.max(), squares[totals.argmax()]
-            error, gap = math.sqrt(max(square - total**2 / count, 0)), abs(total - rate * count)
-            if error < 0.015 * total or (error < 0.1 * total and gap > 10 * error):
+            errors, expected = totals.max(), rate * count
+            deviation = math.sqrt(max(squares[totals.argmax()] - errors**2 / count, 0))
+            is_precise = deviation < 0.015 * errors
+            is_far = deviation < 0.1 * errors and abs(errors - expected) > 10 * deviation
+            is_too_rare = 4 * batch >= batches and 10 * errors < expected
+            if is_precise or is_far or is_too_rare:
                 break
-            if 4 * batch >= batches and 10 * total < rate * count:
-                break
-        return max(total / count, rate / 1000)
+        return max(errors / count, rate / 1000)
 
     def _needed(self, scheme: Scheme, trials: Trials, target: Target, rate: float, blocks: bool) -> float:
         batches, step = _UNCODED_BATCHES, 1.0 if target.fading.scattered_power else 0.5
@@ -138,7 +137,10 @@ class ByErrors:
 
 
 def crossing(curve: Callable[[float], float], ber: float, guess: float, step: float) -> float:
-    """Where a falling curve passes `ber`, from points `step` apart; infinite if it never does."""
+    """Where a falling curve passes `ber`, from points `step` apart; infinite if it never does.
+
+    Strides that double find a point on each side, bisection finds two neighbours, and the log is interpolated.
+    """
 
     @cache
     def excess(i: int) -> float:
@@ -159,5 +161,10 @@ def crossing(curve: Callable[[float], float], ber: float, guess: float, step: fl
     return guess + step * (low + excess(low) / (excess(low) - excess(high)))
 
 
-def _in_words(level: float, target: Target) -> str:
-    return f"at {level:.2f} dB" if level < math.inf else f"not by {HIGHEST_DB - target.least_gain_db:g} dB"
+def _in_words(kind: str, rate: float, level: float, target: Target) -> str:
+    """Such as "BER 0.0001 at 19.52 dB in Rayleigh fading"."""
+    who = " for every user" if target.path_gains_db else ""
+    where = f"at {level:.2f} dB" if level < math.inf else f"not by {HIGHEST_DB - target.least_gain_db:g} dB"
+    channel = "AWGN" if target.fading.kind == "awgn" else f"{target.fading.kind.title()} fading"
+    antennas = f" with {target.fading.antennas} antennas" if target.fading.antennas > 1 else ""
+    return f"{kind} {rate:g}{who} {where} in {channel}{antennas}"

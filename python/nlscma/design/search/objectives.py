@@ -15,12 +15,14 @@ from ..bounds.mean import MeanBound
 from ..bounds.union import QUICK_OPERATIONS, PairSum, fade_average
 from ..target import Target, measure_ber, shares
 from ..training.adam import Loss, error_loss, train
-from ..training.exit_chart import DecoderModel, TurboThreshold
+from ..training.decoder_model import DecoderModel
+from ..training.exit_chart import TurboThreshold
 from .splitting import joined, split_graph
 from .starts import Start, folded, jittered, layered, parity, rotated, scattered, spread
 
 # Q(x) falls a little faster than Chernoff's exp(-x^2 / 2) at the error rates of interest.
 _SHARPENING = 1.05
+_MOVES = ("shake", "permute a user", "turn a cluster", "restart a resource", "relabel")
 _BATCH = 8192
 _RANKING_CODEWORDS = 2**19
 # With more points than this, a batch has too few errors at each point, and training undoes what a bound found.
@@ -53,23 +55,22 @@ class Goal:
         """One random move, big enough to leave the basin and small enough to keep the structure."""
         graph, order = codebook.graph, codebook.order
         tables = [table.copy() for table in codebook.tables]
-        k, move = int(rng.integers(len(tables))), rng.integers(5)
-        if move == 0:  # shake everything
+        k, move = int(rng.integers(len(tables))), rng.choice(_MOVES)
+        if move == "shake":
             return jittered(codebook, rng.uniform(0.1, 0.4), rng)
-        if move == 1:  # relabel one user, on all its resources or on one
+        if move == "permute a user":  # on all its resources, or on k alone
             user, labels = rng.choice(graph.users_on[k]), rng.permutation(order)
             for on in graph.resources_of(user) if rng.random() < 0.5 else [k]:
                 tables[on] = tables[on].take(labels, axis=graph.users_on[on].index(user))
-        elif move == 2:  # turn or mirror the points that one user's symbol selects
-            part = np.moveaxis(tables[k], rng.integers(tables[k].ndim), 0)[rng.integers(order), ...]
-            offsets = part - part.mean()
-            part[...] = part.mean() + (offsets if rng.random() < 0.5 else offsets.conj()) * np.exp(
-                2j * np.pi * rng.random()
-            )
-        elif move == 3:  # start one resource afresh
+        elif move == "turn a cluster":  # the points that one user's symbol selects, perhaps mirrored first
+            cluster = np.moveaxis(tables[k], rng.integers(tables[k].ndim), 0)[rng.integers(order), ...]
+            offsets = cluster - cluster.mean()
+            offsets = offsets if rng.random() < 0.5 else offsets.conj()
+            cluster[...] = cluster.mean() + offsets * np.exp(2j * np.pi * rng.random())
+        elif move == "restart a resource":
             tables[k] = self.starts[rng.integers(len(self.starts))](graph, order, rng).tables[k]
         moved = jittered(Codebook(graph, tables), 0.05, rng)
-        return self.relabel(moved, rng) if move >= 3 else moved
+        return self.relabel(moved, rng) if move in ("restart a resource", "relabel") else moved
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
         """A nearby local minimum, and its cost."""
@@ -92,7 +93,7 @@ class _OnBound(Goal):
         """Descend with the SNR raised by each factor in turn."""
         cost = 0.0
         for factor in factors:
-            terms = [(weight, sharpness * factor, fading) for weight, sharpness, fading in self._terms]
+            terms = [term._replace(sharpness=term.sharpness * factor) for term in self._terms]
             codebook, cost = descend(codebook, bound_objective(self._pairs, terms), steps // 5 if self._slow else steps)
         return codebook, cost
 
@@ -108,7 +109,7 @@ class _OnBound(Goal):
 
 def _terms(targets: Sequence[Target], order: int) -> list[Term]:
     return [
-        (weight, _SHARPENING / (4 * target.n0(order)), target.fading)
+        Term(weight, _SHARPENING / (4 * target.n0(order)), target.fading)
         for weight, target in zip(shares(targets), targets, strict=True)
     ]
 
@@ -122,14 +123,18 @@ class LeastErrors(_OnBound):
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
         # A lower SNR first smooths the way. A slow search has few tries, so each takes the surest.
         factor, steps = (0.5, 200) if self._slow else (rng.uniform(0.4, 1), 30)
-        return self._descend(self._descend(codebook, [factor], steps)[0], [1], 100)
+        smoothed, _ = self._descend(codebook, [factor], steps)
+        return self._descend(smoothed, [1], 100)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
         return [self._descend(codebook, [1], 1000)[0]]
 
 
 class SplitBits(Goal):
-    """For large codebooks in AWGN: searches graphs of bits, and then lets the `whole` goal free every point."""
+    """For large codebooks in AWGN: searches graphs of bits, and then lets the `whole` goal free every point.
+
+    Most bits are sent on one resource only, and the rest set the parities of a checkerboard lattice.
+    """
 
     starts = (parity,)
 
@@ -190,17 +195,17 @@ class GreatestDistance(_OnBound):
     """The AWGN bound at an SNR so high that only the nearest pairs count."""
 
     def __init__(self, graph: FactorGraph, order: int) -> None:
-        # The squared MED that a good code of this rate has sets the scale.
         load = graph.users / graph.resources
-        super().__init__(graph, order, PairSum(graph, order), [(1, 12 / (10 * load / order**load), Fading())])
+        squared_med = 10 * load / order**load  # about what a good code of this rate has
+        super().__init__(graph, order, PairSum(graph, order), [Term(1, 12 / squared_med, Fading())])
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
-        codebook, cost = self._descend(codebook, [rng.uniform(0.7, 2), 4, 12], 50)
-        return codebook, cost / 12
+        return self._descend(codebook, [rng.uniform(0.7, 2), 4, 12], 50)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
-        reach = 600 / (self._terms[0][1] * max(least_distance(codebook).value, 0.1) ** 2 * 1.05)
-        return [self._descend(codebook, [reach / 4, reach / 2, reach], 1000)[0]]
+        # The nearest pair's term is exp(-sharpness MED^2), and a double holds no less than about exp(-700).
+        highest = 600 / (self._terms[0].sharpness * max(least_distance(codebook).value, 0.1) ** 2 * 1.05)
+        return [self._descend(codebook, [highest / 4, highest / 2, highest], 1000)[0]]
 
 
 class Trained(Goal):

@@ -11,16 +11,17 @@ from ..gray import gray_positions, gray_qam
 from ..paper.lattice import lattice_points
 
 Start = Callable[[FactorGraph, int, np.random.Generator], Codebook]
+_BitsOn = list[list[tuple[int, int]]]  # for each resource, some (user, bit)
 # With this many bits of its own, a resource has too many points for annealing to find a Gray labelling.
 _GRAY_FROM_BITS = 5
 
 
 def layered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
-    """Superposed QAM, each layer half the size of the one before, with random labels on each edge."""
+    """Superposed QAM, each layer smaller than the one before, with random labels on each edge."""
     layer, shrink = gray_qam(order.bit_length() - 1), rng.uniform(1, order**0.5)
     tables = []
     for users in graph.users_on:
-        turn = np.exp(1j * rng.uniform(0, np.pi / 2)) if shrink < 1.6 else 1
+        turn = np.exp(1j * rng.uniform(0, np.pi / 2)) if shrink < 1.6 else 1  # layers of a like size would overlap
         tables.append(reduce(np.add.outer, [rng.permutation(layer) * (turn / shrink) ** i for i in range(len(users))]))
     return Codebook(graph, tables)
 
@@ -28,7 +29,8 @@ def layered(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codeboo
 def rotated(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
     """Superposed PAM at evenly spaced angles. A user's outer points on one resource are inner on the next."""
     levels = np.arange(order) - (order - 1) / 2
-    swapped = np.sign(levels) * (order / 2 - np.abs(levels)) * (-1) ** (np.abs(levels) < order / 4)
+    inside_out = np.sign(levels) * (order / 2 - np.abs(levels))
+    swapped = np.where(np.abs(levels) < order / 4, -inside_out, inside_out)
     labels = gray_positions(order)
     tables = []
     for k, users in enumerate(graph.users_on):
@@ -38,17 +40,22 @@ def rotated(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codeboo
     return Codebook(graph, tables)
 
 
+def _turned_cube(order: int, resources: int, rng: np.random.Generator) -> np.ndarray:
+    """[M, axes]: a user's bits as the corners of a cube, turned a little at random, with an axis for each resource."""
+    corners = 2.0 * symbol_bits(order) - 1
+    bits = corners.shape[1]
+    axes = max(resources, bits)
+    rotation, _ = np.linalg.qr(np.eye(axes) + rng.normal(0, 0.4, (axes, axes)))
+    return corners @ rotation[:bits]
+
+
 def spread(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
     """Each user's bits as a cube, turned at random across its resources. Users meet at evenly spaced angles.
 
     The points are linear in the bits, which suits a receiver that hands single bits to a decoder.
     """
-    signs, tables = 2.0 * symbol_bits(order) - 1, []
-    cubes = []
-    for user in range(graph.users):
-        size = max(len(graph.resources_of(user)), signs.shape[1])
-        turn = np.linalg.qr(np.eye(size) + rng.normal(0, 0.4, (size, size)))[0]
-        cubes.append(signs @ turn[: signs.shape[1]])
+    cubes = [_turned_cube(order, len(graph.resources_of(user)), rng) for user in range(graph.users)]
+    tables = []
     for k, users in enumerate(graph.users_on):
         turns = np.exp(1j * np.pi * rng.permutation(len(users)) / len(users))
         own = np.array([cubes[user][:, graph.resources_of(user).index(k)] for user in users])
@@ -61,16 +68,13 @@ def superposed(graph: FactorGraph, order: int, amplitudes: np.ndarray, rng: np.r
 
     Each axis of a user's cube goes to one of its resources. There a layer's axes meet at evenly spaced angles.
     """
-    signs = 2.0 * symbol_bits(order) - 1
     codewords = np.zeros((graph.users, graph.resources, order), complex)
     layers = np.array_split(np.argsort(-amplitudes, kind="stable"), 2)
     for layer, offset in zip(layers, (0, rng.choice([0, np.pi / 4])), strict=True):
         axes: list[list[tuple[int, np.ndarray]]] = [[] for _ in graph.users_on]
         for user in layer:
             resources = rng.permutation(graph.resources_of(user))
-            size = max(len(resources), signs.shape[1])
-            turn = np.linalg.qr(np.eye(size) + rng.normal(0, 0.4, (size, size)))[0]
-            for i, values in enumerate((signs @ turn[: signs.shape[1]]).T):
+            for i, values in enumerate(_turned_cube(order, len(resources), rng).T):
                 axes[resources[i % len(resources)]].append((user, amplitudes[user] * values))
         for k, met in enumerate(axes):
             for place, (user, values) in zip(rng.permutation(len(met)), met, strict=True):
@@ -91,30 +95,42 @@ def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook
     return Codebook(graph, tables)
 
 
-def parity(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
-    """A checkerboard lattice D_2K: most bits go to one resource, and a tree of shared bits sets parities."""
-    width = order.bit_length() - 1
-    part_of = list(range(graph.resources))
-    shared: list[list[tuple[int, int]]] = [[] for _ in graph.users_on]
-    free = []
-    for user in rng.permutation(graph.users).tolist():
-        bits, ends = rng.permutation(width).tolist(), graph.resources_of(user)[:2]
-        if len({part_of[k] for k in ends}) == 2:
-            part_of = [part_of[ends[0]] if part == part_of[ends[1]] else part for part in part_of]
-            for k in ends:
-                shared[k].append((user, bits[0]))
-            bits = bits[1:]
-        free += [(user, bit) for bit in bits]
-    own: list[list[tuple[int, int]]] = [[] for _ in graph.users_on]
-    for i in rng.permutation(len(free)):
-        own[min(graph.resources_of(free[i][0]), key=lambda k: len(own[k]))].append(free[i])
+def _deal_bits(graph: FactorGraph, width: int, rng: np.random.Generator) -> tuple[_BitsOn, _BitsOn]:
+    """The bits that each resource shares with another, and those that are its own.
 
+    The shared bits are the edges of a random spanning tree of the resources, by Kruskal's algorithm. Each other bit
+    goes to whichever of its user's resources has the fewest.
+    """
+    component = list(range(graph.resources))
+    shared: _BitsOn = [[] for _ in graph.users_on]
+    unshared = []
+    for user in rng.permutation(graph.users).tolist():
+        bits, ends = [(user, bit) for bit in rng.permutation(width).tolist()], graph.resources_of(user)[:2]
+        first, second = component[ends[0]], component[ends[-1]]
+        if first != second:
+            component = [first if label == second else label for label in component]
+            for k in ends:
+                shared[k].append(bits[0])
+            bits = bits[1:]
+        unshared += bits
+    own: _BitsOn = [[] for _ in graph.users_on]
+    for user, bit in rng.permutation(unshared).tolist():
+        emptiest = min(graph.resources_of(user), key=lambda k: len(own[k]))
+        own[emptiest].append((user, bit))
+    return shared, own
+
+
+def parity(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:
+    """A checkerboard lattice D_2K. A resource's shared bits pick the even or the odd points, and its own bits one."""
+    shared, own = _deal_bits(graph, order.bit_length() - 1, rng)
     tables = []
     for k, users in enumerate(graph.users_on):
         bits_of = dict(zip(users, symbol_bits(order)[np.indices((order,) * len(users))], strict=True))
-        nothing = np.zeros((order,) * len(users), int)
-        label = reduce(lambda high, bit: 2 * high + bits_of[bit[0]][..., bit[1]], own[k], nothing)
-        odd = sum((bits_of[user][..., bit] for user, bit in shared[k]), nothing) % 2
+        label, odd = np.zeros((2, *(order,) * len(users)), int)
+        for user, bit in own[k]:
+            label = 2 * label + bits_of[user][..., bit]
+        for user, bit in shared[k]:
+            odd = odd ^ bits_of[user][..., bit]
         if len(own[k]) < _GRAY_FROM_BITS:
             classes = rng.permuted(_checkerboard(2 ** len(own[k])), axis=1)
         else:

@@ -70,7 +70,8 @@ def turbo_labelling(
         start = Codebook(graph, [_aligned(table, points) for table in jittered(start, 0.05, rng).tables])
 
         def pull(tables: list[np.ndarray], share: float) -> list[np.ndarray]:
-            return [table + 0.01 * 20**share * (_assigned(table, points) - table) for table in tables]
+            strength = 0.01 * 20**share  # from 1 % to 20 % of the way, each step
+            return [table + strength * (_assigned(table, points) - table) for table in tables]
 
         def loss(codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
             return threshold(labelled(codebook), target, rng)

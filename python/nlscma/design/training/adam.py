@@ -11,7 +11,9 @@ from ..sampling import Samples, draw_hard
 from ..target import Target, shares
 from .backpropagation import point_gradient
 
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 1e-3  # a bit's odds of being wrong, under which it adds nothing to the gradient
+_MOMENTUM_WEIGHT, _POWER_WEIGHT = 0.1, 0.02  # Adam's 1 - beta_1 and 1 - beta_2
+_MAX_POWER_RATIO = 9  # of a gradient to the recent ones, so that one unlucky codeword cannot throw the points about
 
 # Gives, for a codebook and a target, a loss and its gradient by each table point.
 Loss = Callable[[Codebook, Target, np.random.Generator], tuple[float, np.ndarray]]
@@ -45,7 +47,8 @@ def soft_errors(
     margins = signs * MpaDetector(codebook, iterations).detect(seen.y, n0, seen.h)
     if counted is not None:
         margins[~counted] = np.inf
-    near = np.unique(np.flatnonzero(margins < -np.log(_NEGLIGIBLE)) // margins[0].size)
+    doubtful_bits = np.flatnonzero(margins < -np.log(_NEGLIGIBLE))
+    near = np.unique(doubtful_bits // margins[0].size)
     wrong = expit(-margins[near])
     return Samples(*(part[near] for part in seen)), wrong, -signs[near] * wrong * (1 - wrong)
 
@@ -61,30 +64,33 @@ def train(
 ) -> tuple[Codebook, float]:
     """Lower the weighted mean of the targets' log losses, one step for each of the `rates`.
 
-    The method is Adam with one step size for all points. `smoothing` is that of `_smoothed`.
-    Returns the codebook and its recent mean log loss.
+    The method is Adam, with one power v for all points. With g for the gradient along the sphere of constant energy,
+
+        m = beta_1 m + (1 - beta_1) g,    v = beta_2 v + (1 - beta_2) mean |g|^2,    points -= rate m / sqrt(v).
+
+    `smoothing` is that of `_smoothed`. Returns the codebook and its recent mean log loss.
     """
-    weights = shares(targets)
-    points, ends = _flatten(codebook)
-    momentum, power, levels = np.zeros_like(points), 0.0, np.zeros(len(targets))
+    weights, points = shares(targets), _points(codebook)
+    ends = np.cumsum([table.size for table in codebook.tables])[:-1]
+    momentum, power, mean_losses = np.zeros_like(points), 0.0, np.zeros(len(targets))
     for step, rate in enumerate(rates):
-        values, gradients = zip(*(loss(codebook, target, rng) for target in targets), strict=True)
-        memory = max(0.02, 1 / (step + 1))
-        levels += memory * (np.array(values) + 1e-12 - levels)
-        gradient = (weights / levels) @ np.array(gradients)
-        gradient -= points * (np.vdot(points, gradient).real / np.vdot(points, points).real)
+        losses, gradients = zip(*(loss(codebook, target, rng) for target in targets), strict=True)
+        newest = max(_POWER_WEIGHT, 1 / (step + 1))  # the first steps take a plain mean
+        mean_losses += newest * (np.array(losses) + 1e-12 - mean_losses)
+        gradient = (weights / mean_losses) @ np.array(gradients)  # d log(loss) = d loss / loss
+        gradient -= points * (np.vdot(points, gradient).real / np.vdot(points, points).real)  # less its radial part
         if smoothing:
-            gradient = np.concatenate([_smoothed(part, smoothing) for part in np.split(gradient, ends[:-1])])
-        size = np.mean(np.abs(gradient) ** 2)
-        if 0 < 9 * power < size:  # one unlucky codeword must not throw the points about
-            gradient, size = gradient * (9 * power / size) ** 0.5, 9 * power
-        power += memory * (size - power)
-        momentum += 0.1 * (gradient - momentum)
-        moved = np.split(points - rate * momentum / (power**0.5 + 1e-30), ends[:-1])
+            gradient = np.concatenate([_smoothed(part, smoothing) for part in np.split(gradient, ends)])
+        new_power, most_power = np.mean(np.abs(gradient) ** 2), _MAX_POWER_RATIO * power
+        if 0 < most_power < new_power:
+            gradient, new_power = gradient * (most_power / new_power) ** 0.5, most_power
+        power += newest * (new_power - power)
+        momentum += _MOMENTUM_WEIGHT * (gradient - momentum)
+        moved = np.split(points - rate * momentum / (power**0.5 + 1e-30), ends)
         tables = [(part - part.mean()).reshape(table.shape) for part, table in zip(moved, codebook.tables, strict=True)]
         codebook = Codebook(codebook.graph, pull(tables, step / len(rates)) if pull else tables)
-        points, _ = _flatten(codebook)
-    return codebook, float(weights @ np.log(levels))
+        points = _points(codebook)
+    return codebook, float(weights @ np.log(mean_losses))
 
 
 def _smoothed(gradient: np.ndarray, smoothing: float) -> np.ndarray:
@@ -99,5 +105,5 @@ def _smoothed(gradient: np.ndarray, smoothing: float) -> np.ndarray:
     return gradient
 
 
-def _flatten(codebook: Codebook) -> tuple[np.ndarray, np.ndarray]:
-    return np.concatenate([t.ravel() for t in codebook.tables]), np.cumsum([t.size for t in codebook.tables])
+def _points(codebook: Codebook) -> np.ndarray:
+    return np.concatenate([table.ravel() for table in codebook.tables])

@@ -14,13 +14,14 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from ...codebook import Codebook, FactorGraph
 from ...coding import Coding, Scheme
-from ..bounds.descent import Objective
+from ..bounds.descent import Cost, Objective, weighted_sum
 from ..bounds.union import PairSum
 from ..sampling import Samples, draw_hard
 from ..target import HIGHEST_DB, Target, fading_depth, shares
 from .adam import soft_errors
 from .backpropagation import point_gradient
-from .exit_chart import DecoderModel, TurboThreshold
+from .decoder_model import DecoderModel
+from .exit_chart import TurboThreshold
 from .trials import trials_of
 
 _SOFTNESS_DB = 0.4  # with less, the power swings from user to user
@@ -32,8 +33,9 @@ _Z_PER_DB = 2.6
 _CORRECTION = 0.7  # the share of a measured shortfall that is made up at once; all of it overshoots
 _BITS_PER_DB = 0.08  # of a user's information in the last outer iteration
 _UNCODED_CODEWORDS = 8192  # a step, for all receivers together
-_UNCODED_ITERATIONS = 3  # as in `training.error_loss`
+_UNCODED_ITERATIONS = 3  # as in `error_loss`
 _UNCODED_BALANCING_BATCHES = 6
+_RATE_SMOOTHING = 0.08  # a step's weight in the running mean of a user's BER
 
 
 class WorstUser:
@@ -106,7 +108,7 @@ def _fall_per_db(target: Target) -> float:
 
 
 class WorstErrors(WorstUser):
-    """The worst user's uncoded BER at its own receiver, smoothed as in `training.error_loss`."""
+    """The worst user's uncoded BER at its own receiver, smoothed as in `error_loss`."""
 
     def __init__(self) -> None:
         self._rates: dict[Target, np.ndarray] = {}  # each user's running mean
@@ -122,7 +124,8 @@ class WorstErrors(WorstUser):
 
         measured = seen.weights @ wrong.mean(axis=2) / count + 1e-12
         rates = self._rates.setdefault(target, measured)
-        rates += 0.08 * (measured - rates)
+        rates += _RATE_SMOOTHING * (measured - rates)
+        # BER = exp(fall x decibels lacking), so the soft maximum is taken in decibels.
         fall = _fall_per_db(target)
         needed_db = np.log(rates) / fall + self._handicaps_db.setdefault(target, np.zeros(codebook.users))
         weights = softmax(needed_db / _SOFTNESS_DB)
@@ -150,18 +153,11 @@ def worst_bound(graph: FactorGraph, order: int, targets: Sequence[Target], facto
     """
     sums = {gain_db: PairSum(graph, order, counted=users) for gain_db, users in targets[0].receivers().items()}
 
-    def objective(tables: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
-        total, gradients = 0.0, [np.zeros_like(table) for table in tables]
-        for share, target in zip(shares(targets), targets, strict=True):
-            sharpness, softness = factor / (4 * target.n0(order)), _SOFTNESS_DB * _fall_per_db(target)
-            bounds = [
-                pairs.chernoff(tables, sharpness * 10 ** (gain_db / 10), target.fading)
-                for gain_db, pairs in sums.items()
-            ]
-            logs = np.array([value for value, _ in bounds]) / softness
-            total += share * softness * logsumexp(logs)
-            for weight, (_, parts) in zip(softmax(logs), bounds, strict=True):
-                gradients = [a + share * weight * b for a, b in zip(gradients, parts, strict=True)]
-        return total, gradients
+    def worst(tables: Sequence[np.ndarray], target: Target) -> Cost:
+        """The soft maximum s log(sum of exp(x / s)) of the receivers' log bounds x. Its derivative is the softmax."""
+        sharpness, softness = factor / (4 * target.n0(order)), _SOFTNESS_DB * _fall_per_db(target)
+        bounds = [pairs.chernoff(tables, sharpness * 10 ** (db / 10), target.fading) for db, pairs in sums.items()]
+        logs = np.array([value for value, _ in bounds]) / softness
+        return softness * logsumexp(logs), weighted_sum(softmax(logs), bounds)[1]
 
-    return objective
+    return lambda tables: weighted_sum(shares(targets), [worst(tables, target) for target in targets])
