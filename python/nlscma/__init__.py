@@ -63,6 +63,7 @@ _BLOCKS = (
     "resource_viewer",
     "turbo_decoder",
     "turbo_encoder",
+    "udp_sink",
     "upconverter",
 )
 _HOMES = {name: home for home, names in _ARRAY_CODE.items() for name in names}

@@ -11,6 +11,7 @@ _FLAGS = {
     "bin_db": "--bin",
     "code": "--ldpc",
     "codebooks": "--codebook",
+    "coding": "--ldpc",
     "datatype": "--format",
     "ebn0_db": "--ebn0",
     "frequency": "--freq",

@@ -45,8 +45,10 @@ def run(args: argparse.Namespace) -> None:
 
         def measure(name: str, links: list[Link], levels: list[float], stop_below: float) -> list[Point]:
             print(f"Simulating {name}", flush=True)
-            rule = {"min_errors": errors, "min_block_errors": blocks, "stop_below": stop_below, "seed": args.seed}
-            rule["max_bits"] = coded_bits if links[0].coding else uncoded_bits
+            rule = {"min_errors": errors, "stop_below": stop_below, "seed": args.seed}
+            rule |= (
+                {"min_block_errors": blocks, "max_bits": coded_bits} if links[0].coding else {"max_bits": uncoded_bits}
+            )
             with sweeping.progress_display(None) as progress:
                 points = sweep(links, levels, checkpoint=args.out / CHECKPOINT, progress=progress, **rule, **pool)
             write_csv([point.record() for point in points], out[f"{name}.csv"])
