@@ -12,10 +12,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..files.job import job
+from ..listing import Listing
 from ..machine import tolerant_output
 from .flags import in_flags
 from .options import printable
@@ -40,11 +41,37 @@ _COMMANDS = {
 }
 
 
+class _OneValue(argparse.Action):
+    """Refuses a second, different value, with which argparse would replace the first."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        super().__call__(parser, namespace, values, flag)
+        value = repr(getattr(namespace, self.dest))
+        if parser.given.setdefault(self.dest, value) != value:
+            raise argparse.ArgumentError(self, "it is given twice, with different values; give it once")
+
+
+class _Store(_OneValue, argparse._StoreAction):
+    pass
+
+
+class _Switch(_OneValue, argparse.BooleanOptionalAction):
+    pass
+
+
 class _Parser(argparse.ArgumentParser):
+    """It reads one command line."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+        self.given: dict[str, str] = {}
+        for name, action in ((None, _Store), ("store", _Store), (argparse.BooleanOptionalAction, _Switch)):
+            self.register("action", name, action)
         # Lets a value such as -4:2:8 or -1e3 follow its option.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote a file's name
 
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
@@ -61,18 +88,29 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _describe(error: Exception) -> str:
+    """Without control characters, but for the line breaks of a `Listing` that the error is, or quotes."""
     if isinstance(error, OSError) and error.filename is not None:
-        return f"{printable(str(error.filename))}: {error.strerror}"
-    return in_flags(str(error)) or type(error).__name__
+        return printable(f"{error.filename}: {error.strerror}")
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, Listing):
+        cause = cause.__context__
+    before, listing, after = str(error).partition(str(cause)) if cause else (str(error), "", "")
+    lines = listing.split("\n")
+    lines[0] = before + lines[0]
+    lines[-1] += after
+    return "\n".join(printable(in_flags(line)) for line in lines) or type(error).__name__
 
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Each is one line, which names flags where the library named its arguments."""
+    """Each is shown once, as one line, which names flags where the library named its arguments."""
     show_before, format_before = warnings.showwarning, warnings.formatwarning
+    shown: set[str] = set()  # Python's own record is cleared whenever numba compiles
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        show_before(category(printable(in_flags(str(message)))), category, *where)
+        if (text := printable(in_flags(str(message)))) not in shown:
+            shown.add(text)
+            show_before(category(text), category, *where)
 
     def format_line(message: Warning | str, *_where: Any, **_line: Any) -> str:
         return f"nlscma: warning: {message}\n"
@@ -147,6 +185,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("NLSCMA_DEBUG"):
             raise
-        lines = map(printable, _describe(error).split("\n"))
-        print("nlscma: error: " + "\n  ".join(lines), file=sys.stderr)
+        print(f"nlscma: error: {_describe(error)}", file=sys.stderr)
         return 1

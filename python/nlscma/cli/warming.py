@@ -10,7 +10,7 @@ from .. import cache
 from ..channel import Fading
 from ..channel.emulator import compile_all as compile_emulator
 from ..codebook import Codebook, load_codebook
-from ..coding import Allocation, NrLdpc
+from ..coding import Allocation, Coding, NrLdpc
 from ..coding.allocation import Band, Layer
 from ..design.bounds.annealing import Annealer
 from ..design.bounds.mean import MeanBound
@@ -22,7 +22,7 @@ from ..detection.mpa import METHODS
 from ..link import OfdmDeframer, OfdmReceiver
 from ..link.codebooks import one_of_each_shape
 from ..measurement.meter import Meter
-from ..simulation import Coding, Link
+from ..simulation import Link
 from ..simulation.baselines import orthogonal_links
 from .options import progress_bar
 

@@ -1,0 +1,52 @@
+"""What all commands share: options that are given twice, and error lines."""
+
+import pickle
+
+import pytest
+
+from gnuradio.nlscma import cli
+from gnuradio.nlscma.cli import kpi
+from gnuradio.nlscma.listing import Listing
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tx --test --recording a --recording b",
+        "tx --test --recording a --rate 8M --rate 2M",
+        "ber --seed 0 --seed 1",
+        "plot r.csv --show ber --show bler",
+    ],
+)
+def test_a_second_value_does_not_replace_the_first(line, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        cli.main(line.split())
+    assert f"argument {line.split()[-2]}: it is given twice" in capsys.readouterr().err
+
+
+def test_a_value_may_be_repeated_in_other_words(command):
+    sent = command("tx", "--test", "--frames", "1", "--recording", "a", "--rate", "2M", "--rate", "2e6")
+    assert "Sent 1 test" in sent.stdout
+
+
+def test_only_our_own_line_breaks_reach_the_terminal(monkeypatch, capsys):
+    name = "a\n  b\x1b[2J\r"
+
+    def plain(_):
+        raise ValueError(f"no {name}")
+
+    def listed(_):
+        raise pickle.loads(pickle.dumps(Listing("give one, or `rate=`:", [name, "c"])))
+
+    def quoted(_):
+        try:
+            listed(_)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    shown = "a?  b?[2J?"
+    listing = f"give one, or --rate:\n  {shown}\n  c"
+    for run, expected in [(plain, f"no {shown}"), (listed, listing), (quoted, f"{shown}: {listing}")]:
+        monkeypatch.setattr(kpi, "run", run)
+        assert cli.main(["kpi", "nlcb1"]) == 1
+        assert capsys.readouterr().err == f"nlscma: error: {expected}\n"
