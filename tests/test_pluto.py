@@ -1,11 +1,13 @@
 """gr-iio, libiio's network backend and libad9361, over the stand-in in pluto/."""
 
+import re
 import sys
 
 import pytest
 from stand_in import StandIn
 
-from support import HAS_GNU_RADIO, NLSCMA, missing, run, succeed
+from flowgraphs import running
+from support import HAS_GNU_RADIO, NLSCMA, missing, run, succeed, wait_for
 
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
@@ -23,11 +25,13 @@ def test_a_file_crosses_and_a_pulled_cable_is_an_error(pluto, tmp_path, rng):
     succeed(*pluto.plugged_in(), *NLSCMA, "tx", "a", *common)
     sent = {"out_altvoltage1_TX_LO_frequency": "915000000", "out_voltage_sampling_frequency": "2500000"}
     sent |= {"out_voltage0_hardwaregain": "-69.000000 dB", "in_out_voltage_filter_fir_en": "1"}
+    sent |= {"out_voltage_rf_bandwidth": "2500000"}
     assert sent.items() <= pluto.settings["tx"].items()
 
     result = run(*pluto.plugged_in(unplug_at=10**6), *NLSCMA, "rx", *common, "--out", "got", "--keep-listening")
     heard = {"out_altvoltage0_RX_LO_frequency": "915000000", "in_voltage_sampling_frequency": "2500000"}
     heard |= {"in_voltage0_gain_control_mode": "manual", "in_voltage0_hardwaregain": "20.000000 dB"}
+    heard |= {"in_voltage_rf_bandwidth": "2500000"}
     assert heard.items() <= pluto.settings["rx"].items()
     assert (tmp_path / "got" / "a").read_bytes() == (tmp_path / "a").read_bytes()
     assert result.returncode == 1 and "error: the Pluto" in result.stderr and "terminate" not in result.stderr
@@ -47,6 +51,13 @@ for name, frequency, gain in cases:
     frequency, gain, absent = succeed(*pluto.plugged_in(), sys.executable, "-c", code).stdout.splitlines()
     assert "cannot tune to 100 MHz" in frequency and "refused a gain of 73 dB" in gain
     assert "cannot open the radio pluto" in absent
+
+
+def test_an_overflow_shows_while_the_radio_runs(pluto, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    line = *NLSCMA, "rx", "--radio", pluto.name, "--freq", "915M", "--rate", "1M", "--out", "got"
+    with running([*pluto.plugged_in(lose=[(0, 1)]), *line], tmp_path / "log") as receiver:
+        wait_for(lambda: re.search(r"(?m)^O", (tmp_path / "log").read_text()), receiver)
 
 
 def test_a_rate_beyond_its_usb_gets_a_warning(pluto):

@@ -5,6 +5,7 @@ radios are the test driver there.
 """
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.signal import resample
+from scipy.signal import resample, resample_poly, welch
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import doctor
@@ -122,11 +123,56 @@ def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
 def test_the_commands_carry_files_to_their_last_frame(bench, command, tmp_path, radio, rate):
     common = "--radio", radio, "--freq", "2.45G", "--rate", rate, "--gain", 30
     sent = succeed(*isolated(), *NLSCMA, "tx", *files(tmp_path), *common, **bench)
+    if rate == "8M":  # it is sent at 10 MS/s, and heard at 8
+        heard = resample_poly(radiated(tmp_path / "air"), 4, 5).astype(np.complex64)
+        np.round(127 * heard.view(np.float32)).astype(np.int8).tofile(tmp_path / "air")
     line = "rx", *common, "--out", "got", "--record", "heard.sigmf-meta", "--format", "ci16_le", "--seconds", 100
     heard = succeed(*isolated(), *NLSCMA, *line, **bench)
     assert (settings(sent.stderr)["txvga"], "amplifier 1" in sent.stderr + heard.stderr) == (30, False)
     command("rx", "--recording", "heard.sigmf-meta", "--out", "again")
     assert contents(tmp_path / "got") == contents(tmp_path / "again") == contents(tmp_path / "send")
+
+
+def level_beyond(samples, rate, hertz):
+    """The highest power density further than that from the centre, in dB over the density in the signal's band."""
+    busy = np.flatnonzero(samples)
+    f, density = welch(samples[busy[0] : busy[-1]], rate, "blackmanharris", 512, detrend=False, return_onesided=False)
+    return 10 * np.log10(density[abs(f) >= hertz].max() / np.median(density[abs(f) < hertz / 2]))
+
+
+@pytest.mark.parametrize(
+    ("how", "radio_rate", "edge"), [("command", 10e6, 4.4e6), ("flowgraph", 10e6, 4.4e6), ("fastest", 20e6, 9.9e6)]
+)
+def test_a_hackrf_sends_a_filtered_signal(tools, bench, tmp_path, how, radio_rate, edge):
+    air, log = tmp_path / "air", tmp_path / "log"
+    if how == "flowgraph":
+        with running([*isolated(), sys.executable, tools / "hackrf_ber_tx.py", "--freq", "1G"], log, **bench) as sender:
+            wait_for(lambda: np.count_nonzero(np.fromfile(air, np.int8)) > 1_000_000, sender)
+        said = log.read_text()
+    else:
+        line = "tx", "--test", "--frames", 10, "--radio", "hackrf", "--freq", "1G"
+        said = succeed(*isolated(), *NLSCMA, *line, *["--rate", "20M"] * (how == "fastest"), **bench).stderr
+    assert settings(said)["rate"] == radio_rate
+    print("LEVEL", level_beyond(radiated(air), radio_rate, edge), level_beyond(radiated(air), radio_rate, edge / 1.1))
+    assert level_beyond(radiated(air), radio_rate, edge) < -35  # rounding to 8 bits leaves about -39 dB
+
+
+def test_a_second_of_samples_waits_for_a_caller_that_holds_the_interpreter_s_lock(bench, tmp_path):
+    """The air is a pipe, so writing to it ends only when the driver has taken all. Here no clock can lose a sample."""
+    (tmp_path / "air").unlink()
+    os.mkfifo(tmp_path / "air")
+    code = """
+import ctypes, os
+from gnuradio.nlscma.radios import Radio, open_radio, receiving
+air, samples = os.open("air", os.O_RDWR), 0
+with open_radio(Radio("lime", 1e9, 20e6), sends=False) as opened, receiving(opened) as parts:
+    print(ctypes.PyDLL(None).system(b"timeout 60 head -c 41943040 /dev/zero >air"))  # PyDLL keeps the lock
+    os.close(air)
+    while samples < 20 * 2**20:
+        samples += len(next(parts))
+    print(samples)
+"""
+    assert succeed(*isolated(), sys.executable, "-c", code, **bench).stdout.split() == ["0", str(20 * 2**20)]
 
 
 def test_what_the_block_finishes_has_left_a_hackrf_and_a_late_frame_is_noticed(bench, tmp_path):
@@ -135,7 +181,7 @@ import time
 from gnuradio import gr, nlscma
 from gnuradio.nlscma.radios import Radio, open_radio, transmit
 from gnuradio.nlscma.radios.driver import open_block
-sink, _ = open_block(Radio("hackrf", 1e9), sends=True)
+sink, _ = open_block(Radio("hackrf", 1e9, radio_rate=8e6), sends=True)
 top, transmitter = gr.top_block(), nlscma.ofdm_transmitter(continuous=True)
 top.connect(transmitter, sink)
 transmitter.send(4, b"the last words")
@@ -304,9 +350,12 @@ def in_one_process(code, cases, bench):
 
 
 SETTINGS = {
-    f"'usrp:{USRP}', 2.45e9, 8e6, True": ("USRP at 8 MS/s, tuned 5 MHz below", {"rate": 8e6, "RF": 2445e6, "BB": 5e6}),
-    "'soapy:driver=plutosdr', 915e6, 4e6, True": ("Pluto at 4 MS/s", {"RF": 915e6, "filter": 4e6}),
+    f"'usrp:{USRP}', 2.45e9, 8e6, True": ("8 MS/s, tuned 5 MHz below", {"rate": 9.6e6, "RF": 2445e6, "BB": 5e6}),
+    "'soapy:driver=plutosdr', 915e6, 4e6, True": ("Pluto at 4.8 MS/s", {"RF": 915e6, "filter": 4.8e6}),
     "'lime', 2.45e9, 8e6, False": ("port LNAH", {"rate": 8e6, "filter": 8e6, "automatic": 0, "gain": 10}),
+    "'lime', 2.45e9, 8e6, True": ("port BAND2", {"rate": 9.6e6}),
+    "'bladerf', 915e6, 8e6, True": ("modem at 8", {"rate": 9.6e6}),
+    "'soapy:driver=testusrp', 1e9, 8e6, True": ("modem at 8", {"rate": 9.6e6}),
     "'lime', 915e6, 1e6, True": ("port BAND1", {"rate": 2.5e6, "filter": 5e6, "gain": -12}),
     "'soapy:driver=lime', 2.45e9, 8e6, False, antenna='lnaw'": ("LimeSDR at 8 MS/s, gain 10 dB, port LNAW", {}),
     "'bladerf', 915e6, 8e6, False, radio_rate=20e6": ("5 MHz below", {"RF": 910e6, "filter": 20e6, "automatic": 0}),
@@ -355,7 +404,8 @@ from gnuradio.nlscma.cli import main
 command, *options = case.removesuffix(" unplugged").split()
 for name in {AIRS} if case.endswith("unplugged") else ():
     os.environ.pop(name, None)
-assert main([command, *(["send/file0"] if command == "tx" else ["--out", "got"]), "--freq", "1e9", *options]) == 1
+options += [] if "--freq" in options else ["--freq", "1e9"]
+assert main([command, *(["send/file0"] if command == "tx" else ["--out", "got"]), *options]) == 1
 """
     for (case, cause), log in zip(REFUSALS.items(), in_one_process(code, REFUSALS, bench), strict=True):
         assert cause in log.partition("nlscma: error:")[2], (case, log)

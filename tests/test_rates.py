@@ -111,6 +111,7 @@ def test_a_usrp_s_rate_is_the_modem_s_or_leaves_headroom():
     assert {rate: preferred_rate(rate, 100e6) for rate in n210} == n210
     assert [preferred_rate(rate, 200e6) for rate in (8e6, 100e6)] == [10e6, 100e6]  # an X310
     assert preferred_rate(8e6, 16e6) == 8e6  # a B2xx
+    assert [preferred_rate(8e6, 16e6, sends=True), preferred_rate(2.5e6, 100e6, sends=True)] == [9.6e6, 3.125e6]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from support import ROOT, folder_of_scripts, succeed
 PACKAGE = ROOT / "python" / "nlscma"
 LAYERS = [
     {"simd", "files"},
-    {"codebook"},
+    {"codebook", "radios"},
     {"recordings"},
     {"detection", "channel"},
     {"coding"},
@@ -22,7 +22,6 @@ LAYERS = [
     {"simulation"},
     {"measurement"},
     {"blocks"},
-    {"radios"},
     {"testbed"},
     {"cli"},
 ]

@@ -20,6 +20,15 @@ def install_command(module: str) -> str:
     return f'pip install "{_PACKAGES.get(module, module)}"'
 
 
+def require_gnu_radio() -> None:
+    try:
+        import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"this needs GNU Radio 3.10, which this Python cannot import ({error}); `nlscma doctor` says how to get it"
+        ) from None
+
+
 def require(module: str, purpose: str) -> Any:
     """Import `module`, or say what to install for `purpose`."""
     try:

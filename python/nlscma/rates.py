@@ -59,11 +59,11 @@ def _simplest(ratio: float) -> Fraction:
 class _Converter:
     """A causal filter: after n samples in, ceil(n `ratio`) have come out, `lag` of the modem's samples late."""
 
-    def __init__(self, rate: float, radio_rate: float, offset: float, up: bool) -> None:
+    def __init__(self, rate: float, radio_rate: float, offset: float, up: bool, always_filter: bool = False) -> None:
         check_fit(rate, radio_rate, offset)
         fraction, self._shift = _simplest(radio_rate / rate), offset / rate
         self.ratio = fraction if up else 1 / fraction
-        self.is_idle = fraction == 1 and not offset
+        self.is_idle = fraction == 1 and not offset and not always_filter
         half = float(fraction) / 2
         stop = min(_SENT_STOP, half - abs(self._shift)) if up else min(_HEARD_STOP, half)
         spread = min(_TRANSITION, stop - _EDGE) / 5.4  # of a Gaussian edge: 0.1 dB at one end, 60 dB at the other
@@ -131,10 +131,13 @@ class _Converter:
 
 
 class Upconverter(_Converter):
-    """From the modem's `rate` to `radio_rate`, `offset` Hz above the centre. No part exceeds full scale."""
+    """From the modem's `rate` to `radio_rate`, `offset` Hz above the centre. No part exceeds full scale.
 
-    def __init__(self, rate: float, radio_rate: float, offset: float = 0.0) -> None:
-        super().__init__(rate, radio_rate, offset, up=True)
+    Between equal rates it changes nothing, unless `always_filter` is set.
+    """
+
+    def __init__(self, rate: float, radio_rate: float, offset: float = 0.0, *, always_filter: bool = False) -> None:
+        super().__init__(rate, radio_rate, offset, up=True, always_filter=always_filter)
 
     def _transform(self, blocks: np.ndarray, phases: np.ndarray, out: np.ndarray) -> None:
         narrow = fft.fft(blocks * (phases * self._turn) if self._shift else blocks)

@@ -25,6 +25,7 @@ _ATTRIBUTES = {
     ("INPUT", "voltage0", "hardwaregain"): ("in_voltage0_hardwaregain", "71.000000 dB"),
     ("OUTPUT", "voltage0", "hardwaregain"): ("out_voltage0_hardwaregain", "-10.000000 dB"),
     ("OUTPUT", "voltage0", "rf_bandwidth"): ("out_voltage_rf_bandwidth", "18000000"),
+    ("INPUT", "voltage0", "rf_bandwidth"): ("in_voltage_rf_bandwidth", "18000000"),
     ("INPUT", "out", "voltage_filter_fir_en"): ("in_out_voltage_filter_fir_en", "0"),
 }
 _RANGES = {"frequency": (325e6, 3.8e9), "sampling_frequency": (25e6 / 48, 61.44e6), "hardwaregain": (-89.75, 71)}
@@ -94,6 +95,8 @@ class Radio:
         """A number on a line, negative for an error, and then so many bytes if the command asks for any."""
         if command == "PRINT":
             return b"%d\n%s\n" % (len(_description()), _description())
+        if command == "READ" and words == [_RECEIVER, "DEBUG", "direct_reg_access"] and self._bench.lose:
+            return b"3\n0x4\n"  # the status register's bit for an overflow
         if command == "READ":
             value = self._values.get(_ATTRIBUTES.get(tuple(words[1:]), [None])[0], "0").encode()
             return b"%d\n%s\n" % (len(value), value)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..extras import require_gnu_radio
 from . import messages, pluto, soapy, usrp
 from .messages import Word
 from .process import STOP_SECONDS
@@ -97,8 +98,7 @@ def _serve(caller: Caller) -> None:
 
 def open_block(radio: Radio, sends: bool) -> tuple[Any, Tuning]:
     """GNU Radio's own sink or source for the radio, and how it is tuned."""
-    from .. import blocks  # noqa: F401  (says what to do if there is no GNU Radio)
-
+    require_gnu_radio()
     name = radio.module
     try:
         module = import_module(f"gnuradio.{name}")

@@ -5,6 +5,7 @@ A failure is reported before the flowgraph is stopped, since stopping is what ab
 
 import itertools
 import math
+import queue
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,12 +16,11 @@ import numpy as np
 
 from gnuradio import gr
 
-from ..blocks.support.base import Block, Ports
-from ..blocks.support.overflow_tags import OverflowTags
-from ..blocks.support.sample_source import SampleSource
-from ..blocks.upconverter import upconverter
+from .. import rates
 from .kinds import LARGEST_TRANSFER
 from .messages import Word, lost
+from .overflow_tags import OverflowTags
+from .pace import Pace
 from .process import POLL_SECONDS
 from .radio import Overflow
 from .tuning import Tuning
@@ -30,8 +30,11 @@ Tell = Callable[[object], None]
 _STALL_SECONDS = 5
 _SETTLE_SECONDS = 0.2  # of zeros at each end, while the transmitter switches on and off
 _SOURCE_BUFFER = 2**21  # samples, to ride out a busy moment
+_SINK_BUFFER = 2**20
 _PART = 2**17  # samples
 _GATHER_SECONDS = 0.03
+_HELD_SECONDS = 1.5  # of samples wait here for a caller that is busy; beyond them the driver overflows
+_WORK_DONE = -1
 
 
 @contextmanager
@@ -52,21 +55,35 @@ def _running(flowgraph: Any) -> Iterator[threading.Event]:
         ended.wait()
 
 
-def _why_ended(ours: Sequence[Block], tuning: Tuning) -> Exception:
-    for block in ours:
-        if block.error:
-            return RuntimeError(f"the flowgraph stopped early: {block.error}")
-    return lost(tuning.radio.facts.label, "ended its stream")
+class _Block(gr.sync_block):
+    """An exception in `process` ends the stream. If it left `work`, the flowgraph would hang."""
+
+    error: Exception | None = None
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        raise NotImplementedError
+
+    def work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        try:
+            return self.process(inputs, outputs)
+        except Exception as error:
+            self.error = error
+            return _WORK_DONE
+
+    def why_ended(self, tuning: Tuning) -> Exception:
+        if self.error:
+            return RuntimeError(f"the flowgraph stopped early: {self.error!r}")
+        return lost(tuning.radio.facts.label, "ended its stream")
 
 
-class _Tap(Block):
+class _Tap(_Block):
     """Hands on its samples, and an `Overflow` wherever the driver's tags say that some were lost.
 
     A driver loses the same samples on every antenna, and tags them alike, so the first antenna's tags speak for all.
     """
 
     def __init__(self, tell: Tell, antennas: int) -> None:
-        super().__init__("nlscma_tap", Ports(np.complex64, antennas, antennas), Ports())
+        super().__init__("nlscma_tap", [np.complex64] * antennas, None)
         self._tell, self._overflows = tell, OverflowTags()
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
@@ -74,88 +91,101 @@ class _Tap(Block):
         samples = np.stack([stream[:count] for stream in inputs])
         if len(inputs) == 1:
             samples = samples[0]
+        tags = sorted(self.get_tags_in_range(0, first, first + count), key=lambda tag: tag.offset)
         told = 0
-        for number, missing in self._overflows.gaps(tag for _, tag in self.tags_in(0, count)):
+        for number, missing in self._overflows.gaps(tags):
             self._tell(samples[..., told : number - first])
             self._tell(Overflow(missing))
             told = number - first
         self._tell(samples[..., told:])
-        self.consume_each(count)
         if count < _PART:
             time.sleep(_GATHER_SECONDS)  # a USRP gives a few hundred samples at a time, and many cost no more than few
-        return 0
+        return count
 
 
 def receive(source: Any, tuning: Tuning, tell: Tell, stop: threading.Event) -> None:
-    """Tell STARTED, and then the radio's samples."""
-    started = threading.Event()
+    """Tell STARTED, and then the radio's samples.
 
-    def tell_once_started(message: object) -> None:
-        started.wait()
-        tell(message)
+    They wait in this process, since the caller's threads read only as fast as they get its interpreter's lock.
+    """
+    # A part is either full or followed by a pause.
+    parts_a_second = tuning.radio_rate / _PART + 1 / _GATHER_SECONDS
+    held: queue.Queue[object] = queue.Queue(math.ceil(_HELD_SECONDS * parts_a_second))
+
+    def pass_on() -> None:
+        while True:
+            tell(held.get())
+            held.task_done()
 
     antennas = tuning.radio.antennas
-    tap, flowgraph = _Tap(tell_once_started, antennas), gr.top_block("receiver")
+    tap, flowgraph = _Tap(held.put, antennas), gr.top_block("receiver")
     for antenna in range(antennas):
         source.set_min_output_buffer(antenna, _SOURCE_BUFFER)
         flowgraph.connect((source, antenna), (tap, antenna))
     with _running(flowgraph) as ended:
         tell(Word.STARTED)
-        started.set()
+        threading.Thread(target=pass_on, daemon=True).start()
         while not stop.wait(POLL_SECONDS):
             if ended.is_set():
-                tell(_why_ended([tap], tuning))
+                held.put(tap.why_ended(tuning))
+                held.join()
                 return
 
 
-class _Frames(SampleSource):
-    """Zeros, the frames, and then zeros without end, which push the frames through the driver's queue."""
+class _Frames(_Block):
+    """At the radio's rate: zeros, the frames, and then zeros without end, which empty the driver's queue."""
 
-    def __init__(self, frames: Iterator[np.ndarray], rate: float, after_last: Callable[[int], None]) -> None:
-        super().__init__("nlscma_frames")
-        self._arrays = self._padded(frames, rate, after_last)
+    def __init__(self, frames: Iterator[np.ndarray], tuning: Tuning) -> None:
+        super().__init__("nlscma_frames", None, [np.complex64])
+        self.set_min_output_buffer(0, _SINK_BUFFER)
+        self.pace = Pace(tuning.radio_rate)
+        self._arrays, self._unsent = self._padded(frames, tuning), np.empty(0, np.complex64)
 
-    def _padded(
-        self, frames: Iterator[np.ndarray], rate: float, after_last: Callable[[int], None]
-    ) -> Iterator[np.ndarray]:
-        silence = np.zeros(2**14, np.complex64)
-        yield from itertools.repeat(silence, math.ceil(_SETTLE_SECONDS * rate / len(silence)))
-        yield from frames
-        after_last(self.nitems_written(0))
+    def _padded(self, frames: Iterator[np.ndarray], tuning: Tuning) -> Iterator[np.ndarray]:
+        converter = rates.Upconverter(tuning.radio.rate, tuning.radio_rate, tuning.offset, always_filter=True)
+        silence = np.zeros(2**15, np.complex64)
+        yield from itertools.repeat(silence, math.ceil(_SETTLE_SECONDS * tuning.radio_rate / len(silence)))
+        step = math.ceil(_PART / converter.ratio)  # a whole frame would fill the memory at a high ratio
+        for frame in frames:
+            for first in range(0, len(frame), step):
+                yield converter.convert(frame[first : first + step])
+        yield converter.flush()
+        self.pace.last_sample = self.pace.samples
         yield from itertools.repeat(silence)
 
-    def next_samples(self) -> np.ndarray:
-        return next(self._arrays)
+    def process(self, _inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        while not len(self._unsent):
+            self._unsent = next(self._arrays)
+        count = min(len(self._unsent), len(outputs[0]))
+        outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        self.pace.add(count)
+        return count
 
 
 def send(sink: Any, tuning: Tuning, frames: Iterator[np.ndarray], tell: Tell, stop: threading.Event) -> None:
     """Send the frames. Once they have left the radio, tell how often it ran out of samples."""
     radio, radio_rate = tuning.radio, tuning.radio_rate
-    converter = upconverter(radio.rate, radio_rate, tuning.offset, length_key="", watch=True)
-
-    def note_end(samples: int) -> None:
-        converter.pace.last_sample = samples * radio_rate / radio.rate
+    source, flowgraph = _Frames(frames, tuning), gr.top_block("transmitter")
 
     def has_left(taken: int) -> bool:
         """Whether the last frame is through the driver's queue, and has had its time by the clock."""
-        end = converter.pace.last_sample
-        return taken >= end + radio.facts.queue and converter.pace.has_played(int(end + _SETTLE_SECONDS * radio_rate))
+        end = source.pace.last_sample
+        return taken >= end + radio.facts.queue and source.pace.has_played(int(end + _SETTLE_SECONDS * radio_rate))
 
-    source, flowgraph = _Frames(frames, radio.rate, note_end), gr.top_block("transmitter")
-    flowgraph.connect(source, converter, sink)
+    flowgraph.connect(source, sink)
     patience = _STALL_SECONDS + LARGEST_TRANSFER / radio_rate
     with _running(flowgraph) as ended:
         taken, stalled = 0, 0.0
         outcome: Exception | int | None = None
         while outcome is None and not stop.wait(POLL_SECONDS):
             taken_before, taken = taken, sink.nitems_read(0)
-            has_plenty = converter.pace.samples - taken >= LARGEST_TRANSFER  # if not, the frames may be what is late
+            has_plenty = source.pace.samples - taken >= LARGEST_TRANSFER  # if not, the frames may be what is late
             stalled = stalled + POLL_SECONDS if has_plenty and taken == taken_before else 0.0
             if ended.is_set():
-                outcome = _why_ended([source, converter], tuning)
+                outcome = source.why_ended(tuning)
             elif stalled > patience:
                 outcome = lost(radio.facts.label, f"has taken no samples for {patience:.0f} s")
             elif has_left(taken):
-                outcome = converter.pace.underruns
+                outcome = source.pace.underruns
         if outcome is not None:
             tell(outcome)

@@ -50,7 +50,7 @@ KINDS = {
     "pluto": Kind(
         "Pluto",
         "plutosdr",
-        "soapysdr-module-plutosdr",
+        "SoapyPlutoSDR",  # which only soapy:driver=plutosdr needs, and Debian does not have
         2**19,
         ("0456:b673",),
         (46e6, 6e9),

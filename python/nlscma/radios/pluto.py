@@ -46,8 +46,12 @@ def tune(iio: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
     if not is_tuned(radio, offset, read("altvoltage1" if sends else "altvoltage0", "frequency", is_output=True)):
         raise ValueError(f"this Pluto cannot tune to {radio.frequency / 1e6:g} MHz; as sold it has 325 to 3800")
 
+    _set_bandwidth(iio, block, radio, sends, round(radio_rate))
+    bandwidth = read("voltage0", "rf_bandwidth")
+    if bandwidth > 1.01 * radio_rate or not rates.fits(radio.rate, bandwidth, offset):
+        raise ValueError(f"this Pluto refused a filter of {radio_rate / 1e6:g} MHz, and has {bandwidth / 1e6:g}")
+
     if sends:
-        block.set_bandwidth(round(radio_rate))
         block.set_attenuation(0, _MOST_SENT_GAIN - gain)
         obtained = _MOST_SENT_GAIN + read("voltage0", "hardwaregain")
     else:
@@ -59,6 +63,15 @@ def tune(iio: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
     if abs(obtained - gain) >= 1:
         raise ValueError(f"this Pluto refused a gain of {gain:g} dB at {radio.frequency / 1e6:g} MHz; give a lower one")
     return Tuning(radio, radio_rate, offset, (obtained,), (port,), offset)
+
+
+def _set_bandwidth(iio: Any, block: Any, radio: Radio, sends: bool, hertz: int) -> None:
+    """Of the analogue filter. gr-iio's source has no call for it, but its generic source writes any attribute."""
+    if sends:
+        block.set_bandwidth(hertz)
+    else:
+        stream = _uri(iio, radio), "cf-ad9361-lpc", ["voltage0", "voltage1"]
+        _SOURCES.append(iio.device_source(*stream, "ad9361-phy", [f"in_voltage_rf_bandwidth={hertz}"], _BUFFER, 0))
 
 
 def preferred_rate(radio: Radio) -> float:

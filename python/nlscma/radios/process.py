@@ -18,7 +18,7 @@ from .messages import Word
 POLL_SECONDS = 0.1
 STOP_SECONDS = 10  # for a driver to stop its radio, before it is killed
 _FAILED_STOP_SECONDS = 2  # the same once the radio has failed, when it may never answer
-_HELD_MESSAGES = 128  # a second or more of samples, for a caller that is busy; beyond them the driver overflows
+_HELD_MESSAGES = 128  # read ahead of the caller; any more wait in the driver's process
 _PIPE_BYTES = 2**20
 # How GNU Radio and the C++ library begin their reports of an uncaught exception.
 _ABORT = re.compile(rb"terminate (reached|called)")
@@ -36,7 +36,8 @@ class DriverProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env={"UHD_LOG_CONSOLE_LEVEL": "warning", **os.environ},
+            # Unbuffered, C's standard output passes on gr-iio's `O` and `U` at once.
+            env={"UHD_LOG_CONSOLE_LEVEL": "warning", **os.environ, "PYTHONUNBUFFERED": "1"},
             start_new_session=True,  # Ctrl-C reaches only the caller, which then stops the radio in good order
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )

@@ -32,7 +32,7 @@ def make(soapy: Any, radio: Radio, sends: bool) -> Any:
 
 def tune(_soapy: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
     channels = range(radio.antennas)
-    asked = radio.radio_rate or preferred_rate(radio, _spans(block.get_sample_rate_range(0)))
+    asked = radio.radio_rate or preferred_rate(radio, sends, _spans(block.get_sample_rate_range(0)))
     for channel in channels:
         block.set_sample_rate(channel, asked)
     radio_rate = settled_rate(radio, asked, block.get_sample_rate(0))
@@ -68,14 +68,14 @@ def _set_front_end(block: Any, radio: Radio, sends: bool, bandwidth: float, chan
         block.set_gain_mode(channel, False)  # automatic gain would change inside frames
 
 
-def preferred_rate(radio: Radio, supported: list[tuple[float, float]]) -> float:
-    """A rate that suits the radio: one with room to tune beside the signal, if that comes cheap."""
+def preferred_rate(radio: Radio, sends: bool, supported: list[tuple[float, float]]) -> float:
+    """A rate with room to filter what it sends, and to tune beside the signal if that is cheap."""
     facts, roomy = radio.facts, rates.ROOMY * radio.rate
     is_cheap = roomy <= min(facts.most_rate, _EASY_RATE / radio.antennas)
     wanted = max(facts.least_rate, roomy if is_cheap else radio.rate)
     if radio.kind == "soapy":
         wanted = radio.rate
-    if _at_least(wanted, supported) != radio.rate:
+    if sends or _at_least(wanted, supported) != radio.rate:
         wanted = max(wanted, min(HEADROOM * radio.rate, facts.most_rate))
     return _at_least(wanted, supported)
 

@@ -9,6 +9,7 @@ from .radio import Radio
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, is_tuned, settled_rate
 
 _N210_CLOCK = 100e6  # fixed, as is an X310's faster one. A B200's is slower, and is set to suit the rate.
+_B2XX_MOST_RATE = 61.44e6
 _MOST_DECIMATION = 512
 _NARROWEST_BOARD = 40e6  # Hz of analogue bandwidth
 _LEAST_OFFSET = 1e3  # Hz; a synthesiser's own steps leave less than this
@@ -30,7 +31,7 @@ def make(uhd: Any, radio: Radio, sends: bool) -> Any:
 def tune(uhd: Any, block: Any, radio: Radio, sends: bool) -> Tuning:
     if radio.antennas > 1:
         usrp_pair.prepare(block, radio)
-    asked = radio.radio_rate or preferred_rate(radio.rate, block.get_clock_rate(0))
+    asked = radio.radio_rate or preferred_rate(radio.rate, block.get_clock_rate(0), sends)
     block.set_samp_rate(asked)
     radio_rate = settled_rate(radio, asked, block.get_samp_rate())
     offset = rates.offset_for(radio.rate, radio_rate)
@@ -59,19 +60,19 @@ def _set_frequency(uhd: Any, block: Any, radio: Radio, offset: float, channel: i
     return obtained if abs(obtained) >= _LEAST_OFFSET else 0.0
 
 
-def preferred_rate(rate: float, clock: float) -> float:
-    """The modem's rate if the radio can make it well, or else a higher one that it can.
+def preferred_rate(rate: float, clock: float, sends: bool = False) -> float:
+    """A rate that the radio makes well: a higher one than the modem's, unless it receives and can make that.
 
     A radio with a fixed clock divides it by a whole number. Each of its two half-band filters takes a factor of 2, and
     a CIC filter the rest. With fewer half-band filters the CIC's droop reaches into our band: at a decimation of 50
     the band's edges fall by 5 dB over both ends, and at 40 by 0.8 dB.
     """
     if clock < _N210_CLOCK:
-        return rate
+        return max(rate, min(HEADROOM * rate, _B2XX_MOST_RATE)) if sends else rate
     exact = clock / rate
     step = next((step for step in (4, 2) if exact >= step - 1e-6), 1)
     good = [whole for whole in range(step, _MOST_DECIMATION + 1, step) if not _clips(clock, whole)]
-    if any(math.isclose(exact, whole, rel_tol=1e-7) for whole in good):
+    if not sends and any(math.isclose(exact, whole, rel_tol=1e-7) for whole in good):
         return rate
     return clock / max((whole for whole in good if whole <= exact / HEADROOM), default=step)
 

@@ -1,4 +1,4 @@
-"""Making a USRP receive on two antennas, behind one oscillator and one clock.
+"""Making a USRP receive on two antennas, on one clock. A B210's share an oscillator; an X310's boards have one each.
 
 gr-uhd itself starts two channels at one time, 0.1 s ahead. UHD then hands on only packets whose times match, so a loss
 on either channel is a loss on both, and gr-uhd tags both at the same sample.
