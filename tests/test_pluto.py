@@ -1,6 +1,5 @@
 """gr-iio, libiio's network backend and libad9361, over the stand-in in pluto/."""
 
-import re
 import sys
 
 import pytest
@@ -55,9 +54,15 @@ for name, frequency, gain in cases:
 
 def test_an_overflow_shows_while_the_radio_runs(pluto, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
-    line = *NLSCMA, "rx", "--radio", pluto.name, "--freq", "915M", "--rate", "1M", "--out", "got"
-    with running([*pluto.plugged_in(lose=[(0, 1)]), *line], tmp_path / "log") as receiver:
-        wait_for(lambda: re.search(r"(?m)^O", (tmp_path / "log").read_text()), receiver)
+    code = f"""
+import contextlib
+from gnuradio.nlscma.radios import Radio, open_radio, receiving
+with contextlib.suppress(KeyboardInterrupt), open_radio(Radio({pluto.name!r}, 915e6, 2e6), sends=False) as opened:
+    with receiving(opened) as parts:
+        all(part is not None for part in parts)
+"""
+    with running([*pluto.plugged_in(lose=[(0, 1)]), sys.executable, "-c", code], tmp_path / "log") as receiver:
+        wait_for(lambda: (tmp_path / "log").read_text().startswith("O"), receiver)
 
 
 def test_a_rate_beyond_its_usb_gets_a_warning(pluto):
