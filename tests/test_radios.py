@@ -153,8 +153,7 @@ def test_a_hackrf_sends_a_filtered_signal(tools, bench, tmp_path, how, radio_rat
         line = "tx", "--test", "--frames", 10, "--radio", "hackrf", "--freq", "1G"
         said = succeed(*isolated(), *NLSCMA, *line, *["--rate", "20M"] * (how == "fastest"), **bench).stderr
     assert settings(said)["rate"] == radio_rate
-    print("LEVEL", level_beyond(radiated(air), radio_rate, edge), level_beyond(radiated(air), radio_rate, edge / 1.1))
-    assert level_beyond(radiated(air), radio_rate, edge) < -35  # rounding to 8 bits leaves about -39 dB
+    assert level_beyond(radiated(air), radio_rate, edge) < -32  # the driver's 8 bits leave -36 dB; no filter, -21
 
 
 def test_a_second_of_samples_waits_for_a_caller_that_holds_the_interpreter_s_lock(bench, tmp_path):
