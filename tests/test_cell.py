@@ -166,7 +166,7 @@ def test_a_codebook_s_own_code_and_cell_are_the_command_s_defaults(command, tmp_
     [
         ({"path_gains_db": [0, 10]}, "6 users need 6 path gains"),
         ({"path_gains_db": [0] * 5 + [np.nan]}, "a path gain"),
-        ({"path_gains_db": CELL, "uplink": True}, "only on the downlink"),
+        ({"path_gains_db": CELL, "uplink": True}, "is for the downlink"),
         ({"fading": "foggy"}, "awgn, rayleigh, rician"),
         ({"coding": 384}, r"\(k, n\)"),
     ],
@@ -182,7 +182,7 @@ def test_a_link_refuses(settings, cause):
         ("", "", None),
         ('"bits": 4', '"bits": 4.0', None),
         ('"version": 1', '"version": 2', "reads version 1"),
-        ('"bands"', '"bends"', 'needs "bands"'),
+        ('"bands"', '"bends"', "unknown key 'bends'"),
         ('"bits": 4', '"bits": 5', "bits on one resource"),
         ('"user": 1', '"user": 0', "user 1 .* is in no band"),
         ('"resources": 341', '"resources": 1e99', "resources"),

@@ -136,9 +136,10 @@ def test_the_receiver_uses_it_and_nothing_else():
     samples = nlscma.OfdmTransmitter("nlcb1").frame([b"one", None, None, b"four", None, None])
     for user, detector, packets in ((None, "map", 2), (3, spy([]), 1), (None, Blind, 0), (3, Blind, 0)):
         modem = nlscma.OfdmReceiver(user=user, detector=detector)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
             (frame,) = modem.feed(samples) + modem.flush()
+        assert ["than guesses" in str(one.message) for one in caught] == [True] * (detector is Blind)
         assert len(frame.packets) == packets
 
 
@@ -208,7 +209,7 @@ def test_only_inverted_llrs_get_a_warning(mine, ebn0_db):
     assert len(caught) == 1
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        swept([nlscma.Link("nlcb1", "rayleigh", detector=one) for one in (f"{mine}:Mine", Blind)])
+        swept(nlscma.Link("nlcb1", "rayleigh", detector=f"{mine}:Mine"))
 
 
 def test_a_checkpoint_resumes_only_with_the_very_same_detector(mine, tmp_path):
@@ -263,7 +264,8 @@ def test_ber_compares_several_on_the_same_noise(command, mine):
     assert [point["detector"] for point in points] == ["mpa", "Mine", "map"]
     assert points[0]["bit_errors"] == points[1]["bit_errors"] > points[2]["bit_errors"]
     assert all(point["detector_ns"] > 0 for point in points)
-    assert len(command(*line, "mpa", f"{mine}:Raises", error="line 13").stderr.splitlines()) == 1
+    warning, _error = command(*line, "mpa", f"{mine}:Raises", error="line 13").stderr.splitlines()
+    assert warning.endswith("--iterations is ignored: it is not for the detector Raises")
 
 
 def test_detectors_of_one_name_are_told_apart():

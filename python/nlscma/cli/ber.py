@@ -7,16 +7,17 @@ import math
 import sys
 from pathlib import Path
 
-from .. import __version__, checks
+from .. import __version__
 from ..channel import noise_variance
-from ..codebook import Codebook
+from ..coding.library import require_codebook
 from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
 from ..machine import user_cache
 from ..simulation import Link, figures, sweep
 from ..simulation.checkpoint import Checkpoint
-from ..simulation.naming import identity, told_apart
+from ..simulation.naming import compared
 from ..simulation.results import write_csv
+from ..simulation.sweep import MAX_BITS, MIN_BLOCK_ERRORS, MIN_ERRORS
 from . import ber_links, options, sweeping
 from .options import count
 
@@ -56,20 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ber_links.add_arguments(parser)
 
     group = parser.add_argument_group("running")
-    group.add_argument(
-        "--min-errors",
-        type=count,
-        default=500,
-        metavar="N",
-        help="end a point after this many bit errors (default 500)",
-    )
-    group.add_argument(
-        "--min-block-errors", type=count, metavar="N", help="and, if coded, this many block errors (default 50)"
-    )
-    group.add_argument(
-        "--max-bits", type=count, default=10**8, metavar="N", help="or after this many bits (default 1e8)"
-    )
-    group.add_argument("--stop-below", type=float, default=0.0, metavar="BER", help="end a curve under this BER")
+    for flag, meaning in {
+        "--min-errors": f"end a point after this many bit errors (default {MIN_ERRORS})",
+        "--min-block-errors": f"and, if coded, this many block errors (default {MIN_BLOCK_ERRORS})",
+        "--max-bits": f"or after this many bits (default {MAX_BITS:.0e})".replace("e+0", "e"),
+    }.items():
+        group.add_argument(flag, type=count, metavar="N", help=meaning)
+    group.add_argument("--stop-below", type=float, metavar="BER", help="end a curve under this BER")
     options.add_seed(parser)
     sweeping.add_workers(parser)
     group.add_argument(
@@ -90,31 +84,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
+    rival_outputs = ber_links.rival_outputs(args)
     plot, csv = optional(args.plot, args.force), optional(args.csv, args.force)
     links = ber_links.chosen_links(args)
     ebn0_db = list(dict.fromkeys(level for part in args.ebn0 for level in part))
     _check_links(args, links, ebn0_db)
-    _warn_of_mistakes(args, links, ebn0_db)
-    links = told_apart([*links, *ber_links.other_schemes(args, links)])
-    rule = {key: getattr(args, key) for key in ("min_errors", "min_block_errors", "max_bits", "stop_below", "seed")}
-    if args.min_block_errors is None:
-        rule["min_block_errors"] = 50
-    if args.per_user:
-        rule["per_user"] = True
-    checkpoint = args.checkpoint or _cached_checkpoint([__version__, ebn0_db, rule, list(map(identity, links))])
-    if checkpoint and checkpoint.exists():
-        print(f"nlscma: resuming from {checkpoint}", file=sys.stderr)
-    elif args.checkpoint:
-        Checkpoint(checkpoint).save()  # fails now, if the disk is full
-    table = None if args.json else sweeping.PointTable(links)
-    with sweeping.workers(args) as pool, sweeping.progress_display(len(links) * len(ebn0_db), table) as progress:
-        points = sweep(links, ebn0_db, checkpoint=checkpoint, progress=progress, **rule, **pool)
-    records = [point.record() for point in points]
-    if args.json:
-        print(json.dumps(records, indent=2))
+    rule = options.given(args, "min_errors", "min_block_errors", "max_bits", "stop_below", "seed", "per_user")
     with independently() as attempt:
+        links = compared([*links, *ber_links.other_schemes(args, links, rival_outputs, attempt)])
+        checkpoint = args.checkpoint or _cached_checkpoint([__version__, ebn0_db, rule, [x.identity() for x in links]])
+        if checkpoint and checkpoint.exists():
+            print(f"nlscma: resuming from {checkpoint}", file=sys.stderr)
+        elif args.checkpoint:
+            Checkpoint(checkpoint).save()  # fails now, if the disk is full
+        table = None if args.json else sweeping.PointTable(links)
+        with sweeping.workers(args) as pool, sweeping.progress_display(len(links) * len(ebn0_db), table) as progress:
+            points = sweep(links, ebn0_db, checkpoint=checkpoint, progress=progress, **rule, **pool)
+        records = [point.record() for point in points]
         if csv:
             attempt(write_csv, records, csv)
+        if args.json:
+            attempt(lambda: print(json.dumps(records, indent=2), flush=True))
         if plot:
             attempt(figures.save, figures.error_rates(points, args.bound, args.shannon, args.per_user), plot)
     if checkpoint and not args.checkpoint:
@@ -128,6 +118,10 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise ValueError("--bound and --shannon draw on the plot, so they need --plot F")
     if args.shannon and args.uplink and args.channel != "awgn":
         raise ValueError("--shannon is for the downlink")
+    if args.csv and args.csv.suffix.lower() in _NOT_CSV:
+        options.warn(f"--csv writes CSV, whatever the name {args.csv} says")
+    if args.force and not (args.csv or args.plot or args.save_rivals):
+        options.warn("--force is ignored: it is for --csv, --plot and --save-rivals")
 
 
 def _check_links(args: argparse.Namespace, links: list[Link], ebn0_db: list[float]) -> None:
@@ -135,23 +129,10 @@ def _check_links(args: argparse.Namespace, links: list[Link], ebn0_db: list[floa
     for level in ebn0_db:
         noise_variance(level, 1)
     for link in links if args.bound else ():
-        if link.coding or link.uplink or link.path_gains_db or not isinstance(link.codebook, Codebook):
+        if link.coding or link.uplink or link.path_gains_db:
             raise ValueError("--bound is for a codebook's uncoded downlink, with equal users")
-        PairSum(link.codebook.graph, link.codebook.order)  # refuses a size beyond the bound's reach
-
-
-def _warn_of_mistakes(args: argparse.Namespace, links: list[Link], ebn0_db: list[float]) -> None:
-    options.check_k_factor(args, args.channel)
-    checks.number("--stop-below", args.stop_below)
-    is_coded = any(link.coding for link in links)
-    mistakes = {
-        "--min-block-errors is ignored: it needs --ldpc K,N": args.min_block_errors is not None and not is_coded,
-        "--uplink changes nothing in AWGN; add --channel rayleigh": args.uplink and args.channel == "awgn",
-        "--stop-below is a BER, such as 1e-5": not 0 <= args.stop_below < 0.5,
-        "--stop-below ends a curve early, as --ebn0 does not rise": args.stop_below and ebn0_db != sorted(ebn0_db),
-        f"--csv writes CSV, whatever the name {args.csv} says": args.csv and args.csv.suffix.lower() in _NOT_CSV,
-    }
-    options.warn_where(mistakes)
+        book = require_codebook(link.scheme, "--bound").codebook
+        PairSum(book.graph, book.order)  # refuses a size beyond the bound's reach
 
 
 def _cached_checkpoint(description: object) -> Path | None:

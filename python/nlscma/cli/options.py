@@ -5,7 +5,9 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from ..files.text import printable as printable
 
 if TYPE_CHECKING:
     from ..channel import Fading
@@ -29,6 +31,11 @@ def warn_where(mistakes: Mapping[str, object]) -> None:
     """Give each of these warnings whose condition holds."""
     for message in filter(mistakes.get, mistakes):
         warn(message)
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of these options that were given, as keywords. The library has the defaults for the rest."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
 def word(text: str) -> str:
@@ -164,8 +171,3 @@ def print_table(rows: Sequence[Sequence[str]], width: int | None = None) -> None
     for row in rows:
         line = "  ".join(printable(cell).ljust(size) for cell, size in zip(row, widths, strict=True)).rstrip()
         print(f"{line[: width - 3]}..." if width and len(line) > width else line)
-
-
-def printable(text: str) -> str:
-    """Text from a file or the air, without the control characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else "?" for character in text)

@@ -1,7 +1,6 @@
 """SCMA's rivals, OFDMA and power-domain NOMA: users get their own shares of the resources and the power.
 
-Each user has its own QAM and its own length of code, so these schemes are no `Codebook`. An `Allocation` offers the
-simulator and the modem what a `Scheme` does.
+Each user has its own QAM and its own length of code, so these schemes are no `Codebook`.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ import hashlib
 import json
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,13 +17,15 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..codebook import Codebook, FactorGraph
 from ..codebook.graph import MAX_USERS
-from ..detection import MpaDetector
+from ..detection import Detector, DetectorChoice, choose_detector
+from ..detection.choice import Tuning
+from .codes import Coding
 from .crc import CRC_BITS, attach_crc, remainders
 from .interleaver import permutation
 from .ldpc import MAX_ITERATIONS, NrLdpc
-from .scheme import Coding
+from .protocol import AnyScheme
 from .superposition import axis_bits, constellation
-from .turbo import CERTAIN, TRUST
+from .turbo import CERTAIN, TRUST, Decoded
 
 MAX_BITS = 8  # on one resource: 256 points
 MAX_RESOURCES = 2**18  # of a group
@@ -49,7 +50,8 @@ class Band(NamedTuple):
 class _BandCodec(NamedTuple):
     """A band as a codebook of one resource, whose "users" are single bits. One pass of MPA is then the exact MAP."""
 
-    demapper: MpaDetector
+    codebook: Codebook
+    demapper: Detector
     amplitude: np.float32  # of the band's points, over the codebook's
     resources: np.ndarray  # the band's places in a group
     bits: np.ndarray  # the places of its bits in the users' joined blocks, resource by resource
@@ -57,7 +59,7 @@ class _BandCodec(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Allocation:
+class Allocation(AnyScheme):
     """In each group of `group_codewords` resources every user sends one block of `k` bits, or bare bits if k is None.
 
     A user's LDPC code is as long as its bands have room for. The bands' resources are shuffled through the group,
@@ -73,9 +75,7 @@ class Allocation:
     origin: str = ""
     path_gains_db: tuple[float, ...] | None = None  # of the cell that it was tuned for
 
-    codebook: ClassVar[None] = None
-    detector: ClassVar[None] = None
-    resources: ClassVar[int] = 1
+    codebook = None
 
     def __post_init__(self) -> None:
         vars(self)["bands"] = tuple(_checked(*band) for band in self.bands)
@@ -94,6 +94,10 @@ class Allocation:
     def __reduce__(self) -> tuple[Any, ...]:
         return Allocation, tuple(getattr(self, field.name) for field in fields(self))
 
+    @property
+    def resources(self) -> int:
+        return 1
+
     @cached_property
     def users(self) -> int:
         return 1 + max(layer.user for band in self.bands for layer in band.layers)
@@ -108,13 +112,11 @@ class Allocation:
         return tuple(lengths)
 
     @property
-    def code(self) -> tuple[int, int] | None:
-        """The longest of the users' codes, which stands for them all in a frame's header."""
-        return None if self.k is None else (self.k, max(self.lengths))
-
-    @property
     def coding(self) -> Coding | None:
-        return Coding(*self.code, self.crc, self.ldpc_iterations, self.outer_iterations) if self.code else None
+        """With the longest of the users' codes, which stands for them all in a frame's header."""
+        if self.k is None:
+            return None
+        return Coding(self.k, max(self.lengths), self.crc, self.ldpc_iterations, self.outer_iterations)
 
     @cached_property
     def group_codewords(self) -> int:
@@ -125,16 +127,12 @@ class Allocation:
         return self.lengths[0] if self.k is None else self.k - CRC_BITS * self.crc
 
     @property
-    def group_bits(self) -> int:
-        return self.users * self.user_bits
+    def bits_per_symbol(self) -> int:
+        return -(-self.user_bits // self.group_codewords)
 
     @property
     def group_likelihoods(self) -> int:
         return 64 * self.group_codewords  # about what a resource costs in SCMA, so that batches are alike
-
-    @property
-    def spectral_efficiency(self) -> float:
-        return self.group_bits / self.group_codewords
 
     @cached_property
     def fingerprint(self) -> int:
@@ -162,8 +160,7 @@ class Allocation:
         return columns | {"allocation": "; ".join(self.describe())}
 
     def detector_seconds(self) -> float:
-        """No detector can be chosen here, so none is timed."""
-        return 0.0
+        return self._mpa.seconds()
 
     def encode(self, message: np.ndarray) -> np.ndarray:
         """The points, complex64 [groups * group_codewords, 1], that carry message bits [groups, J, user_bits]."""
@@ -176,13 +173,14 @@ class Allocation:
         coded = np.concatenate(blocks, axis=1)
         points = np.empty((len(message), self.group_codewords), np.complex64)
         for band in self._codecs:
-            book = band.demapper.codebook
-            own = book.encode(coded.take(band.bits, axis=1).reshape(-1, book.users, 1))
+            own = band.codebook.encode(coded.take(band.bits, axis=1).reshape(-1, band.codebook.users, 1))
             points[:, band.resources] = band.amplitude * own.reshape(len(message), len(band.resources))
         return points.reshape(-1, 1)
 
-    def decode(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None) -> np.ndarray:
-        """As `Scheme.decode`. The demappers and the decoders take turns, as in the turbo receiver.
+    def decode_blocks(
+        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+    ) -> Decoded:
+        """The demappers and the decoders take turns, as in the turbo receiver.
 
         A block that checks is fed back as certain, which cancels it: that is successive interference cancellation.
         """
@@ -193,18 +191,19 @@ class Allocation:
         heard = sorted(set().union(*(band.users for band in bands)))
         message = np.zeros((len(y), self.users, self.k or self.user_bits), np.uint8)
         prior, ok = np.zeros((len(y), sum(self.lengths)), np.float32), np.zeros((len(y), self.users), bool)
-        starts = np.cumsum([0, *self.lengths])
-        for _ in range(self.outer_iterations):
+        starts, turns = np.cumsum([0, *self.lengths]), np.zeros(ok.shape, int)
+        for turn in range(1, self.outer_iterations + 1):
             if not len(going := np.flatnonzero(~ok[:, wanted].all(axis=1))):
                 break
             llr = self._demap(bands, y[going], n0, h[going], prior[going])
             for other in heard:
                 rows, block = np.flatnonzero(~ok[going, other]), slice(starts[other], starts[other + 1])
                 groups = going[rows]
-                message[groups, other], prior[groups, block], ok[groups, other] = self._decode_blocks(
+                message[groups, other], prior[groups, block], ok[groups, other] = self._decode_user(
                     other, llr[rows, block]
                 )
-        return message[..., : self.user_bits]
+                turns[groups, other] = turn
+        return Decoded(message[..., : self.user_bits], ok, turns)
 
     def _demap(
         self, bands: list[_BandCodec], y: np.ndarray, n0: ArrayLike, h: np.ndarray, prior: np.ndarray
@@ -218,7 +217,7 @@ class Allocation:
             sources[band.bits], count = count + np.arange(len(band.bits)), count + len(band.bits)
         return np.concatenate(llrs, axis=1).take(sources, axis=1)
 
-    def _decode_blocks(self, user: int, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _decode_user(self, user: int, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One user's bits, what the decoder feeds back, and whether each block is settled."""
         if self.k is None:
             return llr > 0, np.zeros_like(llr), np.ones(len(llr), bool)
@@ -236,8 +235,9 @@ class Allocation:
     def _interleaver(self) -> np.ndarray:
         """For each bit that is mapped, band by band and resource by resource, its place in the users' joined blocks.
 
-        As in TS 38.212, 5.4.2.2, a block's first bits, which are the message's, go to the strongest bits of the QAM.
-        That gains 0.1 to 0.3 dB over a random order with 16-QAM and 64-QAM.
+        A block's first bits, which are the message's, go to the strongest bits of the QAM. That gains 0.1 to 0.3 dB
+        over a random order with 16-QAM and 64-QAM. TS 38.212, 5.4.2.2, has these classes of bits, but another order
+        within each.
         """
         users, weakness = [], []
         for resources, layers in self.bands:
@@ -252,6 +252,10 @@ class Allocation:
         return [NrLdpc(self.k, n) for n in self.lengths] if self.k is not None else []
 
     @cached_property
+    def _mpa(self) -> DetectorChoice:
+        return choose_detector("mpa")
+
+    @cached_property
     def _codecs(self) -> list[_BandCodec]:
         shuffled = permutation("resources", self.group_codewords)
         scale = self.users * self.group_codewords / self.energy
@@ -263,7 +267,8 @@ class Allocation:
             amplitude = np.float32(np.sqrt(scale * sum(powers) / width))
             places = shuffled[first_resource : first_resource + resources]
             own_bits = self._interleaver[first_bit : first_bit + resources * width]
-            codecs.append(_BandCodec(MpaDetector(book, iterations=1), amplitude, places, own_bits, set(users)))
+            demapper = self._mpa.make(book, Tuning(iterations=1))
+            codecs.append(_BandCodec(book, demapper, amplitude, places, own_bits, set(users)))
             first_resource, first_bit = first_resource + resources, first_bit + len(own_bits)
         return codecs
 

@@ -1,17 +1,21 @@
-"""Finding a scheme by name or path: a codebook with its code, or a rival."""
+"""Finding a scheme by name or path: a codebook with its code, or a rival. Only here are the two told apart."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
-from ..codebook import Codebook, CodebookLike, load_codebook
+from ..codebook import Codebook, CodebookLike, distinct_names, load_codebook
+from ..detection import DetectorLike
+from ..detection.choice import Tuning, warn_of_ignored
 from .allocation import Allocation
 from .allocation_file import read_allocation
-from .scheme import Coding, CodingLike, Scheme, as_coding
+from .codes import AUTO, Auto, Coding, CodingLike, as_coding
+from .protocol import AnyScheme
+from .scheme import Scheme
 
-AnyScheme = Scheme | Allocation
 SchemeLike = CodebookLike | Allocation
 _BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("allocations").glob("*.json"))}
 
@@ -31,46 +35,80 @@ def find_allocation(name_or_path: object) -> Allocation | None:
     return read_allocation(Path(name_or_path).expanduser()) if isinstance(name_or_path, str | os.PathLike) else None
 
 
-def load_scheme(name_or_path: SchemeLike, code: CodingLike = None, **receiver: Any) -> AnyScheme:
-    """A rival, which has its own codes; or a codebook with the `code`, by default the one that it carries.
+def load_scheme(
+    name_or_path: SchemeLike,
+    coding: CodingLike | Auto = AUTO,
+    tuning: Tuning = Tuning(),  # noqa: B008
+    detector: DetectorLike = None,
+    **schedule: Any,
+) -> AnyScheme:
+    """A codebook's `Scheme`, or a rival, which has its own codes and demapper and warns of any others.
 
-    `receiver` has the other arguments of a `Scheme`.
+    `schedule` may have a `Coding`'s crc, ldpc_iterations and outer_iterations, which act on either kind.
     """
-    return load_schemes([name_or_path], code, **receiver)[0]
+    found = load_codebook_or_rival(name_or_path)
+    code = as_coding(found.code if coding == AUTO else coding)
+    schedule = {name: value for name, value in schedule.items() if value is not None}
+    if isinstance(found, Codebook):
+        if not code and (needing := [name for name, value in schedule.items() if value is not False]):
+            raise ValueError(f"`{needing[0]}=` needs `coding=`, an LDPC code's k and n")
+        return Scheme(found, code and replace(code, **schedule), *tuning, detector)
+    if found.code and not code:
+        raise ValueError(f"{found.name} has its own codes, so it cannot be uncoded; tune the rivals of an uncoded link")
+    if coding != AUTO and code != found.coding:
+        warn_of_ignored(["coding"], f"{found.name} {'has its own codes' if found.code else 'is uncoded'}")
+    ignored = tuning.checked().given() + (["detector"] if detector is not None else [])
+    warn_of_ignored(ignored, f"{found.name} has its own exact demapper")
+    if not found.code:
+        warn_of_ignored(schedule, f"{found.name} is uncoded")
+    return replace(found, **schedule) if schedule and found.code else found
 
 
-def load_schemes(names: Sequence[SchemeLike], code: CodingLike = None, **receiver: Any) -> list[AnyScheme]:
-    """Several, as `load_scheme` gives them, with the codes that `codes_for_one_job` chooses if there is no `code`."""
+def load_schemes(names: Sequence[SchemeLike], code: CodingLike = None) -> list[AnyScheme]:
+    """Several with that `code`, or else with those that `codes_for_one_job` chooses."""
     found = [load_codebook_or_rival(name) for name in names]
-    codes = [as_coding(code)] * len(found) if code else codes_for_one_job(found)
-    return [
-        one if isinstance(one, Allocation) else Scheme(one, own, **receiver)
-        for one, own in zip(found, codes, strict=True)
-    ]
+    codes = [code] * len(found) if code else codes_for_one_job(found)
+    return [load_scheme(one, own) for one, own in zip(found, codes, strict=True)]
+
+
+def require_codebook(scheme: AnyScheme, purpose: str) -> Scheme:
+    """For what only SCMA can do."""
+    if not isinstance(scheme, Scheme):
+        raise ValueError(f"{purpose} is for a codebook, and not for the rival {scheme.name}")
+    return scheme
 
 
 def load_codebook_or_rival(name_or_path: SchemeLike) -> Codebook | Allocation:
     return find_allocation(name_or_path) or load_codebook(cast(CodebookLike, name_or_path))
 
 
-def codes_for_one_job(found: Sequence[Codebook | Allocation]) -> list[Coding | None]:
-    """The code that each carries. Those without one are to do the same job as the first that has one.
+def codes_for_one_job(found: Sequence[Codebook | Allocation]) -> list[CodingLike | Auto]:
+    """AUTO for those that keep their own. A codebook without one is to do the same job as the first that has one.
 
     The job is to send k bits a user in so many resources, so (384, 682) on 3 resources is (384, 512) on 4.
     """
     leader = next((one for one in found if one.code), None)
     if leader is None or leader.code is None:
-        return [None] * len(found)
+        return [AUTO] * len(found)
     k, n = leader.code
-    resources = leader.group_codewords if isinstance(leader, Allocation) else _resources(leader, n)
+    codewords = -(-n // leader.bits_per_symbol) if isinstance(leader, Codebook) else leader.group_codewords
+    return [
+        Coding(k, round(codewords * leader.resources / one.resources) * one.bits_per_symbol)
+        if isinstance(one, Codebook) and not one.code
+        else AUTO
+        for one in found
+    ]
 
-    def code_of(one: Codebook | Allocation) -> Coding | None:
-        if one.code or isinstance(one, Allocation):
-            return as_coding(one.code)
-        return Coding(k, round(resources / one.resources) * one.bits_per_symbol)
 
-    return [code_of(one) for one in found]
+def named_apart(found: Sequence[Codebook | Allocation]) -> list[Codebook | Allocation]:
+    """As `distinct_names` names codebooks. A built-in rival keeps its name too."""
+    codebooks = iter(distinct_names([one for one in found if isinstance(one, Codebook)]))
+    built_in = {(rival.name, rival.fingerprint) for rival in builtin_allocations().values()}
 
+    def renamed(rival: Allocation) -> Allocation:
+        is_shared = any(one.name == rival.name and one.fingerprint != rival.fingerprint for one in found)
+        if not is_shared or (rival.name, rival.fingerprint) in built_in:
+            return rival
+        return replace(rival, name=f"{rival.name} ({rival.fingerprint:08x})")
 
-def _resources(codebook: Codebook, n: int) -> int:
-    return -(-n // codebook.bits_per_symbol) * codebook.resources
+    return [next(codebooks) if isinstance(one, Codebook) else renamed(one) for one in found]

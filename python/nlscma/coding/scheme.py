@@ -4,71 +4,38 @@ from __future__ import annotations
 
 import hashlib
 import secrets
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..detection import Detector, DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning
-from ..detection.mpa import MAX_ITERATIONS, METHODS
+from ..detection.inputs import received_points
+from .codes import AUTO, Auto, Coding, CodingLike, as_coding
 from .ldpc import NrLdpc
-from .turbo import TurboMpa
+from .protocol import AnyScheme
+from .turbo import CODED_ITERATIONS, Decoded, TurboMpa
 
-_UNCODED_ITERATIONS, _CODED_ITERATIONS = 7, 3  # the paper's
-_PROBE_CODEWORDS = 64
+_UNCODED_ITERATIONS = 7  # the paper's
+PROBE_CODEWORDS = 64
 _UNPICKLED: dict[str, Scheme] = {}
 _MAX_UNPICKLED = 8
 
 
 @dataclass(frozen=True)
-class Coding:
-    """An LDPC code of 5G for each user, and the turbo receiver's schedule.
-
-    k, n: the code puts k message bits into n coded bits.
-    crc: whether 16 of the k bits are a CRC.
-    ldpc_iterations: the decoder's iterations in each outer iteration.
-    outer_iterations: how many times the detector and the decoders exchange LLRs.
-    """
-
-    k: int
-    n: int
-    crc: bool = False
-    ldpc_iterations: int = 10
-    outer_iterations: int = 4
-
-    def settings(self) -> dict[str, Any]:
-        """As the columns of a result."""
-        return {f"ldpc_{key}" if key in ("k", "n") else key: value for key, value in asdict(self).items()}
-
-
-CodingLike = Coding | tuple[int, int] | None
-
-
-def as_coding(coding: CodingLike) -> Coding | None:
-    """A code may be given as (k, n) alone."""
-    if coding is None or isinstance(coding, Coding):
-        return coding
-    if isinstance(coding, NrLdpc):
-        return Coding(coding.k, coding.n)
-    if not isinstance(coding, tuple | list) or len(coding) != 2:
-        raise ValueError(f"a code is a Coding or (k, n), such as (384, 512), not {coding!r}")
-    return Coding(*coding)
-
-
-@dataclass(frozen=True)
-class Scheme:
+class Scheme(AnyScheme):
     """How bits are sent and detected: a codebook, a code or none, and a detector.
 
-    coding: a Coding, an LDPC code's (k, n), or None for uncoded bits.
+    coding: a Coding, an LDPC code's (k, n), or None for uncoded bits. By default it is the code that the codebook was
+        made for, if any.
     iterations: those of our own detectors: by default 7, or 3 in each outer iteration of the turbo loop.
     method, stop_early: as for `MpaDetector`.
     detector: a name such as "epa" or "FILE.py:NAME", or a class that makes a detector from a codebook. By default it is
-        our MPA.
+        our MPA. A setting that the detector does not have is warned of.
 
     Bits travel in groups, the smallest parts that can be decoded alone. A group is one codeword or, if coded, one code
     block of every user. Any thread may use a scheme.
@@ -76,34 +43,27 @@ class Scheme:
 
     codebook: Codebook
     coding: Coding | None = None
-    iterations: int = _UNCODED_ITERATIONS
-    method: str = "sum-product"
+    iterations: int | None = None
+    method: str | None = None
     stop_early: bool = False
     detector: DetectorChoice | None = None  # None if it was left to us
 
     def __init__(
         self,
         codebook: CodebookLike,
-        coding: CodingLike = None,
+        coding: CodingLike | Auto = AUTO,
         iterations: int | None = None,
-        method: str = "sum-product",
+        method: str | None = None,
         stop_early: bool = False,
         detector: DetectorLike = None,
     ) -> None:
-        if stop_early and coding:
-            raise ValueError(
-                "stopping early is for an uncoded link; the turbo receiver already stops blocks that check"
-            )
-        if iterations is None:
-            iterations = _CODED_ITERATIONS if coding else _UNCODED_ITERATIONS
-        vars(self).update(
-            codebook=load_codebook(codebook),
-            coding=as_coding(coding),
-            iterations=checks.integer("iterations", iterations, 1, MAX_ITERATIONS),
-            method=checks.choice("method", method, METHODS),
-            stop_early=bool(checks.choice("stop_early", stop_early, (False, True))),
-            detector=None if detector is None else choose_detector(detector),
-        )
+        book, choice = load_codebook(codebook), choose_detector(detector)
+        code = as_coding(book.code if coding == AUTO else coding)
+        if stop_early and code:
+            raise ValueError("`stop_early=` is for an uncoded link; the turbo receiver already stops blocks that check")
+        usual = CODED_ITERATIONS if code else _UNCODED_ITERATIONS
+        tuning = choice.settled(Tuning(iterations, method, stop_early), usual)
+        vars(self).update(tuning._asdict(), codebook=book, coding=code, detector=None if detector is None else choice)
         self._detector  # noqa: B018 - building it checks the rest, and compiles before any stream starts
 
     @cached_property
@@ -144,8 +104,9 @@ class Scheme:
         return self.codebook.resources
 
     @property
-    def code(self) -> tuple[int, int] | None:
-        return (self.coding.k, self.coding.n) if self.coding else None
+    def bits_per_symbol(self) -> int:
+        """log2 M."""
+        return self.codebook.bits_per_symbol
 
     @property
     def group_codewords(self) -> int:
@@ -155,15 +116,6 @@ class Scheme:
     def user_bits(self) -> int:
         """One user's message bits in a group."""
         return self.turbo.payload_bits if self.coding else self.codebook.bits_per_symbol
-
-    @property
-    def group_bits(self) -> int:
-        return self.users * self.user_bits
-
-    @property
-    def spectral_efficiency(self) -> float:
-        """Message bits a resource."""
-        return self.group_bits / (self.group_codewords * self.resources)
 
     @property
     def group_likelihoods(self) -> int:
@@ -186,41 +138,36 @@ class Scheme:
         """The detector's LLRs of the mapper's bits, with no help from the decoders."""
         return self._detector.detect(y, n0, h, None)
 
-    def decode(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None) -> np.ndarray:
-        """The message bits, uint8 [groups, J, user_bits], in samples [codewords, K] of whole groups.
-
-        Given a `user`, the receiver stops once it has that user's bits, and the others' are not to be trusted.
-        """
+    def decode_blocks(
+        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+    ) -> Decoded:
+        """As `decode`, but a `Decoded`, whose `ok` says which blocks checked. Without a code, none fails."""
         if not self.coding:
-            return (self.detect(y, n0, h) > 0).view(np.uint8)
+            bits = (self.detect(y, n0, h) > 0).view(np.uint8)
+            return Decoded(bits, np.broadcast_to(True, bits.shape[:2]), np.broadcast_to(1, bits.shape[:2]))
         by_group = len(y) // self.group_codewords, self.group_codewords
         gains = None if h is None else h.reshape(*by_group, *h.shape[1:])
-        return self.turbo.decode(y.reshape(*by_group, *y.shape[1:]), n0, gains, user).bits
+        return self.turbo.decode(y.reshape(*by_group, *y.shape[1:]), n0, gains, user)
 
     def detector_seconds(self) -> float:
         """The time that the calling thread has spent in the detector so far."""
         return self._choice.seconds()
 
-    def detector_identity(self, uplink: bool = False, antennas: int = 1) -> str:
+    def detector_identity(self, h: np.ndarray | None) -> str:
         """Differs between two detectors, so that no sweep adds one's errors to the other's.
 
-        A user's detector is known by its source and by its LLRs for fixed samples, which also show a change in
-        its weights, its arguments or a module that it imports.
+        A user's detector is known by its source, and by its LLRs for fixed samples, which also show a change in its
+        weights or its arguments. Those have come through the link's own kind of gains: `h` is PROBE_CODEWORDS of them.
         """
-        digest = self._choice.source_digest()
         if self._choice.is_ours:
-            return digest
-        rng, book = np.random.default_rng(0), self.codebook
-        shape = (
-            (_PROBE_CODEWORDS, book.resources, antennas)
-            if uplink and antennas > 1
-            else (_PROBE_CODEWORDS, book.resources)
-        )
-        y = rng.standard_normal((*shape, 2)).view(complex)[..., 0]
-        h = rng.standard_normal((*y.shape, book.users, 2)).view(complex)[..., 0]
-        prior = rng.standard_normal((len(y), book.users, book.bits_per_symbol)) if self.coding else None
-        llrs = [self._detector.detect(y, n0, h if uplink else h[..., 0], prior) for n0 in (1.0, 0.05)]
-        return hashlib.sha256(digest.encode() + np.array(llrs).tobytes()).hexdigest()
+            return self._choice.source_digest()
+        rng, book, llrs = np.random.default_rng(0), self.codebook, []
+        bits = rng.integers(0, 2, (PROBE_CODEWORDS, book.users, book.bits_per_symbol), np.uint8)
+        points, prior = received_points(book, bits, h), rng.standard_normal(bits.shape) if self.coding else None
+        for n0 in (1.0, 0.05):
+            noise = np.sqrt(n0 / 2) * rng.standard_normal((*points.shape, 2)).view(complex)[..., 0]
+            llrs.append(self._detector.detect(points + noise, n0, h, prior))
+        return hashlib.sha256(self._choice.source_digest().encode() + np.array(llrs).tobytes()).hexdigest()
 
     @cached_property
     def _token(self) -> str:

@@ -11,10 +11,12 @@ from ..codebook import CodebookLike, load_codebook
 from ..detection import DetectorLike, choose_detector
 from ..detection.choice import Tuning
 from ..jit import kernel
+from .codes import code_for
 from .crc import CRC_BITS, attach_crc, remainders
 from .interleaver import interleaver
 from .ldpc import MAX_ITERATIONS, NrLdpc
 
+CODED_ITERATIONS = 3  # of the detector in each outer iteration, as in the paper
 CERTAIN = 25.0  # the prior LLR of a bit whose block checks
 # A decoder that fails is a little too sure of its LLRs.
 TRUST = 0.85
@@ -35,9 +37,9 @@ class TurboMpa:
     A frame is one code block from each user. It carries `payload_bits` bits per user in `codewords` SCMA codewords. At
     the receiver, the detector and the decoders exchange extrinsic LLRs. The default schedule is the paper's.
 
-    code: an NrLdpc.
+    code: an NrLdpc. By default it is the one that the codebook was made for, or else (384, 512).
     crc: whether 16 of the code's message bits are a CRC.
-    mpa_iterations, ldpc_iterations: those of the detector and of the decoders, in each outer iteration.
+    mpa_iterations, ldpc_iterations: the detector's, by default 3, and the decoders', in each outer iteration.
     outer_iterations: how many times they exchange LLRs.
     method: as for `MpaDetector`.
     detector: another detector in place of our MPA, as for `Scheme`. It then gets every codeword.
@@ -46,14 +48,16 @@ class TurboMpa:
     def __init__(
         self,
         codebook: CodebookLike,
-        code: NrLdpc,
+        code: NrLdpc | None = None,
         crc: bool = True,
-        mpa_iterations: int = 3,
+        mpa_iterations: int | None = None,
         ldpc_iterations: int = 10,
         outer_iterations: int = 4,
-        method: str = "sum-product",
+        method: str | None = None,
         detector: DetectorLike = None,
     ) -> None:
+        self.codebook, choice = load_codebook(codebook), choose_detector(detector)
+        code = NrLdpc(*code_for(self.codebook)) if code is None else code
         if not isinstance(code, NrLdpc):
             raise ValueError(f"code must be an NrLdpc, such as NrLdpc(384, 512), not {code!r}")
         self.code, self.crc = code, bool(crc)
@@ -62,10 +66,10 @@ class TurboMpa:
             raise ValueError(f"k must be over {CRC_BITS} to hold the CRC, not {code.k}")
         self.ldpc_iterations = checks.integer("the LDPC iterations", ldpc_iterations, 1, MAX_ITERATIONS)
         self.outer_iterations = checks.integer("the outer iterations", outer_iterations, 1, MAX_ITERATIONS)
-        self.codebook, choice = load_codebook(codebook), choose_detector(detector)
-        self.detector = choice.make(self.codebook, Tuning(mpa_iterations, method))
+        tuning = choice.settled(Tuning(mpa_iterations, method), CODED_ITERATIONS)
+        self.detector = choice.make(self.codebook, tuning)
         # Our own MPA needs only one iteration once the users that are left share no resource.
-        self._single_pass = choice.make(self.codebook, Tuning(1, method)) if choice.is_mpa else self.detector
+        self._single_pass = choice.make(self.codebook, Tuning(1, tuning.method)) if choice.is_mpa else self.detector
         users, width = self.codebook.users, self.codebook.bits_per_symbol
         self._on_resource = np.array([np.isin(range(users), on) for on in self.codebook.graph.users_on], np.uint8).T
         self.codewords = -(-code.n // width)

@@ -4,8 +4,8 @@ import inspect
 import os
 import sysconfig
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,17 +14,24 @@ from .protocol import DetectorError
 _OUR_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-@contextmanager
-def blaming(name: str, maker: Any = None) -> Iterator[None]:
-    """Turn whatever the code of the detector `name` raises into one DetectorError that says where.
+@dataclass
+class Blaming:
+    """Turns whatever the code of the detector `name` raises within it into one DetectorError that says where.
 
-    If none of its lines ran, as when its arguments do not fit, that is where `maker` is defined.
+    If none of its lines ran, as when its arguments do not fit, that is where `maker` is defined. It is a class
+    because `contextmanager` lets a StopIteration through.
     """
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        cause = error.msg if isinstance(error, SyntaxError) else error
-        raise fault(name, _place_of(error) or definition(maker), f"{type(error).__name__}: {cause}") from error
+
+    name: str
+    maker: Any = None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, Exception | SystemExit):
+            cause = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}".rstrip(": ")
+            raise fault(self.name, _place_of(error) or definition(self.maker), cause) from error
 
 
 def fault(name: str, place: str, cause: str) -> DetectorError:

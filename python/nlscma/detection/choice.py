@@ -2,35 +2,63 @@
 
 from __future__ import annotations
 
-import hashlib
+import logging
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import checks
 from ..codebook import Codebook
 from .blame import code_of
 from .epa import EpaDetector
 from .guard import GuardedDetector
-from .loading import NamedCode, source_of
-from .mpa import MpaDetector
+from .loading import NamedCode, repository_of
+from .mpa import EARLY_ITERATIONS, MAX_ITERATIONS, METHODS, MpaDetector
 from .protocol import Detector
 from .reference import check_map_size, exact_map, plain_mpa
 
-OUR_NAMES = ("mpa", "max-log", "plain-mpa", "map", "epa")
+# Our detectors, and the tuning that each takes. A user's takes none.
+_TAKES = {
+    "mpa": ("iterations", "method", "stop_early"),
+    "max-log": ("iterations", "stop_early"),
+    "plain-mpa": ("iterations", "method"),
+    "map": (),
+    "epa": ("iterations",),
+}
+OUR_NAMES = tuple(_TAKES)
 _OUR_FUNCTIONS = {exact_map: "map", plain_mpa: "plain-mpa"}
+_log = logging.getLogger(__name__)
 
 
 class Tuning(NamedTuple):
-    """The settings of our own detectors. A user's has its own."""
+    """The settings of our own detectors. None is a setting that was not given, or that the detector does not have."""
 
-    iterations: int
-    method: str = "sum-product"
+    iterations: int | None = None
+    method: str | None = None
     stop_early: bool = False
+
+    def checked(self) -> Tuning:
+        return Tuning(
+            None if self.iterations is None else checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS),
+            None if self.method is None else checks.choice("method", self.method, METHODS),
+            bool(checks.choice("stop_early", self.stop_early, (False, True))),
+        )
+
+    def given(self) -> list[str]:
+        return [name for name, value in self._asdict().items() if value]
+
+
+def warn_of_ignored(settings: Iterable[str], reason: str) -> None:
+    """For settings that were given, and cannot act."""
+    for name in settings:
+        warnings.warn(f"`{name}=` is ignored: {reason}", stacklevel=2)
 
 
 class DetectorChoice:
@@ -58,36 +86,56 @@ class DetectorChoice:
     def is_ours(self) -> bool:
         return isinstance(self._what, str)
 
+    def accepted(self, given: Tuning) -> Tuning:
+        """The part of `given` that this detector takes. The rest is warned of."""
+        given = given.checked()
+        if self._what == "max-log" and given.method == "max-log":
+            given = given._replace(method=None)
+        warn_of_ignored(
+            (name for name in given.given() if name not in self._takes), f"it is not for the detector {self.name}"
+        )
+        return Tuning(**{name: getattr(given, name) for name in self._takes})
+
+    def settled(self, given: Tuning, usual_iterations: int) -> Tuning:
+        """The same, with defaults for what was not given."""
+        iterations, method, stop_early = self.accepted(given)
+        if "iterations" in self._takes:
+            iterations = iterations or usual_iterations
+        if "method" in self._takes:
+            method = method or "sum-product"
+        if stop_early and iterations and iterations <= EARLY_ITERATIONS:
+            warn_of_ignored(["stop_early"], f"it needs more than {EARLY_ITERATIONS} iterations")
+        return Tuning(iterations, "max-log" if self._what == "max-log" else method, stop_early)
+
+    @property
+    def _takes(self) -> tuple[str, ...]:
+        return _TAKES[self._what] if isinstance(self._what, str) else ()
+
     def make(self, codebook: Codebook, tuning: Tuning) -> Detector:
-        """A detector that any thread may call."""
+        """A detector that any thread may call, with `settled` tuning."""
         if not isinstance(self._what, str):
             maker = self._what.load() if isinstance(self._what, NamedCode) else self._what
             return GuardedDetector(self.name, maker, codebook, self._spend)
+        options = {name: getattr(tuning, name) for name in tuning.given()}
         if self._what == "epa":  # which is written as a user would write it
-            epa = EpaDetector(codebook, tuning.iterations)
+            epa = EpaDetector(codebook, **options)
             return GuardedDetector(self.name, lambda _: epa, codebook, self._spend)
-        return _Timed(_our_detect(self._what, codebook, tuning), self._spend)
+        return _Timed(_our_detect(self._what, codebook, options), self._spend)
 
     def settings(self, tuning: Tuning) -> dict[str, Any]:
         """The columns of a result that describe the detector. What it does not use is None."""
-        method = {"mpa": tuning.method, "plain-mpa": tuning.method, "max-log": "max-log"}
-        columns: dict[str, Any] = {"detector": self.name, "method": None, "iterations": None}
-        if isinstance(self._what, str) and self._what != "map":
-            columns |= {"method": method.get(self._what), "iterations": tuning.iterations}
-        if self.is_mpa and tuning.stop_early:
-            columns["stop_early"] = True
-        return columns
+        columns = {"detector": self.name, "method": tuning.method, "iterations": tuning.iterations}
+        return columns | ({"stop_early": True} if tuning.stop_early else {})
 
     def seconds(self) -> float:
         """The time that the calling thread has spent in detectors of this choice."""
         return getattr(self._clock, "seconds", 0.0)
 
     def source_digest(self) -> str:
-        """Changes when the file of a user's detector is edited."""
-        what = self._what
-        if isinstance(what, NamedCode):
-            return hashlib.sha256(what.source or source_of(what.load())).hexdigest()
-        return what if isinstance(what, str) else hashlib.sha256(source_of(what)).hexdigest()
+        """Changes when the file of a user's detector is edited, or a neighbour that it imports."""
+        if isinstance(self._what, str):
+            return self._what
+        return repository.digest() if (repository := repository_of(self._what)) else ""
 
     def _spend(self, seconds: float) -> None:
         self._clock.seconds = self.seconds() + seconds
@@ -115,7 +163,7 @@ def choose_detector(detector: DetectorLike) -> DetectorChoice:
 
 
 def choose_detectors(detectors: DetectorLike | Iterable[DetectorLike]) -> list[DetectorChoice]:
-    """One or several, under names that differ: a second `Mine` becomes `Mine (2)`. A dict gives the names itself."""
+    """One or several, under names that differ. A dict gives the names itself."""
     if isinstance(detectors, dict):
         return [DetectorChoice(str(name), choose_detector(given)._what) for name, given in detectors.items()]
     if isinstance(detectors, str) or callable(detectors) or not isinstance(detectors, Iterable):
@@ -126,18 +174,31 @@ def choose_detectors(detectors: DetectorLike | Iterable[DetectorLike]) -> list[D
 
 
 def distinct_detectors(choices: Sequence[Choice]) -> list[Choice]:
-    """The same, with a number after the name of each that differs from an earlier one of that name."""
+    """The same, with other names wherever different ones share a name."""
     namesakes: dict[str, list[Any]] = {}
-    result = []
-    for choice in choices:
-        if choice is not None:
-            earlier = namesakes.setdefault(choice.name, [])
-            if choice._what not in earlier:
-                earlier.append(choice._what)
-            if place := earlier.index(choice._what):
-                choice = DetectorChoice(f"{choice.name} ({place + 1})", choice._what)
-        result.append(choice)
-    return result
+    for choice in filter(None, choices):
+        if choice._what not in namesakes.setdefault(choice.name, []):
+            namesakes[choice.name].append(choice._what)
+    renamed = {name: _told_apart(name, kinds) for name, kinds in namesakes.items() if len(kinds) > 1}
+    return [
+        renamed[choice.name][namesakes[choice.name].index(choice._what)]
+        if choice is not None and choice.name in renamed
+        else choice
+        for choice in choices
+    ]
+
+
+def _told_apart(name: str, kinds: list[Any]) -> list[DetectorChoice]:
+    """By their files, as `Mine (old.py)`; else by number. Results are shared, so only the log names the folders."""
+    paths = [repository and repository.path for repository in map(repository_of, kinds)]
+    files = [path.name if path and len(set(paths)) > 1 else "" for path in paths]
+    choices = []
+    for number, (kind, path, file) in enumerate(zip(kinds, paths, files, strict=True), 1):
+        label = file if file and files.count(file) == 1 else f"{file} {number}".strip()
+        choices.append(DetectorChoice(name if label == "1" else f"{name} ({label})", kind))
+        if file and label != file:
+            _log.info("%s is %s", choices[-1].name, path)
+    return choices
 
 
 def _named(text: str) -> DetectorChoice:
@@ -152,7 +213,9 @@ def _named(text: str) -> DetectorChoice:
     if any(maker is function for function in _OUR_FUNCTIONS):
         return choose_detector(maker)
     _check_maker(maker)
-    return DetectorChoice(code.name, code)
+    choice = DetectorChoice(code.name, code)
+    choice.source_digest()  # its files are now inputs, which no output may replace
+    return choice
 
 
 def _check_maker(maker: Any) -> None:
@@ -168,23 +231,26 @@ def _check_maker(maker: Any) -> None:
 
 
 def _name_of(maker: Any) -> str:
-    """Such as `Mine`, or `Mine(damping=0.5)` for a partial."""
+    """Such as `Mine`, or `Mine(damping=0.5)` for a partial. Of a path, it has only the file's name."""
     name = getattr(code_of(maker), "__name__", "detector").strip("<>")
     keywords = maker.keywords if isinstance(maker, partial) else {}
-    plain = [f"{key}={value}" for key, value in keywords.items() if isinstance(value, int | float | str)]
+    plain = [
+        f"{key}={PureWindowsPath(str(value)).name}"  # which takes either kind of slash
+        for key, value in keywords.items()
+        if isinstance(value, int | float | str | os.PathLike)
+    ]
     return f"{name}({', '.join(plain)})" if plain else name
 
 
-def _our_detect(name: str, codebook: Codebook, tuning: Tuning) -> Callable[..., np.ndarray]:
+def _our_detect(name: str, codebook: Codebook, options: dict[str, Any]) -> Callable[..., np.ndarray]:
     if name == "map":
         check_map_size(codebook)
         return partial(exact_map, codebook)
     if name == "plain-mpa":
-        detect = partial(plain_mpa, codebook, iterations=tuning.iterations, method=tuning.method)
+        detect: Callable[..., np.ndarray] = partial(plain_mpa, codebook, **options)
         detect(np.zeros((1, codebook.resources)), 1.0)  # compile off the clock
         return detect
-    method = "max-log" if name == "max-log" else tuning.method
-    return MpaDetector(codebook, tuning.iterations, method, tuning.stop_early).detect
+    return MpaDetector(codebook, **options).detect
 
 
 class _Timed:

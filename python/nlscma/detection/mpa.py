@@ -19,7 +19,7 @@ from .steps import make_labels
 METHODS = {"sum-product": PROBABILITY, "max-log": MAX_LOG}
 MAX_ITERATIONS = 1000
 # After 2 iterations too few codewords have settled in AWGN; with LLRs under 9, opt-fading makes more errors.
-_EARLY_ITERATIONS, _SETTLED = 3, 9.5
+EARLY_ITERATIONS, _SETTLED = 3, 9.5
 
 
 class _Stage(NamedTuple):
@@ -70,8 +70,8 @@ class MpaDetector:
             y, h = y.reshape(len(y), samples), h.reshape(len(y), samples, self.codebook.users)
         scale = np.sqrt(LOG2_E / n0).astype(np.float32)
         stages = [_Stage(METHODS[self.method], self.iterations)]
-        if self.stop_early and self.iterations > _EARLY_ITERATIONS:
-            stages.insert(0, _Stage(METHODS[self.method], _EARLY_ITERATIONS, _SETTLED))
+        if self.stop_early and self.iterations > EARLY_ITERATIONS:
+            stages.insert(0, _Stage(METHODS[self.method], EARLY_ITERATIONS, _SETTLED))
         if self.method == "sum-product":  # for evidence that conflicts by more than float32 probabilities can hold
             stages.append(_Stage(LOG, self.iterations))
         return self._in_stages(stages, y, scale, h, prior)

@@ -3,13 +3,13 @@
 import math
 import threading
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
-from ..codebook import Codebook, distinct_names, load_codebook
-from ..coding import Allocation, AnyScheme, Scheme
-from ..coding.library import SchemeLike, builtin_allocations, load_codebook_or_rival
-from ..detection import DetectorChoice, DetectorLike, choose_detectors
+from ..codebook import Codebook
+from ..coding import AnyScheme, load_scheme
+from ..coding.library import SchemeLike, builtin_allocations, find_allocation, load_codebook_or_rival, named_apart
+from ..detection import DetectorLike, choose_detector, choose_detectors
+from ..detection.choice import Tuning
 from ..link.codebooks import one_of_each_shape, recognise
 from ..link.labels import StreamLabel
 from ..phy.layout import CARRIERS, SIZE
@@ -36,22 +36,21 @@ class KnownSchemes:
         self,
         given: Iterable[SchemeLike],
         iterations: int | None,
-        method: str,
+        method: str | None,
         detector: DetectorLike | Iterable[DetectorLike],
     ) -> None:
         loaded = [load_codebook_or_rival(one) for one in given]
-        codebooks = distinct_names(one for one in loaded if isinstance(one, Codebook))
-        self._codebooks = {book.fingerprint: book for book in codebooks}
-        self._rivals = _named_apart([one for one in loaded if isinstance(one, Allocation)])
-        self._tuning = iterations, method
-        self._detectors: list[DetectorChoice | None] = [None] if detector is None else [*choose_detectors(detector)]
+        self._known = {one.fingerprint: one for one in named_apart([*loaded, *builtin_allocations().values()])}
+        self._tuning = Tuning(iterations, method)
+        choices = [None] if detector is None else choose_detectors(detector)
+        self._detectors = [(choice, choose_detector(choice).accepted(self._tuning)) for choice in choices]
         self._found: dict[tuple[int, tuple[int, int] | None], Receivers] = {}
         self._lock = threading.Lock()
-        Scheme(load_codebook("nlcb1"), None, *self._tuning)  # checks those settings
 
     def one_of_each_shape(self) -> list[SchemeLike]:
         """Enough to compile every kernel that any of them needs."""
-        return [*one_of_each_shape(self._codebooks.values()), *self._rivals.values()]
+        codebooks = [one for one in self._known.values() if isinstance(one, Codebook)]
+        return [*one_of_each_shape(codebooks), *(one for one in self._known.values() if one not in codebooks)]
 
     def find(self, label: StreamLabel) -> Receivers:
         """ValueError if the label's scheme is unknown, or if no detector can take it."""
@@ -66,26 +65,15 @@ class KnownSchemes:
         return receivers
 
     def _build(self, label: StreamLabel) -> Receivers:
-        if rival := self._rivals.get(label.fingerprint):
-            return Receivers((rival,))  # it has its own exact demapper, whatever the detectors are
-        codebook = self._codebooks.get(label.fingerprint) or recognise(label.fingerprint, None)
+        found = self._known.get(label.fingerprint) or recognise(label.fingerprint, None)
+        if rival := find_allocation(found):  # once, whatever the detectors are
+            return Receivers((load_scheme(rival, tuning=self._tuning, detector=self._detectors[0][0]),))
         schemes, refusals = [], []
-        for detector in self._detectors:
+        for detector, tuning in self._detectors:
             try:
-                schemes.append(Scheme(codebook, label.code, *self._tuning, detector=detector))
+                schemes.append(load_scheme(found, label.code, tuning, detector))
             except ValueError as error:  # as EPA takes only linear codebooks
                 refusals.append(
-                    f"the detector {detector.name} cannot take {codebook.name}: {error}" if detector else str(error)
+                    f"the detector {detector.name} cannot take {found.name}: {error}" if detector else str(error)
                 )
         return Receivers(tuple(schemes), tuple(refusals))
-
-
-def _named_apart(given: list[Allocation]) -> dict[int, Allocation]:
-    """These rivals and the built-in ones, by fingerprint. They are named as `distinct_names` names codebooks."""
-    built_in = {rival.fingerprint: rival for rival in builtin_allocations().values()}
-    own = {rival.fingerprint: rival for rival in given if rival.fingerprint not in built_in}
-    names = [rival.name for rival in (*built_in.values(), *own.values())]
-    for fingerprint, rival in own.items():
-        if names.count(rival.name) > 1:
-            own[fingerprint] = replace(rival, name=f"{rival.name} ({fingerprint:08x})")
-    return built_in | own

@@ -1,9 +1,9 @@
 """Monte Carlo error rates, the limits beside them, and their plots."""
 
-from ..coding import Coding
+from ..coding import Coding as Coding
 from .link import Link
 from .results import Point
 from .rival_tuning import rivals
 from .sweep import sweep
 
-__all__ = ["Coding", "Link", "Point", "rivals", "sweep"]
+__all__ = ["Link", "Point", "rivals", "sweep"]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..channel import Fading
 from ..codebook import Codebook, FactorGraph
+from ..coding.library import require_codebook
 from ..design.gray import gray_qam
 from .link import Link
 
@@ -28,19 +29,19 @@ def orthogonal_links(link: Link) -> list[Link]:
     With the link's own code if a QAM has as many bits as a resource does; and, if that QAM is not square,
     also the next square one with the same message in a longer codeword.
     """
-    if link.path_gains_db or not isinstance(link.codebook, Codebook):
+    if link.path_gains_db:
         raise ValueError("in a cell the orthogonal scheme is OFDMA, which is one of the rivals")
-    codebook, coding = link.codebook, link.coding
+    codebook, coding = require_codebook(link.scheme, "the orthogonal link").codebook, link.coding
     bits = codebook.users * codebook.bits_per_symbol / codebook.resources
-    plain = replace(link, codebook=_qam(2, ""), uplink=False, detector=None)
+    plain = partial(Link, fading=link.fading, iterations=link.iterations, method=link.method, path_gains_db=None)
     links = []
     if bits in _QAM_BITS:
-        links.append(replace(plain, codebook=_qam(int(bits), f"orthogonal {2 ** int(bits)}-QAM")))
+        links.append(plain(_qam(int(bits), f"orthogonal {2 ** int(bits)}-QAM"), coding=coding))
     square = 2 * math.ceil(bits / 2)
     if coding and square != bits and square in _QAM_BITS:
         longer = replace(coding, n=round(coding.n * square / bits))
         name = f"orthogonal {2**square}-QAM, LDPC {longer.k},{longer.n}"
-        links.append(replace(plain, codebook=_qam(square, name), coding=longer))
+        links.append(plain(_qam(square, name), coding=longer))
     if not links:
         raise ValueError(f"no QAM here carries {bits:g} bits a resource, as {codebook.name} does")
     return links

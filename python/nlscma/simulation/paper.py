@@ -12,7 +12,7 @@ import numpy as np
 from ..channel import Fading
 from ..codebook import builtin_names, load_codebook
 from ..codebook.metrics import kpi
-from ..coding import Coding
+from ..coding import USUAL_CODE, Coding
 from .baselines import orthogonal_links
 from .link import Link
 
@@ -60,9 +60,9 @@ FIGURES = {
     "uncoded-awgn": Figure("awgn", None, ("opt-awgn", "opt-balanced"), 4, 0.5, 1e-5),
     "uncoded-rayleigh": Figure("rayleigh", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
     "uncoded-rician": Figure("rician", None, ("opt-fading", "opt-balanced"), 4, 1, 1e-4),
-    "rate-0.75-awgn": Figure("awgn", (384, 512), _CODED, 3, 0.25, 1e-4),
-    "rate-0.75-rayleigh": Figure("rayleigh", (384, 512), _CODED, 5.5, 0.2, 1e-4),
-    "rate-0.75-rician": Figure("rician", (384, 512), _CODED, 3.5, 0.3, 1e-4),
+    "rate-0.75-awgn": Figure("awgn", USUAL_CODE, _CODED, 3, 0.25, 1e-4),
+    "rate-0.75-rayleigh": Figure("rayleigh", USUAL_CODE, _CODED, 5.5, 0.2, 1e-4),
+    "rate-0.75-rician": Figure("rician", USUAL_CODE, _CODED, 3.5, 0.3, 1e-4),
     "rate-0.5-awgn": Figure("awgn", (256, 512), _CODED, 1.5, 0.25, 1e-4),
     "rate-0.5-rayleigh": Figure("rayleigh", (256, 512), _CODED, 3, 0.2, 1e-4),
 }

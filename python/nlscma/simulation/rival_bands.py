@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..channel import Fading
-from ..coding import Allocation, Coding
+from ..coding import USUAL_CODE, Allocation, Coding
 from ..coding.allocation import MAX_BITS, Band, Layer
 from ..coding.construction import check_size
 from .link import Link
@@ -113,10 +113,10 @@ class CodedBands:
         """Move each user's power until it has the target BLER.
 
         BLER is close to Q((SNR - SNR at a half) / width), in dB, so one step of Newton's method in those terms
-        nearly arrives. The width is that of the code (384, 512), and shrinks with the root of the length.
+        nearly arrives. The width is that of the usual code, and shrinks with the root of the length.
         """
         coding, rng = self.coding, np.random.Generator(np.random.SFC64(0))
-        size = coding.k / 384
+        size = coding.k / USUAL_CODE[0]
         width_db = (0.45 + 0.2 * fading.scattered_power / fading.antennas) / math.sqrt(size)
 
         def step(option: Option, blocks: int) -> tuple[Option, bool]:

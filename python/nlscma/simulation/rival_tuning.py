@@ -32,14 +32,22 @@ def rivals(link: Link) -> list[Link]:
     in AWGN and 1e-4 in fading. With a code, that takes up to a minute. Each link's `scheme.describe()` says what was
     chosen.
     """
+    return [rival_link(allocation, link) for allocation in tuned_rivals(link)]
+
+
+def rival_link(allocation: Allocation, link: Link) -> Link:
+    """In the cell and the fading of `link`. Its code counts as given, so it sets no job for a sweep's other links."""
+    return Link(allocation, link.fading, coding=allocation.coding, path_gains_db=link.path_gains_db)
+
+
+def tuned_rivals(link: Link) -> list[Allocation]:
     if link.uplink:
         raise ValueError("the rivals are simulated only on the downlink")
     if link.scheme.users < 2:
         raise ValueError("the rivals need at least two users")
     tuner = _Tuner(link)
     alone = [(user,) for user in range(link.scheme.users)]
-    tuned = tuner.allocation("ofdma", alone), tuner.allocation("pd-noma", tuner.pairs())
-    return [Link(allocation, link.fading, path_gains_db=link.path_gains_db) for allocation in tuned]
+    return [tuner.allocation("ofdma", alone), tuner.allocation("pd-noma", tuner.pairs())]
 
 
 class _Tuner:

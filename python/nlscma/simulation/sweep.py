@@ -6,6 +6,7 @@ stopping rule holds, so the numbers do not depend on the workers, their speed or
 
 import json
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -17,15 +18,17 @@ import numpy as np
 
 from .. import checks
 from ..channel import noise_variance
-from ..detection import choose_detector
+from ..detection.choice import warn_of_ignored
+from ..files.job import job
 from ..machine import cores
 from .checkpoint import Checkpoint, State
 from .counts import Counts
 from .link import Link
-from .naming import identity, told_apart
+from .naming import compared
 from .point_list import PointList
 from .results import Point
 
+MIN_ERRORS, MIN_BLOCK_ERRORS, MAX_BITS = 500, 50, 10**8
 # Batches double in size from the first to the last of these, in likelihoods computed.
 _FIRST_WORK, _LAST_WORK = 2**21, 2**26
 
@@ -62,13 +65,14 @@ def _batch(link: Link, ebn0_db: float, seed: int, per_user: bool, number: int, g
     return link.count(ebn0_db, groups, np.random.Generator(np.random.SFC64([level, number, seed])), per_user)
 
 
+@job()
 def sweep(
     links: Sequence[Link | str] | Link | str,
     ebn0_db: Iterable[float] | float,
     *,
-    min_errors: int = 500,
-    min_block_errors: int = 50,
-    max_bits: int = 10**8,
+    min_errors: int = MIN_ERRORS,
+    min_block_errors: int | None = None,
+    max_bits: int = MAX_BITS,
     stop_below: float = 0.0,
     seed: int = 0,
     executor: Executor | None = None,
@@ -79,9 +83,11 @@ def sweep(
 ) -> list[Point]:
     """Simulate each link at each Eb/N0, and return a list of `Point`, link by link.
 
-    links: a Link, or a list of them. A codebook's name stands for its uncoded link in AWGN.
+    links: a Link, or a list of them. A codebook's name stands for its link in AWGN. Links that were given no code or
+        no cell take those of the first codebook that was made for one, so that all do the same job.
     ebn0_db: one value in dB, or several.
-    min_errors, min_block_errors: a point ends when it has this many bit errors and, if coded, block errors.
+    min_errors, min_block_errors: a point ends when it has this many bit errors and, if coded, block errors: by
+        default 500 and 50.
     max_bits: a point also ends after this many bits.
     stop_below: a link's curve ends at its first point with a BER under this.
     seed: links of the same shape meet the same bits, fading and noise, whatever their detectors.
@@ -97,14 +103,27 @@ def sweep(
     """
     rule = _Rule(
         checks.integer("min_errors", min_errors, 1),
-        checks.integer("min_block_errors", min_block_errors, 0),
+        MIN_BLOCK_ERRORS if min_block_errors is None else checks.integer("min_block_errors", min_block_errors, 0),
         checks.integer("max_bits", max_bits, 1),
     )
     given = links if isinstance(links, Iterable) and not isinstance(links, str) else [links]
-    chosen = told_apart([link if isinstance(link, Link) else Link(link) for link in given])
+    chosen = compared([link if isinstance(link, Link) else Link(link) for link in given])
     seed, levels = checks.integer("the seed", seed, 0), list(ebn0_db) if isinstance(ebn0_db, Iterable) else [ebn0_db]
     for level in levels:
         noise_variance(level, 1)
+    if min_block_errors and not any(link.coding for link in chosen):
+        warn_of_ignored(["min_block_errors"], "it needs `coding=`")
+    if not 0 <= checks.number("`stop_below=`", stop_below) < 0.5:
+        warnings.warn("`stop_below=` is a BER, such as 1e-5", stacklevel=2)
+    if stop_below and levels != sorted(levels):
+        warnings.warn("`stop_below=` ends a curve early, as `ebn0_db=` does not rise", stacklevel=2)
+
+    def runs_here(link: Link) -> bool:
+        """Another detector may be slow, and takes one call at a time. On this thread Ctrl-C and a debugger reach it."""
+        return executor is None and link.detector is not None and not link.detector.is_mpa
+
+    if workers not in (None, 1) and all(map(runs_here, chosen)):
+        warn_of_ignored(["workers"], "a detector other than our MPA runs on one thread, except on a cluster")
     workers = cores() if workers is None else checks.integer("workers", workers, 1, 4096)
     saved, points = Checkpoint(checkpoint), PointList[Point]()
 
@@ -112,8 +131,6 @@ def sweep(
         key = json.dumps([*known_as, level, seed, astuple(rule), *(["users"] if per_user else [])])
         state = saved.get(key) if checkpoint else State()
         batches = rule.batches(link, state)
-        # Another detector may be slow, and takes one call at a time. On this thread Ctrl-C and a debugger reach it.
-        runs_here = executor is None and link.detector is not None and not choose_detector(link.detector).is_mpa
         under_way: deque[Future[Counts]] = deque()
         try:
             while True:
@@ -122,7 +139,7 @@ def sweep(
                     progress(point, share)
                 if share == 1:
                     return point
-                if runs_here:
+                if runs_here(link):
                     counts = _batch(link, level, seed, per_user, *next(batches))
                 else:
                     while len(under_way) <= workers and (batch := next(batches, None)):
@@ -137,8 +154,8 @@ def sweep(
     with ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(saved.try_to_save)
-        for link in chosen:
-            known_as = identity(link) if checkpoint else []
+        # This tries out each user's detector here, where its faults and warnings are seen, and before any long wait.
+        for link, known_as in [(link, link.identity()) for link in chosen]:
             for level in levels:
                 points.append(point := run(pool, link, float(level), known_as))
                 if (point.worst_ber if link.path_gains_db else point.ber) < stop_below:

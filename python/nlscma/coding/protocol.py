@@ -1,0 +1,80 @@
+"""What the simulator, the modem and the meter ask of a scheme. SCMA is one kind, and its rivals are the other."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..detection import DetectorChoice
+from .codes import Coding
+from .turbo import Decoded
+
+
+class AnyScheme(ABC):
+    """Bits travel in groups, the smallest parts that can be decoded alone. Any thread may use a scheme."""
+
+    detector: DetectorChoice | None = None  # None if it was left to us
+
+    if TYPE_CHECKING:  # each kind has these, as fields or as properties
+
+        @property
+        def name(self) -> str: ...
+        @property
+        def fingerprint(self) -> int: ...  # 32 bits that identify the signal
+        @property
+        def users(self) -> int: ...
+        @property
+        def resources(self) -> int: ...  # in a codeword
+        @property
+        def bits_per_symbol(self) -> int: ...  # the most of a user's message that a codeword carries, on average
+        @property
+        def codebook(self) -> Any: ...
+        @property
+        def coding(self) -> Coding | None: ...
+        @property
+        def group_codewords(self) -> int: ...
+        @property
+        def user_bits(self) -> int: ...  # one user's message bits in a group
+        @property
+        def group_likelihoods(self) -> int: ...  # a measure of the receiver's work
+
+    @property
+    def code(self) -> tuple[int, int] | None:
+        """The LDPC code's (k, n), or None."""
+        return (self.coding.k, self.coding.n) if self.coding else None
+
+    @property
+    def group_bits(self) -> int:
+        """All users' message bits in a group."""
+        return self.users * self.user_bits
+
+    @property
+    def spectral_efficiency(self) -> float:
+        """Message bits a resource."""
+        return self.group_bits / (self.group_codewords * self.resources)
+
+    @abstractmethod
+    def encode(self, message: np.ndarray) -> np.ndarray:
+        """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
+
+    @abstractmethod
+    def decode_blocks(
+        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+    ) -> Decoded:
+        """As `decode`, but a `Decoded`, whose `ok` says which blocks checked. Without a code, none fails."""
+
+    def decode(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None) -> np.ndarray:
+        """The message bits, uint8 [groups, J, user_bits], in samples [codewords, K] of whole groups.
+
+        Given a `user`, the receiver stops once it has that user's bits, and the others' are not to be trusted.
+        """
+        return self.decode_blocks(y, n0, h, user).bits
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The columns of a result that describe the detector and the code."""
+
+    @abstractmethod
+    def detector_seconds(self) -> float:
+        """The time that the calling thread has spent in the detector so far."""
