@@ -8,13 +8,14 @@ from itertools import pairwise, permutations
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio.nlscma import open_recording, write_recording
 from gnuradio.nlscma.recordings import Recording
 
-from support import gaussian
+from support import HAS_GNU_RADIO, gaussian, missing
 
 FOUR = 0.15 * gaussian(np.random.default_rng(5), 4, 3000)
 TWO = FOUR[:2]
@@ -99,6 +100,8 @@ def test_a_collection_ends_with_its_shortest_recording_however_their_files_are_c
         ([], {"datatype": "ci8"}, "differ in their format"),
         ([{"sample_start": 0, "frequency": 1e9}], {}, "differ in their frequency"),
         ([{"sample_start": 0}, {"sample_start": 9, "global_index": 20}], {}, "differ in their gaps"),
+        ([{"sample_start": 0, "global_index": 40}], {}, "start at different samples, 0 and 40"),
+        ([{"sample_start": 7}], {"offset": 7}, "start at different samples, 0 and 7"),
         ([], {"num_channels": 2}, "several channels of its own"),
     ],
 )
@@ -107,6 +110,43 @@ def test_a_collection_that_is_not_one_receiver_s_is_refused(tmp_path, captures, 
     described(tmp_path, TWO[1].tobytes(), captures, name="b", **fields)
     with pytest.raises(ValueError, match=cause):
         open_recording(collection(tmp_path, {"name": "a"}, {"name": "b"}))
+
+
+def test_a_collection_s_recordings_start_at_one_time(tmp_path):
+    def started(*times):
+        for name, row, time in zip("ab", TWO, times, strict=True):
+            captures = [{"sample_start": 0, "datetime": f"2026-01-02T03:04:{time}Z"}]
+            described(tmp_path, row.tobytes(), captures, name=name, sample_rate=2e6)
+        return open_recording(collection(tmp_path, ["a"], ["b"]))
+
+    np.testing.assert_array_equal(started("05", "05.0000001").read(), TWO)
+    with pytest.raises(ValueError, match="start at different samples, 1e-06 s apart"):
+        started("05", "05.000001")
+
+
+def test_a_wav_with_four_channels_is_two_antennas(tmp_path):
+    scipy.io.wavfile.write(tmp_path / "a.wav", 2_000_000, TWO.T.copy().view(np.float32))
+    recording = open_recording(tmp_path / "a.wav")
+    np.testing.assert_array_equal(recording.read(), TWO)
+    assert (recording.samples, recording.damage) == (3000, None)
+
+
+@pytest.mark.parametrize(("length", "expected"), [(2, TWO), (100, TWO.T.ravel())])
+def test_gnu_radio_s_short_vectors_are_antennas(tmp_path, length, expected):
+    if not HAS_GNU_RADIO:
+        missing("GNU Radio")
+    import pmt
+
+    from gnuradio import blocks, gr
+
+    path, top = tmp_path / "a.dat", gr.top_block()
+    sink = blocks.file_meta_sink(
+        8 * length, str(path), 2e6, 1, blocks.GR_FILE_FLOAT, True, 1400, pmt.make_dict(), False
+    )
+    top.connect(blocks.vector_source_c(TWO.T.ravel(), False, length), sink)
+    top.run()
+    sink.close()
+    np.testing.assert_array_equal(open_recording(path).read(), expected)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +202,7 @@ def test_two_complex_rows_or_columns_are_two_channels(tmp_path, matrix):
 
 
 def test_what_a_name_meant_before_there_were_channels_it_still_means(tmp_path):
-    np.savez(tmp_path / "a.npz", both=TWO, rx=FOUR[2])
+    np.savez(tmp_path / "a.npz", rx=FOUR[2])
     np.savez(tmp_path / "b.npz", **{"0": FOUR[0], "1": FOUR[2]})
     FOUR[2].tofile(tmp_path / "at 12:00")
     described(tmp_path, FOUR[2].tobytes(), name="at 12:01")

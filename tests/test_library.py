@@ -24,7 +24,6 @@ from gnuradio.nlscma.testbed.band import band_of
 
 from support import gaussian
 
-pytest.importorskip("sigmf")
 RADIO = nlscma.Radio("usrp", 1e9, 2e6)
 ON_THE_RADIO = "--radio usrp --freq 1G --rate 2M"
 
@@ -250,7 +249,7 @@ def test_gaps_stand_at_their_places_however_a_recording_is_cut(places, size):
 )
 def test_an_argument_beats_a_file_s_name(given, expected):
     np.ones(9, np.complex64).tofile("a_433MHz_1Msps.cf32")
-    assert band_of(nlscma.open_recording("a_433MHz_1Msps.cf32"), *given) == expected
+    assert band_of(nlscma.open_recording("a_433MHz_1Msps.cf32"), *given)[:4] == expected
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Each container is written by its own library where there is one: sigmf, SciPy, wave, GNU Radio."""
 
 import gzip
+import hashlib
 import json
 import os
 import struct
@@ -20,8 +21,12 @@ from gnuradio.nlscma.recordings import FORMATS, NewRecording, open_recording, wr
 
 from support import HAS_GNU_RADIO, gaussian, missing
 
-sigmf = pytest.importorskip("sigmf")
 SAMPLES = 0.15 * gaussian(np.random.default_rng(5), 6000)
+
+
+@pytest.fixture
+def sigmf():
+    return pytest.importorskip("sigmf")
 
 
 def stored(datatype, samples=SAMPLES):
@@ -51,7 +56,7 @@ def test_every_sigmf_datatype_as_one_complex_channel_or_two_real(tmp_path, datat
     tolerance = 0.006 if datatype.endswith("8") else 3e-5
     for fields in ({"datatype": datatype}, {"datatype": "r" + datatype[1:], "num_channels": 2}):
         path = pair(tmp_path, stored(datatype), [{"sample_start": 0, "frequency": 915e6}], **fields)
-        recording = read(path, None, 8e6, tolerance=tolerance)
+        recording = read(path, tolerance=tolerance)
         assert (recording.rate, recording.frequency, recording.damage, recording.misread()) == (2e6, 915e6, None, None)
 
 
@@ -63,15 +68,16 @@ def test_headers_between_captures_are_passed_over(tmp_path):
     )
 
 
-def test_an_archive_is_read_in_place_and_one_of_several_can_be_named(tmp_path):
+def test_an_archive_is_read_in_place_and_one_of_several_can_be_named(tmp_path, sigmf):
     sigmf.sigmffile.fromfile(str(pair(tmp_path, stored("ci16_le"), datatype="ci16_le"))).archive(str(tmp_path / "b"))
     assert read(tmp_path / "b.sigmf").rate == 2e6
     with tarfile.open(tmp_path / "two.sigmf", "w") as archive:
         for name in ("x/x.sigmf-meta", "x/x.sigmf-data", "y/y.sigmf-meta", "y/y.sigmf-data"):
             archive.add(tmp_path / f"a{name[3:]}", name)
         end = archive.offset - -len(stored("ci16_le")) % 512
-    with pytest.raises(ValueError, match="x/x, y/y: say which"):
+    with pytest.raises(ValueError, match="say which") as question:
         open_recording(tmp_path / "two.sigmf")
+    assert [read(line).rate for line in str(question.value).split("\n")[1:]] == [2e6, 2e6]
     os.truncate(tmp_path / "two.sigmf", end - 4000)
     assert read(f"{tmp_path}/two.sigmf:x").damage is None
     assert "truncated" in read(f"{tmp_path}/two.sigmf:y", expected=SAMPLES[:-1000]).damage
@@ -86,7 +92,7 @@ def test_wav_from_scipy(tmp_path, datatype, dtype):
     scipy.io.wavfile.write(path, 2_400_000, np.frombuffer(stored(datatype), dtype).reshape(-1, 2))
     recording = read(path)
     assert (recording.datatype, recording.rate, recording.frequency, recording.damage) == (datatype, 2.4e6, 915e6, None)
-    with pytest.warns(UserWarning, match="ci8 is ignored"):
+    with pytest.warns(UserWarning, match="`datatype=` is ignored"):
         read(path, "ci8")
 
 
@@ -233,8 +239,8 @@ def test_real_captures_look_like_what_they_are(shared_data):
         ("a.wav", wav()[:30], "damaged or truncated"),
         ("a.wav", wav()[:44], "no samples"),
         ("a.wav", wav(before=b"junk\xff\xff\xff\xff"), "damaged or truncated"),
-        ("a.wav", b"text" * 1000, "not what its name says"),
-        ("a.sigmf.gz", gzip.compress(b"x"), "gunzip"),
+        ("a.wav", b"text" * 1000, "is damaged, or"),
+        ("a.sigmf.gz", gzip.compress(b"x"), "compressed files are not read"),
         ("a.sigmf-data", b"abcd", "a.sigmf-meta is missing"),
         ("a.sigmf-meta", b'{"global": {"core:datatype": "rf32_le"}}', "two real ones"),
         ("a.sigmf-meta", b'{"global": {"core:datatype": "cu8", "core:sample_rate": 1e99}}', "core:sample_rate"),
@@ -279,7 +285,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "datatype"), [(None, "cf32_le"), ("cs16", "ci16_le"), ("ci8", "ci8")])
-def test_what_we_write_is_valid_sigmf_and_saturates(tmp_path, name, datatype):
+def test_what_we_write_is_valid_sigmf_and_saturates(tmp_path, sigmf, name, datatype):
     with write_recording(tmp_path / "a", 8e6, 915e6, name, modem_rate=2e6) as out:
         out.write(SAMPLES)
         out.write(np.array([3 - 3j]))
@@ -298,7 +304,7 @@ def test_a_recording_that_cannot_be_described_is_refused_before_any_work(tmp_pat
     assert not list(tmp_path.iterdir())
 
 
-def test_gaps_and_settings_are_valid_sigmf_and_read_back(tmp_path):
+def test_gaps_and_settings_are_valid_sigmf_and_read_back(tmp_path, sigmf):
     with write_recording(tmp_path / "a", 2e6, 915e6, settings={"emulate": {"snr_db": 10}}) as writer:
         writer.mark_gap(5)  # before the first sample, and after the last, nothing is broken
         for part, losses in zip(np.split(SAMPLES, 4), ([30, 4], [None], [7], [9]), strict=True):
@@ -323,6 +329,26 @@ def test_a_null_in_sigmf_is_an_absent_field(tmp_path):
     nulls = dict.fromkeys(("trailing_bytes", "num_channels", "offset", "dataset", "sample_rate"))
     captures = [{"sample_start": 0.0, "header_bytes": None, "frequency": None}]
     assert read(pair(tmp_path, stored("ci8"), captures, datatype="ci8", **nulls)).rate is None
+
+
+def test_samples_that_do_not_match_their_hash_are_refused(tmp_path):
+    data = stored("ci8")
+    digest = hashlib.sha512(data).hexdigest()
+    for stated in (digest, digest.upper(), ""):
+        read(pair(tmp_path, data, datatype="ci8", sha512=stated))
+    for damaged in (data[:-2], data[:99] + b"??" + data[101:]):
+        meta = pair(tmp_path, damaged, datatype="ci8", sha512=digest)
+        with tarfile.open(tmp_path / "b.sigmf", "w") as archive:
+            for path in (meta, meta.with_suffix(".sigmf-data")):
+                archive.add(path, path.name)
+        for path in (meta, tmp_path / "b.sigmf"):
+            with pytest.raises(ValueError, match="do not match its core:sha512"):
+                open_recording(path)
+
+
+def test_a_rate_that_is_given_beats_the_header_and_says_so(tmp_path):
+    with pytest.warns(UserWarning, match="overrules the recording's 2 MS/s"):
+        assert read(pair(tmp_path, stored("ci8"), datatype="ci8"), None, 8e6).rate == 8e6
 
 
 def test_a_rate_that_is_given_beats_the_name(tmp_path):

@@ -143,16 +143,16 @@ def test_the_status_names_the_antenna_that_clips_or_hears_nothing(rng):
         ("--recording one --antennas 2", "the recording one has one channel, and --antennas 2 needs 2"),
         ("--recording three", "has 3 channels, and the receiver takes 2 at most: choose them, as in three:0,1"),
         ("--recording two --antenna 1", "FILE:1 the second"),
-        ("--recording two:1 --log two.sigmf-meta --force", "is the recording"),
-        ("--recording both.sigmf-collection --log one.sigmf-data --force", "is the recording"),
+        ("--recording two:1 --log two.sigmf-meta --force", "is an input"),
+        ("--recording both.sigmf-collection --log one.sigmf-data --force", "is an input"),
         ("--recording one.sigmf-data --format cf32 --antennas 2", "two antennas' samples take turns"),
     ],
 )
 def test_a_mistake_is_named_before_any_radio_is_opened(command, tmp_path, rng, monkeypatch, line, cause):
     monkeypatch.delattr(source, "open_radio")
-    for name, channels in (("one", 1), ("two", 2), ("three", 3)):
+    for name, channels in (("one", 1), ("other", 1), ("two", 2), ("three", 3)):
         record(name, 0.01 * gaussian(rng, channels, 1000))
-    (tmp_path / "both.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": [["one"], ["one"]]}}))
+    (tmp_path / "both.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": [["one"], ["other"]]}}))
     command("rx", "--out", "got", "--freq", "915M", *line.split(), error=cause)
 
 

@@ -14,7 +14,12 @@ from .options import add_force, count, decibel_list, decibels, hertz
 def add_source(parser: argparse.ArgumentParser) -> None:
     """All but --force, which each command puts with its outputs."""
     group = parser.add_argument_group("where the samples come from")
-    _add_radio(group, [kind for kind in KINDS if kind != "soapy"], "FILE", "read a recording, or with - a pipe")
+    _add_radio(
+        group,
+        [kind for kind in KINDS if kind != "soapy"],
+        "FILE",
+        "read a recording, or with - a pipe; with --antennas 2, a second is the second antenna",
+    )
     _add_settings(
         group,
         default_rate="8M, or a recording's",
@@ -50,14 +55,17 @@ def _add_radio(group: "argparse._ArgumentGroup", kinds: list[str], recording_nam
     either = group.add_mutually_exclusive_group(required=True)
     radio_help = f"{', '.join(kinds)} or soapy:ARGS; each takes :ARGS, such as :serial=1f"
     either.add_argument("--radio", metavar="RADIO", help=radio_help)
-    either.add_argument("--recording", type=Path, metavar=recording_name, help=recording_help)
+    either.add_argument("--recording", type=Path, action="append", metavar=recording_name, help=recording_help)
 
 
 def _add_settings(group: "argparse._ArgumentGroup", default_rate: str) -> None:
     group.add_argument("--freq", type=hertz, metavar="HZ", help="the signal's centre; a radio has no default")
     group.add_argument("--rate", type=hertz, metavar="SPS", help=f"the modem's, at both ends (default {default_rate})")
     group.add_argument(
-        "--radio-rate", type=hertz, metavar="SPS", help="the radio's or the recording's (default: one that suits it)"
+        "--radio-rate",
+        type=hertz,
+        metavar="SPS",
+        help="the radio's (default: one that suits it), or the recording's, whatever its header says",
     )
     group.add_argument("--ppm", type=float, metavar="PPM", help="how fast the radio's crystal is; corrects the carrier")
 
@@ -71,7 +79,8 @@ def _ports(text: str) -> str | tuple[str, ...]:
     return tuple(port.strip() for port in text.split(",")) if "," in text else text
 
 
-def radio_or_recording(args: argparse.Namespace) -> Radio | Path:
+def radio_or_recording(args: argparse.Namespace) -> Any:
+    """A Radio or a path; for a receiver, perhaps a list of paths."""
     antennas = getattr(args, "antennas", None)  # only a receiver has the option
     if args.radio is None:
         if hasattr(args, "antennas"):
@@ -80,7 +89,9 @@ def radio_or_recording(args: argparse.Namespace) -> Radio | Path:
                 antenna=args.antenna,
             )
         refuse("a radio, not a recording", gain=args.gain, antenna=args.antenna, ppm=args.ppm)
-        return args.recording
+        if len(args.recording) > 1 and not hasattr(args, "antennas"):
+            raise ValueError("--recording is given twice, and only one recording is written")
+        return args.recording if len(args.recording) > 1 else args.recording[0]
     if args.freq is None:
         raise ValueError("a radio needs --freq HZ: there is no default frequency; choose one that you may use")
     return Radio(
@@ -104,7 +115,4 @@ def sink_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def source_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    keywords = sink_keywords(args) | {"record": args.record, "seconds": args.seconds}
-    if args.antennas is not None:
-        keywords["antennas"] = args.antennas
-    return keywords
+    return sink_keywords(args) | {"record": args.record, "seconds": args.seconds, "antennas": args.antennas}

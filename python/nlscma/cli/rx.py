@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--user", type=options.count, metavar="J", help="receive only this user, counting from 0")
     parser.add_argument("--codebook", metavar="C", help="needed only if the transmitter's is not built in")
     options.add_detector(parser, many=False)
-    parser.add_argument("--keep-listening", action="store_true", help="go on after the files have arrived")
+    parser.add_argument("--keep-listening", action="store_true", help="let a radio go on after the files have arrived")
     parser.add_argument("--log", type=Path, metavar="F", help="each frame's record, as JSON lines")
     options.add_force(parser)
     air.add_source(parser)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, TextIO
 
-from .options import printable
+from ..files.text import printable
 
 _TERMINAL_SECONDS = 0.2  # between two updates
 _LOG_SECONDS = 5

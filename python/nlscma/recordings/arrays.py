@@ -1,28 +1,45 @@
 """Captures in `.mat`, `.npy` and `.npz` files: the variables that hold the samples, rate and frequency."""
 
+import math
 import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from ..codebook.formats import matfile
-from . import datatypes, mat_arrays, stored_arrays
-from .raw import stated_in_name
-from .recording import MAX_RATE, Damaged, Recording
-from .stored_arrays import StoredArray
+from ..files.arrays import OnDisk, TooLarge, Value, open_arrays
+from . import datatypes
+from .antennas import combined
+from .raw import facts_among, stated_in_name
+from .recording import MAX_RATE, Damaged, Recording, question, typed
 
 MAX_SAMPLES = 2**32
+_BLOCK = 2**16  # values of a column
 _LEAST_SAMPLES = 1024  # a shorter vector beside a longer one is a preamble or a filter, and no rival for it
+_MAX_COMPARED = 8  # captures, of which each two are compared
 _RATE = re.compile(r"(fs|sr|rate|samp(le|ling)?(rate|freq|frequency))(hz)?")
 _FREQUENCY = re.compile(r"(fc|(center|centre|carrier)?freq(uency)?)(hz)?")
 _LEAST_HZ = 1e4  # a smaller rate or frequency is in some other unit, and is passed over
-_IMAGINARY = re.compile(r"(.*?)(q|im|imag)", re.IGNORECASE)
+_IMAGINARY = re.compile(r"(.*?)(q|im|imag)(_?\d*)", re.IGNORECASE)
 _REAL = {"q": "i", "im": "re", "imag": "real"}
-Arrays = Mapping[str, StoredArray | None]
+Array = np.ndarray | OnDisk
+
+
+def _length(array: Array) -> int:
+    return max(array.shape, default=1)
+
+
+def _columns(array: Array) -> int:
+    return math.prod(array.shape) // max(_length(array), 1)
+
+
+def _block(array: Array, start: int) -> np.ndarray:
+    """[n, columns], from this place along the longest axis."""
+    axis = array.shape.index(_length(array))
+    index = tuple(slice(start, start + _BLOCK) if each == axis else slice(None) for each in range(len(array.shape)))
+    return np.moveaxis(array[index], axis, 0).reshape(-1, _columns(array))
 
 
 @dataclass(frozen=True)
@@ -32,19 +49,19 @@ class _Samples:
     Or else I and Q: as a real array's two columns, as two vectors, or taking turns in one.
     """
 
-    arrays: tuple[StoredArray, ...]
+    arrays: tuple[Array, ...]
 
     @property
     def takes_turns(self) -> bool:
-        return len(self.arrays) == 1 and self.arrays[0].columns == 1 and self.arrays[0].dtype.kind != "c"
+        return len(self.arrays) == 1 and _columns(self.arrays[0]) == 1 and self.arrays[0].dtype.kind != "c"
 
     @property
     def channels(self) -> int:
-        return self.arrays[0].columns if self.arrays[0].dtype.kind == "c" else 1
+        return _columns(self.arrays[0]) if self.arrays[0].dtype.kind == "c" else 1
 
     @property
     def count(self) -> int:
-        return self.arrays[0].length // (2 if self.takes_turns else 1)
+        return _length(self.arrays[0]) // (2 if self.takes_turns else 1)
 
     @property
     def datatype(self) -> str:
@@ -53,128 +70,120 @@ class _Samples:
         is_integer = dtype.kind in "iu" and dtype.itemsize <= 4 and dtype == self.arrays[-1].dtype
         return datatypes.named(f"c{dtype.kind}{8 * dtype.itemsize}") if is_integer else "cf32_le"
 
+    def is_axis_or_bits(self) -> bool:
+        """Whether it is a real vector that only rises, or has just two values."""
+        if not self.takes_turns:
+            return False
+        middle = _block(self.arrays[0], max(0, self.count - _BLOCK // 2)).ravel()
+        return bool((middle[1:] > middle[:-1]).all()) or len(np.unique(middle)) == 2
+
     def pieces(self) -> Iterator[bytes]:
-        stored = f"<{self.datatype[1]}{datatypes.sample_bytes(self.datatype) // 2}"
-        columns = [array.column(j) for array in self.arrays for j in range(array.columns)]
-        try:
-            for blocks in zip(*columns, strict=True):
-                parts = list(blocks)
-                if np.iscomplexobj(blocks[0]):
-                    parts = [part for block in blocks for part in (block.real, block.imag)]
-                shortest = min(map(len, parts))
-                with np.errstate(all="ignore"):
-                    piece = np.stack([part[:shortest] for part in parts], axis=1).astype(stored).tobytes()
-                yield piece
-        except EOFError:
-            raise Damaged("is truncated") from None
-        except Exception as error:  # the libraries raise all kinds on damaged input
-            raise Damaged(f"is damaged or truncated ({error})") from None
+        part = f"<{self.datatype[1]}{datatypes.sample_bytes(self.datatype) // 2}"
+        stored = "<c8" if self.arrays[0].dtype.kind == "c" else part
+        for start in range(0, _length(self.arrays[0]), _BLOCK):
+            try:
+                block = np.hstack([_block(array, start) for array in self.arrays])
+            except ValueError as error:
+                raise Damaged(str(error).removeprefix("it ")) from None
+            with np.errstate(all="ignore"):
+                piece = block.astype(stored).tobytes()
+            yield piece
+
+    def repeats(self, other: "_Samples") -> bool:
+        is_alike = (self.count, self.channels, self.datatype) == (other.count, other.channels, other.datatype)
+        return is_alike and self.count <= MAX_SAMPLES and all(map(bytes.__eq__, self.pieces(), other.pieces()))
 
 
-def lister_for(path: Path, head: bytes) -> Callable[[Path], Arrays] | None:
-    """What lists the arrays of a file that starts so; None if it is no file of arrays."""
-    if head.startswith(b"\x93NUMPY"):
-        return stored_arrays.in_npy
-    if head.startswith(b"PK\x03\x04") and (path.suffix.lower() == ".npz" or b".npy" in head):
-        return stored_arrays.in_npz
-    if b"\x89HDF\r\n" in (head[:6], head[512:518]):
-        return stored_arrays.in_hdf5
-    if head.startswith(b"MATLAB") and matfile.is_version_5(head):
-        return mat_arrays.in_version_5
-    if path.suffix.lower() == ".mat" and matfile.version_4_order(head):  # it has no signature
-        return mat_arrays.in_version_4
-    return None
+def open_capture(path: Path, wanted: str, datatype: str | None, channels: int) -> Recording:
+    """The only capture in the file, or the variable `wanted`; `a,b` names one for each antenna.
 
-
-def names_in(path: Path, lister: Callable[[Path], Arrays]) -> list[str]:
-    """Its variables. There are none if it is damaged, which `open_arrays` reports."""
-    with suppress(Exception), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return list(lister(path))
-    return []
-
-
-def open_arrays(path: Path, lister: Callable[[Path], Arrays], wanted: str, datatype: str | None) -> Recording:
-    """The only capture in the file, or the variable `wanted`. With `datatype`, I and Q may take turns in a real one."""
+    With `datatype`, I and Q may take turns in a real vector. `channels` is how many the caller asks for.
+    """
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            arrays = lister(path)
-            found = {"rate": _number(arrays, _RATE), "frequency": _number(arrays, _FREQUENCY)}
-    except ImportError:
-        raise
-    except Exception as error:  # the libraries raise all kinds on damaged input
-        raise ValueError(f"{path} is damaged or truncated ({error})") from None
-    name, samples = _chosen(path, arrays, wanted, datatype)
-    if samples.takes_turns and datatype is None:
-        raise ValueError(f'{path}: {name} is real; if I and Q take turns in it, give `datatype="{samples.datatype}"`')
-    if samples.count > MAX_SAMPLES:
-        raise ValueError(f"{path}: {name} has {samples.count} samples; the limit is {MAX_SAMPLES}")
-    frequency, rate = stated_in_name(path)
-    rate, frequency = found["rate"] or rate, found["frequency"] or frequency
-    # A variable's name is no surer than a file's, so the user's word beats both.
-    named = frozenset(fact for fact, value in (("rate", rate), ("frequency", frequency)) if value)
-    return Recording(
-        path,
-        samples.datatype,
-        samples.pieces,
-        rate,
-        frequency,
-        samples=samples.count,
-        from_name=named,
-        channels=samples.channels,
-    )
+        variables = open_arrays(path)
+        if refusal := next((value for value in variables.values() if isinstance(value, TooLarge)), None):
+            raise refusal
+        arrays = _numeric(variables)
+        found = _candidates(arrays)
+        readings = [wanted] if wanted else _readings(found, channels)
+        frequency, rate = stated_in_name(path)
+        rate, frequency = _number(arrays, _RATE) or rate, _number(arrays, _FREQUENCY) or frequency
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+
+    def parts(reading: str) -> list[str]:
+        return [reading] if reading in found else reading.split(",")
+
+    def to_type(reading: str) -> str:
+        first = found[parts(reading)[0]]
+        return typed(path, reading) + f' `datatype="{first.datatype}"`' * (first.takes_turns and not datatype)
+
+    def opened(name: str) -> Recording:
+        samples = found[name]
+        if samples.takes_turns and datatype is None:
+            advice = f'if I and Q take turns in it, give `datatype="{samples.datatype}"`'
+            raise ValueError(f"{path}: {name} is real; {advice}")
+        if samples.count > MAX_SAMPLES:
+            raise ValueError(f"{path}: {name} has {samples.count} samples; the limit is {MAX_SAMPLES}")
+        recording = Recording(path, samples.datatype, samples.pieces, rate, frequency, channels=samples.channels)
+        # A variable's name is no surer than a file's, so the user's word beats both.
+        recording.samples, recording.from_name = samples.count, facts_among(rate=rate, frequency=frequency)
+        return recording
+
+    if len(readings) > 1:
+        raise question(f"{path} holds several captures", list(map(to_type, readings)))
+    if not readings or not set(names := parts(readings[0])) <= set(found):
+        shapes = [f"{name} ({' x '.join(map(str, array.shape)) or 1})" for name, array in arrays.items()]
+        raise ValueError(
+            f"{path} has no {f'variable {wanted} with ' * bool(wanted)}samples: one channel is a complex vector, "
+            "or I and Q as two columns, and two channels are two complex columns; "
+            f"it holds {', '.join(shapes[:20]) or 'no numeric array, and nothing is ever unpickled'}"
+        )
+    return combined(path, [(name, opened(name)) for name in names])
 
 
-def _number(arrays: Arrays, names: re.Pattern[str]) -> float | None:
+def _numeric(variables: Mapping[str, Value]) -> dict[str, Array]:
+    return {name: value for name, value in variables.items() if isinstance(value, Array) and value.dtype.kind != "b"}
+
+
+def _number(arrays: Mapping[str, Array], names: re.Pattern[str]) -> float | None:
     """The value in Hz of the scalars so named, if they agree on one."""
-    values = set()
-    for name, array in arrays.items():
-        plain = name.rpartition(".")[2].lower().replace("_", "")
-        if array and array.length == array.columns == 1 and array.dtype.kind != "c" and names.fullmatch(plain):
-            values |= {float(block[0]) for block in array.column(0)}
+    values = {
+        float(array[...].item())
+        for name, array in arrays.items()
+        if math.prod(array.shape) == 1 and array.dtype.kind != "c"
+        if names.fullmatch(name.rpartition(".")[2].lower().replace("_", ""))
+    }
     in_hz = [value for value in values if _LEAST_HZ <= value <= MAX_RATE]
     return in_hz[0] if len(in_hz) == 1 else None
 
 
-def _candidates(arrays: Arrays) -> dict[str, _Samples]:
+def _candidates(arrays: Mapping[str, Array]) -> dict[str, _Samples]:
     """Whatever has the shape of samples, by the name that picks it."""
-    numeric = {name: array for name, array in arrays.items() if array and array.length > 2 and array.columns}
-    found = {name: _Samples((array,)) for name, array in numeric.items() if array.columns <= 2}
+    found = {name: _Samples((array,)) for name, array in arrays.items() if _length(array) > 2 >= _columns(array) > 0}
     vectors = {name.lower(): name for name, samples in found.items() if samples.takes_turns}
     for lower, name in vectors.items():
         match = _IMAGINARY.fullmatch(lower)
-        partner = vectors.get(match[1] + _REAL[match[2]]) if match else None
-        if partner and numeric[partner].length == numeric[name].length:
-            found[f"{partner}+{name}"] = _Samples((numeric[partner], numeric[name]))
+        partner = vectors.get(match[1] + _REAL[match[2]] + match[3]) if match else None
+        if partner and _length(arrays[partner]) == _length(arrays[name]):
+            found[f"{partner}+{name}"] = _Samples((arrays[partner], arrays[name]))
     return found
 
 
-def _rank(samples: _Samples, datatype: str | None) -> int:
-    """The lowest is the likeliest capture. A real vector may be a time axis, and any two columns a table."""
-    if samples.channels == 2:
-        return 3
-    if samples.takes_turns:
-        return 2 if datatype else 4
-    is_plainly_i_and_q = len(samples.arrays) == 2 or samples.arrays[0].dtype.kind == "c"
-    return 0 if is_plainly_i_and_q else 1
-
-
-def _chosen(path: Path, arrays: Arrays, wanted: str, datatype: str | None) -> tuple[str, _Samples]:
-    found = _candidates(arrays)
-    if wanted in found:
-        return wanted, found[wanted]
-    shapes = [f"{name} ({' x '.join(map(str, array.shape)) or 1})" for name, array in arrays.items() if array]
-    holds = ", ".join(shapes[:20]) or "no numeric array, and nothing is ever unpickled"
-    if wanted or not found:
-        missing = f"no variable {wanted} with samples" if wanted else "no samples"
-        raise ValueError(
-            f"{path} has {missing}: one channel is a complex vector, or I and Q as two columns, "
-            f"and two channels are two complex columns; it holds {holds}"
-        )
-    long = [name for name, samples in found.items() if samples.count >= _LEAST_SAMPLES] or list(found)
-    best = min(_rank(found[name], datatype) for name in long)
-    names = [name for name in long if _rank(found[name], datatype) == best]
-    if len(names) > 1:
-        raise ValueError(f"{path} holds {', '.join(names[:20])}: say which is the capture, as in {path}:{names[0]}")
-    return names[0], found[names[0]]
+def _readings(found: Mapping[str, _Samples], channels: int) -> list[str]:
+    """The different captures that the file may hold. Names join parts, and never choose between captures."""
+    parts = {part for name, samples in found.items() if len(samples.arrays) == 2 for part in name.split("+")}
+    names = [name for name, samples in found.items() if name not in parts and not samples.is_axis_or_bits()]
+    names = [name for name in names if found[name].count >= _LEAST_SAMPLES] or names
+    twos = list(combinations(names[:_MAX_COMPARED], 2))
+    pairs = [
+        (a, b) for a, b in twos if found[a].count == found[b].count and found[a].channels == found[b].channels == 1
+    ]
+    numbered = [",".join(sorted((a, b))) for a, b in pairs if re.sub(r"\d+", "", a) == re.sub(r"\d+", "", b)]
+    copies = {b for a, b in twos if found[a].repeats(found[b])}
+    names = [name for name in names if name not in copies]
+    if channels > 1 and (both := [name for name in names if found[name].channels > 1] + numbered):
+        return both
+    if len(names) == 1:
+        return names
+    return names + ([",".join(pair) for pair in pairs] if channels > 1 else numbered)

@@ -11,6 +11,7 @@ from .recording import Damaged, Recording, Span, file_size, read_spans, stated_r
 
 HEADER_BYTES = 149
 _MAX_HEADER_BYTES = 2**24  # with the stream's tags
+_MAX_ANTENNAS = 8  # a longer vector is a stretch of one stream, such as the input of an FFT
 _TYPES = {0: "ci8", 1: "ci16_le", 2: "ci32_le", 3: "ci32_le", 5: "cf32_le", 6: "cf64_le"}
 _NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}  # by PMT's serial tag
 
@@ -51,7 +52,8 @@ def _header(file: BinaryIO, at: int) -> _Header | None:
 
 
 def open_file_meta(data: Path, headers: Path, datatype: str | None) -> Recording:
-    """`datatype` counts only for a real stream, in which I and Q take turns."""
+    """A short vector has a sample of each antenna. `datatype` counts only for a real stream of I and Q in turn."""
+    file_size(headers)
     with headers.open("rb") as file:
         first = _header(file, 0)
         tags = file.read(min(first.length - HEADER_BYTES, 2**16)) if first else b""
@@ -60,8 +62,10 @@ def open_file_meta(data: Path, headers: Path, datatype: str | None) -> Recording
     stated = _TYPES.get(_field(first.fields, "type"))
     if stated is None:
         raise ValueError(f"{headers}: its samples are of type {_field(first.fields, 'type')}, which is not read")
+    channels = 1
     if _field(first.fields, "cplx"):
-        datatype = stated
+        datatype, length = stated, (_field(first.fields, "size") or 0) / datatypes.sample_bytes(stated)
+        channels = int(length) if length in range(2, _MAX_ANTENNAS + 1) else 1
     elif datatype is None:
         raise ValueError(f'{headers} holds a real stream; if I and Q take turns in it, give `datatype="{stated}"`')
     try:
@@ -75,10 +79,12 @@ def open_file_meta(data: Path, headers: Path, datatype: str | None) -> Recording
                 size += length
         except Damaged as error:
             damage = f"the recording {data} {error}"
-    if not (samples := size // datatypes.sample_bytes(datatype)):
+    if not (samples := size // (channels * datatypes.sample_bytes(datatype))):
         raise ValueError(f"the recording {data} is empty or truncated: it holds no samples")
     pieces, frequency = partial(_pieces, data, headers, rate), _field(tags, "rx_freq") or None
-    return Recording(data, datatype, pieces, rate, frequency, samples=samples, damage=damage)
+    return Recording(
+        data, datatype, pieces, rate, frequency, samples=samples, damage=damage, channels=channels, members=(headers,)
+    )
 
 
 def _pieces(data: Path, headers: Path, rate: float) -> Iterator[bytes]:

@@ -40,6 +40,11 @@ def stated_in_name(path: Path) -> tuple[float | None, float | None]:
     return round(frequency, 3) or None, round(rate, 3) if 1 <= rate <= MAX_RATE else None
 
 
+def facts_among(**values: float | None) -> frozenset[str]:
+    """The names of those that are known, for `Recording.from_name`."""
+    return frozenset(fact for fact, value in values.items() if value)
+
+
 def format_in_name(path: Path) -> str | None:
     return datatypes.lookup(path.suffix[1:]) or ("cf32_le" if _GQRX.search(path.name.lower()) else None)
 
@@ -50,11 +55,14 @@ def open_file(path: Path, datatype: str | None, channels: int) -> Recording:
         if not spans[0][1]:
             raise ValueError(f"the recording {path} is empty")
         likely = evidence(read_spans(path, spans)).guess()
-        advice = f'its samples look like {likely}, so try `datatype="{likely}"`' if likely else None
-        advice = advice or f"if it holds bare samples, give `datatype=`: {datatypes.FORMAT_HELP}"
-        raise ValueError(f"{path} has no header or SigMF metadata, and its name gives no format; {advice}")
+        if likely:
+            raise ValueError(f'{path} does not state its format; it looks like {likely}, so try `datatype="{likely}"`')
+        raise ValueError(
+            f"{path} is damaged, or is none of SigMF, WAV, File Meta Sink, .mat (v4 to v7.3), .npy and .npz. Text and "
+            f"compressed files are not read; if it holds bare samples, give `datatype=`: {datatypes.FORMAT_HELP}"
+        )
     frequency, rate = stated_in_name(path)
-    named = frozenset(fact for fact, value in (("rate", rate), ("frequency", frequency)) if value)
+    named = facts_among(rate=rate, frequency=frequency)
     return from_spans(
         path, datatype, spans, channels=channels, rate=rate, frequency=frequency, described=False, from_name=named
     )

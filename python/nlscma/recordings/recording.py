@@ -1,5 +1,7 @@
 """A recording that is open, whatever holds it."""
 
+import math
+import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, rates
 from ..files.job import input_size
 from . import datatypes
 
@@ -18,6 +20,7 @@ PIECE_BYTES = 2**20
 MAX_RATE = 1e12
 MAX_CHANNELS = 64
 _CHUNK = 2**17
+_MAX_CHOICES = 20  # that a question lists
 Span = tuple[int, int]  # where samples start in a file, and their bytes
 Gap = tuple[int, int | None]  # how many samples come before it, and how many were lost there, if that is known
 
@@ -39,7 +42,7 @@ class Recording:
         been.
     gaps: where the recorder lost samples, in order. Each gap is the index of the first sample after it, and the number
         that each channel lost, or None if nobody counted.
-    from_name: holds "rate" and "frequency" if only the name of the file or of a variable gave them.
+    from_name: holds "rate" and "frequency" if they come from no header, but from the name of the file or a variable.
     """
 
     data: Path
@@ -55,7 +58,9 @@ class Recording:
     gaps: list[Gap] = field(default_factory=list)
     from_name: frozenset[str] = frozenset()
     channels: int = 1
-    members: tuple[Path, ...] = ()  # a collection's files
+    members: tuple[Path, ...] = ()  # its files beside `data`
+    first_index: int = 0  # of its first sample, in the recorder's stream
+    start_ns: int | None = None  # the time of that sample
 
     def __post_init__(self) -> None:
         self._evidence = datatypes.Evidence(self.channels)
@@ -141,6 +146,25 @@ def evidence(pieces: Iterable[bytes], channels: int = 1) -> datatypes.Evidence:
             if found.enough:
                 break
     return found
+
+
+def at_rate(recording: Recording, rate: float, given_as: str) -> Recording:
+    """The recording at the rate that the user gives, since recorders do get it wrong."""
+    if recording.rate and "rate" not in recording.from_name and not math.isclose(rate, recording.rate, rel_tol=1e-6):
+        stated, given = rates.describe(recording.rate), rates.describe(rate)
+        warnings.warn(f"{given_as} overrules the recording's {stated}: it is read at {given}", stacklevel=3)
+    modem_rate = None if recording.modem_rate == recording.rate != rate else recording.modem_rate
+    return replace(recording, rate=rate, modem_rate=modem_rate, from_name=recording.from_name - {"rate"})
+
+
+def typed(path: Path, part: str) -> str:
+    """A part of a file, as it is typed in a shell."""
+    return shlex.quote(f"{path}:{part}")
+
+
+def question(doubt: str, choices: Sequence[str]) -> ValueError:
+    more = [f"... or one of {len(choices) - _MAX_CHOICES} more"] * (len(choices) > _MAX_CHOICES)
+    return ValueError("\n".join([f"{doubt}; say which, as one of these:", *choices[:_MAX_CHOICES], *more]))
 
 
 def file_size(path: Path) -> int:

@@ -1,20 +1,38 @@
 """SigMF: NAME.sigmf-meta beside NAME.sigmf-data, or both inside NAME.sigmf, which is read in place."""
 
+import hashlib
 import io
 import json
+import math
 import os
+import re
 import tarfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
+
 from .. import checks
-from ..codebook.formats.text import decode
 from ..files.job import input_size
+from ..files.text import decode
 from . import datatypes
-from .recording import MAX_CHANNELS, Gap, Recording, Span, file_size, from_spans, stated_rate
+from .recording import (
+    MAX_CHANNELS,
+    Damaged,
+    Gap,
+    Recording,
+    Span,
+    file_size,
+    from_spans,
+    question,
+    read_spans,
+    stated_rate,
+    typed,
+)
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MODEM_RATE = "nlscma:modem_rate"
@@ -80,11 +98,12 @@ def open_archive(path: Path, wanted: str = "") -> Recording:
     members = _members(path)
     with _Bounded(path) as file:
         names = [name.removesuffix(META) for name in members if name.endswith(META)]
-        chosen = [name for name in names if wanted in ("", name, PurePosixPath(name).name)]
+        chosen = [wanted] if wanted in names else [name for name in names if wanted in ("", PurePosixPath(name).name)]
         if not names:
             raise ValueError(f"{path} has no {META} file in it: it is truncated, or no SigMF archive")
         if len(chosen) != 1:
-            raise ValueError(f"{path} holds {', '.join(names[:20])}: say which recording, as in {path}:{names[0]}")
+            doubt = f"{path} holds {'several recordings' if chosen else f'no recording {wanted}'}"
+            raise question(doubt, [typed(path, name) for name in names])
         meta = members[chosen[0] + META]
         if not 0 <= meta.size <= MAX_META_BYTES:
             raise ValueError(f"{path}: its metadata claim {meta.size} bytes; the limit is {MAX_META_BYTES >> 20} MiB")
@@ -105,7 +124,7 @@ def _open(path: Path, text: bytes, locate: Locate) -> Recording:
         fields = json.loads(decode(text), object_hook=_tidied)
         if not isinstance(fields["global"], dict):
             raise TypeError('"global" is not an object')
-        return _described(fields, locate)
+        return replace(_described(fields, locate), members=(path,))
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is not SigMF metadata, or is damaged or truncated ({error})") from None
     except (ValueError, OverflowError) as error:
@@ -145,10 +164,11 @@ def _described(fields: dict[str, Any], locate: Locate) -> Recording:
     rate, modem_rate = (
         None if get(key) is None else stated_rate(key, get(key)) for key in ("core:sample_rate", MODEM_RATE)
     )
-    if modem_rate is None and str(get("core:recorder")).startswith("gr-nlscma"):
+    if modem_rate is None and str(get("core:recorder")).startswith("gr-nlscma 0.1."):  # which had only one rate
         modem_rate = rate
     frequency = captures[0].get("core:frequency") if captures else None
     data, start, size = locate(os.path.basename(get("core:dataset") or "") or None)
+    _check_hash(str(get("core:sha512")).strip().lower(), data, (start, size))
     size -= checks.integer("core:trailing_bytes", get("core:trailing_bytes", 0), 0)
     width, offset = channels * datatypes.sample_bytes(datatype), get("core:offset", 0)
     spans = _spans(captures, start, start + size, width)
@@ -158,7 +178,32 @@ def _described(fields: dict[str, Any], locate: Locate) -> Recording:
     spans = [(at, min(size, end - at)) for at, size in spans if at < end]
     frequency = float(frequency) if isinstance(frequency, int | float) and 0 < frequency < 1e15 else None
     facts = {"rate": rate, "frequency": frequency, "modem_rate": modem_rate, "gaps": _gaps(captures, offset)}
-    return from_spans(data, datatype, spans, promised, channels, **facts)
+    first_index, start_ns = _start(captures[0] if captures else {}, offset, rate)
+    return from_spans(data, datatype, spans, promised, channels, first_index=first_index, start_ns=start_ns, **facts)
+
+
+def _check_hash(stated: str, data: Path, span: Span) -> None:
+    if not re.fullmatch("[0-9a-f]{128}", stated):  # none, or a placeholder
+        return
+    digest = hashlib.sha512()
+    with suppress(Damaged):
+        for piece in read_spans(data, [span]):
+            digest.update(piece)
+    if digest.hexdigest() != stated:
+        raise ValueError(
+            "its samples do not match its core:sha512, so they are damaged or truncated; copy the recording again, "
+            "or delete that field if you changed them yourself"
+        )
+
+
+def _start(capture: dict[str, Any], offset: int, rate: float | None) -> tuple[int, int | None]:
+    """The first sample's index in the recorder's stream, and its time in nanoseconds if that is stated."""
+    time = None
+    before = max(0, capture.get("core:sample_start", offset) - offset)  # samples, before the first capture
+    if stated := re.fullmatch(r"(\d{4}-[\d-]+T[\d:.]+)(Z|\+00:00)?", str(capture.get("core:datetime"))):
+        with suppress(ValueError):
+            time = int(np.datetime64(stated[1], "ns").astype(np.int64)) - round(1e9 * before / (rate or math.inf))
+    return capture.get("core:global_index", offset + before) - before, time
 
 
 def _gaps(captures: list[dict[str, Any]], offset: int) -> list[Gap]:

@@ -1,4 +1,4 @@
-"""WAV and RF64 with I and Q as two channels, from SDR#, SDR++, hackrf_transfer -w or GNU Radio.
+"""WAV and RF64 with I and Q as two channels for each antenna, from SDR#, SDR++, hackrf_transfer -w or GNU Radio.
 
 scipy.io.wavfile can map neither 24 bits nor a file that is cut short, and finds no samples if the recorder was killed.
 """
@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from . import datatypes
-from .raw import stated_in_name
-from .recording import Recording, file_size, from_spans, stated_rate
+from .raw import facts_among, stated_in_name
+from .recording import MAX_CHANNELS, Recording, file_size, from_spans, stated_rate
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MAX_CHUNKS = 256
@@ -27,7 +27,7 @@ def open_wav(path: Path) -> Recording:
         order = ">" if file.read(12).startswith(b"RIFX") else "<"
         try:
             chunks, start, size = _header(file, order)
-            datatype, rate = _format(chunks[b"fmt "], order)
+            datatype, channels, rate = _format(chunks[b"fmt "], order)
             if b"ds64" in chunks:
                 size = struct.unpack_from("<Q", chunks[b"ds64"], 8)[0]
         except (struct.error, KeyError):
@@ -41,12 +41,12 @@ def open_wav(path: Path) -> Recording:
             file.seek(start + size + size % 2)
             size = size if _starts_a_chunk(file.read(8), order, total - start - size) else total - start
     frequency, extra = stated_in_name(path)[0], chunks.get(b"auxi", b"")
-    named = frozenset(["frequency"] if frequency else [])
+    named = facts_among(frequency=frequency)
     if not frequency and len(extra) >= 36 and b"<" not in extra[:4]:  # two times, then the frequency; or else XML
         frequency = float(struct.unpack_from("<I", extra, 32)[0]) or None
-    promised = size // datatypes.sample_bytes(datatype)
+    promised = size // (channels * datatypes.sample_bytes(datatype))
     spans = [(start, min(size, total - start))]
-    return from_spans(path, datatype, spans, promised, rate=rate, frequency=frequency, from_name=named)
+    return from_spans(path, datatype, spans, promised, channels, rate=rate, frequency=frequency, from_name=named)
 
 
 def _header(file: BinaryIO, order: str) -> tuple[dict[bytes, bytes], int, int]:
@@ -62,17 +62,19 @@ def _header(file: BinaryIO, order: str) -> tuple[dict[bytes, bytes], int, int]:
     raise ValueError("its WAV header is damaged: no samples follow it")
 
 
-def _format(chunk: bytes, order: str) -> tuple[str, float]:
+def _format(chunk: bytes, order: str) -> tuple[str, int, float]:
     codec, channels, rate, _, _, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
     if codec == _EXTENSIBLE:
         (codec,) = struct.unpack_from(f"{order}I", chunk, 24)
-    if channels != 2:
-        raise ValueError(f"it has {channels} channel(s), and I and Q take two; record the baseband, not the audio")
+    if channels not in range(2, 2 * MAX_CHANNELS + 1, 2):
+        raise ValueError(
+            f"it has {channels} channel(s), and each antenna takes two, I and Q; record the baseband, not the audio"
+        )
     kind = "f" if codec == _FLOAT else "u" if bits == 8 else "i"
     datatype = datatypes.lookup(f"c{kind}{bits}_{'le' if order == '<' else 'be'}")
     if codec not in (_PCM, _FLOAT) or not datatype:
         raise ValueError(f"its samples, {bits} bits in WAV format {codec}, are neither plain integers nor floats")
-    return datatype, stated_rate("its sample rate", rate)
+    return datatype, channels // 2, stated_rate("its sample rate", rate)
 
 
 def _starts_a_chunk(data: bytes, order: str, left: int) -> bool:

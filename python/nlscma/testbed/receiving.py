@@ -16,7 +16,7 @@ from ..link.labels import MAX_FRAME_USERS
 from ..link.statistics import LinkCounts
 from .arguments import PathLike, warn
 from .interruption import on_ctrl_c
-from .source import Source, SourceLike, warn_of_frames_set_aside
+from .source import Source, SourceLike, SourceSettings, warn_of_frames_set_aside
 
 _MAX_WARNINGS = 10  # of frames that could not be read
 
@@ -44,12 +44,12 @@ def receive(
     `detector` is a name such as "epa", or a class that makes a detector from a codebook; by default our MPA.
     `antennas` is 1 or 2, and two are combined. By default it is the Radio's, or the number of channels in a recording,
     or of rows in an array. With 1 the first is used alone, and the path `FILE:1` is the second alone.
-    In bare samples, two antennas take turns.
+    With 2, `source` may be a list of two recordings, one for each; in one file of bare samples they take turns.
     A radio stops when the loop over the frames is left, or the generator is closed.
 
     For a recording or an array that does not state them:
         rate: the modem's samples a second.
-        radio_rate: those of the samples, if they differ.
+        radio_rate: those of the samples, if they differ. It also overrules a header, with a warning.
         frequency: the signal's centre in Hz, if the recording was tuned beside it.
         datatype: the format of bare samples, such as "cu8". With a radio, the format of `record`.
     For a radio or a pipe:
@@ -57,17 +57,10 @@ def receive(
         record: also write the samples to this SigMF recording, at the modem's rate.
         overwrite: whether an output may replace a file.
     """
-    samples = Source(
-        source,
-        rate=rate,
-        radio_rate=radio_rate,
-        frequency=frequency,
-        datatype=datatype,
-        seconds=seconds,
-        record=record,
-        overwrite=overwrite,
-        antennas=antennas,
-    )
+    settings = SourceSettings(rate, radio_rate, frequency, datatype, seconds, record, overwrite, antennas)
+    samples = Source(source, settings)
+    if overwrite and record is None:
+        warn("`overwrite=` is ignored: it is for `record=`")
     modem = OfdmReceiver(codebook, user, detector, antennas=samples.antennas)
 
     def frames() -> Generator[Frame, None, None]:
@@ -154,22 +147,14 @@ def receive_files(
 ) -> list[Path]:
     """Receive what `send_files` sent into `folder`, each file under a free name, and return their paths.
 
-    A radio or a pipe is heard until all files have arrived or, with `keep_listening`, until Ctrl-C.
+    A radio is heard until all files have arrived or, with `keep_listening`, until Ctrl-C. A pipe is read until it
+    closes. `seconds` and Ctrl-C end both sooner.
     Unless all arrived, RuntimeError says why not; those that did are in the folder.
     `log` is a file for each frame's record, as JSON lines. `progress` is called several times a second, and at the end.
     The other arguments are those of `receive`.
     """
-    samples = Source(
-        source,
-        rate=rate,
-        radio_rate=radio_rate,
-        frequency=frequency,
-        datatype=datatype,
-        seconds=seconds,
-        record=record,
-        overwrite=overwrite,
-        antennas=antennas,
-    )
+    settings = SourceSettings(rate, radio_rate, frequency, datatype, seconds, record, overwrite, antennas)
+    samples = Source(source, settings)
     samples.check_keep_listening(keep_listening)
     if overwrite and record is None and log is None:
         warn("`overwrite=` is for `record=` and `log=`: a received file takes a free name")
@@ -185,7 +170,7 @@ def receive_files(
                     reception.add(frame)
                     if log is not None:
                         write_log(frame_record(frame, samples.band.rate, samples.antennas))
-                if samples.is_live and reception.is_complete and not keep_listening:
+                if samples.radio and reception.is_complete and not keep_listening:
                     samples.stop()
                 report(reception)
         if samples.interrupted and not samples.is_live:
@@ -193,7 +178,9 @@ def receive_files(
         warn_of_frames_set_aside(reception.counts.set_aside)
         reception.is_over = True
         report(reception)
-    if samples.fault:
+    if samples.is_live and isinstance(samples.fault, ValueError) and reception.is_complete:
+        warn(str(samples.fault))  # a pipe's writer may be stopped in the middle of a sample
+    elif samples.fault:
         raise samples.fault
     if not reception.is_complete:
         raise RuntimeError(reception.why_incomplete())

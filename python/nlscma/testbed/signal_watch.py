@@ -10,6 +10,7 @@ from ..link.frame import Frame
 from ..radios.level import Level, LevelWatch
 
 _FRESH_SECONDS = 2  # for which a frame speaks for the link
+_SEARCHED = 2**19  # samples without a frame, before energy is called foreign; the longest frame is shorter
 
 
 class SignalWatch:
@@ -20,6 +21,8 @@ class SignalWatch:
         self._rate = rate
         self._last: Frame | None = None
         self._heard_at = -math.inf
+        self._samples_since = 0  # the last frame
+        self._has_backlog = False
 
     @property
     def level(self) -> LevelWatch:
@@ -30,16 +33,22 @@ class SignalWatch:
         """Take the radio's samples, and the same in the modem's band."""
         for watch, raw_row, our_row in zip(self._watches, np.atleast_2d(raw), np.atleast_2d(ours), strict=True):
             watch.add(raw_row, our_row)
+        self._samples_since += ours.shape[-1]
 
-    def add(self, frames: Iterable[Frame]) -> None:
+    def add(self, frames: Iterable[Frame], has_backlog: bool = False) -> None:
+        """Take the frames that were read. With `has_backlog`, others are still being decoded."""
+        self._has_backlog = has_backlog
         for frame in frames:
             if not frame.problem:
-                self._last, self._heard_at = frame, time.monotonic()
+                self._last, self._heard_at, self._samples_since = frame, time.monotonic(), 0
 
     def now(self) -> str:
         levels = [watch.recent for watch in self._watches]
         if self._last and time.monotonic() < self._heard_at + _FRESH_SECONDS:
             return f"{_described(levels)}; {self._quality(self._last)}"
+        may_be_ours = self._has_backlog or self._samples_since < _SEARCHED
+        if may_be_ours and any(level.has_energy and not level.clipping for level in levels):
+            return f"{_described(levels)}; {'decoding' if self._has_backlog else 'looking for frames'}"
         return f"{_described(levels)}; no frames: {_heard(levels)}"
 
     def overall(self) -> str:

@@ -5,10 +5,11 @@ import math
 import os
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,71 +21,77 @@ from ..link.pipeline import Pipeline
 from ..phy.layout import MAX_ANTENNAS
 from ..radios import Overflow, Radio, open_radio, receiving
 from ..recordings import NewRecording, Recording, open_recording
-from ..recordings.opening import split_channels
+from ..recordings.antennas import combined
 from ..recordings.recording import MAX_CHANNELS
-from ..recordings.sigmf_files import sigmf_paths
 from .arguments import PathLike, refuse, warn
 from .band import Band, band_of
 from .recorder import Recorder
 from .signal_watch import SignalWatch
 
-SourceLike = Radio | Recording | np.ndarray | PathLike
+SourceLike = Radio | Recording | np.ndarray | PathLike | Sequence[Recording | PathLike]
 Part = np.ndarray | Overflow  # some samples, or the place where some were lost
 
 _ARRAY_PIECE = 2**17  # samples
 _log = logging.getLogger(__name__)
 
 
-class Source:
-    """One stream of samples. It checks its arguments at once, and opens no radio until it is read.
+@dataclass(frozen=True)
+class SourceSettings:
+    """The arguments of `receive` that say how samples are read."""
 
-    The arguments are those of `receive`. A radio or a pipe `is_live`: its samples come only once, and may never end.
-    With two `antennas` its samples are [2, n].
+    rate: float | None = None
+    radio_rate: float | None = None
+    frequency: float | None = None
+    datatype: str | None = None
+    seconds: float | None = None
+    record: PathLike | None = None
+    overwrite: bool = False
+    antennas: int | None = None
+
+
+class Source:
+    """One stream of samples. It checks its settings at once, and opens no radio until it is read.
+
+    A radio or a pipe `is_live`: its samples come only once, and may never end. With two `antennas` they are [2, n].
     """
 
-    def __init__(
-        self,
-        source: SourceLike,
-        *,
-        rate: float | None = None,
-        radio_rate: float | None = None,
-        frequency: float | None = None,
-        datatype: str | None = None,
-        seconds: float | None = None,
-        record: PathLike | None = None,
-        overwrite: bool = False,
-        antennas: int | None = None,
-    ) -> None:
+    def __init__(self, source: SourceLike, given: SourceSettings | None = None, **named: Any) -> None:
+        given = given or SourceSettings(**named)
+        antennas = given.antennas
         if antennas is not None:
             antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
         self.radio: Radio | None = None
         self.recording: Recording | None = None
         if isinstance(source, Radio):
-            refuse("a recording; a Radio has its own", rate=rate, radio_rate=radio_rate, frequency=frequency)
-            if record is None:
-                refuse("a recording, or with `record=`", datatype=datatype)
+            use = "a recording; a Radio has its own"
+            refuse(use, rate=given.rate, radio_rate=given.radio_rate, frequency=given.frequency)
+            if given.record is None:
+                refuse("a recording, or with `record=`", datatype=given.datatype)
             self.radio = source if antennas is None else replace(source, antennas=antennas)
             self.antennas = self.radio.antennas
             self.band = Band(source.rate, source.radio_rate, source.frequency)
         else:
-            self.recording = _of_antennas(as_recording(source, datatype, antennas or 1), antennas, source)
+            self.recording = _of_antennas(source, given.datatype, antennas)
             self.antennas = self.recording.channels
-            self.band = band_of(self.recording, rate, radio_rate, frequency)
-            if frequency and not self.recording.frequency and record is None:
+            self.band = band_of(self.recording, given.rate, given.radio_rate, given.frequency)
+            if given.frequency and not self.recording.frequency and given.record is None:
                 warn("`frequency=` is ignored: the recording does not say where it was tuned")
         self._converter = self.band.downconverter(self.antennas)
 
         self.is_live = self.recording is None or self.recording.samples is None
         if not self.is_live:
-            refuse("a radio or a pipe", record=record, seconds=seconds)
-        self._seconds = math.inf if seconds is None else checks.number("`seconds=`", seconds, 0)
+            refuse("a radio or a pipe", record=given.record, seconds=given.seconds)
+        self._seconds = math.inf if given.seconds is None else checks.number("`seconds=`", given.seconds, 0)
         self._recorder: Recorder | None = None
-        if record is not None:
-            if self.band.rate is None:
+        if given.record is not None:
+            band, written = self.band, given.datatype if self.radio else None
+            if band.rate is None:
                 raise ValueError("`record=` needs the pipe's rate: give `rate=`")
-            written = datatype if self.radio else None
-            rate, centre = self.band.rate, self.band.frequency
-            self._recorder = Recorder(NewRecording(record, rate, centre, written, rate, self.antennas, overwrite))
+            self._recorder = Recorder(
+                NewRecording(
+                    given.record, band.rate, band.frequency, written, band.stated_rate, self.antennas, given.overwrite
+                )
+            )
 
         self.signal = SignalWatch(self.band.rate, self.antennas)
         self.interrupted = False
@@ -94,8 +101,8 @@ class Source:
         self._radio_failure: OSError | RuntimeError | None = None
 
     def check_keep_listening(self, keep_listening: bool) -> None:
-        if keep_listening and not self.is_live:
-            warn("`keep_listening=` is ignored: a recording is always read to its end")
+        if keep_listening and not self.radio:
+            warn("`keep_listening=` is ignored: a recording or a pipe is always read to its end")
 
     def frames(self, modem: FrameReceiver[Result]) -> Generator[list[Result], None, None]:
         """The frames that the modem finds, in order. A list comes several times a second, even if it is empty.
@@ -116,7 +123,8 @@ class Source:
                     if self._recorder:
                         self._recorder.write(part)
                     pipeline.put(part)
-                yield self._watched(pipeline.take())
+                frames = pipeline.take()
+                yield self._watched(frames, pipeline.busy)
             yield self._watched(pipeline.drain())
         last_frames = modem.flush()
         if self._stopped:  # a frame that we cut short ourselves was not lost on the air
@@ -154,12 +162,18 @@ class Source:
             to_check = f"that the transmitter's `rate=` is {rates.describe(self.band.rate)}"
         if self.radio:
             to_check = f"the frequency, the gain, and {to_check}"
-        elif self.recording and self.antennas > 1 and not self.recording.described:
-            to_check += ", and that two antennas' samples take turns in the recording"
+        elif self._is_bare and self.antennas == 1:
+            to_check += "; if two antennas' samples take turns in the recording, give `antennas=2`"
+        elif self._is_bare:
+            to_check += ", and that two antennas' samples take turns in the recording, or are in a file each"
         return f"no frame was found (heard: {self.signal.heard()}); check {to_check}"
 
-    def _watched(self, frames: list[Result]) -> list[Result]:
-        self.signal.add(frames)
+    @property
+    def _is_bare(self) -> bool:
+        return self.recording is not None and not self.recording.described
+
+    def _watched(self, frames: list[Result], has_backlog: bool = False) -> list[Result]:
+        self.signal.add(frames, has_backlog)
         return frames
 
     def _at_modem_rate(self) -> Generator[Part, None, None]:
@@ -181,6 +195,9 @@ class Source:
     @contextmanager
     def _opened(self) -> Iterator[Iterator[Part]]:
         if self.recording:
+            if self.is_live:
+                limit = f", or {self._seconds:g} s have passed" if self._seconds < math.inf else ""
+                _log.info("Reading until the pipe closes%s. Ctrl-C stops", limit)
             yield parts_of(self.recording)
             return
         assert self.radio
@@ -215,9 +232,13 @@ def warn_of_frames_set_aside(frames_by_reason: Mapping[str, int]) -> None:
 def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None, bare_channels: int = 1) -> Recording:
     """A path, opened; or an array, [n] or [antennas, n], as a recording that states nothing."""
     if isinstance(source, str | os.PathLike):
-        return _claimed(open_recording(source, datatype, channels=bare_channels), split_channels(Path(source))[0])
+        return open_recording(source, datatype, channels=bare_channels)
+    if datatype is not None:
+        warn("`datatype=` is ignored: it is for a path, and these samples have their format")
     if isinstance(source, Recording):
-        return _claimed(source, source.data)
+        for path in filter(Path.is_file, map(Path, (source.data, *source.members))):  # it was opened before this job
+            claim(path, "input")
+        return source
     given = np.asarray(source)
     if given.ndim not in (1, 2) or given.dtype.kind != "c" or not given.size:
         found = f"{given.dtype.name} of shape {list(given.shape)}" if given.ndim else type(source).__name__
@@ -234,8 +255,20 @@ def as_recording(source: Recording | np.ndarray | PathLike, datatype: str | None
     return Recording(Path("in memory"), "cf32_le", pieces, samples=samples, channels=channels)
 
 
-def _of_antennas(recording: Recording, antennas: int | None, source: SourceLike) -> Recording:
-    """Its first channels, as of a radio. By default all of them."""
+def _of_antennas(source: Any, datatype: str | None, antennas: int | None) -> Recording:
+    """Its first channels, as of a radio; by default all of them. Of a list of recordings, each is one antenna."""
+    is_list = isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike | Recording)
+    if is_list and len(source) > 1:
+        if len(source) != antennas:
+            raise ValueError(
+                f"{len(source)} recordings are given: read one at a time or, if two are one receiver's antennas, "
+                "give those two with `antennas=2`"
+            )
+        recordings = [as_recording(each, datatype) for each in source]
+        names = [str(each.data if isinstance(each, Recording) else Path(each)) for each in source]
+        return combined(recordings[0].data, list(zip(names, recordings, strict=True)))
+    source = source[0] if is_list else source
+    recording = as_recording(source, datatype, antennas or 1)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else str(recording.data)
     if antennas is None and recording.channels > MAX_ANTENNAS:
         how = f"as in {name}:0,1" if isinstance(source, str | os.PathLike) else "or give `antennas=2` for the first two"
@@ -246,14 +279,6 @@ def _of_antennas(recording: Recording, antennas: int | None, source: SourceLike)
     if antennas is not None and antennas > recording.channels:
         raise ValueError(f"the recording {name} has one channel, and `antennas={antennas}` needs {antennas}")
     return recording.select(*range(antennas or recording.channels))
-
-
-def _claimed(recording: Recording, named: Path) -> Recording:
-    """No output may replace any file of it."""
-    for path in (named, recording.data, *recording.members, *sigmf_paths(named), Path(f"{named}.hdr")):
-        if path.is_file():
-            claim(path, "input")
-    return recording
 
 
 def parts_of(recording: Recording) -> Iterator[Part]:

@@ -1,4 +1,4 @@
-"""NAME.sigmf-collection, which SigMF recommends for several channels. It lists a recording for each, beside it."""
+"""A recording for each antenna, read as one: two files, two variables, or those that NAME.sigmf-collection lists."""
 
 import json
 import os
@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..codebook.formats.text import decode
-from ..files.job import input_size
+from ..files.text import read_text
 from . import datatypes
 from .recording import MAX_CHANNELS, Recording
 from .sigmf_files import MAX_META_BYTES, META, open_pair
@@ -20,19 +19,22 @@ COLLECTION = ".sigmf-collection"
 _SHARED = {"datatype": "format", "rate": "rate", "modem_rate": "modem's rate", "frequency": "frequency", "gaps": "gaps"}
 
 
-def open_collection(path: Path) -> Recording:
-    """Its recordings as channels, which are taken to start together. It ends with the shortest."""
-    metas = [_metadata_of(path, name) for name in _names(path)]
-    streams = [open_pair(meta) for meta in metas]
-    for meta, stream in zip(metas, streams, strict=True):
+def combined(path: Path, named: Sequence[tuple[str, Recording]]) -> Recording:
+    """These recordings as the channels of one, which ends with the shortest."""
+    streams = [stream for _, stream in named]
+    if len(streams) == 1:
+        return streams[0]
+    if len(dict(named)) < len(named):
+        raise ValueError(f"{path}: one recording is named for two antennas")
+    for name, stream in named:
         if stream.channels > 1:
-            raise ValueError(f"{path}: {meta.name} has several channels of its own; read it alone")
-        for field, words in _SHARED.items():
-            if getattr(stream, field) != getattr(streams[0], field):
-                raise ValueError(
-                    f"{path}: {metas[0].name} and {meta.name} differ in their {words}, "
-                    "so they are not one receiver's antennas; read one of them alone"
-                )
+            raise ValueError(f"{name} has several channels of its own; read it alone")
+        if stream.samples is None:
+            raise ValueError(f"{name} is a pipe; two antennas' samples must take turns in one pipe")
+        if difference := _difference(streams[0], stream):
+            raise ValueError(
+                f"{named[0][0]} and {name} {difference}, so they are not one receiver's antennas; read one alone"
+            )
     return replace(
         streams[0],
         data=path,
@@ -40,15 +42,30 @@ def open_collection(path: Path) -> Recording:
         samples=min(stream.samples or 0 for stream in streams),
         damage=next((stream.damage for stream in streams if stream.damage), None),
         channels=len(streams),
-        members=(*metas, *(stream.data for stream in streams)),
+        members=tuple(file for stream in streams for file in (stream.data, *stream.members)),
     )
+
+
+def _difference(a: Recording, b: Recording) -> str | None:
+    for field, words in _SHARED.items():
+        if getattr(a, field) != getattr(b, field):
+            return f"differ in their {words}"
+    if a.first_index != b.first_index:
+        return f"start at different samples, {a.first_index} and {b.first_index}"
+    if a.start_ns and b.start_ns and (apart := abs(a.start_ns - b.start_ns) / 1e9) > 0.5 / (a.rate or 1e9):
+        return f"start at different samples, {apart:.3g} s apart by their core:datetime"
+    return None
+
+
+def open_collection(path: Path) -> Recording:
+    metas = [_metadata_of(path, name) for name in _names(path)]
+    return combined(path, [(str(meta), open_pair(meta)) for meta in metas])
 
 
 def _names(path: Path) -> list[str]:
     """A stream is an object with a name, or a list that starts with one. Its hash is not checked."""
-    input_size(path, MAX_META_BYTES)
     try:
-        streams = json.loads(decode(path.read_bytes()))["collection"]["core:streams"]
+        streams = json.loads(read_text(path, MAX_META_BYTES))["collection"]["core:streams"]
         if not isinstance(streams, list):
             raise TypeError("core:streams is not a list")
         names = [os.path.basename(stream[0] if isinstance(stream, list) else stream["name"]) for stream in streams]
