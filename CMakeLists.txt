@@ -17,10 +17,10 @@ if(NOT PYTHON_EXECUTABLE)
     message(FATAL_ERROR "No Python here imports GNU Radio. Install it, or pass -DPYTHON_EXECUTABLE=PATH.")
 endif()
 
-foreach(module numba scipy tqdm)
+foreach(module numba scipy tqdm charset_normalizer platformdirs)
     execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import ${module}" RESULT_VARIABLE failed ERROR_QUIET)
     if(failed)
-        message(WARNING "${PYTHON_EXECUTABLE} lacks ${module}, which gr-nlscma needs: apt install python3-${module}")
+        message(WARNING "${PYTHON_EXECUTABLE} lacks ${module}, which gr-nlscma needs; `nlscma doctor` says how to get it")
     endif()
 endforeach()
 
@@ -42,9 +42,11 @@ message(STATUS "Installing for ${PYTHON_EXECUTABLE} into ${PYTHON_DIR}")
 configure_file(cmake/nlscma.in nlscma @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/nlscma DESTINATION bin)
 install(DIRECTORY python/nlscma DESTINATION ${GR_PYTHON_DIR}/gnuradio PATTERN __pycache__ EXCLUDE)
-# For `nlscma examples`.
-install(DIRECTORY examples docs DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma
-    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png" PATTERN "*.ipynb" PATTERN .ipynb_checkpoints EXCLUDE)
+# For `nlscma examples` and `nlscma install-grc`.
+install(DIRECTORY examples docs grc DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png" PATTERN "*.ipynb" PATTERN "*.block.yml"
+    PATTERN .ipynb_checkpoints EXCLUDE)
+install(FILES CHANGELOG.md DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/nlscma
     FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.ipynb" PATTERN .ipynb_checkpoints EXCLUDE)

@@ -1,16 +1,28 @@
-"""Everything is in pyproject.toml. Ubuntu 22.04's pip builds with the system's setuptools, which cannot read that."""
+"""What pyproject.toml cannot do: ship the changelog, and build with the old setuptools that Ubuntu 22.04's pip uses."""
 
 import re
 import sys
 from pathlib import Path
 
 import setuptools
+from setuptools.command.build_py import build_py
+
+
+class BuildWithChangelog(build_py):
+    """The manual links to it, in the folder above its own."""
+
+    def run(self):
+        super().run()
+        package = Path(self.build_lib, "gnuradio", "nlscma")
+        if package.is_dir():  # an editable install builds nothing
+            self.copy_file("CHANGELOG.md", str(package))
+
 
 READS_PYPROJECT, READS_SPDX_LICENSE = 61, 77  # the first releases of setuptools that do
 release = int(setuptools.__version__.partition(".")[0])
 
 if release >= READS_SPDX_LICENSE:
-    setuptools.setup()
+    setuptools.setup(cmdclass={"build_py": BuildWithChangelog})
 elif release >= READS_PYPROJECT:
     sys.exit(
         f"gr-nlscma cannot be built with setuptools {setuptools.__version__}. "
@@ -38,7 +50,12 @@ else:
         install_requires=project["dependencies"],
         extras_require=project["optional-dependencies"],
         entry_points={"console_scripts": [f"{name} = {target}" for name, target in project["scripts"].items()]},
-        packages=layout["packages"],
+        cmdclass={"build_py": BuildWithChangelog},
+        packages=[
+            ".".join(filter(None, [top, below]))
+            for top, folder in layout["package-dir"].items()
+            for below in ["", *setuptools.find_namespace_packages(folder)]
+        ],
         package_dir=layout["package-dir"],
         package_data={"": layout["package-data"]["*"]},
     )

@@ -71,7 +71,8 @@ def was_loaded(kernel, result=13):
 def folders(tmp_path, monkeypatch):
     """The shared folder and the user's own, both empty."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "shared"))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
+    for variable in ("XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"):
+        monkeypatch.setenv(variable, str(tmp_path / "own"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "shared"))
     monkeypatch.setattr(cache, "_said", set())
     monkeypatch.setattr(cache, "_used", set())

@@ -95,6 +95,7 @@ def test_the_wheel_has_the_whole_package_and_its_metadata(source, built):
     ours = succeed("git", "ls-files", cwd=source / "python").stdout.splitlines()
     assert "nlscma/py.typed" in ours
     assert [name for name in ours if f"gnuradio/{name}" not in names] == []
+    assert "gnuradio/nlscma/CHANGELOG.md" in names
     assert (metadata["License-Expression"], metadata["License-File"]) == ("GPL-3.0-or-later", "LICENSE")
     assert "Typing :: Typed" in metadata.get_all("Classifier")
 
@@ -132,6 +133,9 @@ def test_cmake_installs_and_uninstalls(source, tmp_path, user):
     assert (prefix / "share/gnuradio/grc/blocks/nlscma_mapper.block.yml").exists()
     assert_demo_works(prefix / "bin" / "nlscma", tmp_path, user)
     assert_examples_are_whole(prefix / "bin" / "nlscma", tmp_path, user)
+    succeed(prefix / "bin/nlscma", "install-grc", **user)
+    said = succeed(prefix / "bin/nlscma", "doctor", **user).stdout
+    assert "vector width" in said and "GRC finds the blocks" in said and "imports the blocks" in said
     succeed("cmake", "--build", build, "--target", "uninstall")
     assert not [path for path in prefix.rglob("*") if path.is_file()]
 
@@ -236,7 +240,7 @@ def test_the_lowest_versions_work(source, tmp_path):
     python = tmp_path / "venv/bin/python"
     # The tests below need neither a cluster, nor Jupyter, nor the manual's site.
     wanted = re.findall(r"^(?:dependencies|plot|hdf5|test) = .*", (source / "pyproject.toml").read_text(), re.MULTILINE)
-    pins = [f"{name}=={version}" for name, version in re.findall(r'"(\w+)>=([\d.]+)"', " ".join(wanted))]
+    pins = [f"{name}=={version}" for name, version in re.findall(r'"([\w-]+)>=([\d.]+)"', " ".join(wanted))]
     succeed(python, "-m", "pip", "install", "--no-compile", "--only-binary", ":all:", *pins, timeout=600)
     succeed(python, "-m", "pip", "install", "--no-deps", source)
     tests = [f"tests/test_{name}.py" for name in ("formats", "layouts", "plots", "recordings", "two_antennas")]

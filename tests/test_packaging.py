@@ -2,14 +2,13 @@
 
 import re
 import sys
-from pathlib import Path
 
 import pytest
 
 from gnuradio.nlscma import __version__
-from gnuradio.nlscma.extras import require
+from gnuradio.nlscma.extras import REQUIRED, require
 
-from support import ROOT
+from support import ROOT, run
 
 RECIPE = ".conda/recipe/recipe.yaml"
 
@@ -24,10 +23,13 @@ def test_the_version_is_the_package_s(name, pattern):
 
 def test_the_packages_need_what_pip_needs():
     required = re.search(r"^dependencies = \[(.*?)\]", (ROOT / "pyproject.toml").read_text(), re.M | re.S)[1]
-    bounds = re.findall(r'"(\w+)>=([\d.]+)"', required)
-    debian = re.findall(r"python3-(\w+) \(>= (?:\d:)?([\d.]+)\)", (ROOT / "debian/control").read_text())
-    conda = re.findall(r"- (\w+) >=([\d.]+)", (ROOT / RECIPE).read_text())
-    assert bounds
+    bounds = re.findall(r'"([\w-]+)>=([\d.]+)"', required)
+    debian = re.findall(r"python3-([\w-]+) \(>= (?:\d:)?([\d.]+)\)", (ROOT / "debian/control").read_text())
+    conda = re.findall(r"- ([\w-]+) >=([\d.]+)", (ROOT / RECIPE).read_text())
+    assert {name.replace("-", "_") for name, _ in bounds} == set(REQUIRED)
+    for installer in ("run", "CMakeLists.txt", "tools/compare_arm.sh", "tools/test_under_wine.sh", "docs/platforms.md"):
+        text = (ROOT / installer).read_text().replace("_", "-")
+        assert [name for name, _ in bounds if name not in text and name != "numpy"] == [], installer
     assert set(bounds) <= set(debian) & set(conda)
 
 
@@ -36,10 +38,22 @@ def test_ci_runs_every_step():
     assert sorted(listed) == sorted(path.name for path in (ROOT / ".ci/steps").iterdir())
 
 
-def test_a_missing_extra_names_the_installer_of_this_python(monkeypatch):
+def test_a_missing_extra_names_its_installer(monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    system_s = "sudo apt install python3-h5py" if Path("/etc/debian_version").exists() else 'pip install "h5py"'
-    for prefix, advice in [("/usr", system_s), ("/home/student/venv", 'pip install "h5py"')]:
-        monkeypatch.setattr(sys, "prefix", prefix)
-        with pytest.raises(ImportError, match=f"reading needs h5py .* {advice}$"):
-            require("h5py", "reading")
+    with pytest.raises(ImportError, match=r"reading needs h5py .* install .*h5py"):
+        require("h5py", "reading")
+
+
+@pytest.mark.parametrize("command", ["demo", "doctor", "doctor --radios"])
+def test_missing_dependencies_are_named_together_with_their_installer(command):
+    hidden = f"import sys; sys.modules.update(dict.fromkeys({REQUIRED}))"
+    result = run(
+        sys.executable, "-c", f"{hidden}; from gnuradio.nlscma.cli import main; sys.exit(main())", *command.split()
+    )
+    assert result.returncode == 1
+    assert re.search(r"install .*scipy .*charset-normalizer .*platformdirs", result.stdout + result.stderr)
+
+
+def test_a_disabled_compiler_is_named(command, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    command("ber", "--codebook", "nlcb1", "--ebn0", "5", error="unset NUMBA_DISABLE_JIT", new_process=True)

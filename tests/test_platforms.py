@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,8 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio import nlscma
-from gnuradio.nlscma import machine
-from gnuradio.nlscma.cli import doctor, remedies
+from gnuradio.nlscma import extras, machine
+from gnuradio.nlscma.cli import doctor, doctor_radios, remedies
 from gnuradio.nlscma.files import names as file_names
 from gnuradio.nlscma.files import output
 from gnuradio.nlscma.link.files import FileCollector, Label, Packet
@@ -129,14 +130,10 @@ def test_rx_saves_every_file_whatever_its_name_and_the_code_page(command, tmp_pa
     assert {path.read_bytes().decode() for path in (tmp_path / "got").iterdir()} == set(names)
 
 
-@pytest.mark.parametrize(
-    ("system", "below_home"), [("linux", ".cache"), ("darwin", "Library/Caches"), ("win32", "AppData/Local")]
-)
-def test_each_system_has_its_own_place_for_caches(monkeypatch, system, below_home):
-    monkeypatch.setattr(machine, "sys", SimpleNamespace(platform=system))
-    monkeypatch.setenv("XDG_CACHE_HOME", "not/absolute")
-    monkeypatch.delenv("LOCALAPPDATA", raising=False)
-    assert machine.user_cache() == Path.home() / below_home / "nlscma"
+@pytest.mark.skipif(sys.platform != "linux", reason="each system has its own place")
+def test_the_cache_is_where_the_manual_says(monkeypatch):
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert machine.user_cache() == Path.home() / ".cache/nlscma"
 
 
 @pytest.fixture
@@ -146,12 +143,16 @@ def pretend(tmp_path, monkeypatch):
     def be(system, conda=False, apt=False):
         home = tmp_path / "radio conda"
         (home / ("conda-meta" if conda else "lib")).mkdir(parents=True)
-        python = SimpleNamespace(platform=system, prefix=home, base_prefix=home, executable=str(home / "python"))
-        for module in (doctor, machine, remedies):
+        python = SimpleNamespace(
+            platform=system, prefix=str(home), base_prefix=str(home), executable=str(home / "python")
+        )
+        for module in (doctor, doctor_radios, extras, machine, remedies):
             monkeypatch.setattr(module, "sys", python)
         programs = {"apt-get": "apt-get" if apt else None, "gnuradio-companion": str(home / "Scripts" / "grc.exe")}
-        for module in (doctor, remedies):
+        for module in (doctor, extras):
             monkeypatch.setattr(module, "shutil", SimpleNamespace(which=programs.get))
+        monkeypatch.setattr(extras, "find_spec", lambda name: name == "pip")
+        monkeypatch.setenv("CONDA_PREFIX", str(home))
         return home
 
     return be
@@ -161,11 +162,15 @@ def pretend(tmp_path, monkeypatch):
 @pytest.mark.parametrize("system", ["win32", "darwin"])
 def test_no_fix_is_linux_s_on_another_system(pretend, system, conda):
     pretend(system, conda, apt=True)
-    fixes = [doctor._unfound(name, has_driver, False).fix for name in KINDS for has_driver in (False, True)]
-    fixes += [remedies.get_gnu_radio(), remedies.install_python("numba")]
+    fixes = [doctor_radios._unfound(name, has_driver, False).fix for name in KINDS for has_driver in (False, True)]
+    fixes += [remedies.get_gnu_radio(), extras.install_command("numba")]
     assert all(fixes) and not [fix for fix in fixes if re.search("sudo|apt |udev", fix)]
     assert any("Zadig" in fix for fix in fixes) == (system == "win32")
-    assert ("conda install -c conda-forge uhd" in fixes) == conda == ("conda install -c conda-forge numba" in fixes)
+    assert (
+        ("conda install -c conda-forge gnuradio-uhd" in fixes)
+        == conda
+        == ("conda install -c conda-forge numba" in fixes)
+    )
 
 
 def test_on_windows_the_doctor_finds_grc_s_python_and_quotes_for_the_prompt(pretend):
@@ -173,8 +178,20 @@ def test_on_windows_the_doctor_finds_grc_s_python_and_quotes_for_the_prompt(pret
     assert doctor._grc_python() is None
     (home / "python.exe").touch()
     assert doctor._grc_python() == [str(home / "python.exe")]
-    assert remedies.install_python("numba") == f'"{home / "python"}" -m pip install numba'
-    assert remedies.unset("NUMBA_CPU_NAME") == "set NUMBA_CPU_NAME="
+    assert extras.install_command("numba") == f'"{home / "python"}" -m pip install numba'
+    assert machine.unset_command("NUMBA_CPU_NAME") == "set NUMBA_CPU_NAME="
+
+
+def test_the_installer_is_one_that_this_environment_has(pretend, monkeypatch):
+    home = pretend("linux", apt=True)
+    python = machine.command_line(str(home / "python"))
+    monkeypatch.setattr(extras, "find_spec", lambda name: name in ("pmt", "numpy"))
+    pip = f"{python} -m pip install h5py numpy=={metadata.version('numpy')}"
+    assert extras.install_command("h5py") == f"{python} -m ensurepip && {pip}"
+    (home / "pyvenv.cfg").write_text("home = /usr/bin\nuv = 0.5.0\n")
+    assert extras.install_command("h5py").startswith(f"uv pip install --python {python} h5py")
+    extras.sys.prefix = "/usr"
+    assert extras.install_command("charset_normalizer") == "sudo apt install python3-charset-normalizer"
 
 
 @pytest.mark.parametrize("apt", [False, True])

@@ -18,7 +18,7 @@ import pytest
 from scipy.signal import resample, resample_poly, welch
 
 from gnuradio import nlscma
-from gnuradio.nlscma.cli import doctor
+from gnuradio.nlscma.cli import doctor_radios
 from gnuradio.nlscma.machine import python_command
 from gnuradio.nlscma.radios import discovery
 
@@ -430,7 +430,7 @@ def doctor_sees(tmp_path, monkeypatch):
         answers = {"_soapy": [soapy, []], "_iio": plutos, "_knows_blog_v4": knows_v4}
         monkeypatch.setattr(discovery, "_ask", lambda function, _: answers[function.__name__])
         monkeypatch.setattr(discovery, "_output", lambda _: uhd)
-        return list(doctor._radios())
+        return list(doctor_radios.findings())
 
     monkeypatch.setattr(discovery, "USB_DEVICES", tmp_path)
     monkeypatch.setattr(shutil, "which", lambda name: name)

@@ -210,7 +210,7 @@ def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_i
     command("rx", "--recording", "r.bin", "--format", "ci8", *rates, "--out", "got", error="give --format cu8")
 
 
-def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, rng, monkeypatch):
+def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, rng, monkeypatch, capsys):
     pytest.importorskip("sigmf")
     (tmp_path / "a").write_bytes(rng.bytes(20_000))
     monkeypatch.chdir(tmp_path)
@@ -219,8 +219,9 @@ def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, 
     os.mkfifo("pipe")
     room = iter([2**30] * 3)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(room, 0)))
-    with subprocess.Popen(["cp", "x.sigmf-data", "pipe"]), pytest.warns(UserWarning, match="nearly full"):
-        assert main(["rx", "--recording", "pipe", *rates, "--record", "heard", "--out", "got", "--keep-listening"]) == 0
+    with subprocess.Popen(["cp", "x.sigmf-data", "pipe"]):
+        assert main(["rx", "--recording", "pipe", *rates, "--record", "heard", "--out", "got", "--keep-listening"]) == 1
+    assert "the disk is full" in capsys.readouterr().err
     assert (tmp_path / "got" / "a").read_bytes() == (tmp_path / "a").read_bytes()
     heard = open_recording(tmp_path / "heard.sigmf-meta")
     assert (heard.rate, heard.damage) == (2e6, None) and heard.samples > 0

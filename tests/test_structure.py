@@ -44,13 +44,9 @@ def test_the_array_code_loads_no_gnu_radio_and_no_extra():
     assert not {"pmt", "gnuradio.gr", "matplotlib", "h5py", "sigmf", "distributed"} & set(loaded)
 
 
-def test_every_public_name_is_documented_and_every_folder_is_packaged():
+def test_every_public_name_is_documented():
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     assert [name for name in (*nlscma.__all__, *nlscma.design.__all__) if f"`{name}" not in manual] == []
-    folders = {path.parent.relative_to(PACKAGE) for path in PACKAGE.glob("*/**/*.*") if "__pycache__" not in path.parts}
-    assert all(
-        f'"gnuradio.nlscma.{".".join(folder.parts)}"' in (ROOT / "pyproject.toml").read_text() for folder in folders
-    )
 
 
 def test_the_manual_uses_only_public_names():

@@ -18,7 +18,7 @@ mkdir -p "$work/python/gnuradio"
 ln -sfn "$checkout/python/nlscma" "$work/python/gnuradio/nlscma"
 if [ ! -e "$work/root-is-complete" ]; then
     "$tools/debian_root.sh" "$root" --variant=extract --architectures=arm64 --skip=check/qemu \
-        --include=python3-numba,python3-scipy,python3-tqdm
+        --include=python3-numba,python3-scipy,python3-tqdm,python3-charset-normalizer,python3-platformdirs
     [ -e "$root/lib" ] || ln -s usr/lib "$root/lib"
     touch "$work/root-is-complete"
 fi

@@ -19,7 +19,10 @@ def cores() -> int:
 
 
 def python_command(code: str, python: Sequence[str] = ()) -> list[str]:
-    """A command that runs the code, by default in this Python, and imports nothing from the working folder."""
+    """A command that runs the code, and imports nothing from the working folder. By default it is in this Python."""
+    namespace = Path(__file__).parents[1]
+    if not python and namespace.name == "gnuradio":  # CMake's command puts our folder on sys.path itself
+        code = f"sys.path.append({str(namespace.parent)!r}); {code}"
     return [*(python or [sys.executable]), "-c", f"import sys; sys.path[:] = filter(None, sys.path); {code}"]
 
 
@@ -28,16 +31,19 @@ def command_line(*words: str) -> str:
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
+def unset_command(variable: str) -> str:
+    return f"set {variable}=" if sys.platform == "win32" else f"unset {variable}"
+
+
 def user_cache() -> Path | None:
     """Our folder among the user's caches, which may not exist yet; None for a user without a home."""
-    usual = {
-        "win32": os.environ.get("LOCALAPPDATA") or "~/AppData/Local",
-        "darwin": "~/Library/Caches",
-    }.get(sys.platform, "~/.cache")
-    for folder in (os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser(usual)):
-        if os.path.isabs(folder):
-            return Path(folder, "nlscma")
-    return None
+    import platformdirs  # here, so that the doctor can report that it is missing
+
+    try:
+        folder = platformdirs.user_cache_path("nlscma", appauthor=False, opinion=False)
+    except RuntimeError:  # older releases leave the "~" in place
+        return None
+    return folder if folder.is_absolute() else None
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..extras import require_dependencies
 from ..files.job import job
 from ..listing import Listing
 from ..machine import tolerant_output
@@ -81,6 +82,8 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name in arguments[:1]:  # only the chosen command is imported
+            if name != "doctor":
+                require_dependencies()
             module = import_module(f".{name.replace('-', '_')}", __name__)
             module.add_arguments(command)
             command.set_defaults(run=module.run)

@@ -7,30 +7,18 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from importlib import metadata, util
 from pathlib import Path
-from typing import NamedTuple
 
 from .. import __version__
-from ..machine import command_line, python_command
-from ..radios import discovery
-from ..radios.kinds import BY_DRIVER, KINDS
+from ..extras import REQUIRED, install_command, require_dependencies
+from ..machine import command_line, python_command, unset_command
 from . import remedies
-from .options import printable
+from .remedies import Finding
 
 _EXTRAS = {"matplotlib": "plots", "h5py": "MATLAB v7.3 files", "distributed": "Dask clusters"}
 _TIMEOUT_SECONDS = 60
-_UHD_SOCKET_BYTES = 50_000_000  # what UHD asks for, for an N210
-
-
-class Finding(NamedTuple):
-    """`level` is ok, note for something optional, or FAIL."""
-
-    level: str
-    text: str
-    fix: str = ""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,19 +32,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.compile or args.radios:
+        require_dependencies()
     if args.compile:
         from .warming import compile_everything
 
         compile_everything()
         return 0
+    findings = _findings
+    if args.radios:
+        from .doctor_radios import findings
     failed = False
-    for finding in _radios() if args.radios else _findings():
+    for finding in findings():
         print(f"{finding.level:4}  {finding.text}" + (f"\n      fix: {finding.fix}" if finding.fix else ""), flush=True)
         failed |= finding.level == "FAIL"
     return int(failed)
 
 
-def _try(python: list[str], code: str) -> tuple[bool, str]:
+def _try(code: str, python: Sequence[str] = ()) -> tuple[bool, str]:
     """Whether the code ran, and its last line. It runs apart, since a mismatched NumPy can crash an import."""
     line = python_command(code, python)
     try:
@@ -81,31 +74,34 @@ def _grc_python() -> list[str] | None:
 
 
 def _findings() -> Iterator[Finding]:
-    here = [sys.executable]
     yield Finding("ok", f"gr-nlscma {__version__} on Python {platform.python_version()} ({sys.executable})")
-    for module in ("numpy", "scipy", "numba", "tqdm"):
-        works, said = _try(here, f"import {module}; print({module}.__version__)")
+    if missing := [module for module in REQUIRED if not util.find_spec(module)]:
+        yield Finding("FAIL", f"this Python lacks {', '.join(missing)}", install_command(*missing))
+        return
+    for module in REQUIRED:
+        works, said = _try(f"import {module}; print({module}.__version__)")
         if works:
             yield Finding("ok", f"{module} {said}")
         else:
-            yield Finding("FAIL", f"{module}: {said}", remedies.install_python(module))
-    works, said = _try(here, "from gnuradio.nlscma.simd.lanes import WIDTH; print(WIDTH)")
+            fix = f"install a release that suits this Python and its NumPy, after removing this {module}"
+            yield Finding("FAIL", f"{module}: {said}", fix)
+    works, said = _try("from gnuradio.nlscma.simd.lanes import WIDTH; print(WIDTH)")
     if works:
         text = f"vector width: {said} floats ({32 * int(said)} bits)"
         if override := next((name for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES") if name in os.environ), None):
-            yield Finding("note", f"{text}, limited by {override}", remedies.unset(override))
+            yield Finding("note", f"{text}, limited by {override}", unset_command(override))
         else:
             yield Finding("ok", text)
         yield from _cache()
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         text = "NUMBA_DISABLE_JIT is set, and the vector code cannot run uncompiled"
-        yield Finding("FAIL", text, remedies.unset("NUMBA_DISABLE_JIT"))
+        yield Finding("FAIL", text, unset_command("NUMBA_DISABLE_JIT"))
     for module, purpose in _EXTRAS.items():
         if util.find_spec(module):
             yield Finding("ok", f"{module}, for {purpose}")
         else:
-            yield Finding("note", f"no {module}, needed only for {purpose}", remedies.install_python(module))
-    works, said = _try(here, "from gnuradio import blocks, gr; print(gr.version())")
+            yield Finding("note", f"no {module}, needed only for {purpose}", install_command(module))
+    works, said = _try("from gnuradio import blocks, gr; print(gr.version())")
     if not works:
         yield _no_gnu_radio(said)
     elif said.lstrip("v").startswith("3.10"):
@@ -139,7 +135,7 @@ def _cache() -> Iterator[Finding]:
 def _no_gnu_radio(error: str) -> Finding:
     python = _grc_python()
     theirs, numpy = (
-        _try(python, "from gnuradio import gr; import numpy; print(numpy.__version__)") if python else (False, "")
+        _try("from gnuradio import gr; import numpy; print(numpy.__version__)", python) if python else (False, "")
     )
     if not python or not theirs:
         return Finding(
@@ -154,7 +150,11 @@ def _no_gnu_radio(error: str) -> Finding:
 
 def _companion() -> Iterator[Finding]:
     from .. import companion
+    from .install_grc import found_definitions, is_outdated
 
+    if not util.find_spec("gnuradio.grc"):
+        yield Finding("note", "this GNU Radio has no Companion, which only .grc files need", remedies.get_part("grc"))
+        return
     python = _grc_python()
     if python is None:
         yield Finding("note", "gnuradio-companion is not on the PATH")
@@ -162,89 +162,19 @@ def _companion() -> Iterator[Finding]:
     install = "nlscma install-grc"
     if sys.platform != "win32":
         install += " (in a checkout, ./run grc needs no installing)"
-    folders = companion.block_folders()
-    # Of two definitions of a block, GRC takes the last.
-    found = [path for folder in reversed(folders) for path in folder.rglob("nlscma_mapper.block.yml")]
+    found = found_definitions()
     if not found:
-        yield Finding("note", f"GRC does not see the blocks; it searches {', '.join(map(str, folders))}", install)
-    elif _outdated(found[0].parent, companion.shipped("grc")):
-        yield Finding("FAIL", f"GRC's block definitions in {found[0].parent} are from another release", install)
+        folders = ", ".join(map(str, companion.block_folders()))
+        yield Finding("note", f"GRC does not see the blocks; it searches {folders}", install)
+    elif is_outdated(found):
+        is_ours = found.is_relative_to(companion.user_block_folder())
+        fix = install if is_ours else "uninstall that release, since GRC prefers it; then run nlscma install-grc"
+        yield Finding("FAIL", f"GRC's block definitions in {found} are from another release", fix)
     else:
-        yield Finding("ok", f"GRC finds the blocks in {found[0].parent}")
-    if _try(python, "from gnuradio import nlscma; nlscma.mapper")[0]:
+        yield Finding("ok", f"GRC finds the blocks in {found}")
+    if _try("from gnuradio import nlscma; nlscma.mapper", python)[0]:
         yield Finding("ok", f"GRC's Python ({python[-1]}) imports the blocks")
     else:
         yield Finding("FAIL" if found else "note", f"GRC's Python ({python[-1]}) cannot import the blocks", install)
-    if not _try(python, "import gi; gi.require_version('Gtk', '3.0')")[0]:
+    if not _try("import gi; gi.require_version('Gtk', '3.0')", python)[0]:
         yield Finding("FAIL", "GRC cannot load GTK 3", remedies.install_system("gir1.2-gtk-3.0", "python3-gi-cairo"))
-
-
-def _radios() -> Iterator[Finding]:
-    has_driver: set[str] = set()
-    found: list[tuple[str, dict[str, str]]] = []
-    try:
-        drivers, devices = discovery.ask_soapy()
-        has_driver = {BY_DRIVER[driver] for driver in drivers if driver in BY_DRIVER} - {"pluto"}
-        # SoapySDR can also show the radios of UHD and gr-iio, and sound cards.
-        ours = (device for device in devices if device.get("driver") not in ("uhd", "plutosdr", "audio"))
-        found += [(BY_DRIVER.get(device["driver"], "soapy"), device) for device in ours]
-    except OSError as error:
-        yield Finding("FAIL", str(error), "`nlscma doctor` checks GNU Radio, and `SoapySDRUtil --find` the drivers")
-    with suppress(OSError):  # then it has no driver, which is said below
-        found += [("pluto", device) for device in discovery.ask_iio()]
-        has_driver.add("pluto")
-    if shutil.which("uhd_find_devices"):
-        has_driver.add("usrp")
-        try:
-            found += [("usrp", device) for device in discovery.ask_uhd() if device.get("type") != "soapy"]
-        except OSError as error:
-            yield Finding("FAIL", f"UHD: {error}")
-
-    for name, device in found:
-        yield _found(name, device)
-    yield from _usrp_advice([device for name, device in found if name == "usrp"])
-    if "rtlsdr" in has_driver and discovery.has_blog_v4() and not discovery.ask_rtlsdr_for_blog_v4():
-        text = "RTL-SDR Blog V4: this librtlsdr does not know it, and would tune it to another frequency"
-        yield Finding("FAIL", text, "install librtlsdr 2.0 or later, and a SoapyRTLSDR that uses it")
-    plugged_in = discovery.on_usb()
-    for name in KINDS:
-        if name != "soapy" and name not in dict(found):
-            yield _unfound(name, name in has_driver, name in plugged_in)
-
-
-def _found(name: str, device: dict[str, str]) -> Finding:
-    keys = [key for key in ("serial", "addr", "uri") if device.get(key)][:1]
-    if name == "soapy":
-        keys.insert(0, "driver")
-    choice = ":".join(filter(None, [name, ",".join(f"{key}={device[key]}" for key in keys)]))
-    label = device.get("label") or device.get("product") or KINDS[name].label
-    return Finding("ok", printable(f"{label}: --radio {command_line(choice)}"))
-
-
-def _usrp_advice(usrps: list[dict[str, str]]) -> Iterator[Finding]:
-    if len(usrps) == 1:
-        text = "a USRP serves one program at a time, so tx and rx cannot share this one"
-        yield Finding("note", text, "use a second radio, or usrp_loopback.grc from `nlscma examples`")
-    limit = discovery.socket_limit()
-    if any("addr" in device for device in usrps) and limit is not None and limit < _UHD_SOCKET_BYTES:
-        text = f"a socket holds only {limit} bytes, so a USRP on the network may lose packets; UHD then prints D"
-        yield Finding("note", text, f"sudo sysctl -w net.core.rmem_max={_UHD_SOCKET_BYTES}")
-
-
-def _unfound(name: str, has_driver: bool, is_on_usb: bool) -> Finding:
-    kind = KINDS[name]
-    if not has_driver:
-        install = "install a GNU Radio that has gr-iio" if name == "pluto" else remedies.install_system(kind.package)
-        if is_on_usb:
-            return Finding("FAIL", f"{kind.label}: plugged in, but its driver is missing", install)
-        return Finding("note", f"{kind.label}: no driver", install)
-    if is_on_usb:
-        return Finding("FAIL", f"{kind.label}: plugged in, but its driver cannot open it", remedies.open_radio(name))
-    # Only Linux tells us what is on USB.
-    fix = "" if sys.platform == "linux" else f"if one is plugged in, {remedies.open_radio(name)}"
-    return Finding("note", f"{kind.label}: the driver is there, and finds none", fix)
-
-
-def _outdated(installed: Path, shipped: Path) -> bool:
-    pairs = ((installed / path.name, path) for path in shipped.glob("*.block.yml"))
-    return any(not copy.exists() or copy.read_bytes() != path.read_bytes() for copy, path in pairs)

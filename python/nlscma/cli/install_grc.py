@@ -1,7 +1,7 @@
 """`nlscma install-grc`.
 
-GRC looks for blocks in no virtual environment, and runs flowgraphs with its own Python. So the block
-definitions go into GRC's folder for the user, and a small module in the user's site-packages leads that
+GRC looks for blocks in no virtual environment or private prefix, and runs flowgraphs with its own Python.
+So the block definitions go into GRC's folder for the user, and a small module in the user's site-packages leads that
 Python here. It changes nothing for a program that does not import gnuradio.nlscma.
 """
 
@@ -10,11 +10,13 @@ import site
 import sys
 import sysconfig
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
-from .. import blocks, companion  # noqa: F401 - blocks says so if there is no GNU Radio
+from .. import companion
+from ..extras import require_gnu_radio
 from ..files.output import Output
-from . import options
+from . import options, remedies
 
 _MARK = "# Written by `nlscma install-grc`; `nlscma install-grc --undo` removes it."
 _POINTER = """{mark}
@@ -47,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    require_gnu_radio()
+    if not find_spec("gnuradio.grc"):
+        raise ImportError(f"this GNU Radio has no Companion; to get it: {remedies.get_part('grc')}")
     folder = companion.user_block_folder() / "nlscma"
     pointer = Path(site.getusersitepackages(), "gnuradio", "nlscma.py")
     if pointer.exists() and not pointer.read_bytes().startswith(_MARK.encode()):
@@ -62,30 +67,46 @@ def run(args: argparse.Namespace) -> None:
         print(f"Removed {len(old)} files." if old else "Nothing was installed.")
         return
 
-    definitions = sorted(companion.shipped("grc").glob("*.block.yml"))
-    if not definitions:
-        print("This copy came from CMake or the Debian package, which has already put the blocks where GRC finds them.")
+    package = Path(companion.__file__).resolve().parent
+    is_imported = sys.prefix == sys.base_prefix and package in _system_copies()
+    found = found_definitions()
+    if is_imported and found and not is_outdated(found):
+        print("GRC finds this copy and its blocks already.")
         return
+    definitions = sorted(companion.shipped("grc").glob("*.block.yml"))
     folder.mkdir(parents=True, exist_ok=True)
     for path in definitions:
         Output(folder / path.name, overwrite=True).write(path.read_bytes())
     print(f"Copied {len(definitions)} block definitions to {folder}")
-    if sys.prefix != sys.base_prefix:
+    if not is_imported:
         pointer.parent.mkdir(parents=True, exist_ok=True)
         places = {
-            "package": str(Path(companion.__file__).resolve().parent),
+            "package": str(package),
             "libraries": sysconfig.get_path("purelib"),
             "base": str(Path(sys.base_prefix).resolve()),
         }
         Output(pointer, overwrite=True).write(_POINTER.format(mark=_MARK, **places))
-        print(f"Wrote {pointer}, so that GRC's own Python finds this environment")
+        print(f"Wrote {pointer}, so that GRC's own Python finds this copy")
         for other in _system_copies():
             options.warn(f"GRC will go on using the copy in {other}; uninstall that one to use this")
+    if (found := found_definitions()) and is_outdated(found):
+        options.warn(f"GRC prefers another release's block definitions in {found}; uninstall that release")
     print("Restart gnuradio-companion; the blocks are under [NL-SCMA]. `nlscma examples DIR` copies the examples.")
 
 
+def found_definitions() -> Path | None:
+    """The folder from which GRC takes our blocks. Of two definitions of a block, it takes the last."""
+    paths = (path for folder in reversed(companion.block_folders()) for path in folder.rglob("nlscma_mapper.block.yml"))
+    return next((path.parent for path in paths), None)
+
+
+def is_outdated(folder: Path) -> bool:
+    pairs = ((folder / path.name, path) for path in companion.shipped("grc").glob("*.block.yml"))
+    return any(not copy.exists() or copy.read_bytes() != path.read_bytes() for copy, path in pairs)
+
+
 def _system_copies() -> list[Path]:
-    """Other copies, such as CMake's or Debian's, that GRC's Python imports without help."""
+    """The copies, such as CMake's or Debian's, that GRC's Python imports without help."""
     searched = [*site.getsitepackages([sys.base_prefix]), site.getusersitepackages()]
-    copies = (Path(folder, "gnuradio", "nlscma") for folder in searched)
+    copies = (Path(folder, "gnuradio", "nlscma").resolve() for folder in searched)
     return [copy for copy in copies if (copy / "__init__.py").exists()]

@@ -40,9 +40,11 @@ def run(args: argparse.Namespace) -> None:
     if args.test:
         _send_test(args, [name for words in codebook_options for name in words])
     else:
-        # Files have one codebook, so the words after it are files, as in --codebook C FILE.
+        if len({words[0] for words in codebook_options}) > 1:
+            raise ValueError("--codebook is given twice, and files are sent with one; only --test takes several")
+        # The words after the codebook are files, as in --codebook C FILE.
         more_files = [Path(name) for words in codebook_options for name in words[1:]]
-        _send_files(args, args.files + more_files, codebook_options[-1][0])
+        _send_files(args, args.files + more_files, codebook_options[0][0])
 
 
 def _send_files(args: argparse.Namespace, files: list[Path], codebook: str) -> None:

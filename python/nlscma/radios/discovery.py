@@ -102,7 +102,7 @@ def _ask(function: Callable[[], Any], failure: str) -> Any:
 
 def ask_soapy() -> tuple[list[str], list[dict[str, str]]]:
     """The SoapySDR drivers that load, and the devices that they find."""
-    return tuple(_ask(_soapy, "gr-soapy is missing, or one of its drivers crashed"))
+    return tuple(_ask(_soapy, "gr-soapy, or one of its drivers, crashed"))
 
 
 def ask_iio() -> list[dict[str, str]]:

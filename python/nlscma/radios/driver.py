@@ -103,7 +103,10 @@ def open_block(radio: Radio, sends: bool) -> tuple[Any, Tuning]:
     try:
         module = import_module(f"gnuradio.{name}")
     except ImportError as error:
-        raise ImportError(f"this GNU Radio has no gr-{name}, which a {radio.kind} radio needs ({error})") from None
+        raise ImportError(
+            f"this GNU Radio has no gr-{name}, which a {radio.kind} radio needs ({error});"
+            " `nlscma doctor --radios` says how to get it"
+        ) from None
     try:
         block = _SET_UPS[name].make(module, radio, sends)
     except Unsuited:

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from ..machine import python_command
@@ -32,7 +31,7 @@ class DriverProcess:
         self._has_failed = self._is_muted = False
         self._answers: queue.Queue[Any] = queue.Queue(_HELD_MESSAGES)
         self._process: Any = subprocess.Popen(
-            _command(),
+            python_command(f"from {__package__}.driver import main; main()"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -120,14 +119,6 @@ class DriverProcess:
                     while True:
                         self._answers.get_nowait()
                 thread.join(0.01)
-
-
-def _command() -> list[str]:
-    code = f"from {__package__}.driver import main; main()"
-    namespace = Path(__file__).parents[2]
-    if namespace.name == "gnuradio":  # the caller may have put our folder on sys.path itself
-        code = f"sys.path.append({str(namespace.parent)!r}); {code}"
-    return python_command(code)
 
 
 def _widen(pipe: Any) -> None:
