@@ -212,10 +212,15 @@ def test_a_layout_that_cannot_be_is_refused(plot, tmp_path, options, cause):
     assert status and cause in said and not (tmp_path / "a.png").exists()
 
 
-def test_a_name_in_a_legacy_code_page_gets_a_warning_whose_hint_works(plot, tmp_path):
-    name = "книга"
-    (tmp_path / "a.csv").write_text(f"codebook,ebn0_db,ber\n{name},1,0.1\n", "cp1251")
-    assert "may be garbled; save it as UTF-8, or give --encoding" in plot("a.csv --out a.svg")[1]
-    assert plot("a.csv --out a.svg --encoding cp1251") == (0, "")
-    assert name in (tmp_path / "a.svg").read_text("utf-8")
-    assert "no code page" in plot("a.csv --out a.svg --encoding nonsense")[1]
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--show goodput --ylim 0.1 1", "--ylim is ignored"),
+        ("--show goodput", "--show goodput leaves out b; a coded link's results hold it if"),
+        ("--show bler --per-user", "--per-user is ignored"),
+    ],
+)
+def test_what_cannot_be_drawn_is_warned_of(plot, tmp_path, options, said):
+    write_csv(curve("a", bler=0.5, goodput=1, user0_ber=0.1) + curve("b", bler=0.5), Output(tmp_path / "a.csv"))
+    status, warned = plot(f"a.csv --out a.svg {options}")
+    assert not status and said in warned

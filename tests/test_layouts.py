@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+import readings
 import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
@@ -22,10 +23,7 @@ CB = USERS.transpose(1, 2, 0)
 def load(tmp_path, variables, choice=None):
     """The codebook in a MAT file of these variables, and the warnings."""
     scipy.io.savemat(tmp_path / "a.mat", variables)
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        codebook = nlscma.load_codebook(f"{tmp_path}/a.mat" + f":{choice}" * bool(choice))
-    return codebook, " ".join(str(warning.message) for warning in said)
+    return readings.load(tmp_path / "a.mat", choice)
 
 
 def cells(pages):
@@ -56,7 +54,7 @@ def test_any_layout_is_found_or_asked_for_and_can_be_told(tmp_path, seed, resour
     try:
         found, said = load(tmp_path, {"CB": values})
     except ValueError as error:
-        assert values.ndim == 2 and layout in str(error) and "say which" in str(error)
+        assert values.ndim == 2 and right in readings.readings(tmp_path / "a.mat"), error
     else:
         assert found.fingerprint == right
         assert (layout in said) == (layout not in ("KxMxJ", "KxJM"))
@@ -96,20 +94,48 @@ def test_the_usual_layout_stays_where_the_data_allow_it(tmp_path, rng):
     for users in (USERS.real, USERS[:3], gaussian(rng, 3, 2, 4), gaussian(rng, 2, 4, 4)):
         codebook, _ = load(tmp_path, {"CB": users.transpose(1, 2, 0)})
         assert codebook.fingerprint == nlscma.Codebook.linear(users).fingerprint
-    assert "could also be KxMCxJ" in load(tmp_path, {"CB": USERS.view(float).transpose(1, 2, 0)})[1]
+    scipy.io.savemat(tmp_path / "a.mat", {"CB": USERS.view(float).transpose(1, 2, 0)})  # M = 8, or parts
+    assert HUAWEI.fingerprint in readings.readings(tmp_path / "a.mat")[1:]
+
+
+@pytest.mark.parametrize("antennas", [2, 4])
+def test_more_resources_than_users_are_not_taken_for_users(tmp_path, rng, antennas):
+    codebook, said = load(tmp_path, {"CB": np.tile(CB, (antennas, 1, 1))})
+    assert (codebook.resources, codebook.users, said) == (4 * antennas, 6, "")
+    turned = np.tile(CB, (antennas, 1, 1)) * gaussian(rng, 4 * antennas, 1, 6)  # which can be decoded either way
+    scipy.io.savemat(tmp_path / "a.mat", {"CB": turned})
+    assert nlscma.Codebook.linear(turned.transpose(2, 0, 1)).fingerprint in readings.readings(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("names", [("CB", "CB_opt"), ("old", "codebook"), ("a\n\x1b[2J", "it's: x@y"), ("A1", "A2")])
+def test_no_name_decides_between_two_codebooks_and_equal_ones_are_one(tmp_path, names):
+    path, other = tmp_path / "my designs.npz", nlscma.load_codebook("chen-g")
+    np.savez(path, **dict(zip(names, (CB, other.user_codewords), strict=True)))
+    assert readings.readings(path) == [HUAWEI.fingerprint, other.fingerprint]
+    with pytest.raises(ValueError, match="several ways") as question:
+        nlscma.load_codebook(path)
+    assert [line.isprintable() for line in str(question.value).split("\n")] == [True] * 3
+    np.savez(path, **dict(zip(names, (CB, 3 * USERS.reshape(24, 4).astype(np.complex64)), strict=True)))
+    assert readings.readings(path) == [HUAWEI.fingerprint]
+
+
+def test_a_codebook_added_to_our_own_file_is_asked_about(tmp_path):
+    nlscma.save_codebook(nlscma.load_codebook("nlcb1"), tmp_path / "a.npz")
+    np.savez(tmp_path / "b.npz", **np.load(tmp_path / "a.npz"), baseline=CB)
+    assert set(readings.readings(tmp_path / "b.npz")) == {HUAWEI.fingerprint, nlscma.load_codebook("nlcb1").fingerprint}
 
 
 @pytest.mark.parametrize(
     ("variables", "choice", "cause"),
     [
-        ({"CB": USERS.reshape(24, 4).view(float)}, None, "JKxM,K=4 .* or JKxMC,K=4 .* say which"),
+        ({"CB": USERS.reshape(24, 4).view(float)}, None, "(?s)CB@JKxM,K=4 .*CB@JKxMC,K=4 "),
         ({"CB": CB}, "JKxM", "does not fit the layout"),
         ({"CB": CB}, "CB@JxJxM", "no layout"),
         ({"F": USERS.any(axis=2).T * 1.0}, None, "sparse users"),
         ({"CB": np.tile(CB, (1, 8, 1))}, None, "M, the number of symbols a user, must be"),
         ({"CB": CB.real, "CB_im": CB.imag[:, :, :5]}, None, "of one size"),
         ({f"C{j}": USERS[j - 1] for j in (1, 2, 4, 5, 6)}, None, "C3 is never given"),
-        ({"A1": CB, "A2": CB.conj()}, None, "A1, A2: say which variable"),
+        ({"A1": CB, "A2": CB.conj()}, None, "(?s)mat:A1 .*mat:A2 "),
     ],
 )
 def test_a_refusal_names_its_cause(tmp_path, variables, choice, cause):

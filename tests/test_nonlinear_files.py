@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 import zipfile
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
+from readings import load, readings
 
 from gnuradio import nlscma
 from gnuradio.nlscma.codebook.metrics import kpi
@@ -19,40 +19,15 @@ from support import all_codewords, gaussian, random_codebook
 NLCB1, HUAWEI = nlscma.load_codebook("nlcb1"), nlscma.load_codebook("huawei")
 
 
-def indicator(codebook):
-    return np.array([[j in on for j in range(codebook.users)] for on in codebook.graph.users_on])
-
-
-def rising_tables(codebook):
-    return [table.transpose(np.argsort(on)) for table, on in zip(codebook.tables, codebook.graph.users_on, strict=True)]
-
-
-F, CUBES = indicator(NLCB1), np.array(rising_tables(NLCB1))
+F, CUBES = NLCB1.graph.indicator, np.array(NLCB1.rising_tables())
 FLAT, LIST = CUBES.reshape(4, 64), all_codewords(NLCB1)[1]
 FIRST_FASTEST = CUBES.transpose(0, 3, 2, 1).reshape(4, 64)
 ROWS = "-".join("".join(str(int(on)) for on in row) for row in F)
 
 
-def load(path, choice=""):
-    """The codebook, and the warnings."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        codebook = nlscma.load_codebook(f"{path}:{choice}" if choice else path)
-    return codebook, " ".join(str(warning.message) for warning in said)
-
-
 def mat(folder, **variables):
     scipy.io.savemat(folder / "a.mat", variables)
     return folder / "a.mat"
-
-
-def hints(text):
-    """What follows each FILE: in a message, and each reading that a question lists."""
-    choices = re.findall(r"FILE:(\S+?),?;?(?=\s|$)", text)
-    if "it can be read as" in text:
-        readings = re.findall(r"(?:read as|or) (\S+x\S+?),? (?=\(|where)", text)
-        choices += [f"{choices[0].partition('@')[0]}@{reading}" for reading in readings]
-    return choices
 
 
 def refusal(path, choice=""):
@@ -75,16 +50,14 @@ def parts(values, axis=-1):
 @pytest.mark.parametrize(
     "variables",
     [
-        {"T": FLAT, "F": F * 1.0},
-        {"T": FLAT.T, "graph": F.T},
+        {"T": CUBES, "graph": F.T * 1.0},
+        {"T": CUBES, "users": np.add(nlscma.FactorGraph.from_matrix(F).users_on, 1)},
         {"CB": CUBES, "F": F, "bits": np.indices((2, 2)).reshape(2, 4), "ber": np.full((4, 64), 0.1)},
         {"T": np.moveaxis(CUBES, 0, -1), "F": F},
         {"P": {"tables": cells(CUBES), "F": F}},
-        {"T": cells(FLAT), "F": F},
         {f"T{k + 1}": table for k, table in enumerate(CUBES)} | {"F": F},
-        {"T_re": FLAT.real, "T_im": FLAT.imag, "F": F},
+        {"T_re": CUBES.real, "T_im": CUBES.imag, "F": F},
         {"T": parts(CUBES), "F": F},
-        {"T": parts(FLAT, 0), "F": F},
         {"CB": LIST.T},
         {"words": LIST.astype(np.complex64), "F": F},
         {"words": LIST.T.reshape([4] * 7)},
@@ -99,7 +72,7 @@ def parts(values, axis=-1):
 )
 def test_tables_with_a_graph_and_lists_of_all_codewords_load(tmp_path, variables):
     codebook, said = load(mat(tmp_path, **variables))
-    assert np.array_equal(indicator(codebook), F)
+    assert np.array_equal(codebook.graph.indicator, F)
     np.testing.assert_allclose(codebook.tables, CUBES, atol=1e-6)
     assert "took" in said
 
@@ -152,27 +125,52 @@ def write_json(path, name, values, graph):
     "write", [write_npz, write_hdf5, write_version_4, write_sheet, write_script, write_octave, write_json]
 )
 def test_both_kinds_load_from_every_container(tmp_path, rng, write):
-    write(tmp_path / "tables", "T", FLAT, F)
-    assert load(tmp_path / "tables")[0].fingerprint == NLCB1.fingerprint
+    write(tmp_path / "tables.mat", "T", FIRST_FASTEST, F)
+    assert load(tmp_path / "tables.mat", "reversed")[0].fingerprint == NLCB1.fingerprint
     small = random_codebook(rng, ((0, 1), (1, 2), (0, 2, 3)), 4)
-    write(tmp_path / "list", "X", all_codewords(small)[1], None)
-    np.testing.assert_allclose(all_codewords(load(tmp_path / "list")[0])[1], all_codewords(small)[1], atol=1e-9)
+    write(tmp_path / "list.mat", "X", all_codewords(small)[1], None)
+    np.testing.assert_allclose(all_codewords(load(tmp_path / "list.mat")[0])[1], all_codewords(small)[1], atol=1e-9)
 
 
-def test_tables_with_the_first_user_fastest_are_asked_about(tmp_path):
-    path = mat(tmp_path, T=FIRST_FASTEST, F=F)
-    question = refusal(path)
-    assert "MED 0.923" in question
-    assert load(path, hints(question)[0])[0].fingerprint == load(path, "reversed")[0].fingerprint == NLCB1.fingerprint
-    assert load(path, "KxT")[0].fingerprint != NLCB1.fingerprint
+@pytest.mark.parametrize(
+    "tables", [FLAT, FLAT.T, FIRST_FASTEST, cells(FLAT), parts(FLAT, 0)], ids=["C", "TxK", "F", "cells", "CxKxT"]
+)
+def test_flattened_tables_are_asked_about(tmp_path, tables):
+    found = readings(mat(tmp_path, T=tables, F=F))
+    assert len(found) == 2 and NLCB1.fingerprint in found
 
 
-def test_a_list_with_the_first_user_fastest_is_renumbered_and_the_warning_undoes_that(tmp_path):
+@pytest.mark.parametrize("name", ["huawei", "opt-m16-fading"])
+def test_a_layout_settles_the_order_and_no_distance_does(tmp_path, name):
+    book = nlscma.load_codebook(name)
+    for order, layout in (("C", "KxT"), ("F", "reversed"), ("F", "T@KxT,reversed")):
+        path = mat(tmp_path, T=np.stack([table.ravel(order) for table in book.rising_tables()]), F=book.graph.indicator)
+        assert load(path, layout)[0].fingerprint == book.fingerprint
+    assert readings(path)[1] == book.fingerprint
+
+
+@pytest.mark.parametrize("name", nlscma.builtin_names())
+def test_a_codebook_s_own_tables_come_back_with_their_graph(tmp_path, name):
+    book, path = nlscma.load_codebook(name), tmp_path / "a.npz"
+    np.savez(path, tables=np.stack(book.tables), users_on=book.graph.users_on)
+    assert readings(path) == [book.fingerprint]
+    np.savez(path, tables=np.stack(book.rising_tables()), F=book.graph.indicator)
+    assert readings(path) == [book.fingerprint]
+    if book.resources > 2:
+        np.savez(path, tables=np.stack(book.tables), F=book.graph.indicator)
+        assert book.fingerprint in readings(path)
+
+
+@pytest.mark.parametrize("graph", [{"F": F}, {}])
+def test_tables_beside_a_baseline_are_asked_about(tmp_path, graph):
+    path = mat(tmp_path, T=CUBES, CB=HUAWEI.user_codewords.transpose(1, 2, 0), **graph)
+    assert readings(path) == [HUAWEI.fingerprint, NLCB1.fingerprint]
+
+
+def test_a_list_with_the_first_user_fastest_is_renumbered_unless_it_is_said(tmp_path):
     path = mat(tmp_path, X=LIST.reshape([4] * 7).T.reshape(4, 4096))
-    codebook, said = load(path)
-    assert np.array_equal(indicator(codebook), F[:, ::-1])
-    told, said = load(path, *hints(said))
-    assert (told.fingerprint, said) == (NLCB1.fingerprint, "")
+    assert np.array_equal(load(path)[0].graph.indicator, F[:, ::-1])
+    assert readings(path, "reversed") == [NLCB1.fingerprint]
 
 
 def test_tables_alone_ask_for_the_graph_and_take_its_rows(tmp_path):
@@ -180,38 +178,39 @@ def test_tables_alone_ask_for_the_graph_and_take_its_rows(tmp_path):
     assert "indicator matrix" in refusal(tmp_path / "mine.npy")
     codebook = load(tmp_path / "mine.npy", f"array@F={ROWS}")[0]
     assert (codebook.fingerprint, codebook.name) == (NLCB1.fingerprint, "mine")
-    assert "needs 2 tables, of 2 2 users" in refusal(tmp_path / "mine.npy", "F=110-011")
+    assert "does not fit the indicator matrix 110-011" in refusal(tmp_path / "mine.npy", "F=110-011")
     assert "equal rows" in refusal(tmp_path / "mine.npy", "F=110-01")
-    assert "another graph" in refusal(mat(tmp_path, X=LIST), "F=111000-100110-001011-010101")
+    assert "does not fit" in refusal(mat(tmp_path, X=LIST), "F=111000-100110-001011-010101")
 
 
 @pytest.mark.parametrize("order", [2, 4, 8])
 def test_an_irregular_graph_loads_from_cells_and_from_a_list(tmp_path, rng, order):
     codebook = random_codebook(rng, ((0, 1, 2), (1, 3), (2, 3)), order)
-    path = mat(tmp_path, T=cells(codebook.tables), F=indicator(codebook))
+    path = mat(tmp_path, T=cells(codebook.tables), F=codebook.graph.indicator)
     assert load(path, "KxT")[0].fingerprint == codebook.fingerprint
     assert (
-        load(mat(tmp_path, X=all_codewords(codebook)[1], F=indicator(codebook)))[0].fingerprint == codebook.fingerprint
+        load(mat(tmp_path, X=all_codewords(codebook)[1], F=codebook.graph.indicator))[0].fingerprint
+        == codebook.fingerprint
     )
 
 
 def test_tables_that_ignore_a_bit_are_not_taken_for_a_list(tmp_path):
     book = nlscma.load_codebook("opt-med")
-    flat = np.reshape(rising_tables(book), (4, 64))
-    assert load(mat(tmp_path, T=flat, F=indicator(book)))[0].fingerprint == book.fingerprint
+    flat = np.reshape(book.rising_tables(), (4, 64))
+    assert load(mat(tmp_path, T=flat, F=book.graph.indicator), "KxT")[0].fingerprint == book.fingerprint
     assert "indicator matrix" in refusal(mat(tmp_path, T=flat))
 
 
 def test_a_list_whose_order_the_data_cannot_tell_is_asked_about(tmp_path, rng):
     pairs = random_codebook(rng, ((0, 1), (2, 3), (4, 5)), 4)  # or three users with M = 16
     path = mat(tmp_path, X=all_codewords(pairs)[1])
-    assert pairs.fingerprint in [load(path, hint)[0].fingerprint for hint in hints(refusal(path))]
+    assert pairs.fingerprint in readings(path)
 
 
-def test_a_linear_codebook_goes_before_what_its_workspace_derives_from_it(tmp_path):
+def test_a_linear_codebook_and_what_its_workspace_derives_from_it_are_one(tmp_path, rng):
     users, words = HUAWEI.user_codewords, all_codewords(HUAWEI)[1].reshape([4] * 7).T.reshape(4, 4096)
-    path = mat(tmp_path, book=users.transpose(1, 2, 0), F=indicator(HUAWEI), sums=words, y=CUBES)
-    codebook, said = load(path)
+    others = {"sums": words, "T": np.reshape(HUAWEI.tables, (4, 64)), "h": gaussian(rng, 4, 4, 6)}
+    codebook, said = load(mat(tmp_path, book=users.transpose(1, 2, 0), **others))
     assert (codebook.fingerprint, said) == (HUAWEI.fingerprint, "")
 
 
@@ -223,19 +222,15 @@ def test_a_linear_codebook_goes_before_what_its_workspace_derives_from_it(tmp_pa
     st.booleans(),
     st.booleans(),
 )
-def test_every_hint_that_a_refusal_or_a_warning_gives_works(tmp_path, seed, shape, is_real, has_graph):
+def test_every_answer_that_a_question_lists_loads(tmp_path, seed, shape, is_real, has_graph):
     values = gaussian(np.random.default_rng(seed), *shape)
-    path = mat(tmp_path, X=values.real if is_real else values, **({"F": F} if has_graph else {}))
-    try:
-        said = load(path)[1]
-    except ValueError as error:
-        said = str(error)
-    for hint in hints(said):
+    values = values.real if is_real else values
+    path = mat(tmp_path, X=values, Y=2 + values, **({"F": F} if has_graph else {}))
+    for choice in ("", "X", "KxJM", "NxK", "KxT", f"F={ROWS}"):
         try:
-            assert load(path, hint)[0].order in (2, 4, 8, 16)
-        except ValueError as error:  # a graph may leave one more question, whose answers all work
-            assert "@F=" in hint and "say which" in str(error)
-            assert all(load(path, answer) for answer in hints(str(error)))
+            load(path, choice)
+        except ValueError as error:
+            assert "several ways" not in str(error) or len(readings(path, choice)) > 1
 
 
 @pytest.mark.parametrize("layout", ["JxMxCK", "JxMxKC", "KxMxJC", "KxMxCJ", "KxCJM", "JCxKxM", "KCxJM"])
@@ -246,40 +241,24 @@ def test_real_and_imaginary_parts_are_never_taken_for_users_or_resources(tmp_pat
     sizes = dict(zip("JKMC", values.shape, strict=True))
     values = values.transpose(["JKMC".index(letter) for letter in layout.replace("x", "")])
     path = mat(tmp_path, CB=values.reshape([np.prod([sizes[x] for x in axis]) for axis in layout.split("x")]))
-    try:
-        found = [load(path)[0]]
-    except ValueError as question:
-        found = [load(path, hint)[0] for hint in hints(str(question))]
-    assert right.fingerprint in [codebook.fingerprint for codebook in found]
+    assert right.fingerprint in readings(path)
 
 
 def test_the_shared_nonlinear_cases(shared_data):
     folder = shared_data.parent / "cases" / "nonlinear"
-    for name in ("tables_and_graph.mat", "tables_and_graph.npz", "all_codewords.mat", f"tables_alone.npy:F={ROWS}"):
-        assert load(folder / name)[0].fingerprint == NLCB1.fingerprint
+    for name in ("tables_and_graph.mat:KxT", "tables_and_graph.npz", "all_codewords.mat", f"tables_alone.npy:F={ROWS}"):
+        assert readings(folder / name) == [NLCB1.fingerprint]
     assert "indicator matrix" in refusal(folder / "tables_alone.npy")
-    path = folder / "linear_real_parts_first.npy"
-    assert kpi(load(path, hints(refusal(path))[0])[0]).med == pytest.approx(0.561, abs=5e-4)
+    assert HUAWEI.fingerprint in readings(folder / "linear_real_parts_first.npy")
 
 
-@pytest.mark.parametrize(
-    ("members", "kind"),
-    [
-        (["[Content_Types].xml", "xl/workbook.xml"], "Excel workbook; save the sheet as CSV"),
-        (["mimetype", "content.xml"], "OpenDocument"),
-        (["model/data.pkl", "model/data/0"], "PyTorch file, which is never unpickled"),
-        (["CB.mat", "notes.txt"], "zip archive of CB.mat, notes.txt; unzip it"),
-        ([], "empty zip"),
-    ],
-)
-def test_a_zip_file_is_named_by_its_format(tmp_path, members, kind):
-    with zipfile.ZipFile(tmp_path / "a", "w") as archive:
-        for member in members:
-            archive.writestr(member, "")
-    assert kind in refusal(tmp_path / "a")
+def test_a_workbook_is_refused_with_the_way_out(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+    assert "Save a sheet as CSV" in refusal(tmp_path / "a.xlsx")
 
 
-@pytest.mark.parametrize("suffix", [".json", ".mat"])
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
 def test_the_code_and_the_cell_survive_saving(tmp_path, suffix):
     cell = {"code": (384, 682), "path_gains_db": (0, 0, 0, 10, 10, 2.5)}
     linear = nlscma.Codebook.linear(HUAWEI.user_codewords, **cell)
@@ -305,8 +284,15 @@ def test_a_user_on_one_resource_has_no_full_diversity(rng):
     assert kpi(random_codebook(rng, ((0,), (0,)), 4)).full_diversity
 
 
-def test_a_name_in_a_legacy_code_page_gets_a_warning(tmp_path):
+def test_a_name_comes_back_exactly_but_for_control_characters(tmp_path):
     fields = {"format": "nlscma-codebook", "version": 1, "users_on": [[0]], "tables": [[[0, 2], [0, -2]]]}
-    for encoding, warned in (("cp1251", True), ("utf-8", False), ("utf-16", False)):
-        (tmp_path / "a.json").write_text(json.dumps(fields | {"name": "книга"}, ensure_ascii=False), encoding)
-        assert ("may be garbled" in load(tmp_path / "a.json")[1]) == warned
+    for encoding in ("utf-8", "utf-16"):
+        (tmp_path / "a.json").write_text(json.dumps(fields | {"name": "книга\n\x1b[2J"}, ensure_ascii=False), encoding)
+        assert load(tmp_path / "a.json")[0].name == "книга  [2J"
+
+
+def test_convert_writes_npz_and_names_what_it_ignores(command, tmp_path):
+    assert "--variable is ignored" in command("codebook", "convert", "nlcb1", "a.npz", "--variable", "CB").stderr
+    assert load(tmp_path / "a.npz")[0].graph == NLCB1.graph
+    command("codebook", "convert", "a.npz", "a.npz", "--force", error="is an input")
+    assert "--force is ignored" in command("kpi", "a.npz", "--force").stderr

@@ -44,7 +44,7 @@ def test_results_read_back_whole_with_extra_columns(tmp_path, measured, saved_by
     ("text", "cause"),
     [
         ("a,b\n1,2", "no column ebn0_db"),
-        ("PK\x03\x04", "zip file"),
+        ("PK\x03\x04", "no column ebn0_db"),
         ("codebook,ebn0_db,ber,user\na,1,0.1,far", "user cannot be 'far'"),
         ("codebook,ebn0_db,ber", "no points"),
         ("codebook,ebn0_db\na,1", "line 2 has no ber"),
@@ -52,12 +52,29 @@ def test_results_read_back_whole_with_extra_columns(tmp_path, measured, saved_by
         ("codebook,ebn0_db,ber\na,1,0,5", "line 2 has 4 cells"),
         ("codebook,ebn0_db,ber,format_version\na,1,0.1,2", "version 2"),
         ('{"format": "nlscma-sweep"}', "no list of points"),
+        ("codebook,ebn0_db,ber\na,1,(0.2223)", "line 2: ber cannot be '-0.2223'"),
+        ("codebook;ebn0_db;ber\na;1,024;0", "line 2: 1,024 could be 1024 or 1.024"),
+        ("codebook,ebn0_db,ber," + ",".join(f"c{n}" for n in range(3000)), "3003 columns; the limit is 2000"),
+        ("codebook,ebn0_db,ber\n" + "a,1,0\n" * 20001, "20001 rows; the limit is 20000"),
+        ('codebook,ebn0_db,ber,"a\x1bb","a\x1bb"', r"two columns a\?b"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_bad_results_are_refused_with_their_cause(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_records(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("total", ["", "Total;;0.3;3,072;", "Gesamt;-1;0.3;3,072;2,048", "Average:;-0.5;0.15;;"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_spreadsheet_s_formats_and_totals_change_no_number(tmp_path, total, encoding):
+    rows = ["Größe 4", "Codebook;EbN0 dB;BER;bits;ldpc_n", '"a\nb";(2.00);20%;1,024;1,024', '"a\nb";1;0.1;2,048;1,024']
+    (tmp_path / "a.csv").write_text("\n".join([*rows, total]), encoding)
+    assert [list(record.values()) for record in read_records(tmp_path / "a.csv")] == [
+        ["a b", -2, 0.2, 1024, 1024],
+        ["a b", 1, 0.1, 2048, 1024],
+    ]
 
 
 @given(data=st.data())

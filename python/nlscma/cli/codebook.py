@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ..codebook import builtin_names, load_codebook, save_codebook
-from ..codebook.formats import made_for
+from ..codebook.codebook import made_for
 from . import options
 
 
@@ -17,18 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "convert", help="save a codebook in another format", description="Save a codebook in another format."
     )
     convert.add_argument("source", metavar="CODEBOOK", help=options.CODEBOOK_HELP)
-    convert.add_argument("target", type=Path, metavar="OUT", help="a .json, .mat or, if it is linear, .cb file")
+    convert.add_argument("target", type=Path, metavar="OUT", help="a .json, .mat, .npz or, if it is linear, .cb file")
     convert.add_argument("--variable", metavar="NAME", help="a file's variable or layout; the same as FILE:NAME")
     options.add_force(convert)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.action == "convert":
-        if args.variable and args.source.lower() in builtin_names() and not Path(args.source).exists():
-            options.warn(f"--variable is ignored: {args.source} is a built-in codebook")
-        file, _, named = args.source.rpartition(":")
-        if args.variable not in (None, named) and file and Path(file).is_file():
-            options.warn(f":{named} is ignored, as --variable is given too")
         save_codebook(load_codebook(args.source, args.variable), args.target, args.force)
         return
     rows = [["name", "K x J", "M", "kind", "fingerprint", "origin"]]

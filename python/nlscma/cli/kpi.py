@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
     codebooks = distinct_names(args.codebooks)
     if args.user is not None and not args.plot:
         raise ValueError("--user chooses the colours of the plot, so it needs --plot")
+    if args.force and not args.plot:
+        options.warn("--force is ignored: without --plot, no file is written")
     if args.plot:
         from ..simulation import figures
 

@@ -41,7 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--show", nargs="+", type=options.word, choices=NAMES, default=(), help="a panel for each (default: what fits)"
     )
-    parser.add_argument("--encoding", metavar="NAME", help="of files in a legacy code page, such as cp1251 or gbk")
     options.add_force(parser)
 
     group = parser.add_argument_group("layout")
@@ -68,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
     curves = [
         curve
         for path in dict.fromkeys(args.results)
-        for curve in group_curves(read_records(path, args.encoding), os.path.relpath(path, folder))
+        for curve in group_curves(read_records(path), os.path.relpath(path, folder))
     ]
     figures.save(_figure(curves, page, args), output)
 
@@ -86,8 +85,9 @@ def _figure(curves: Sequence[Curve], page: canvas.Page, args: argparse.Namespace
     """The users' picture for several desks, or where it is asked for; or else curves over Eb/N0."""
     quantities = list(dict.fromkeys(args.show))
     for quantity in quantities:
-        if not any(curve.series(quantity) for curve in curves):
-            raise ValueError(f"no point has a {quantity} to draw; only a coded link has bler and goodput")
+        _check_quantity(curves, quantity)
+    if args.ylim and quantities == ["goodput"]:
+        options.warn("--ylim is ignored: it is for error rates, and only goodput is shown")
     desks = {curve.user for curve in curves}
     if None not in desks and (len(desks) > 1 or args.per_user):
         cell = join_desks(curves)
@@ -99,7 +99,24 @@ def _figure(curves: Sequence[Curve], page: canvas.Page, args: argparse.Namespace
     if args.per_user and all(curve.is_cell and curve.users for curve in curves):
         return cell_figure(simulated_cell(curves), page, args.title, quantities)
     if args.per_user and any(curve.is_cell for curve in curves):
-        options.warn("a cell's users are drawn only if all the results are of cells")
+        options.warn("--per-user draws a cell's users only if all the results are of cells")
     elif args.per_user and not any(curve.users for curve in curves):
         options.warn("--per-user is ignored: these results have no user's own BER; `nlscma ber --per-user` gives it")
+    elif args.per_user and quantities and "ber" not in quantities:
+        options.warn("--per-user is ignored: outside a cell it draws each user's BER, so add ber to --show")
     return figures.result_curves(curves, args.per_user, args.title, page, quantities)
+
+
+def _check_quantity(curves: Sequence[Curve], quantity: str) -> None:
+    """Refuse a panel that would be empty, and warn of the curves that one leaves out."""
+    lacking = [curve for curve in curves if not curve.series(quantity)]
+    if not lacking:
+        return
+    if quantity == "goodput" and any(curve.series("bler") for curve in lacking):
+        cause = "a coded link's results hold it if they are made with `nlscma ber --per-user`"
+    else:
+        cause = "the column is empty" if quantity == "ber" else "only a coded link has bler and goodput"
+    if len(lacking) == len(curves):
+        raise ValueError(f"no point has a {quantity} to draw; {cause}")
+    names = ", ".join(dict.fromkeys(curve.codebook for curve in lacking))
+    options.warn(f"--show {quantity} leaves out {names}; {cause}")

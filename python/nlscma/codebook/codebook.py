@@ -134,11 +134,15 @@ class Codebook:
     def fingerprint(self) -> int:
         """32 bits that identify the mapping, whatever its name, file format or order of table axes."""
         digest = hashlib.sha256(bytes([self.order]))
-        for table, users in zip(self.tables, self.graph.users_on, strict=True):
-            points = table.transpose(np.argsort(users)).ravel()
+        for table, users in zip(self.rising_tables(), self.graph.users_on, strict=True):
+            points = table.ravel()
             digest.update(bytes([len(users), *sorted(users)]))
             digest.update(np.rint(points.view(np.float64) * 4096).astype("<i4").tobytes())
         return int.from_bytes(digest.digest()[:4], "big")
+
+    def rising_tables(self) -> list[np.ndarray]:
+        """The tables with their users' axes in rising order, which is the one that goes with an indicator matrix."""
+        return [table.transpose(np.argsort(on)) for table, on in zip(self.tables, self.graph.users_on, strict=True)]
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Map bits [n, J, log2 M], most significant first, to complex64 codewords [n, K]."""
@@ -162,7 +166,18 @@ class Codebook:
 
     def _repr_html_(self) -> str:
         """What a notebook shows: each resource's points."""
-        return codebook_html(self)
+        kind = "nonlinear" if self.user_codewords is None else "linear"
+        return codebook_html(self.name, kind, self.graph, self.tables, made_for(self))
+
+
+def made_for(codebook: Codebook) -> str:
+    """In words, the code and the cell that a codebook carries; empty if it has neither."""
+    parts = []
+    if codebook.code:
+        parts.append("LDPC {},{}".format(*codebook.code))
+    if codebook.path_gains_db:
+        parts.append(f"path gains of {' '.join(f'{gain:g}' for gain in codebook.path_gains_db)} dB")
+    return " and ".join(parts)
 
 
 def _superimpose(graph: FactorGraph, terms: np.ndarray) -> list[np.ndarray]:

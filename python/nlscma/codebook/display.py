@@ -1,15 +1,12 @@
 """How a codebook shows itself in a notebook: HTML, with an SVG picture of each resource. It needs no matplotlib."""
 
-from __future__ import annotations
-
 import base64
 import html
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .codebook import Codebook
+from .graph import FactorGraph
 
 # A colour for each of up to 16 symbols, the same in every picture. The first seven are from Okabe and Ito's palette,
 # which colour-blind readers can tell apart.
@@ -32,29 +29,29 @@ def symbol_name(symbol: int, bits: int) -> str:
     return f"{symbol} ({symbol:0{bits}b})"
 
 
-def codebook_html(codebook: Codebook) -> str:
-    kind = "nonlinear" if codebook.user_codewords is None else "linear"
+def codebook_html(name: str, kind: str, graph: FactorGraph, tables: Sequence[np.ndarray], purpose: str) -> str:
+    order = len(tables[0])
     heading = (
-        f"<b>{html.escape(codebook.name)}</b>: a {kind} codebook for {codebook.users} users"
-        f" on {codebook.resources} resources, with {codebook.order} symbols a user."
+        f"<b>{html.escape(name)}</b>: a {kind} codebook for {graph.users} users"
+        f" on {graph.resources} resources, with {order} symbols a user."
     )
-    if codebook.code:
-        heading += " Made for the LDPC code ({}, {}).".format(*codebook.code)
-    if codebook.path_gains_db:
-        heading += f" Made for path gains of {', '.join(f'{gain:g}' for gain in codebook.path_gains_db)} dB."
+    if purpose:
+        heading += f" Made for {purpose}."
 
-    shown = range(min(codebook.resources, _MAX_RESOURCES))
-    reach = max(reach_of(codebook.tables[k]) for k in shown)
-    pictures = [_image(_resource_svg(codebook, k, reach), f"the points of resource {k}") for k in shown]
+    shown = range(min(graph.resources, _MAX_RESOURCES))
+    reach = max(reach_of(tables[k]) for k in shown)
+    pictures = [
+        _image(_resource_svg(tables[k], graph.users_on[k], k, reach), f"the points of resource {k}") for k in shown
+    ]
 
     swatches = [
-        f'<span style="color: {SYMBOL_COLOURS[symbol]}">&#9679;</span> {symbol_name(symbol, codebook.bits_per_symbol)}'
-        for symbol in range(codebook.order)
+        f'<span style="color: {SYMBOL_COLOURS[symbol]}">&#9679;</span> {symbol_name(symbol, order.bit_length() - 1)}'
+        for symbol in range(order)
     ]
     key = f"Symbol (bits): {' &ensp; '.join(swatches)}. &ensp; The axes run from -{reach:.1f} to {reach:.1f}."
-    if len(shown) < codebook.resources:
+    if len(shown) < graph.resources:
         key += f" Only the first {len(shown)} resources are shown."
-    if any(codebook.tables[k].size > _MAX_POINTS for k in shown):
+    if any(tables[k].size > _MAX_POINTS for k in shown):
         key += f" Only {_MAX_POINTS} points of a resource are shown."
     return f"<div><p>{heading}</p><p>{' '.join(pictures)}</p><p>{key}</p></div>"
 
@@ -65,9 +62,8 @@ def _image(svg: str, description: str) -> str:
     return f'<img style="display: inline" alt="{description}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _resource_svg(codebook: Codebook, resource: int, reach: float) -> str:
+def _resource_svg(table: np.ndarray, users: Sequence[int], resource: int, reach: float) -> str:
     """A resource's points, coloured by the symbol of its first user."""
-    table, users = codebook.tables[resource], codebook.graph.users_on[resource]
     middle_x, middle_y, pixels_a_unit = _SIDE / 2, _TITLE + _SIDE / 2, _SIDE / 2 / reach
     parts = [
         f'<rect width="{_SIDE}" height="{_TITLE + _SIDE}" fill="white" stroke="#cccccc"/>',
@@ -76,7 +72,7 @@ def _resource_svg(codebook: Codebook, resource: int, reach: float) -> str:
         f'<path d="M0 {middle_y}h{_SIDE}M{middle_x} {_TITLE}v{_SIDE}" stroke="#dddddd"/>',
     ]
     radius = 3 if table.size <= 256 else 1
-    for symbol, points in enumerate(table.reshape(codebook.order, -1)):
+    for symbol, points in enumerate(table.reshape(len(table), -1)):
         step = max(1, table.size // _MAX_POINTS)
         circles = [
             f'<circle cx="{middle_x + point.real:.1f}" cy="{middle_y - point.imag:.1f}" r="{radius}"/>'

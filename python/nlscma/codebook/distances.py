@@ -84,6 +84,19 @@ def product_distance(codebook: Codebook) -> Distance:
     return Distance(math.exp(least.value), least.exact)
 
 
+def single_user_bound(codebook: Codebook) -> float:
+    """A quick figure of merit, where less is better: the sum over errors of one user of E[exp(-d^2 / 4 N0)].
+
+    On each resource, N0 is 2 over the number of points. A user's resources are taken to be independent.
+    """
+    bounds: list[float | np.ndarray] = [1.0] * codebook.users
+    for table, users in zip(codebook.tables, codebook.graph.users_on, strict=True):
+        for axis, user in enumerate(users):
+            terms = np.exp(-(layer_gaps(table, axis) ** 2) * table.size / 8)
+            bounds[user] = bounds[user] * terms.reshape(len(terms), -1).mean(axis=1)
+    return float(sum(map(np.sum, bounds)))
+
+
 def multi_user_distance(codebook: Codebook, budget: int = SEARCH_BUDGET, reach: float = math.inf) -> Distance:
     """The least distance between codewords that differ in two or more users' symbols.
 
@@ -173,11 +186,21 @@ def has_collision(codebook: Codebook) -> bool:
     """Whether a quick search finds two messages with the same codeword."""
     if min(resource_distances(codebook)) > 0:
         return False
+    if codebook.given_codewords is not None and _users_can_cancel(codebook.given_codewords):
+        return True
     single = single_user_distance(codebook)
     if single.exact and single.value < ZERO:
         return True
     small = max(table.size for table in codebook.tables) <= 512
     return small and codebook.users > 1 and multi_user_distance(codebook, 10**7, reach=ZERO).exact
+
+
+def _users_can_cancel(codewords: np.ndarray) -> bool:
+    """Whether two users of a linear codebook [J, K, M] have a difference between two codewords in common."""
+    first, second = np.nonzero(~np.eye(codewords.shape[2], dtype=bool))
+    steps = np.round((codewords[..., first] - codewords[..., second]) / ZERO) + 0j  # adding 0 removes a sign from 0
+    of_users = [{step.tobytes() for step in own.T} for own in steps]
+    return len(set().union(*of_users)) < sum(map(len, of_users))
 
 
 def least_distance(codebook: Codebook, budget: int = SEARCH_BUDGET) -> Distance:

@@ -57,6 +57,14 @@ class FactorGraph:
         """The number of resources, K."""
         return len(self.users_on)
 
+    @property
+    def indicator(self) -> np.ndarray:
+        """The indicator matrix [K, J]: whether user j is on resource k. It does not keep the users' order."""
+        matrix = np.zeros((self.resources, self.users), bool)
+        for row, users in zip(matrix, self.users_on, strict=True):
+            row[list(users)] = True
+        return matrix
+
     def resources_of(self, user: int) -> tuple[int, ...]:
         """The resources that `user` is on."""
         return tuple(k for k, row in enumerate(self.users_on) if user in row)
@@ -66,3 +74,8 @@ def _require_every_user(graph: FactorGraph, users: int) -> None:
     for user in range(users):
         if not graph.resources_of(user):
             raise ValueError(f"user {user} (counting from 0) is on no resource")
+
+
+# Each resource lists its users from the highest layer to the lowest. The paper's matrix has the highest and
+# lowest swapped on resources 1 and 3; as here, each user has layers H and L, or M twice, as its text says.
+PAPER = FactorGraph(((1, 2, 4), (0, 2, 5), (5, 3, 1), (4, 3, 0)))

@@ -1,14 +1,14 @@
 """Finding a codebook by name or path."""
 
-import copy
 import os
+import warnings
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from .baselines import BASELINES
 from .codebook import Codebook
-from .formats import native, read_codebook
+from .formats import native, read_codebook, renamed
 
 CodebookLike = Codebook | str | os.PathLike[str]
 _TABLES = Path(__file__).with_name("tables")
@@ -37,16 +37,24 @@ def load_codebook(name_or_path: CodebookLike, variable: str | None = None) -> Co
     if not isinstance(name_or_path, str | os.PathLike):
         raise ValueError(f"a codebook is a name, a path or a Codebook, not {type(name_or_path).__name__}")
     if isinstance(name_or_path, str) and name_or_path in builtin_names():
-        return _builtin(name_or_path)
+        return _builtin_alone(name_or_path, variable)
     given = os.path.expanduser(name_or_path)
     file, _, named = given.rpartition(":")
     if os.path.exists(given):
-        return read_codebook(Path(given), variable)
+        return read_codebook(Path(given), variable or "")
     if os.path.exists(file):
+        if variable and variable != named:
+            warnings.warn(f":{named} is ignored, as `variable=` is given too", stacklevel=2)
         return read_codebook(Path(file), variable or named)
     if given.lower() in builtin_names():
-        return _builtin(given.lower())
+        return _builtin_alone(given.lower(), variable)
     raise ValueError(f"{given!r} is neither a file nor a built-in codebook ({', '.join(builtin_names())})")
+
+
+def _builtin_alone(name: str, variable: str | None) -> Codebook:
+    if variable:
+        warnings.warn(f"`variable=` is ignored: {name} is a built-in codebook", stacklevel=3)
+    return _builtin(name)
 
 
 def distinct_names(codebooks: Iterable[CodebookLike]) -> list[Codebook]:
@@ -62,10 +70,4 @@ def distinct_names(codebooks: Iterable[CodebookLike]) -> list[Codebook]:
             return codebook.fingerprint != _builtin(codebook.name).fingerprint
         return any(other.name == codebook.name and other.fingerprint != codebook.fingerprint for other in loaded)
 
-    return [_with_fingerprint(codebook) if is_ambiguous(codebook) else codebook for codebook in loaded]
-
-
-def _with_fingerprint(codebook: Codebook) -> Codebook:
-    renamed = copy.copy(codebook)  # dataclasses.replace would lose a linear codebook's given codewords
-    object.__setattr__(renamed, "name", f"{codebook.name} ({codebook.fingerprint:08x})")
-    return renamed
+    return [renamed(one, f"{one.name} ({one.fingerprint:08x})") if is_ambiguous(one) else one for one in loaded]

@@ -1,5 +1,6 @@
 """Text files, however they were saved; and their text, made fit for a terminal."""
 
+import re
 from pathlib import Path
 
 from .job import input_size
@@ -39,3 +40,8 @@ def plain(text: str) -> str:
 def printable(text: str) -> str:
     """Text from a file or the air, without the control characters that a terminal would act on."""
     return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def one_line(name: str) -> str:
+    """A name from a file, with a space for each line break or other control character."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", name)

@@ -1,5 +1,6 @@
 """A cell's picture: each user's error rate and goodput under each scheme, with the worst user and the sum."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,6 +39,8 @@ def cell_figure(
             figure.axes[len(cell.curves)].axvline(level, **entry[1])
             entries.append(entry)
     else:
+        if page.xlim:
+            warnings.warn("`xlim=` is ignored: all points are at one level, so they are drawn as bars", stacklevel=2)
         figure, entries = _bars(cell, key.labels, quantities, page)
         shared.append(f"{cell.level_name.removesuffix(' (dB)')}: {min(levels):g} dB")
     if any(curve.measured for curve in cell.curves):

@@ -3,30 +3,42 @@
 A record is a dict of columns, as `docs/usage.md` lists them. Columns that are not known here are kept.
 """
 
-import csv
-import io
 import json
 import os
 import re
 import unicodedata
-import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..codebook.formats import foreign
-from ..codebook.formats.text import decode, doubt, plain
 from ..files.job import input_size
+from ..files.tables import Row, Spelling, split_rows, without_totals
+from ..files.text import decode, one_line, plain, printable
 from .results import ANTENNA_VERSION, VERSION
 from .tally import Tally
 
 MAX_BYTES = 16 * 2**20
+MAX_COLUMNS = 2000
+MAX_POINTS = 20000
 Record = Mapping[str, Any]
-_NAMES = ("codebook", "curve", "note", "detector")  # the user's own words
-_TEXT = (*_NAMES, "source", "channel", "method", "fingerprint", "path_gains_db", "allocation")
+_TEXT = (
+    "codebook",
+    "curve",
+    "note",
+    "detector",
+    "source",
+    "channel",
+    "method",
+    "fingerprint",
+    "path_gains_db",
+    "allocation",
+)
 _RATE = re.compile(r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?")
 _COUNT = re.compile(r"(user\d+_)?((bit|block)(s|_errors)|goodput)|k_factor|antennas|correlation|frames_(heard|missed)")
+_WHOLE = re.compile(r"(bits|blocks|errors|^ldpc_[kn])$|^frames_")
 _DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db")
 _NUMBERINGS = ("user", "users", "antenna")  # whole, and small
 _MAX_USER = 99
@@ -157,88 +169,95 @@ def group_curves(records: Iterable[Record], file: str = "") -> list[Curve]:
     return [Curve(list(curve.values()), file) for alike in found.values() for curve in alike]
 
 
-def read_records(path: str | os.PathLike[str], encoding: str | None = None) -> list[dict[str, Any]]:
-    """The points in a CSV or JSON file of results, however it was saved since.
-
-    `encoding` names the code page of a file that is not in Unicode. Without it, a doubtful name gets a warning.
-    """
+def read_records(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """The points in a CSV or JSON file of results, however it was saved since."""
     input_size(Path(path), MAX_BYTES)
-    data = Path(path).read_bytes()
     try:
-        foreign.refuse(data)
-        text = unicodedata.normalize("NFC", decode(data, encoding))
-        rows = _json_rows(text) if text.lstrip().startswith(("[", "{")) else _csv_rows(text)
-        records = [_checked(where, row) for where, row in rows]
+        text = unicodedata.normalize("NFC", decode(Path(path).read_bytes()))
+        points = _json_points(text) if re.match(r"\s*(\[\s*[][{]|\{)", text) else _csv_points(text)
+        records = [_checked(where, point) for where, point in points]
         if not records:
             raise ValueError("it holds no points")
-    except (ValueError, csv.Error, RecursionError) as error:
-        raise ValueError(f"cannot read the results {path}: {error}") from None
-    names = (str(record.get(column)) for record in records for column in _NAMES)
-    if not encoding and (garbled := doubt(data, names)):
-        warnings.warn(f"{path}: {garbled}, or give `encoding=`, such as cp1251 or gbk", stacklevel=2)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(printable(f"cannot read the results {path}: {error}")) from None
     return records
 
 
-def _json_rows(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _check_size(points: int, columns: int) -> None:
+    for count, limit, what in ((points, MAX_POINTS, "rows"), (columns, MAX_COLUMNS, "columns")):
+        if count > limit:
+            raise ValueError(f"it has {count} {what}; the limit is {limit}")
+
+
+def _json_points(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
     points = json.loads(text)
     if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
         raise ValueError("this JSON is no list of points")
+    _check_size(len(points), max(map(len, points), default=0))
     return ((f"point {number}", point) for number, point in enumerate(points, 1))
 
 
-def _heading(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", plain(cell).strip().lower())
+def _headings(row: Row) -> list[str]:
+    """The names of the columns; none unless the row is a header."""
+    if "ebn0" not in "".join(row.cells).lower():
+        return []
+    names = [re.sub(r"[\s-]+", "_", plain(cell).lower()) for cell in row.cells]
+    return names if "ebn0_db" in names else []
 
 
-def _csv_rows(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    header = re.search(r"([,;\t|])[ \"]*ebn0[_ -]db|^[ \"]*ebn0[_ -]db[ \"]*([,;\t|])", text, re.I | re.M)
-    if not header:
-        raise ValueError(
-            "it has no column ebn0_db, so it is not from `nlscma ber --csv`" if text.strip() else "it is empty"
-        )
-    reader = csv.reader(io.StringIO(text), delimiter=header[1] or header[2], skipinitialspace=True)
-    rows = ((row, [_heading(cell) for cell in row]) for row in reader)
-    columns = next((headings for _, headings in rows if "ebn0_db" in headings), [])
-    if repeated := [column for column in columns if column and columns.count(column) > 1]:
+def _csv_points(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    rows = split_rows(text)
+    _check_size(len(rows) - 1, max((len(row.cells) for row in rows), default=0))
+    # Files that were joined have a header each. Titles are above the first, and remarks have one cell.
+    starts = [at for at, row in enumerate(rows) if _headings(row)]
+    if not starts:
+        raise ValueError("it has no column ebn0_db, so it is not from `nlscma ber --csv`" if rows else "it is empty")
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
+        yield from _points_under(_headings(rows[start]), [row for row in rows[start + 1 : end] if len(row.cells) > 1])
+
+
+def _points_under(columns: Sequence[str], rows: Sequence[Row]) -> Iterator[tuple[str, dict[str, Any]]]:
+    if repeated := [column for column, count in Counter(columns).items() if column and count > 1]:
         raise ValueError(f"it has two columns {repeated[0]}")
-    for row, headings in rows:
-        if headings == columns or not any(headings[1:]):  # files joined, or a blank row or a remark
-            continue
-        if "ebn0_db" in headings:
-            columns = headings
-        elif any(headings[len(columns) :]) or len(row) < max(at for at, column in enumerate(columns, 1) if column):
-            raise ValueError(f"line {reader.line_num} has {len(row)} cells, and the header has {len(columns)}")
-        else:
-            yield f"line {reader.line_num}", {k: _value(k, v) for k, v in zip(columns, row, strict=False) if k}
+    is_count = {at: bool(_WHOLE.search(column)) for at, column in enumerate(columns) if column not in _TEXT}
+    spelling = Spelling(cell for row in rows for at, cell in enumerate(row.cells) if at in is_count)
+    numbers = [
+        [spelling.number(cell, line, is_count[at]) if at in is_count else None for at, cell in enumerate(cells)]
+        for line, cells, _ in rows
+    ]
+    for at in without_totals(rows, numbers):
+        line, cells, width = rows[at]
+        if not len(cells) <= len(columns) <= width:
+            raise ValueError(f"line {line} has {width} cells, and the header has {len(columns)}")
+        given = zip(columns, cells, numbers[at], strict=False)
+        point = dict.fromkeys(columns) | {column: _value(column, cell, number) for column, cell, number in given}
+        point.pop("", None)
+        yield f"line {line}", point
 
 
-def _value(column: str, cell: str) -> Any:
-    if column in _TEXT:
-        return re.sub(r"^'(?=\s*[-=+@])", "", cell.strip()) or None
-    text = plain(cell).strip().lower()
-    if re.search(r"(bits|blocks|errors)$", column) and re.fullmatch(r"\d{1,3}([., ]\d{3})+", text):
-        return int(re.sub(r"\D", "", text))
-    if text in ("", "true", "false"):
-        return {"true": True, "false": False}.get(text)
-    if not re.fullmatch(r"[-+]?(\d{1,30}([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,3})?", text):
-        return cell.strip()
-    number = float(text.replace(",", "."))
-    return int(number) if number.is_integer() else number
+def _value(column: str, cell: str, number: complex | None) -> Any:
+    if number is not None and not number.imag:
+        return int(number.real) if number.real.is_integer() else number.real
+    if column not in _TEXT and cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
+    return re.sub(r"^'(?=\s*[-=+@])", "", cell) or None  # the mark that keeps a spreadsheet from seeing a formula
+
+
+@lru_cache(MAX_COLUMNS)
+def _range(column: str) -> tuple[float, float] | None:
+    if _RATE.fullmatch(column):
+        return 0.0, 1.0
+    if _COUNT.fullmatch(column):
+        return 0.0, 1e100
+    return (-1000.0, 1e100) if column in _DECIBELS else None
 
 
 def _is_possible(column: str, value: Any) -> bool:
     """Whether a column that is drawn has a number in its range."""
     if column in _NUMBERINGS:
         return type(value) in (int, float) and value in range(_MAX_USER + 1)
-    if _RATE.fullmatch(column):
-        low, high = 0.0, 1.0
-    elif _COUNT.fullmatch(column):
-        low, high = 0.0, 1e100
-    elif column in _DECIBELS:
-        low, high = -1000.0, 1e100
-    else:
-        return True
-    return type(value) in (int, float) and low <= value <= high
+    limits = _range(column)
+    return limits is None or (type(value) in (int, float) and limits[0] <= value <= limits[1])
 
 
 def _checked(where: str, row: dict[str, Any]) -> dict[str, Any]:
@@ -255,4 +274,5 @@ def _checked(where: str, row: dict[str, Any]) -> dict[str, Any]:
         missing.append("ber")
     if missing:
         raise ValueError(f"{where} has no {missing[0]}")
+    row |= {column: one_line(text) for column, text in row.items() if isinstance(text, str)}
     return row | {column: int(row[column]) for column in _NUMBERINGS if row.get(column) is not None}

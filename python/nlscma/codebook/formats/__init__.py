@@ -1,78 +1,111 @@
 """Reading and writing codebook files. A file is known by its content, so its suffix may be anything."""
 
 import copy
+import gzip
+import io
 import os
 import re
+import shlex
 import warnings
+import zlib
 from pathlib import Path
 
+import numpy as np
+
+from ...files.arrays import HEAD_BYTES, holds_arrays, read_arrays
 from ...files.job import input_size
 from ...files.output import Output
-from ..codebook import Codebook
+from ...files.text import decode, one_line, printable
+from ..codebook import Codebook, made_for
 from ..distances import has_collision
-from . import aff3ct, arrays, binary, native, octave, own_mat, script, table, text
+from . import aff3ct, arrays, native, octave, own_arrays, script, sheet
+from .variables import MAX_VALUES
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_TEXT_CHARACTERS = 2**23
-SUFFIXES = (".json", ".mat", ".cb")
+SUFFIXES = (".json", ".mat", ".npz", ".cb")
+_MAX_ANSWERS = 16
+_WHAT_IS_READ = (
+    "it is not text, nor a MATLAB or NumPy file. Save a sheet as CSV, a tensor with numpy.save, "
+    "and Octave's variables with `save -v7`; unzip an archive"
+)
 
 
-def read_codebook(path: Path, variable: str | None = None) -> Codebook:
-    """The codebook in a file. `variable` picks one of several, or gives a layout, or both as VARIABLE@LAYOUT."""
+def read_codebook(path: Path, choice: str = "") -> Codebook:
+    """The codebook in a file. `choice` picks one of several, or gives a layout, or both as VARIABLE@LAYOUT."""
     input_size(path, MAX_FILE_BYTES)
     try:
-        codebook, note, _ = _parse(path.read_bytes(), path.suffix.lower(), variable)
+        codebook, note = _parse(path.read_bytes(), path.suffix.lower(), choice)
+    except arrays.Question as question:
+        lines = [f"cannot read the codebook {path}: {question}; give one of these in its place:"]
+        lines += [f"{shlex.quote(f'{path}:{answer}')}   ({what})" for answer, what in question.answers.items()]
+        lines[_MAX_ANSWERS + 1 :] = ["and more"] * (len(question.answers) > _MAX_ANSWERS)
+        raise ValueError("\n".join(map(printable, lines))) from None
     except ValueError as error:
-        raise ValueError(f"cannot read the codebook {path}: {error}") from None
+        raise ValueError(printable(f"cannot read the codebook {path}: {error}")) from None
     if note:
-        warnings.warn(f"{path}: {note}", stacklevel=3)
+        warnings.warn(printable(f"{path}: {note}"), stacklevel=3)
     if codebook.name in ("", "unnamed"):
-        codebook = renamed(codebook, _name(path, variable))
+        codebook = renamed(codebook, _name(path, choice))
     if has_collision(codebook):
-        warnings.warn(f"{path}: two messages have the same codeword, so no receiver can tell them apart", stacklevel=3)
+        doubt = f"{path}: two messages have the same codeword, so no receiver can tell them apart"
+        warnings.warn(printable(doubt), stacklevel=3)
     return codebook
 
 
-def _name(path: Path, choice: str | None) -> str:
+def _name(path: Path, choice: str) -> str:
     """That of the variable that was picked, if the user named it; or else the file's."""
     variable = arrays.split_choice(choice)[0]
     if variable not in ("", "array", "table"):
-        return variable
+        return one_line(variable)
     name = path.stem.encode(errors="replace").decode()
     if name != path.stem:
         warnings.warn(f"the file's name is not in UTF-8, so its codebook is called {name}; rename it", stacklevel=4)
-    return name
+    return one_line(name)
 
 
-def _parse(data: bytes, suffix: str, variable: str | None) -> arrays.Found:
+def _parse(data: bytes, suffix: str, choice: str) -> tuple[Codebook, str]:
+    """The codebook, and what to warn of."""
     if data.startswith(b"\x1f\x8b"):
-        data = binary.unzipped(data, MAX_FILE_BYTES)
-    if reader := binary.reader_for(data):
-        return arrays.pick(binary.read_arrays(reader, data), variable)
-    if data.startswith(b"MATLAB") or (suffix in (".npy", ".npz") and data):
-        raise ValueError("it is damaged or cut short, or not what its name says")
-    content = text.decode(data)
-    unused = f"it holds one codebook and says its layout, so {variable!r} is ignored" if variable else ""
-    if not content.strip():
-        raise ValueError("it is empty")
-    if suffix == ".json" or content.lstrip().startswith("{"):
-        if plain := native.plain_arrays(content):
-            return arrays.pick(plain, variable)
-        codebook = native.parse(content)
-        return arrays.Found(codebook, "; ".join(filter(None, [unused, text.doubt(data, [codebook.name])])))
-    if len(content) > MAX_TEXT_CHARACTERS:
-        raise ValueError(f"it has {len(content)} characters; the limit for text is {MAX_TEXT_CHARACTERS}")
-    if octave.is_octave(content):
-        return arrays.pick(octave.parse(content), variable)
-    if suffix == ".m" or ("[" in content and re.search(r"^[^%#\n=]*=", content, re.MULTILINE)):
-        values, outputs = script.parse(content)
-        return arrays.pick(values, variable, outputs)
+        data = _unzipped(data)
+    if holds_arrays(data[:HEAD_BYTES], suffix):
+        return arrays.pick(read_arrays(data, MAX_VALUES), choice)
     try:
-        return arrays.Found(aff3ct.parse(content), unused)
+        text = decode(data)
     except ValueError:
-        if suffix == ".cb" or aff3ct.has_header(content):
+        raise ValueError(_WHAT_IS_READ) from None
+    if not text.strip():
+        raise ValueError("it is empty")
+    if suffix in (".npy", ".npz"):
+        raise ValueError("it is damaged or cut short, or not what its name says")
+    unused = f"it holds one codebook and says its layout, so {choice!r} is ignored" if choice else ""
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        plain = native.plain_arrays(text)
+        return arrays.pick(plain, choice) if plain else (native.parse(text), unused)
+    if len(text) > MAX_TEXT_CHARACTERS:
+        raise ValueError(f"it has {len(text)} characters; the limit for text is {MAX_TEXT_CHARACTERS}")
+    if octave.is_octave(text):
+        return arrays.pick(octave.parse(text), choice)
+    if suffix == ".m" or ("[" in text and re.search(r"^[^%#\n=]*=", text, re.MULTILINE)):
+        values, outputs = script.parse(text)
+        return arrays.pick(values, choice, outputs)
+    try:
+        return aff3ct.parse(text), unused
+    except ValueError:
+        if suffix == ".cb" or aff3ct.has_header(text):
             raise
-    return arrays.pick(table.parse(content), variable)
+    return arrays.pick(sheet.parse(text), choice)
+
+
+def _unzipped(data: bytes) -> bytes:
+    """The content of a gzip file, as from Octave's `save -z`."""
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"it is damaged or cut short ({error})") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise ValueError(f"it unpacks to over {MAX_FILE_BYTES >> 20} MiB")
+    return content
 
 
 def renamed(codebook: Codebook, name: str, origin: str | None = None) -> Codebook:
@@ -93,8 +126,8 @@ def check_suffix(path: str | os.PathLike[str]) -> str:
 def save_codebook(codebook: Codebook, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Write a codebook to a file, in the format that the suffix of `path` names.
 
-    The suffix is .json for our own format, .mat for MATLAB, or .cb for AFF3CT, which holds only linear codebooks. An
-    existing file is replaced only with `overwrite`.
+    The suffix is .json for our own format, .mat for MATLAB, .npz for NumPy, or .cb for AFF3CT, which holds only linear
+    codebooks. An existing file is replaced only with `overwrite`.
     """
     check_suffix(path)
     write_codebook(codebook, Output(path, overwrite=overwrite))
@@ -106,18 +139,10 @@ def write_codebook(codebook: Codebook, output: Output) -> None:
         if suffix == ".mat":
             from scipy.io import savemat
 
-            savemat(file, own_mat.variables(codebook))
+            savemat(file, own_arrays.variables(codebook))
+        elif suffix == ".npz":
+            np.savez(file, **own_arrays.variables(codebook))
         else:
             file.write((native if suffix == ".json" else aff3ct).render(codebook).encode())
     if suffix == ".cb" and (purpose := made_for(codebook)):
-        warnings.warn(f"{output.path} cannot say that it is made for {purpose}; .json and .mat do", stacklevel=2)
-
-
-def made_for(codebook: Codebook) -> str:
-    """In words, the code and the cell that a codebook carries; empty if it has neither."""
-    parts = []
-    if codebook.code:
-        parts.append("LDPC {},{}".format(*codebook.code))
-    if codebook.path_gains_db:
-        parts.append(f"path gains of {' '.join(f'{gain:g}' for gain in codebook.path_gains_db)} dB")
-    return " and ".join(parts)
+        warnings.warn(f"{output.path} cannot say that it is made for {purpose}; the other formats do", stacklevel=2)

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ...files.text import plain
 from ..codebook import Codebook
-from .text import plain
 
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 
@@ -36,7 +36,7 @@ def parse(text: str) -> Codebook:
 
 def render(codebook: Codebook) -> str:
     if codebook.user_codewords is None:
-        raise ValueError(f"{codebook.name} is nonlinear, and .cb holds only linear codebooks; use .json or .mat")
+        raise ValueError(f"{codebook.name} is nonlinear, and .cb holds only linear codebooks; use .json, .mat or .npz")
     rows = codebook.user_codewords.reshape(-1, codebook.order).view(float)
     lines = [" ".join(map(repr, row)) for row in rows.tolist()]
     return "\n".join([f"{codebook.users} {codebook.resources} {codebook.order}", *lines, ""])

@@ -1,220 +1,179 @@
-"""Which axes of an array are the users J, the resources K and the symbols M.
+"""What the axes of an array mean, and one way to read it as a codebook.
 
-A layout names each axis, with x between: `KxMxJ`. Letters that share an axis go from slow to fast, so `KxJM` has the
-users side by side. C is an axis of two: the real part, then the imaginary. `KxJM,M=4` also gives a size.
+A layout names each axis, with x between: `KxMxJ` for resources, symbols and users. Letters that share an axis go from
+slow to fast, so `KxJM` has the users side by side. C is the real part, then the imaginary. A nonlinear codebook has K
+and either T, the M^d_f points of a resource's table, or N, all M^J codewords. These two may have an axis for each user.
 """
 
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
-from ..codebook import ORDERS, check_size
+from ..codebook import ORDERS, Codebook
 from ..graph import MAX_RESOURCES, MAX_USERS, FactorGraph
 
 USUAL = ("KxMxJ", "KxJM")
-_SIZES = {"J": range(1, MAX_USERS + 1), "K": range(1, MAX_RESOURCES + 1), "M": ORDERS, "C": (2,)}
-_MAX_VALUES = 2 * MAX_USERS * MAX_RESOURCES * max(ORDERS)
-
-
-class Ambiguous(ValueError):
-    """Several readings are plausible."""
+LINEAR, TABLES, LIST = "JKM", "KT", "KN"  # each kind's letters
+_POWERS_OF_TWO = [2**power for power in range(1, 21)]
+_SIZES: dict[str, Sequence[int]] = {
+    "J": range(1, MAX_USERS + 1),
+    "K": range(1, MAX_RESOURCES + 1),
+    "M": ORDERS,
+    "C": [2],
+}
 
 
 @dataclass(frozen=True)
-class Reading:
-    layout: str
-    codewords: np.ndarray  # [J, K, M]
+class Layout:
+    """As the user types it: `JKxM,K=4` or `KxT,F=110-011,reversed`. What is left out is open."""
 
-    @cached_property
-    def _used(self) -> np.ndarray:
-        """How many symbols of each user are not zero on each resource, [J, K]."""
-        size = np.abs(self.codewords)
-        return np.count_nonzero(size > 1e-9 * size.max(), axis=2)
+    axes: str = ""
+    sizes: tuple[tuple[str, int], ...] = ()
+    graph: str = ""  # a variable's name, or the rows of an indicator matrix
+    reversed: bool = False  # whether the first user varies fastest
 
-    @property
-    def order(self) -> int:
-        return self.codewords.shape[2]
+    @classmethod
+    def parse(cls, text: str) -> "Layout | None":
+        """None if the text is no layout."""
+        layout = cls()
+        for word in text.split(","):
+            axes = word.upper().replace("X", "x")
+            if re.fullmatch(r"[JKM]=\d{1,3}", axes):
+                layout = replace(layout, sizes=(*layout.sizes, (axes[0], int(axes[2:]))))
+            elif re.fullmatch("F=.+", axes):
+                layout = replace(layout, graph=word[2:])
+            elif axes == "REVERSED":
+                layout = replace(layout, reversed=True)
+            elif re.fullmatch(r"[A-Z]+(x[A-Z]+)*", axes) and _kind(axes):
+                layout = replace(layout, axes=axes if "x" in axes else "x".join(axes))
+            else:
+                return None
+        return layout
 
-    @property
-    def degrees(self) -> np.ndarray:
-        """Each user's number of resources."""
-        return np.count_nonzero(self._used, axis=1)
-
-    @property
-    def connected(self) -> bool:
-        return bool(self._used.any(axis=0).all() and self._used.any(axis=1).all())
-
-    @property
-    def buildable(self) -> bool:
-        """Whether it makes a codebook within the limits of size."""
-        try:
-            check_size(FactorGraph.from_matrix(self.codewords.any(axis=2).T), self.order)
-        except ValueError:
+    def allows(self, kind: str) -> bool:
+        if kind == LINEAR and (self.graph or self.reversed):
             return False
-        return True
-
-    @property
-    def sparse(self) -> bool:
-        return not self._used.all()
-
-    @property
-    def overloaded(self) -> bool:
-        return self.codewords.shape[0] > self.codewords.shape[1]
-
-    @property
-    def regular(self) -> bool:
-        loads = np.count_nonzero(self._used, axis=0)
-        return bool(np.ptp(self.degrees) == 0 and np.ptp(loads) == 0 and self.degrees[0] > 1)
-
-    @cached_property
-    def centred(self) -> bool:
-        """Whether each user's points average to zero, as those of nearly every codebook do."""
-        points = self.codewords / np.abs(self.codewords).max()
-        return bool(np.mean(np.abs(points.mean(axis=2)) ** 2) < 1e-3 * np.mean(np.abs(points) ** 2))
-
-    @property
-    def solid(self) -> bool:
-        """Whether a user is on a resource for most symbols or for none."""
-        return bool(((self._used == 0) | (2 * self._used > self.order)).all())
-
-    @property
-    def typical(self) -> bool:
-        """Whether it has every mark of a published codebook."""
-        return self.sparse and self.overloaded and self.centred and self.regular
-
-    @property
-    def evidence(self) -> tuple[int, bool, bool]:
-        """Less is better: the places that are not explained as empty, then a mean, then no overloading."""
-        places = int(self.degrees.sum()) * self.order * (2 if "C" in self.layout else 1)
-        return places, not self.centred, not self.overloaded
-
-    @property
-    def name(self) -> str:
-        """What a user writes to ask for this reading."""
-        shared = next((axis for axis in self.layout.replace("C", "").split("x") if len(axis) > 1), "")
-        letter = "M" if "M" in shared else "K"
-        return f"{self.layout},{letter}={self.codewords.shape['JKM'.index(letter)]}" if shared else self.layout
+        return not self.axes or _kind(self.axes) == kind
 
     def __str__(self) -> str:
-        return "{} ({} users, {} resources, M = {})".format(self.name, *self.codewords.shape)
+        sizes = (f"{letter}={size}" for letter, size in self.sizes)
+        return ",".join(filter(None, [self.axes, *sizes, self.graph and f"F={self.graph}", "reversed" * self.reversed]))
 
 
-def is_layout(text: str) -> bool:
-    match = re.fullmatch(r"([JKMC]+(?:X[JKMC]+)*)(,[JKM]=\d{1,3})*", text.upper())
-    return bool(match and sorted(match[1].replace("X", "")) in (list("JKM"), list("CJKM")))
+def _kind(axes: str) -> str | None:
+    letters = sorted(axes.replace("x", "").replace("C", "", 1))
+    return next((kind for kind in (LINEAR, TABLES, LIST) if letters == sorted(kind)), None)
 
 
-def readings(values: np.ndarray, layout: str) -> Iterator[Reading]:
-    """The array in this layout, for each set of sizes that fits."""
-    text, *given = layout.upper().split(",")
-    axes = text.split("X") if "X" in text or len(text) != values.ndim else list(text)
-    letters = "".join(axes)
-    if len(axes) != values.ndim or ("C" in letters and np.iscomplex(values).any()):
-        return
-    allowed = _SIZES | {size[0]: [int(size[2:])] for size in given}
-    choices = (
-        [
-            sizes
-            for sizes in itertools.product(*(_dividing(length, allowed[x]) for x in axis))
-            if math.prod(sizes) == length
-        ]
-        for axis, length in zip(axes, values.shape, strict=True)
-    )
-    for sizes in itertools.product(*choices):
-        split = values.reshape(sum(sizes, ())).transpose([letters.index(x) for x in "JKMC" if x in letters])
-        yield Reading("x".join(axes), split[..., 0] + 1j * split[..., 1] if "C" in letters else split)
+@cache
+def _all_axes(kind: str) -> list[str]:
+    """Two axes or more. Parts C are an axis, adjoin M, or start or end an axis."""
+    found = []
+    for letters in (*itertools.permutations(kind), *itertools.permutations(kind + "C")):
+        for joins in itertools.product(("x", ""), repeat=len(letters) - 1):
+            axes = "".join(letter + join for letter, join in zip(letters, (*joins, ""), strict=True))
+            if "x" in axes.replace("C", "").strip("x") and not re.search("[JK]C[JK]", axes):
+                found.append(axes)
+    return sorted(found, key=lambda axes: (axes not in USUAL, axes[0] != "K", "C" in axes))
 
 
-def _dividing(length: int, sizes: Sequence[int]) -> list[int]:
-    return [size for size in sizes if size and length % size == 0]
+def arrangements(values: np.ndarray, kind: str, told: Layout) -> Iterator[tuple[str, np.ndarray, int | None]]:
+    """Each way in which the shape fits this kind: the axes; the points, with an axis for each of the kind's letters;
+    and M, if each user had an axis of T or N."""
+    allowed = _SIZES | {letter: [size] for letter, size in told.sizes}
+    is_real = not np.iscomplex(values).any()
+    for text in ([told.axes] if told.axes else _all_axes(kind)) if told.allows(kind) else []:
+        axes, shape, order = text.split("x"), list(values.shape), None
+        if kind != LINEAR and kind[1] in axes and len(shape) > len(axes):
+            users = slice(axes.index(kind[1]), axes.index(kind[1]) + len(shape) - len(axes) + 1)
+            if len(set(shape[users])) > 1:
+                continue
+            order, shape[users] = shape[users][0], [math.prod(shape[users])]
+        if len(shape) != len(axes) or ("C" in text and not is_real):
+            continue
+        letters = "".join(axes)
+        for sizes in itertools.product(
+            *(_factors(length, axis, allowed) for length, axis in zip(shape, axes, strict=True))
+        ):
+            split = values.reshape(sum(sizes, ())).transpose([letters.index(x) for x in kind + "C" if x in letters])
+            yield text, split[..., 0] + 1j * split[..., 1] if "C" in text else split, order
 
 
-def _layouts(axes: int) -> Iterator[str]:
-    """With at most two of J, K and M on an axis. Parts C are an axis, adjoin M, or start or end an axis."""
-    for order in itertools.permutations("JKM"):
-        a, b, c = order
-        plain = {2: [[a + b, c], [a, b + c]], 3: [[a, b, c]]}
-        for names in plain.get(axes, []):
-            yield (layout := "x".join(names))
-            yield layout.replace("M", "MC")
-            yield layout.replace("M", "CM")
-            for at, name in enumerate(names):
-                yield from ("x".join([*names[:at], parts, *names[at + 1 :]]) for parts in (f"C{name}", f"{name}C"))
-        for names in plain.get(axes - 1, []):
-            yield from ("x".join([*names[:at], "C", *names[at:]]) for at in range(axes))
+def _factors(length: int, letters: str, allowed: Mapping[str, Sequence[int]]) -> list[tuple[int, ...]]:
+    dividing = ([size for size in allowed.get(x, _POWERS_OF_TWO) if size and length % size == 0] for x in letters)
+    return [sizes for sizes in itertools.product(*dividing) if math.prod(sizes) == length]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to read an array. The codebook is built only when it is needed."""
+
+    layout: Layout
+    graph: FactorGraph
+    order: int
+    points: int  # how many it needs; it explains the array's other values as zeros or as copies
+    offset: float  # the share of the energy that is in the mean of each user's points, or of each table
+    build: Callable[[], Codebook]
+
+    @classmethod
+    def of(cls, codebook: Codebook) -> "Reading":
+        """For a codebook that needs no layout, and so has no rivals to be weighed against."""
+        return cls(Layout(), codebook.graph, codebook.order, 0, 0.0, lambda: codebook)
+
+    @cached_property
+    def codebook(self) -> Codebook:
+        return self.build()
+
+    @cached_property
+    def indicator(self) -> np.ndarray:
+        return self.graph.indicator
+
+    @property
+    def numbers(self) -> int:
+        return self.points * (2 if "C" in self.layout.axes else 1)
+
+    @property
+    def is_usual(self) -> bool:
+        return self.layout.axes in USUAL
+
+    @property
+    def is_centred(self) -> bool:
+        return self.offset < 1e-3
+
+    @property
+    def is_sparse(self) -> bool:
+        return not self.indicator.all()
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether it has more users than resources, on a sparse graph."""
+        return self.graph.users > self.graph.resources and self.is_sparse
+
+    @property
+    def is_regular(self) -> bool:
+        return not np.ptp(self.indicator.sum(axis=0)) and not np.ptp(self.indicator.sum(axis=1))
+
+    @property
+    def is_textbook(self) -> bool:
+        """Whether it has the graph of nearly all published codebooks: each user on a pair of resources of its own."""
+        pairs = {tuple(np.flatnonzero(column)) for column in self.indicator.T if column.sum() == 2}
+        return self.is_overloaded and self.is_regular and len(pairs) == self.graph.users
+
+    def __str__(self) -> str:
+        return f"{self.graph.users} users, {self.graph.resources} resources, M = {self.order}"
+
+
+def offset_of(points: np.ndarray) -> float:
+    """The share of the energy that is in the means along the last axis."""
+    scaled = points / np.abs(points).max()
+    return float(np.mean(np.abs(scaled.mean(axis=-1)) ** 2) / np.mean(np.abs(scaled) ** 2))
 
 
 def could_be_points(values: np.ndarray) -> bool:
     """Counts, rates and indicator matrices are real and never negative."""
     return bool(np.iscomplex(values).any() or (values.real < 0).any())
-
-
-def _credible(reading: Reading) -> bool:
-    """Whether the data could have been meant so. The usual three axes need no evidence."""
-    if reading.layout == USUAL[0]:
-        return True
-    if not reading.connected or len(reading.codewords) < 2 or not (reading.solid or reading.centred):
-        return False
-    if reading.order == 2 and re.search("[JKM]C|C[JKM]", reading.layout):
-        return False  # any real codebook with M = 4 could be split so
-    if reading.layout == USUAL[1]:
-        return reading.sparse
-    if not could_be_points(reading.codewords):
-        return False
-    if reading.name != reading.layout:
-        return reading.sparse and reading.overloaded
-    return reading.sparse or reading.centred
-
-
-def find(values: np.ndarray) -> tuple[Reading, str] | None:
-    """The reading that the data call for, and a doubt to tell of, if any; None if no reading is plausible."""
-    if values.size > _MAX_VALUES or not values.any():
-        return None
-    found = [r for layout in dict.fromkeys(_layouts(values.ndim)) for r in readings(values, layout) if _credible(r)]
-    if not found:
-        return None
-    best, doubt = _likeliest(found)
-    # Parts that are taken for users or resources also make a sparse codebook: a real one, of twice the size.
-    paired = [r for r in found if "C" in r.layout and not re.search("MC|CM", r.layout) and r.typical and r.solid]
-    if paired and not any("C" in reading.layout and reading.typical for reading in best):
-        best = _likeliest(paired)[0] + best
-    best = [reading for reading in best if reading.buildable] or best[:1]
-    if len(best) > 1:
-        raise Ambiguous(f"it can be read as {' or '.join(map(str, best[:6]))}", best[0].name)
-    return best[0], doubt
-
-
-def _likeliest(found: list[Reading]) -> tuple[list[Reading], str]:
-    """The readings that the evidence leaves; and if the usual one wins among equals, a doubt to tell of."""
-    tightest = min(reading.evidence[0] for reading in found)
-    wider = [r for r in found if r.evidence[0] > tightest and r.typical]
-    # Half of a user's symbols fit its resources too, so of one layout's tightest readings the largest M counts.
-    found = [r for r in found if r.evidence[0] == tightest]
-    found = [r for r in found if r.order == max(other.order for other in found if other.layout == r.layout)]
-    evidence = min(reading.evidence for reading in found)
-    best = [reading for reading in found if reading.evidence == evidence]
-    usual = next((r for r in found if r.layout in USUAL and r.evidence[:2] == evidence[:2]), None)
-    if usual and usual.layout == USUAL[0]:
-        wider = []
-    # Points at zero can make one user look like several, each on one resource.
-    if wider and all(reading.degrees.max() == 1 for reading in best):
-        best += wider
-    elif usual and usual.evidence == evidence:
-        paired = [r for r in best if "C" in r.layout and r.layout.replace("C", "") == usual.layout]
-        return [usual], _doubt("it is wholly real", paired)
-    elif usual and all(not r.sparse or r.degrees.min() == 1 < usual.degrees.min() for r in best):
-        return [usual], _doubt("it has no more users than resources", best)
-    elif any(reading.regular for reading in best):
-        best = [reading for reading in best if reading.regular]
-    elif usual:
-        best.insert(0, usual)
-    return best, ""
-
-
-def _doubt(fact: str, others: list[Reading]) -> str:
-    return f"{fact}, and could also be {' or '.join(other.name for other in others[:3])}" if others else ""

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...files.text import one_line
 from ..codebook import Codebook
 from ..graph import FactorGraph
 
 FORMAT = "nlscma-codebook"
 VERSION = 1
-_CELL_KEYS = ("code", "path_gains_db")  # optional, and passed over by earlier releases
+_CELL_KEYS = ("code", "path_gains_db")  # optional
 
 
 def parse(text: str) -> Codebook:
@@ -26,6 +27,7 @@ def parse(text: str) -> Codebook:
     name, origin = (fields.get(key) or "" for key in ("name", "origin"))
     if not isinstance(name, str) or not isinstance(origin, str):
         raise ValueError('"name" and "origin" must be text')
+    name = one_line(name)
     cell = {key: fields.get(key) for key in _CELL_KEYS}
     if "codewords" in fields:
         return Codebook.linear(_complex(fields["codewords"], "codewords"), name, origin, **cell)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .text import plain
+from ...files.text import plain
 from .variables import is_small
 
 _NAME = re.compile(r"^[ \t]*[#%][ \t]*name:[ \t]*(\S+)\s+(?=[#%][ \t]*type:)", re.MULTILINE)

@@ -1,7 +1,7 @@
 """The variables of a file, and the arrays that several of them make together.
 
 A reader gives a dict of values. A value is an array; a dict of parts, keyed `.field`, `{1}` or `(1)`; a ValueError
-that says why it is not known; or anything else, if it is too large or not numeric.
+that says why it is not known; or anything else, if it is not numeric.
 """
 
 import math
@@ -9,15 +9,13 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from ...files.arrays import MAX_DEPTH, MAX_VARIABLES
+
 MAX_VALUES = 2**20
-MAX_VARIABLES = 4096
-MAX_DEPTH = 6
-MAX_UNPACKED_BYTES = 2**30
-T = TypeVar("T")
 # How a name marks an imaginary part, and how its real part's may then be marked.
 _PARTS = {"imaginary": ("real", ""), "imag": ("real", "re", ""), "im": ("re", "real", ""), "i": ("r", ""), "q": ("i",)}
 
@@ -27,24 +25,12 @@ class Variable:
     values: np.ndarray | ValueError | None
     made_of: tuple[str, ...] = ()  # the names of the variables that were put together
     how: str = ""  # in words
+    is_complex_pair: bool = False
 
-
-class TooMuch(Exception):
-    """A file unpacks to more than is worth reading."""
-
-
-class Allowance:
-    """Counts what is unpacked from one file."""
-
-    def __init__(self) -> None:
-        self._bytes = MAX_UNPACKED_BYTES
-
-    def spend(self, value: T) -> T:
-        size = value.nbytes if isinstance(value, np.ndarray) else len(value) if isinstance(value, bytes) else 0
-        self._bytes -= max(size, 2**14)
-        if self._bytes < 0:
-            raise TooMuch("it holds too many or too large variables; save the codebook in a file of its own")
-        return value
+    @property
+    def array(self) -> np.ndarray:
+        """Empty if it has no known numbers."""
+        return self.values if isinstance(self.values, np.ndarray) else np.empty(0)
 
 
 def is_small(shape: tuple[int, ...]) -> bool:
@@ -53,7 +39,7 @@ def is_small(shape: tuple[int, ...]) -> bool:
 
 
 def gather(tree: Mapping[str, Any]) -> dict[str, Variable]:
-    """Every array by its full name, with real and imaginary parts joined, and numbered matrices stacked."""
+    """Every array by its full name, with real and imaginary parts joined, and numbered arrays stacked."""
     plain_first = dict(sorted(tree.items(), key=lambda item: isinstance(item[1], dict)))
     found = dict(islice(_leaves(plain_first, "", 0), MAX_VARIABLES))
     found |= dict(_complex(found))
@@ -63,16 +49,18 @@ def gather(tree: Mapping[str, Any]) -> dict[str, Variable]:
 
 def _leaves(tree: Mapping[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Variable]]:
     for key, value in tree.items():
+        # A name must be fit to print, and to type after FILE:.
+        name = prefix + "".join(c if c.isprintable() and c not in ":@" else f"%{ord(c):02x}" for c in key[:200])
         if isinstance(value, dict) and value and depth < MAX_DEPTH:
-            yield from _leaves(value, prefix + key, depth + 1)
+            yield from _leaves(value, name, depth + 1)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and is_small(value.shape):
-            yield prefix + key, Variable(value.astype(np.uint8) if value.dtype == bool else value)
+            yield name, Variable(value if value.dtype.kind == "c" else value.astype(float))
         else:
-            yield prefix + key, Variable(value if isinstance(value, ValueError) else None)
+            yield name, Variable(value if isinstance(value, ValueError) else None)
 
 
 def _is_real(variable: Variable) -> bool:
-    return isinstance(variable.values, np.ndarray) and not np.iscomplex(variable.values).any()
+    return bool(variable.array.size) and not np.iscomplex(variable.array).any()
 
 
 def _complex(found: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
@@ -91,71 +79,44 @@ def _complex(found: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
         if before is None:
             continue
         other = reals[plain(before + real + after)]
-        a, b = found[other].values, variable.values
-        assert isinstance(a, np.ndarray)
+        a, b = found[other].array, variable.values
         whole = (before.rstrip("_.") + after).strip("_") if real else other
         whole = f"{other}+{name}" if real and (not whole or whole in found) else whole
-        if _is_real(variable) and isinstance(b, np.ndarray) and a.shape == b.shape:
-            yield whole, Variable(a + 1j * b, (other, name), f"{other} and {name} as real and imaginary parts")
+        if _is_real(variable) and a.shape == variable.array.shape:
+            how = f"{other} and {name} as real and imaginary parts"
+            yield whole, Variable(a + 1j * variable.array, (other, name), how, True)
         elif name[len(before) :].lower().startswith("im") and (real or getattr(b, "ndim", a.ndim) == a.ndim):
             fault = b if isinstance(b, ValueError) else ValueError(f"{other} and {name} are not real and of one size")
-            yield whole, Variable(fault, (other, name))
-
-
-def _numbered(found: Mapping[str, Variable]) -> dict[str, dict[int, str]]:
-    """The names that differ only in one number, under a pattern with # in its place."""
-    series: dict[str, dict[int, str]] = {}
-    for name in found:
-        for number in re.finditer(r"\d{1,6}", name):
-            series.setdefault(f"{name[: number.start()]}#{name[number.end() :]}", {})[int(number[0])] = name
-    return series
-
-
-def _series_name(pattern: str) -> str:
-    return re.sub(r"\{(1,)?#(,1)?\}$", "", pattern)
-
-
-def numbered_rows(found: Mapping[str, Variable]) -> dict[str, Variable]:
-    """Numbered arrays that are no pages of one size, each flattened to a row and padded with zeros.
-
-    That is how tables come when each resource has a cell or a variable.
-    """
-    parts = {part for name, one in found.items() if one.how.endswith("parts") for part in one.made_of if part != name}
-    rows = {}
-    for pattern, members in _numbered({name: found[name] for name in found if name not in parts}).items():
-        names = tuple(members[number] for number in sorted(members))
-        arrays = [values for name in names if isinstance(values := found[name].values, np.ndarray) and values.size > 1]
-        width = max((values.size for values in arrays), default=0)
-        stacked = found.get(_series_name(pattern))
-        is_taken = stacked is not None and not (stacked.made_of and isinstance(stacked.values, ValueError))
-        is_whole = 1 < len(arrays) == len(names) == max(members) - min(members) + 1
-        has_users_axes = all(len(set(values.squeeze().shape)) == 1 for values in arrays)
-        if is_whole and has_users_axes and not is_taken and is_small((len(arrays), width)):
-            padded = np.array([np.pad(values.ravel(), (0, width - values.size)) for values in arrays])
-            rows[_series_name(pattern)] = Variable(padded, names, f"{names[0]} to {names[-1]} as rows")
-    return rows
+            yield whole, Variable(fault, (other, name), "", True)
 
 
 def _series(found: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
-    """`CB{1}`, `CB{2}`, ... as `CB`, and `C1`, `C2`, ... as `C#`, along a third axis."""
-    for pattern, members in _numbered(found).items():
+    """`CB{1}`, `CB{2}`, ... as `CB`, and `C1`, `C2`, ... as `C#`."""
+    series: dict[str, dict[int, str]] = {}  # the names that differ only in one number, under one with # in its place
+    for name in found:
+        for number in re.finditer(r"\d{1,6}", name):
+            series.setdefault(f"{name[: number.start()]}#{name[number.end() :]}", {})[int(number[0])] = name
+    for pattern, members in series.items():
         names = tuple(members[number] for number in sorted(members))
-        values = [found[name].values for name in names]
-        pages = [
-            value for value in values if isinstance(value, np.ndarray) and value.ndim == 2 and min(value.shape) > 1
-        ]
-        if len(names) < 2 or not pages or any(np.ndim(value) > 2 for value in values if isinstance(value, np.ndarray)):
+        arrays = [found[name].array.squeeze() for name in names]
+        largest = max(arrays, key=np.size)
+        if len(names) < 2 or largest.size < 2 or not is_small((len(names), largest.size)):
             continue
         missing = [number for number in range(1, min(max(members), len(names) + 1)) if number not in members]
+        faults = [fault for name in names if isinstance(fault := found[name].values, ValueError)]
         whole: np.ndarray | ValueError
-        if faults := [value for value in values if isinstance(value, ValueError)]:
-            whole = faults[0]
-        elif missing:
-            whole = ValueError(f"{pattern.replace('#', str(missing[0]))} is never given")
-        elif len(pages) < len(values) or len({page.shape for page in pages}) > 1:
-            whole = ValueError(f"{names[0]} to {names[-1]} are not matrices of one size")
-        elif not is_small((len(pages), pages[0].size)):
-            continue
+        if faults or missing:
+            whole, how = (
+                faults[0] if faults else ValueError(f"{pattern.replace('#', str(missing[0]))} is never given"),
+                "",
+            )
+        elif largest.ndim == 2 and len({array.shape for array in arrays}) == 1:  # a matrix for each user
+            whole, how = np.stack(arrays, axis=2), "pages"
+        elif all(array.size > 1 and len(set(array.shape)) == 1 for array in arrays):  # a table for each resource
+            padded = [np.pad(array.ravel(), (0, largest.size - array.size)) for array in arrays]
+            whole, how = np.reshape(padded, (-1, *largest.shape)), "rows"
+        elif largest.ndim == 2:
+            whole, how = ValueError(f"{names[0]} to {names[-1]} are not matrices of one size"), ""
         else:
-            whole = np.stack(pages, axis=2)
-        yield _series_name(pattern), Variable(whole, names, f"{names[0]} to {names[-1]} as pages")
+            continue
+        yield re.sub(r"\{(1,)?#(,1)?\}$", "", pattern), Variable(whole, names, f"{names[0]} to {names[-1]} as {how}")

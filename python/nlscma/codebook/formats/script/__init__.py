@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..text import plain
+from ....files.text import plain
 from . import matrices, syntax
 from .syntax import Node, Statement
 from .workspace import TooLong, Unknown, Workspace, path
