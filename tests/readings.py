@@ -22,6 +22,6 @@ def readings(path, choice=""):
         if "give one of these" not in str(error):
             raise
         listed = [line for line in str(error).split("\n")[1:] if line != "and more"]
-    found = [load(shlex.split(line)[0])[0].fingerprint for line in listed]
+    found = [load(*shlex.split(line, comments=True))[0].fingerprint for line in listed]
     assert len(set(found)) == len(found) > 1
     return found

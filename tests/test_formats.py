@@ -183,8 +183,8 @@ def test_two_messages_with_one_codeword_get_a_warning(tmp_path, rows):
 @settings(max_examples=200)
 @given(data=st.data())
 def test_a_damaged_file_gives_a_codebook_or_a_value_error(tmp_path, saved, data):
-    """Not an uncompressed MAT file, whose damaged header can crash SciPy."""
-    name = data.draw(st.sampled_from(sorted(saved.keys() - {"a.mat", "old.mat", "sparse.mat", "nested.mat"})))
+    """Not a MAT file, whose damaged header can crash SciPy."""
+    name = data.draw(st.sampled_from(sorted(name for name in saved if not saved[name].startswith(b"MATLAB"))))
     content = saved[name]
     at = data.draw(st.integers(0, len(content)))
     junk = data.draw(st.binary(max_size=4) | st.text("[](),;:=+-*/.'eij%0123 \n", max_size=4).map(str.encode))

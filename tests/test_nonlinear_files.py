@@ -180,7 +180,8 @@ def test_tables_alone_ask_for_the_graph_and_take_its_rows(tmp_path):
     assert (codebook.fingerprint, codebook.name) == (NLCB1.fingerprint, "mine")
     assert "does not fit the indicator matrix 110-011" in refusal(tmp_path / "mine.npy", "F=110-011")
     assert "equal rows" in refusal(tmp_path / "mine.npy", "F=110-01")
-    assert "does not fit" in refusal(mat(tmp_path, X=LIST), "F=111000-100110-001011-010101")
+    assert "does not fit" in refusal(mat(tmp_path, X=LIST), "KxN,F=111000-100110-001011-010101")
+    assert readings(mat(tmp_path, X=LIST, F=F[::-1])) == [NLCB1.fingerprint]  # not tables with M = 16
 
 
 @pytest.mark.parametrize("order", [2, 4, 8])

@@ -124,8 +124,9 @@ def without_totals(rows: Sequence[Row], values: Sequence[Sequence[complex | None
     kept = [at for at, label in enumerate(labels) if not (label and stands_out(at) and _TOTAL.fullmatch(label[0]))]
     if len(kept) > 2 and stands_out(last := kept[-1]):
         *above, sums = (values[at] for at in kept)
-        columns = [at for at, value in enumerate(sums) if value]
+        columns = [at for at, value in enumerate(sums) if value is not None]
         totals = [sum(row[at] or 0 for row in above if at < len(row)) for at in columns]
-        if len(columns) > 1 and np.allclose(totals, [sums[at] or 0 for at in columns], rtol=1e-3, atol=0):
+        given = np.array([sums[at] for at in columns], complex)
+        if np.count_nonzero(given) > 1 and np.allclose(totals, given, rtol=1e-3, atol=1e-9):
             kept.remove(last)
     return kept or list(range(len(rows)))

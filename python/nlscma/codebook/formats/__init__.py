@@ -38,7 +38,7 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
         codebook, note = _parse(path.read_bytes(), path.suffix.lower(), choice)
     except arrays.Question as question:
         lines = [f"cannot read the codebook {path}: {question}; give one of these in its place:"]
-        lines += [f"{shlex.quote(f'{path}:{answer}')}   ({what})" for answer, what in question.answers.items()]
+        lines += [f"{shlex.quote(f'{path}:{answer}')}  # {what}" for answer, what in question.answers.items()]
         lines[_MAX_ANSWERS + 1 :] = ["and more"] * (len(question.answers) > _MAX_ANSWERS)
         raise ValueError("\n".join(map(printable, lines))) from None
     except ValueError as error:

@@ -69,7 +69,9 @@ def pick(tree: Mapping[str, Any], choice: str, outputs: Sequence[str] = ()) -> t
 
     readings = _distinct(_sensible_variables(found, variables))
     if len(readings) > 1:
-        raise Question({_answer(name, one, len(found[name])): _described(one) for name, one in readings})
+        raise Question(
+            {_answer(name, one, len(found[name]) == 1 and not told.axes): _described(one) for name, one in readings}
+        )
     ((name, reading),) = readings
     taken = [variables[name].how] if variables[name].how else []
     if reading.layout.axes and not reading.is_usual:
@@ -118,10 +120,10 @@ def _sensible_readings(values: np.ndarray, told: Layout, graphs: Graphs) -> list
         found += [*nonlinear.table_readings(values, told, graphs), *nonlinear.list_readings(values, told, graphs)]
     if not found:
         return []
-    found = _preferring(found, lambda one: nonlinear.is_among(one.graph, graphs))
+    found = _preferring(found, lambda one: nonlinear.is_among(one.graph, graphs) or one.is_textbook)
     # The right graph explains the most values as zeros or copies. Points at zero can make a wrong one seem to do so.
     fewest = min(one.numbers for one in found)
-    found = [one for one in found if one.numbers == fewest or one.is_textbook]
+    found = [one for one in found if one.numbers == fewest or (one.is_textbook and not one.layout.graph)]
     # Half of a user's symbols fit its resources too, so the largest M counts.
     largest = {one.layout.axes: one.order for one in sorted(found, key=lambda one: one.order) if one.is_overloaded}
     found = [one for one in found if one.order >= largest.get(one.layout.axes, 0)]
@@ -177,8 +179,8 @@ def _are_equal(a: Reading, b: Reading) -> bool:
     return all(np.allclose(one, other, rtol=0, atol=_SAME) for one, other in pairs)
 
 
-def _answer(name: str, reading: Reading, readings: int) -> str:
-    return name if readings == 1 and (reading.is_usual or not reading.layout.axes) else f"{name}@{reading.layout}"
+def _answer(name: str, reading: Reading, is_alone: bool) -> str:
+    return name if not reading.layout.axes or (is_alone and reading.is_usual) else f"{name}@{reading.layout}"
 
 
 def _described(reading: Reading) -> str:
