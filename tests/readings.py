@@ -21,7 +21,7 @@ def readings(path, choice=""):
     except ValueError as error:
         if "give one of these" not in str(error):
             raise
-        listed = [line for line in str(error).split("\n")[1:] if line != "and more"]
+        listed = [line for line in str(error).split("\n")[1:] if line.strip() != "and more"]
     found = [load(*shlex.split(line, comments=True))[0].fingerprint for line in listed]
     assert len(set(found)) == len(found) > 1
     return found

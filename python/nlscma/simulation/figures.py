@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..codebook import Codebook
 from ..design import union_bound
 from ..extras import require
 from .baselines import broadcast_limit_db
@@ -113,8 +114,8 @@ def _draw_bounds(panel: Any, by_link: Sequence[Sequence[Point]], key: Key) -> No
     lowest = panel.get_ylim()[0]
     for curve, style in zip(by_link, key.styles, strict=True):
         link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
-        if link.scheme.codebook is not None and not link.path_gains_db:
-            panel.plot(levels, union_bound(link.scheme.codebook, link.fading, levels), color=style["color"], **_BOUND)
+        if isinstance(link.codebook, Codebook) and not link.path_gains_db:
+            panel.plot(levels, union_bound(link.codebook, link.fading, levels), color=style["color"], **_BOUND)
     panel.set_ylim(lowest, 1)
 
 

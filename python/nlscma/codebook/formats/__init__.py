@@ -16,6 +16,7 @@ from ...files.arrays import HEAD_BYTES, holds_arrays, read_arrays
 from ...files.job import input_size
 from ...files.output import Output
 from ...files.text import decode, one_line, printable
+from ...listing import Listing
 from ..codebook import Codebook, made_for
 from ..distances import has_collision
 from . import aff3ct, arrays, native, octave, own_arrays, script, sheet
@@ -37,10 +38,10 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
     try:
         codebook, note = _parse(path.read_bytes(), path.suffix.lower(), choice)
     except arrays.Question as question:
-        lines = [f"cannot read the codebook {path}: {question}; give one of these in its place:"]
-        lines += [f"{shlex.quote(f'{path}:{answer}')}  # {what}" for answer, what in question.answers.items()]
-        lines[_MAX_ANSWERS + 1 :] = ["and more"] * (len(question.answers) > _MAX_ANSWERS)
-        raise ValueError("\n".join(map(printable, lines))) from None
+        heading = f"cannot read the codebook {path}: {question}; give one of these in its place:"
+        lines = [f"{shlex.quote(f'{path}:{answer}')}  # {what}" for answer, what in question.answers.items()]
+        lines[_MAX_ANSWERS:] = ["and more"] * (len(lines) > _MAX_ANSWERS)
+        raise Listing(printable(heading), map(printable, lines)) from None
     except ValueError as error:
         raise ValueError(printable(f"cannot read the codebook {path}: {error}")) from None
     if note:
