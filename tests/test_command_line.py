@@ -12,7 +12,7 @@ from gnuradio.nlscma.listing import Listing
 @pytest.mark.parametrize(
     "line",
     [
-        "tx --test --recording a --recording b",
+        "tx --test --recording a --format ci8 --format ci16_le",
         "tx --test --recording a --rate 8M --rate 2M",
         "ber --seed 0 --seed 1",
         "plot r.csv --show ber --show bler",
@@ -50,3 +50,16 @@ def test_only_our_own_line_breaks_reach_the_terminal(monkeypatch, capsys):
         monkeypatch.setattr(kpi, "run", run)
         assert cli.main(["kpi", "nlcb1"]) == 1
         assert capsys.readouterr().err == f"nlscma: error: {expected}\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("f --codebook nlcb1 --codebook nlcb4", "--codebook is given twice"),
+        *((f"f {flag} 2", f"{flag} is for") for flag in ("--frames", "--seconds", "--backoff")),
+        *((f"--test {flag} 2", f"{flag} is for") for flag in ("--repeat", "--gain", "--antenna", "--ppm")),
+        ("f --test", "no files such as f"),
+    ],
+)
+def test_tx_refuses_an_option_that_cannot_act(command, line, named):
+    command("tx", *line.split(), "--recording", "x", error=named)

@@ -68,7 +68,6 @@ def test_the_emulated_link_s_window_follows_its_controls(tmp_path):
 
 
 def test_lab_6_reads_integers_and_refuses_another_rate(tmp_path):
-    pytest.importorskip("sigmf")
     compile_examples(tmp_path, [EXAMPLES["lab6_measuring"]])
     line = sys.executable, "lab6_measuring.py", "--room", "cable", "--recorded"
     options = {"cwd": tmp_path, "env": environment(tmp_path)}

@@ -194,7 +194,6 @@ def test_bursts_and_the_samples_between_them_convert_alike_in_any_chunks(stretch
 
 
 def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_its_rates(command, tmp_path, rng):
-    pytest.importorskip("sigmf")
     (tmp_path / "a").write_bytes(rng.bytes(2000))
     rates = "--rate", "2MS/s", "--radio-rate", "8M"
     command("tx", "a", "--recording", "x", *rates, "--freq", "2.4GHz", "--format", "ci8")
@@ -211,7 +210,6 @@ def test_a_recording_at_another_rate_plays_with_no_flag_and_a_foreign_one_with_i
 
 
 def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, rng, monkeypatch, capsys):
-    pytest.importorskip("sigmf")
     (tmp_path / "a").write_bytes(rng.bytes(20_000))
     monkeypatch.chdir(tmp_path)
     rates = ["--rate", "2M", "--radio-rate", "2.4M", "--format", "ci8"]

@@ -96,19 +96,21 @@ def _findings() -> Iterator[Finding]:
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         text = "NUMBA_DISABLE_JIT is set, and the vector code cannot run uncompiled"
         yield Finding("FAIL", text, unset_command("NUMBA_DISABLE_JIT"))
-    for module, purpose in _EXTRAS.items():
-        if util.find_spec(module):
-            yield Finding("ok", f"{module}, for {purpose}")
-        else:
-            yield Finding("note", f"no {module}, needed only for {purpose}", install_command(module))
     works, said = _try("from gnuradio import blocks, gr; print(gr.version())")
     if not works:
-        yield _no_gnu_radio(said)
+        yield (finding := _no_gnu_radio(said))
+        if finding.level == "FAIL":  # the fixes below would keep the wrong NumPy
+            return
     elif said.lstrip("v").startswith("3.10"):
         yield Finding("ok", f"GNU Radio {said}")
         yield from _companion()
     else:
         yield Finding("FAIL", f"GNU Radio {said} is not 3.10", "install GNU Radio 3.10")
+    for module, purpose in _EXTRAS.items():
+        if util.find_spec(module):
+            yield Finding("ok", f"{module}, for {purpose}")
+        else:
+            yield Finding("note", f"no {module}, needed only for {purpose}", install_command(module))
 
 
 def _cache() -> Iterator[Finding]:

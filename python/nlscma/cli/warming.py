@@ -10,7 +10,7 @@ from .. import cache
 from ..channel import Fading
 from ..channel.emulator import compile_all as compile_emulator
 from ..codebook import Codebook, load_codebook
-from ..coding import Allocation, Coding, NrLdpc
+from ..coding import USUAL_CODE, Allocation, Coding, NrLdpc
 from ..coding.allocation import Band, Layer
 from ..design.bounds.annealing import Annealer
 from ..design.bounds.mean import MeanBound
@@ -33,7 +33,7 @@ def _uplink(codebook: Codebook, method: str) -> None:
 
 
 def _baselines() -> None:
-    orthogonal_links(Link(load_codebook("huawei"), coding=Coding(384, 512)))
+    orthogonal_links(Link(load_codebook("huawei"), coding=Coding(*USUAL_CODE)))
 
 
 def _rival(bits: int) -> None:
@@ -54,7 +54,7 @@ def _design() -> None:
 
 
 def _steps() -> Iterator[Callable[[], object]]:
-    yield lambda: NrLdpc(384, 512).decode(np.zeros((1, 512)))
+    yield lambda: NrLdpc(*USUAL_CODE).decode(np.zeros((1, 512)))
     yield compile_emulator
     yield OfdmDeframer().prepare
     for book in one_of_each_shape():

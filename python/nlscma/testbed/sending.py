@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..codebook import CodebookLike, load_codebook
+from ..coding import code_for
 from ..files.job import job
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
@@ -19,7 +20,6 @@ from .arguments import PathLike, as_list, warn
 from .sink import Sink, SinkLike
 
 DEFAULT_CODEBOOK = "nlcb4"
-DEFAULT_CODE = (384, 512)
 DEFAULT_TEST_FRAMES = 100  # into a recording or an array
 _MAX_REPEATS = 10**6
 
@@ -77,7 +77,7 @@ def send_files(
     repeat = checks.integer("`repeat=`", repeat, 1, _MAX_REPEATS)
     book = load_codebook(codebook)
     batch = Batch(paths, book.users)
-    k, n = _checked_code(code) or book.code or DEFAULT_CODE
+    k, n = _checked_code(code) or code_for(book)
     modem = OfdmTransmitter(book, k, n, air_version)
     if modem.max_bytes < MAX_PACKET_BYTES:
         raise ValueError(f"with LDPC {k},{n} a file's packets do not fit a frame; raise the rate")

@@ -33,11 +33,11 @@ class Sink:
         self.radio: Radio | None = None
         self._recording: NewRecording | None = None
         self._samples_taken = 0  # at the modem's rate
+        if overwrite and isinstance(sink, Radio | None):
+            warn("`overwrite=` is ignored: only a recording replaces a file")
         if isinstance(sink, Radio):
             refuse("a recording; a Radio has its own", rate=rate, radio_rate=radio_rate, frequency=frequency)
             refuse("a recording, not a radio", datatype=datatype)
-            if overwrite:
-                warn("`overwrite=` is ignored: a radio replaces no file")
             sink.check_can_send()
             self.radio, self.rate = sink, sink.rate
             return
