@@ -57,6 +57,31 @@ class Inverted(Mine):
     def detect(self, *seen):
         return -super().detect(*seen)
 
+class Bits(Mine):
+    def detect(self, *seen):
+        return 1.0 * (super().detect(*seen) > 0)
+
+class Probabilities(Mine):
+    def detect(self, *seen):
+        return 1 / (1 + np.exp(-super().detect(*seen)))
+
+class Zeros(Mine):
+    def detect(self, *seen):
+        return 0 * super().detect(*seen)
+
+class Stops(Mine):
+    def detect(self, *seen):
+        next(iter([]))
+
+class Underflows(Mine):
+    def detect(self, y, n0, h=None, prior=None):
+        return super().detect(y, n0, h, prior) * (n0 > 1e-3)
+
+class AwgnOnly(Mine):
+    def detect(self, y, n0, h=None, prior=None):
+        assert h is None
+        return super().detect(y, n0, h, prior)
+
 if __name__ == "__main__":
     raise SystemExit("run as a script")
 """
@@ -160,6 +185,10 @@ def test_an_erasure_reaches_it_as_a_gain_of_zero(rng):
         ("NotANumber", "line 20: .*NaN"),
         ("Hard", "line 24: .*bool"),
         ("Exits", "line 29 .*SystemExit"),
+        ("Bits", "line 36: .*bits or probabilities"),
+        ("Probabilities", "line 40: .*bits or probabilities"),
+        ("Zeros", "line 44: .*only zeros"),
+        ("Stops", "line 45 .*StopIteration"),
     ],
 )
 def test_a_fault_points_to_the_user_s_line(mine, name, cause):
@@ -210,6 +239,30 @@ def test_only_inverted_llrs_get_a_warning(mine, ebn0_db):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         swept(nlscma.Link("nlcb1", "rayleigh", detector=f"{mine}:Mine"))
+
+
+def test_llrs_that_vanish_only_for_a_strong_signal_get_a_warning(mine):
+    with pytest.warns(UserWarning, match="Underflows are all zero for a strong signal"):
+        nlscma.sweep(nlscma.Link("nlcb1", detector=f"{mine}:Underflows"), 50)
+
+
+@pytest.mark.parametrize("coding", [None, (384, 512)])
+def test_in_awgn_it_never_gets_gains(mine, tmp_path, coding):
+    links = [
+        nlscma.Link("nlcb1", coding=coding, detector=f"{mine}:AwgnOnly"),
+        nlscma.Link("nlcb1", coding=coding, detector=f"{mine}:Mine"),
+    ]
+    strict, plain = nlscma.sweep(links, 3, max_bits=1e4, checkpoint=tmp_path / "state")
+    assert strict.bits == plain.bits
+
+
+def test_every_command_names_a_detector_that_returns_zeros(command, mine, tmp_path):
+    (tmp_path / "a.txt").write_text("hello")
+    command("tx", "a.txt", "--recording", "files.sigmf-meta")
+    command("tx", "--test", "--frames", 2, "--recording", "test.sigmf-meta")
+    for line in ("ber --ebn0 50", "measure --recording test.sigmf-meta", "rx --recording files.sigmf-meta --out got"):
+        result = command(*line.split(), "--detector", f"{mine}:Zeros", error="returned only zeros")
+        assert "weak" not in result.stdout + result.stderr
 
 
 def test_a_checkpoint_resumes_only_with_the_very_same_detector(mine, tmp_path):

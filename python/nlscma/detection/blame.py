@@ -61,16 +61,16 @@ def _place_of(error: BaseException) -> str:
         return f"{error.filename}, line {error.lineno}"
     frames = traceback.extract_tb(error.__traceback__)
     others = [f for f in frames if not f.filename.startswith((_OUR_FOLDER, "<frozen")) and not _is_standard(f.filename)]
-    written = [frame for frame in others if not _is_installed(frame.filename) or frame.filename == others[0].filename]
+    written = [frame for frame in others if not is_installed(frame.filename) or frame.filename == others[0].filename]
     if not written:
         return ""
     last = written[-1]
     return f"{last.filename}, line {last.lineno}" + (f" ({last.line})" if last.line else "")
 
 
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
     return "site-packages" in file or "dist-packages" in file or file.startswith("<__array_function__")
 
 
 def _is_standard(file: str) -> bool:
-    return file.startswith(sysconfig.get_path("stdlib")) and not _is_installed(file)
+    return file.startswith(sysconfig.get_path("stdlib")) and not is_installed(file)

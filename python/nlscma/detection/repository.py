@@ -25,6 +25,7 @@ from types import ModuleType
 from typing import Any
 
 from ..files.job import input_size
+from .blame import is_installed
 
 MAX_SOURCE_BYTES = 16 * 2**20
 _PRIVATE = "nlscma_detector_"
@@ -47,6 +48,8 @@ class Repository:
                 break
             self._packages.insert(0, folder)
         self._own_roots = [str(folder.parent) for folder in (path, *self._packages[:1])]
+        if is_installed(str(path)):  # what lies beside an installed package is not its own
+            self._own_roots.pop()
         self._process_path = list(sys.path)
         self._sys = _View(sys, path=[*self._own_roots, *sys.path])
 
@@ -98,6 +101,7 @@ class Repository:
         if name in _NEVER_NEIGHBOURS:
             return None
         roots = [root for root in self._sys.path if root in self._own_roots or root not in self._process_path]
+        roots += [str(top.parent) for top in self._packages[:1] if top.name == name]
         found = [self._find(Path(os.path.abspath(root)), name) for root in roots]
         files = [file for file in found if file and file.suffix and (file != importer or file.name == _INIT)]
         if files or not any(found) or (name in sys.modules and getattr(sys.modules[name], "__file__", None)):

@@ -128,6 +128,7 @@ class Link:
 
     @property
     def uplink(self) -> bool:
+        """Whether each user has its own gains."""
         return self._channel[1]
 
     @property
@@ -137,10 +138,12 @@ class Link:
 
     @property
     def antennas(self) -> int:
+        """How many each receiver has."""
         return self.fading.antennas
 
     @property
     def correlation(self) -> float:
+        """That of neighbouring antennas' gains."""
         return self.fading.correlation
 
     @property
@@ -165,6 +168,7 @@ class Link:
 
     @property
     def stop_early(self) -> bool:
+        """Whether the detector stops on codewords that have settled."""
         return "stop_early" in self.scheme.settings()
 
     @property
