@@ -188,7 +188,7 @@ def test_an_erasure_reaches_it_as_a_gain_of_zero(rng):
         ("Bits", "line 36: .*bits or probabilities"),
         ("Probabilities", "line 40: .*bits or probabilities"),
         ("Zeros", "line 44: .*only zeros"),
-        ("Stops", "line 45 .*StopIteration"),
+        ("Stops", "line 49 .*StopIteration"),
     ],
 )
 def test_a_fault_points_to_the_user_s_line(mine, name, cause):

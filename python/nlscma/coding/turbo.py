@@ -71,7 +71,7 @@ class TurboMpa:
         # Our own MPA needs only one iteration once the users that are left share no resource.
         self._single_pass = choice.make(self.codebook, Tuning(1, tuning.method)) if choice.is_mpa else self.detector
         users, width = self.codebook.users, self.codebook.bits_per_symbol
-        self._on_resource = np.array([np.isin(range(users), on) for on in self.codebook.graph.users_on], np.uint8).T
+        self._on_resource = self.codebook.graph.indicator.astype(np.uint8).T
         self.codewords = -(-code.n // width)
         # Where each user's coded bits lie in a frame's bits [codewords, J, log2 M]. Spare places hold 0.
         self.interleavers = np.array([interleaver(user, code.n) for user in range(users)])

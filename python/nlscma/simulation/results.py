@@ -72,9 +72,10 @@ class Point:
         record |= error_columns(self.bits, self.blocks, self.users, self.user_blocks)
         if link.path_gains_db:
             record |= _worst_columns("ber", self.users) | _worst_columns("bler", self.user_blocks)
+        if self.blocks.trials:
+            record["goodput"] = self.goodput
         if self.user_blocks:
             share = link.spectral_efficiency / len(self.user_blocks)
-            record["goodput"] = self.goodput
             record |= {f"user{user}_goodput": share * (1 - own.rate) for user, own in enumerate(self.user_blocks)}
         if link.detector is not None:  # only then, as it is the one column that differs from run to run
             record["detector_ns"] = round(self.detector_ns, 1)
