@@ -109,6 +109,10 @@ def test_the_sent_vector_beside_a_capture_is_a_question_whose_answers_work(tmp_p
     assert np.array_equal(found[name], expected) and np.array_equal(found["tx"], 2 * COUNTS)
 
 
+def test_the_sent_vector_is_not_taken_beside_a_capture_that_cannot_be_read(tmp_path):
+    assert set(readings(save(tmp_path, {"rx": COUNTS.reshape(-1, 10), "tx": COUNTS}))) == {"tx"}
+
+
 def test_copies_bits_and_a_time_axis_are_no_second_reading(tmp_path):
     others = {"I": COUNTS.real, "Q": COUNTS.imag, "bits": 1.0 * (COUNTS.real > 0), "t": np.arange(70_000.0)}
     assert np.array_equal(open_recording(save(tmp_path, {"rx": COUNTS, "y": COUNTS} | others)).read(), COUNTS)

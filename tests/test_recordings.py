@@ -77,7 +77,7 @@ def test_an_archive_is_read_in_place_and_one_of_several_can_be_named(tmp_path, s
         end = archive.offset - -len(stored("ci16_le")) % 512
     with pytest.raises(ValueError, match="say which") as question:
         open_recording(tmp_path / "two.sigmf")
-    assert [read(line).rate for line in str(question.value).split("\n")[1:]] == [2e6, 2e6]
+    assert [read(line.strip()).rate for line in str(question.value).split("\n")[1:]] == [2e6, 2e6]
     os.truncate(tmp_path / "two.sigmf", end - 4000)
     assert read(f"{tmp_path}/two.sigmf:x").damage is None
     assert "truncated" in read(f"{tmp_path}/two.sigmf:y", expected=SAMPLES[:-1000]).damage

@@ -132,6 +132,10 @@ def open_capture(path: Path, wanted: str, datatype: str | None, channels: int) -
 
     if len(readings) > 1:
         raise question(f"{path} holds several captures", list(map(to_type, readings)))
+    if readings and not wanted:  # the capture may be a matrix that we cannot read, beside the vector that was sent
+        least = max(_LEAST_SAMPLES, found[parts(readings[0])[0]].count)
+        if unread := [name for name, array in arrays.items() if name not in found and math.prod(array.shape) >= least]:
+            raise question(f"{path} also holds {unread[0]}, whose shape is not read", [to_type(readings[0])])
     if not readings or not set(names := parts(readings[0])) <= set(found):
         shapes = [f"{name} ({' x '.join(map(str, array.shape)) or 1})" for name, array in arrays.items()]
         raise ValueError(

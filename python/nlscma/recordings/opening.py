@@ -11,6 +11,7 @@ from .. import checks
 from ..files.arrays import HEAD_BYTES, holds_arrays, open_arrays
 from ..files.job import claim
 from ..files.text import printable
+from ..listing import Listing
 from . import antennas, arrays, datatypes, file_meta, raw, sigmf_files, wav
 from .recording import MAX_CHANNELS, Recording, at_rate, file_size, stated_rate
 from .sigmf_files import ARCHIVE, DATA, META, sigmf_paths
@@ -35,8 +36,10 @@ def open_recording(
     whole, selected = _split_channels(Path(path))
     try:
         recording = _open(whole, given, channels)
+    except Listing:
+        raise
     except ValueError as error:  # it may quote the file
-        raise ValueError("\n".join(map(printable, str(error).split("\n")))) from None
+        raise ValueError(printable(str(error))) from None
     if selected:
         recording = recording.select(*selected)
     if given not in (None, recording.datatype):

@@ -14,6 +14,8 @@ import numpy as np
 
 from .. import checks, rates
 from ..files.job import input_size
+from ..files.text import printable
+from ..listing import Listing
 from . import datatypes
 
 PIECE_BYTES = 2**20
@@ -162,9 +164,9 @@ def typed(path: Path, part: str) -> str:
     return shlex.quote(f"{path}:{part}")
 
 
-def question(doubt: str, choices: Sequence[str]) -> ValueError:
+def question(doubt: str, choices: Sequence[str]) -> Listing:
     more = [f"... or one of {len(choices) - _MAX_CHOICES} more"] * (len(choices) > _MAX_CHOICES)
-    return ValueError("\n".join([f"{doubt}; say which, as one of these:", *choices[:_MAX_CHOICES], *more]))
+    return Listing(printable(f"{doubt}; say which, as one of these:"), map(printable, [*choices[:_MAX_CHOICES], *more]))
 
 
 def file_size(path: Path) -> int:
