@@ -116,6 +116,16 @@ def test_a_table_reads_with_titles_labels_and_any_spelling(tmp_path, top, label,
     np.testing.assert_allclose(load(tmp_path, "a.csv", text).tables, HUAWEI.tables, atol=1e-7)
 
 
+@pytest.mark.parametrize("label", ["user {} resource {} ", "user #{}\tresource {}\t\t", "{},{},"])
+def test_labels_and_numbers_of_users_and_resources_are_no_data(tmp_path, label):
+    rows = [
+        label.format(j + 1, k + 1) + label[-1].join(map("{:.9f}".format, HUAWEI.user_codewords[j, k]))
+        for j, k in np.ndindex(6, 4)
+    ]
+    with pytest.warns(UserWarning, match="as JKxM"):
+        assert load(tmp_path, "a.txt", "\n".join(rows)).fingerprint == HUAWEI.fingerprint
+
+
 @pytest.mark.parametrize(
     "spell",
     [
@@ -149,6 +159,8 @@ def test_a_sheet_s_formats_and_totals_change_no_number(tmp_path, spell, total):
         ("a.csv", "1,2i,0,0\n0,0,1,2\n3,4", "line 3 has 2 values"),
         ("a.csv", "1,2i,0,0\n0,0,1,x", "line 2: 'x' is not a number"),
         ("a.csv", "1,024;-512\n3;4", "line 1: 1,024 could be 1024 or 1.024"),
+        ("a.csv", "1,2i,0,0\n#DIV/0!,0,1,2", "line 2: '#DIV/0!' is not a number"),
+        ("a.csv", "1,-1,,\n,,1,-1", "line 2: an empty cell is not a number"),
         ("a.mat", b"Octave-1-L\0\2\0\0\0CB", "save -v7"),
         ("a.mat", "# name: CB\n# type: matrix\n# rows: 2\n# columns: 2\n1 2\n", "cut short"),
         ("a.m", "CB(:,:,2) = [1 -1];", "never given"),

@@ -190,7 +190,10 @@ def _check_size(points: int, columns: int) -> None:
 
 
 def _json_points(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    points = json.loads(text)
+    try:
+        points = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"the JSON is damaged or cut short: {error}") from None
     if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
         raise ValueError("this JSON is no list of points")
     _check_size(len(points), max(map(len, points), default=0))
@@ -274,5 +277,5 @@ def _checked(where: str, row: dict[str, Any]) -> dict[str, Any]:
         missing.append("ber")
     if missing:
         raise ValueError(f"{where} has no {missing[0]}")
-    row |= {column: one_line(text) for column, text in row.items() if isinstance(text, str)}
+    row |= {column: one_line(text).strip() for column, text in row.items() if isinstance(text, str)}
     return row | {column: int(row[column]) for column in _NUMBERINGS if row.get(column) is not None}

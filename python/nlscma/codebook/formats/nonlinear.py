@@ -66,7 +66,7 @@ def _shapes(values: np.ndarray, kind: str, told: Layout) -> Iterator[tuple[str, 
 
 
 def has_shape_of_tables(values: np.ndarray) -> bool:
-    return any(len(rows) > 1 and users > 1 for _, rows, _, users in _shapes(values, TABLES, Layout()))
+    return any(1 < len(rows) < rows.shape[1] and users > 1 for _, rows, _, users in _shapes(values, TABLES, Layout()))
 
 
 def _reading(layout: Layout, graph: FactorGraph, tables: list[np.ndarray], rows: np.ndarray) -> Reading:

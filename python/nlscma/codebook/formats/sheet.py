@@ -1,7 +1,6 @@
 """A plain table of numbers, from a spreadsheet, `numpy.savetxt`, `writematrix` or a paper."""
 
 import re
-from collections import Counter
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -11,7 +10,8 @@ from ...files.tables import Row, Spelling, split_rows, without_totals
 
 MAX_CHARACTERS = 2**21
 _PAIR = re.compile(r"\( *([-+]?[\d.][-+\d.e]*) *, *([-+]?[\d.][-+\d.e]*) *\)", re.IGNORECASE)  # as C++ prints
-_COMMENT = re.compile(r"(#|(?<!\d)%).*|;$", re.MULTILINE)
+_COMMENT = re.compile(r"^ *[#%].*|(?<!\S)[#%] .*|;$", re.MULTILINE)
+_FAILED_FORMULA = re.compile(r"#(N/A|NAME\?|[A-Z/0]{3,9}!)")
 
 
 class _Line(NamedTuple):
@@ -24,6 +24,9 @@ def parse(text: str) -> dict[str, np.ndarray]:
     """The matrix `table`, without titles, headings and columns of text; and `F`, if an indicator matrix adjoins it."""
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"it has {len(text)} characters; the limit for a table is {MAX_CHARACTERS}")
+    if failed := _FAILED_FORMULA.search(text):
+        line = text.count("\n", 0, failed.start()) + 1
+        raise ValueError(f"line {line}: {failed[0]!r} is not a number")
     text = _COMMENT.sub("", text)
     if "." in text:  # without decimal points, (0,5) is a number in brackets
         text = _PAIR.sub(lambda pair: f"{pair[1]}+{pair[2]}j", text)
@@ -56,18 +59,19 @@ def _matrix(lines: list[_Line]) -> np.ndarray:
     lines = [lines[at] for at in without_totals([line.row for line in lines], [line.values for line in lines])]
     if not lines:
         raise ValueError("it is no script, and holds no table of numbers")
-    usual = Counter(len(line.numbers) for line in lines).most_common(1)[0][0]
-    if any(len(line.numbers) != usual for line in lines):
-        line = next(line for line in lines if len(line.numbers) < width)
-        whole = next(line for line in lines if len(line.numbers) == width)
-        for cell, value, wanted in zip(line.row.cells, line.values, whole.values, strict=False):
-            if value is None and wanted is not None:
-                raise ValueError(
-                    f"line {line.row.line}: {repr(cell[:30]) if cell else 'an empty cell'} is not a number"
-                )
-        raise ValueError(f"line {line.row.line} has {len(line.numbers)} values, and line {whole.row.line} has {width}")
+    whole = max(lines, key=lambda line: len(line.numbers))
+    is_grid = len({line.row.width for line in lines}) == 1  # unlike columns that are lined up with several tabs
+    for row, values, numbers in lines:
+        if is_grid or len(numbers) < len(whole.numbers):
+            for cell, value, wanted in zip(row.cells, values, whole.values, strict=False):
+                if value is None and wanted is not None:
+                    raise ValueError(f"line {row.line}: {repr(cell[:30]) if cell else 'an empty cell'} is not a number")
+        if len(numbers) < len(whole.numbers):
+            raise ValueError(f"line {row.line} has {len(numbers)} values, and others have {len(whole.numbers)}")
     matrix = np.array([line.numbers for line in lines], complex)
-    return matrix[:, 1:] if _counts(matrix[:, 0].tolist()) else matrix
+    while matrix.size and _counts(list(dict.fromkeys(matrix[:, 0].tolist()))):  # of rows, users or resources
+        matrix = matrix[:, 1:]
+    return matrix
 
 
 def _counts(numbers: list[complex]) -> bool:
