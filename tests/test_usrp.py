@@ -72,7 +72,8 @@ for radio_rate in (100e6 / 52, None):  # the first is the nearest that leaves he
 
 
 def test_lost_packets_cost_frames_and_leave_the_ber_alone(n210):
-    succeed(*n210.plugged_in(), *NLSCMA, "tx", "--test", "--codebook", "nlcb1", "--frames", 30, *options(n210))
+    line = "tx", "--test", "--codebook", "nlcb1", "--frames", 30, "--radio-rate", RATE  # the air has one rate
+    succeed(*n210.plugged_in(), *NLSCMA, *line, *options(n210))
     first, last = np.flatnonzero(np.fromfile(n210.air, np.complex64))[[0, -1]]
     frame = (last - first) / 30
     lose = [(int(first + (2.5 + 4 * i) * frame), packets) for i, packets in enumerate([1, 1, 2, 3, 5, 8, 20])]
