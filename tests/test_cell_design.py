@@ -14,6 +14,7 @@ from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.design.bounds.union import PairSum, squared_distances
 from gnuradio.nlscma.design.graphs import CELL_GRAPHS, LAYERED, named_graph, same_job
 from gnuradio.nlscma.design.search import cell, optimiser
+from gnuradio.nlscma.design.search.brief import make_brief
 from gnuradio.nlscma.design.search.judge import ByErrors
 from gnuradio.nlscma.design.training import worst_user
 from gnuradio.nlscma.design.training.adam import train
@@ -36,7 +37,8 @@ def power_ratio_db(codebook):
 
 @pytest.mark.parametrize(("shape", "code"), [("4x6", (384, 512)), ("3x6", (384, 682)), ("2x6", (384, 1024))])
 def test_the_usual_job_has_a_code_on_each_graph(shape, code):
-    assert optimiser.cell_code(named_graph(shape), 4, []) == code
+    brief = make_brief([design.Target(AWGN, path_gains_db=TEN_DB)], "gmi", named_graph(shape), 4, None, [], None, None)
+    assert (brief.code.k, brief.code.n) == code
 
 
 @given(st.integers(100, 5000), st.sampled_from(list(CELL_GRAPHS.values())), st.sampled_from([2, 4, 8]))
@@ -55,7 +57,7 @@ def test_the_judge_finds_the_worst_user_s_closed_form(gains, weakest):
 
 
 def test_the_judge_of_a_coded_cell_uses_the_codebook_s_code_and_agrees_with_a_sweep():
-    codebook = cell.made_for(BPSK, (3, 0), (128, 256))
+    codebook = cell.made_for(BPSK, (3, 0), nlscma.NrLdpc(128, 256))
     (score,) = ByErrors([design.Target(AWGN, 3, 1, (3, 0))], 1, None, nlscma.NrLdpc(384, 512))([codebook])
     assert score.text.startswith("BLER 0.01 for every user at ")
     link = nlscma.Link(codebook, coding=(128, 256), path_gains_db=(3, 0))
@@ -128,9 +130,22 @@ def test_the_command_saves_the_cell_and_the_code_for_the_graph(brief, options, r
     assert nlscma.load_codebook("b.json").fingerprint == found.fingerprint
 
 
-def test_a_start_brings_its_cell(brief):
-    assert main(shlex.split("design optimise --objective gmi --start opt-cell-fading --starts 1 --out a.json")) == 0
-    assert nlscma.load_codebook("a.json").path_gains_db == TEN_DB
+@pytest.mark.parametrize(
+    ("options", "target", "keywords"),
+    [
+        ("--start opt-cell-fading --starts 1", design.Target(AWGN), {"start_from": ["opt-cell-fading"], "starts": 1}),
+        ("--channel rayleigh --path-gains 0 0 0 10 10 10", design.Target(RAYLEIGH, path_gains_db=TEN_DB), {}),
+    ],
+)
+def test_the_function_and_the_command_design_alike_for_a_cell(brief, options, target, keywords):
+    assert main(shlex.split(f"design optimise --objective gmi {options} --out a.json")) == 0
+    saved, found = (
+        nlscma.load_codebook("a.json"),
+        design.optimise([target], np.random.default_rng(0), "gmi", **keywords),
+    )
+    assert (found.fingerprint, found.code, found.path_gains_db) == (saved.fingerprint, saved.code, TEN_DB)
+    assert saved.path_gains_db == TEN_DB
+    assert "--hops 6" in saved.origin
 
 
 def test_a_design_for_no_cell_carries_none(rng):

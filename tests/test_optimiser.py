@@ -58,8 +58,8 @@ def test_a_start_that_the_search_spoils_is_kept(rng, monkeypatch, objective, goa
     monkeypatch.setattr(goal, "improve", lambda _, codebook, rng: (jittered(codebook, 0.1, rng), 0))
     monkeypatch.setattr(goal, "finish", lambda _, codebook, rng: [codebook])
     lines = []
-    search = {"starts": 1, "hops": 0, "start_from": ["huawei", "chen-g"], "report": lines.append}
-    best = design.optimise([design.Target(AWGN, 12)], rng, objective, **search)
+    search = {"starts": 2, "hops": 0, "start_from": ["huawei", "chen-g"], "report": lines.append}
+    best = design.optimise([design.Target(AWGN, 12)] if objective == "ber" else [], rng, objective, **search)
     assert best.fingerprint == nlscma.load_codebook("chen-g").fingerprint
     assert lines[2] == lines[1].replace("Before, chen-g", "After")
     assert "nothing better than chen-g" in lines[3]
@@ -114,34 +114,3 @@ def test_the_command_designs_for_several_antennas(tmp_path, capsys):
     assert "--antennas 2 --correlation 0.3" in codebook.origin
     link = nlscma.Link(codebook, nlscma.Fading("rayleigh", antennas=2, correlation=0.3))
     assert nlscma.sweep([link], [float(after.split()[4])], min_errors=3000)[0].ber == pytest.approx(1e-2, rel=0.15)
-
-
-@pytest.mark.parametrize(
-    ("line", "warning"),
-    [
-        ("optimise --k-factor 3", "--k-factor is ignored"),
-        ("optimise --objective med --k-factor 3", "--k-factor is ignored"),
-        ("optimise --objective med --ber 1e-3", "--ber is ignored"),
-        ("optimise --objective med --antennas 2", "--antennas and --correlation are ignored"),
-        ("optimise --channel rayleigh --correlation 0.5", "--correlation is ignored"),
-        ("optimise --outer-iterations 8", "--outer-iterations is ignored"),
-        ("optimise --start huawei --order 8", "--order is ignored: --start sets it to 4"),
-        ("optimise --start huawei --graph 5x10", "--graph is ignored"),
-        ("optimise --channel awgn:10:12", "the weight in awgn:10:12 is ignored"),
-        ("optimise --channel awgn:3", "under the Shannon limit of 3.7 dB"),
-        ("anneal --penalty 1", "it needs --floors"),
-        ("anneal --lattice Gaussian --window rectangular --floors 1 1 1 --penalty 1", "a square grid"),
-        ("anneal --floors 99 1 1", "no trial kept the floor 99 of layer 1"),
-        ("anneal --channel rayleigh", "--channel is ignored: it needs --objective gmi"),
-        ("anneal --objective gmi --floors 1 1 1", "--floors is ignored"),
-        ("linear --channel AWGN --trials 1 --name mine --out a.cb", "a .cb file holds no name"),
-    ],
-)
-def test_an_ignored_or_doubtful_option_gets_a_message(tmp_path, monkeypatch, line, warning):
-    monkeypatch.chdir(tmp_path)
-    for search in ("optimise", "annealed_labelling", "turbo_labelling"):
-        monkeypatch.setattr(design, search, lambda *_, **__: nlscma.load_codebook("nlcb4"))
-    method, *rest = shlex.split(line)
-    with pytest.warns(UserWarning, match=warning) as caught:
-        assert main(["design", method, "--out", "a.json", *rest]) == 0
-    assert len(caught) == 1

@@ -1,42 +1,67 @@
-"""`nlscma design`."""
+"""`nlscma design`. Its defaults are the library's.
+
+Each method leaves in `args` the values that it used, and None for those that did not act. They are the origin.
+"""
 
 import argparse
-import shlex
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import design
 from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook
 from ..codebook.codebook import ORDERS, check_size
-from ..codebook.distances import layer_gaps, least_gap
-from ..codebook.formats import check_suffix, renamed, write_codebook
-from ..design.graphs import LATIN, LAYERED, named_graph
-from ..design.paper.labelling import is_grid
+from ..codebook.formats import check_suffix, renamed
+from ..design import settings
+from ..design.graphs import LATIN, LAYERED, count_points, named_graph
 from ..design.paper.lattice import LATTICES, WINDOWS
-from ..design.paper.linear import BASES
-from ..design.search.optimiser import ANY_GRAPH, OBJECTIVES, cell_code
+from ..design.paper.linear import BASES, CHANNELS
+from ..design.search import optimiser, turbo_labelling
+from ..design.search.brief import OBJECTIVES, Brief, make_brief
 from ..files.output import Output
-from . import design_targets, options
+from . import design_output, design_targets, options
 from .kpi import print_kpis
 from .options import count, progress_bar
 
-Method = Callable[[argparse.Namespace, np.random.Generator], Codebook]
 _NOT_RECORDED = ("run", "method", "search", "out", "force", "name")
-_PENALTY = 0.02
-_STARTS_AND_HOPS = 12, 24
-_CELL_STARTS_AND_HOPS = 9, 6  # a cell has up to a receiver a user, and a class is waiting
+
+
+class _Job(NamedTuple):
+    """What every method is handed, beside the options."""
+
+    graph: FactorGraph
+    order: int
+    starts: list[Codebook]
+    rng: np.random.Generator
+    report: Callable[[str], None]
+
+
+Method = Callable[[argparse.Namespace, _Job], Codebook]
+
+
+def _add_like(parser: argparse.ArgumentParser, function: Callable[..., Any], name: str, text: str, **more: Any) -> None:
+    """An option with the default of the function's argument of that name."""
+    default = inspect.signature(function).parameters[name].default
+    more.setdefault("type", options.word)
+    parser.add_argument(f"--{name}", default=default, help=f"{text} (default {default})", **more)
+
+
+def _add_count(
+    parser: argparse.ArgumentParser, limits: settings.Count, text: str, usual: str = "", **more: Any
+) -> None:
+    text = f"{text} (default {usual or limits.usual}; at most {limits.most:,})"
+    parser.add_argument(f"--{limits.name}", type=count, metavar="N", help=text, **more)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     methods = parser.add_subparsers(title="methods", dest="method", metavar="METHOD", required=True)
 
-    def choice(sub: argparse.ArgumentParser, flag: str, choices: Iterable[str], meaning: str) -> None:
-        first = next(iter(choices))
-        sub.add_argument(flag, type=options.word, choices=choices, default=first, help=f"{meaning} (default {first})")
-
-    def method(name: str, search: Method, summary: str, trials: int | None, *aliases: str) -> argparse.ArgumentParser:
+    def method(
+        name: str, search: Method, summary: str, trials: settings.Count | None, *aliases: str
+    ) -> argparse.ArgumentParser:
         sub = methods.add_parser(name, aliases=aliases, help=summary, description=summary)
         sub.set_defaults(search=search, method=name)
         sub.add_argument("--out", type=Path, required=True, metavar="F", help="the new codebook: .json, .mat or .cb")
@@ -44,9 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         options.add_force(sub)
         options.add_seed(sub)
         if trials:
-            sub.add_argument(
-                "--trials", type=count, default=trials, metavar="N", help=f"how many to try (default {trials})"
-            )
+            _add_count(sub, trials, "how many to try", default=trials.usual)
         if search is not _error_pattern:
             sub.add_argument(
                 "--graph",
@@ -54,37 +77,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 metavar="KxJ",
                 help="resources x users: 4x6 (default), 5x10, ...; for a cell also 3x6 or 2x6",
             )
-            sub.add_argument("--order", type=int, choices=ORDERS, help="M, the number of symbols per user (default 4)")
+            sub.add_argument(
+                "--order",
+                type=int,
+                choices=ORDERS,
+                help=f"M, the number of symbols per user (default {settings.ORDER})",
+            )
         if search in (_random, _error_pattern, _anneal):
-            choice(sub, "--lattice", LATTICES, "hexagonal or square")
-            choice(sub, "--window", WINDOWS, "the shape that is cut from the lattice")
+            _add_like(sub, design.lattice_code, "lattice", "hexagonal or square", choices=LATTICES)
+            _add_like(sub, design.lattice_code, "window", "the shape that is cut from the lattice", choices=WINDOWS)
             sub.add_argument(
                 "--centre", type=complex, metavar="X+Yj", help="the window's centre (default: searched for)"
             )
         return sub
 
-    method("random", _random, "label a lattice code at random (the paper's Algorithm 1)", 1000)
-    sub = method("error-pattern", _error_pattern, "label a lattice code layer by layer (Algorithm 2)", 200_000)
+    method("random", _random, "label a lattice code at random (the paper's Algorithm 1)", settings.RANDOM_TRIALS)
+
+    summary = "label a lattice code layer by layer (Algorithm 2)"
+    sub = method("error-pattern", _error_pattern, summary, settings.ERROR_PATTERN_TRIALS)
+    meaning = "the middle layer's least distance, in lattice steps"
+    _add_like(sub, design.error_pattern_labelling, "threshold", meaning, type=float)
+
+    sub = method("anneal", _anneal, "label a lattice code by annealing", settings.ANNEALING_TRIALS)
+    meaning = "what to optimise; gmi is for coded links"
     sub.add_argument(
-        "--threshold", type=float, default=1.0, help="the middle layer's least distance, in lattice steps (default 1)"
+        "--objective", type=options.word, choices=("med", "gmi"), default="med", help=f"{meaning} (default med)"
     )
-    sub = method("anneal", _anneal, "label a lattice code by annealing", 4)
-    choice(sub, "--objective", ("med", "gmi"), "what to optimise; gmi is for coded links")
     sub.add_argument(
         "--floors", type=float, nargs="+", metavar="D2", help="least squared distance on each layer, in lattice steps"
     )
-    sub.add_argument("--penalty", type=float, help=f"the cost of falling below a floor (default {_PENALTY})")
+    sub.add_argument("--penalty", type=float, help=f"the cost of falling below a floor (default {settings.PENALTY})")
     design_targets.add_arguments(sub)
-    sub = method("linear", _linear, "design a linear codebook top-down (Section III)", 600)
-    choice(sub, "--channel", ("awgn", "rayleigh"), "the channel to design for")
+
+    sub = method("linear", _linear, "design a linear codebook top-down (Section III)", settings.TOP_DOWN_TRIALS)
+    _add_like(sub, design.top_down, "channel", "the channel to design for", choices=CHANNELS)
     sub.add_argument(
         "--basis",
         type=options.word,
         choices=BASES,
         help="the basic constellation (default pam for awgn, qam for rayleigh)",
     )
+
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
-    choice(sub, "--objective", OBJECTIVES, "what to optimise; gmi is for coded links")
+    _add_like(sub, design.optimise, "objective", meaning, choices=OBJECTIVES)
     design_targets.add_arguments(sub)
     sub.add_argument(
         "--path-gains",
@@ -94,18 +129,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="design for a cell: each user's gain, as in 0 0 0 10 10 10. If coded, it may choose 3x6 or 2x6",
     )
-    sub.add_argument(
-        "--starts", type=count, metavar="N", help="how many codebooks to begin from (default 12; for a cell, 9)"
-    )
-    sub.add_argument(
-        "--hops",
-        type=count,
-        metavar="N",
-        help="how often to disturb the best one and optimise again (default 24; for a cell, 6)",
-    )
-    sub.add_argument(
-        "--finalists", type=count, metavar="N", help="how many of the best are refined (default 1 to 3, by --starts)"
-    )
+    for usual, in_cell, meaning in (
+        (settings.STARTS, settings.CELL_STARTS, "how many codebooks to begin from"),
+        (settings.HOPS, settings.CELL_HOPS, "how often to disturb the best one and optimise again"),
+    ):
+        _add_count(sub, usual, meaning, f"{usual.usual}, or {in_cell.usual} for a cell")
+    _add_count(sub, settings.FINALISTS, "how many of the best are refined", f"1 to {settings.FINALISTS.usual}")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -114,151 +143,99 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(".cb holds only linear codebooks; use .json or .mat")
         _ignore(args, "a .cb file holds no name", "name")
     output = Output(args.out, overwrite=args.force)
-    if "graph" in args and not getattr(args, "start", None):
-        args.order = args.order or 4
-        if not getattr(args, "path_gains", None):  # a design for a cell may choose its graph
-            args.graph = args.graph or "4x6"
-    codebook = args.search(args, np.random.default_rng(args.seed))
-    codebook = renamed(codebook, args.name or args.out.stem, _command(args))
-    write_codebook(codebook, output)
+    if args.search is _anneal and args.objective == "med":
+        _ignore(args, "it needs --objective gmi", "channel", "ldpc", "outer_iterations", "ber", "start")
+    names = getattr(args, "start", None) or []
+    starts = [load_codebook(name) for name in names]
+    graph, order = (starts[0].graph, starts[0].order) if starts else _shape(args)
+    lines: list[str] = []  # printed once the codebook is safe, as printing can fail too
+    with design_output.holding_room(output, count_points(graph, order)):
+        codebook = args.search(args, _Job(graph, order, starts, np.random.default_rng(args.seed), lines.append))
+
+    used = {key: value for key, value in vars(args).items() if key not in _NOT_RECORDED}
+    files = [(name, start) for name, start in zip(names, starts, strict=True) if name.lower() not in builtin_names()]
+    codebook = renamed(codebook, args.name or args.out.stem, design_output.origin(args.method, used, files))
+    design_output.save(codebook, output)
+    for line in lines:
+        print(options.printable(line))
     print_kpis([codebook])
     print(f"Saved as {output.path}")
 
 
 def _ignore(args: argparse.Namespace, reason: str, *keys: str) -> None:
-    """Warn of those options that were given, and keep them out of the codebook's origin."""
-    for key in keys:
-        if getattr(args, key) is not None:
-            options.warn(f"--{key.replace('_', '-')} is ignored: {reason}")
-            setattr(args, key, None)
+    """Warn of those options that were given, and keep them out of the origin."""
+    settings.ignore(reason, **{key: getattr(args, key) for key in keys})
+    vars(args).update(dict.fromkeys(keys))
 
 
-def _say(line: str) -> None:
-    print(options.printable(line), flush=True)
+def _shape(args: argparse.Namespace) -> tuple[FactorGraph, int]:
+    """The graph and M of a design that has no start."""
+    if "graph" not in args:
+        return LAYERED, settings.ORDER
+    graph, args.order = named_graph(args.graph) if args.graph else LAYERED, args.order or settings.ORDER
+    check_size(graph, args.order)
+    if args.search is not _optimise:  # which may choose another
+        args.graph = _name(graph)
+    return LATIN if graph == LAYERED and args.search in (_random, _linear) else graph, args.order
 
 
-def _command(args: argparse.Namespace) -> str:
-    """The command that makes this codebook again, with its defaults written out."""
-    words = ["nlscma", "design", args.method]
-    for key, value in vars(args).items():
-        if key not in _NOT_RECORDED and value is not None:
-            values = value if isinstance(value, list) else [value]
-            words += [f"--{key.replace('_', '-')}", *map(_word, values)]
-    # A start that was itself designed is made first.
-    starts = {name: load_codebook(name).origin for name in vars(args).get("start") or () if name not in builtin_names()}
-    earlier = [f"{made} --out {shlex.quote(name)}" for name, made in starts.items() if made.startswith("nlscma design")]
-    return " && ".join([*earlier, shlex.join(words)])
+def _name(graph: FactorGraph) -> str:
+    return f"{graph.resources}x{graph.users}"
 
 
-def _word(value: object) -> str:
-    return value if isinstance(value, str) else str(value).strip("()").replace(" ", "").removesuffix(".0")
+def _lattice_code(args: argparse.Namespace, job: _Job) -> np.ndarray:
+    return design.lattice_code(args.lattice, args.window, job.order ** len(job.graph.users_on[0]), args.centre)
 
 
-def _shape(args: argparse.Namespace) -> tuple[FactorGraph, int, list[Codebook]]:
-    """The graph, M, and the codebooks to start from."""
-    starts = [load_codebook(name) for name in getattr(args, "start", None) or ()]
-    if not starts:
-        return named_graph(args.graph) if args.graph else ANY_GRAPH, args.order, []
-    graph, order = starts[0].graph, starts[0].order
-    for key, own in (("graph", f"{graph.resources}x{graph.users}"), ("order", order)):
-        if getattr(args, key) != own:
-            _ignore(args, f"--start sets it to {own}", key)
-    return graph, order, starts
+def _brief(args: argparse.Namespace, job: _Job, targets: list[design.Target]) -> Brief:
+    # A name does not say where the users sit, so a start of that size is no contradiction.
+    graph = named_graph(args.graph) if args.graph else None
+    if job.starts and args.graph == _name(job.graph):
+        graph = None
+    link = args.ldpc, job.starts, args.outer_iterations, args.ber
+    brief = make_brief(targets, args.objective, graph, args.order, *link, serves_cells=args.search is _optimise)
+    vars(args).update(design_targets.used(brief))
+    args.graph = None if job.starts or brief.may_choose_graph else _name(brief.graph)
+    args.order = None if job.starts else brief.order
+    return brief
 
 
-def _code(args: argparse.Namespace, graph: FactorGraph, order: int) -> np.ndarray:
-    check_size(graph, order)
-    return design.lattice_code(args.lattice, args.window, order ** len(graph.users_on[0]), args.centre)
+def _random(args: argparse.Namespace, job: _Job) -> Codebook:
+    return design.random_labelling(_lattice_code(args, job), job.rng, args.trials, job.graph, progress_bar)
 
 
-def _latin_graph(args: argparse.Namespace) -> FactorGraph:
-    graph = named_graph(args.graph)
-    return LATIN if graph == LAYERED else graph
+def _error_pattern(args: argparse.Namespace, job: _Job) -> Codebook:
+    return design.error_pattern_labelling(_lattice_code(args, job), job.rng, args.trials, args.threshold, progress_bar)
 
 
-def _random(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    graph = _latin_graph(args)
-    return design.random_labelling(_code(args, graph, args.order), rng, args.trials, graph, progress_bar)
-
-
-def _error_pattern(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    code = design.lattice_code(args.lattice, args.window, 64, args.centre)
-    return design.error_pattern_labelling(code, rng, args.trials, args.threshold, progress_bar)
-
-
-def _anneal(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
+def _anneal(args: argparse.Namespace, job: _Job) -> Codebook:
+    code = _lattice_code(args, job)
     if args.objective == "gmi":
         _ignore(args, "the objective gmi has no floors", "floors", "penalty")
-        graph, order, starts = _shape(args)
-        code, targets = _code(args, graph, order), design_targets.read(args, graph, order)
-        return design.turbo_labelling(
-            code,
-            targets,
-            rng,
-            args.trials,
-            args.ldpc,
-            args.outer_iterations,
-            graph,
-            starts,
-            args.ber,
-            progress_bar,
-            _say,
-        )
-    _ignore(args, "it needs --objective gmi", "channel", "ldpc", "outer_iterations", "ber", "start")
-    design_targets.drop_channel_options(args)
-    graph, order = named_graph(args.graph or "4x6"), args.order or 4
-    code = _code(args, graph, order)
-    if not args.floors:
-        _ignore(args, "it needs --floors", "penalty")
-    elif is_grid(code, order):
-        _ignore(args, "a square grid always keeps its floors firmly", "penalty")
-    penalty = _PENALTY if args.penalty is None else args.penalty
-    codebook = design.annealed_labelling(code, rng, args.trials, args.floors or (), penalty, graph, progress_bar)
-    step = least_gap(codebook.tables[0].ravel())
-    for layer, floor in enumerate(args.floors or ()):
-        if (found := (min(layer_gaps(table, layer).min() for table in codebook.tables) / step) ** 2) < floor - 1e-6:
-            options.warn(f"no trial kept the floor {floor:g} of layer {layer + 1}, which has {found:.3g}")
-    return codebook
+        brief = _brief(args, job, design_targets.read(args))
+        return turbo_labelling.label(code, brief, args.trials, job.rng, progress_bar, job.report)
+    design_targets.warn_of_channel_options(args)
+    args.k_factor = args.antennas = args.correlation = None
+    floors = args.floors or ()
+    return design.annealed_labelling(code, job.rng, args.trials, floors, args.penalty, job.graph, progress_bar)
 
 
-def _linear(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    return design.top_down(rng, args.channel, args.basis, args.order, args.trials, _latin_graph(args), progress_bar)
+def _linear(args: argparse.Namespace, job: _Job) -> Codebook:
+    return design.top_down(job.rng, args.channel, args.basis, job.order, args.trials, job.graph, progress_bar)
 
 
-def _optimise(args: argparse.Namespace, rng: np.random.Generator) -> Codebook:
-    if args.objective == "med" and args.channel:
-        raise ValueError("the objective med takes no --channel")
-    if args.objective != "gmi":
-        if args.ldpc:
-            raise ValueError("--ldpc is for the objective gmi")
-        _ignore(args, "it needs --objective gmi", "outer_iterations")
-    graph, order, starts = _shape(args)
-    args.path_gains = args.path_gains and [gain for part in args.path_gains for gain in part]
-    if args.objective == "med" and args.path_gains:
-        raise ValueError("the objective med takes no --path-gains")
-    if args.objective != "med" and starts and starts[0].path_gains_db and not args.path_gains:
-        args.path_gains = list(starts[0].path_gains_db)
-    usual_starts, usual_hops = _CELL_STARTS_AND_HOPS if args.path_gains else _STARTS_AND_HOPS
-    args.starts = usual_starts if args.starts is None else args.starts
-    args.hops = usual_hops if args.hops is None else args.hops
-    if args.objective == "gmi" and args.path_gains and not args.ldpc:
-        args.ldpc = cell_code(graph, order, starts)
-    if args.objective == "med":
-        _ignore(args, "the objective med is judged by distance", "ber")
-        design_targets.drop_channel_options(args)
-    return design.optimise(
-        [] if args.objective == "med" else design_targets.read(args, graph, order),
-        rng,
-        args.objective,
-        graph,
-        order,
-        args.starts,
-        args.hops,
-        args.ldpc or design_targets.CODE,
-        starts,
-        progress_bar,
-        outer_iterations=args.outer_iterations or design_targets.OUTER_ITERATIONS,
-        ber=args.ber,
-        finalists=args.finalists,
-        report=_say,
-    )
+def _optimise(args: argparse.Namespace, job: _Job) -> Codebook:
+    if args.ldpc and args.objective != "gmi":
+        raise ValueError("--ldpc is for --objective gmi")
+    if args.objective != "med":
+        targets = design_targets.read(args, args.path_gains and tuple(db for part in args.path_gains for db in part))
+    elif args.channel or args.path_gains:
+        raise ValueError(f"the objective med takes no {'--channel' if args.channel else '--path-gains'}")
+    else:
+        design_targets.warn_of_channel_options(args)
+        targets = []
+    brief = _brief(args, job, targets)
+    effort = optimiser.make_effort(brief, args.starts, args.hops, args.finalists)
+    args.path_gains, args.starts, args.hops = list(brief.cell or ()), effort.starts, effort.hops
+    args.finalists = args.finalists and effort.finalists
+    return optimiser.search(brief, effort, job.rng, progress_bar, job.report)

@@ -1,4 +1,7 @@
-"""Designing codebooks: the paper's methods, and an optimiser of free tables."""
+"""Designing codebooks: the paper's methods, and an optimiser of free tables.
+
+Its parts import one way: `bounds`, then `paper` and `training`, then `search`. The loose modules serve them all.
+"""
 
 from .bounds.union import union_bound
 from .paper.labelling import annealed_labelling, error_pattern_labelling, random_labelling

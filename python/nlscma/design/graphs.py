@@ -5,7 +5,9 @@ import math
 import re
 from collections.abc import Sequence
 
+from .. import checks
 from ..codebook import FactorGraph
+from ..codebook.graph import MAX_USERS
 
 # Each resource lists its users from the highest layer to the lowest. The paper's matrix has the highest and
 # lowest swapped on resources 1 and 3; as here, each user has layers H and L, or M twice, as its text says.
@@ -29,9 +31,15 @@ def named_graph(shape: str) -> FactorGraph:
         raise ValueError(
             f"a graph is KxJ with J = K (K - 1) / 2, such as 4x6 or 5x10, or else 3x6 or 2x6; not {shape!r}"
         )
+    checks.integer("the number of users", len(pairs), 1, MAX_USERS)
     if shape == "4x6":
         return LAYERED
     return FactorGraph(tuple(tuple(j for j, pair in enumerate(pairs) if k in pair) for k in range(int(match[1]))))
+
+
+def count_points(graph: FactorGraph, order: int) -> int:
+    """The points of all the tables."""
+    return sum(order ** len(users) for users in graph.users_on)
 
 
 def reseated(graph: FactorGraph, users: Sequence[int]) -> FactorGraph:

@@ -1,4 +1,4 @@
-"""What a codebook is designed for, and samples of it."""
+"""The channel that a codebook is designed for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ class Target:
     """A channel to design a codebook for.
 
     fading: the channel, such as `Fading("rayleigh")`.
-    ebn0_db: the Eb/N0 at which the codebook should do well.
+    ebn0_db: the Eb/N0 at which the codebook should do well. By default, where a good one of its size works.
     weight: how much this target counts among several.
     path_gains_db: makes it a cell, as for a `Link`. The design then serves the worst user.
     """
 
     fading: Fading
-    ebn0_db: float
+    ebn0_db: float | None = None
     weight: float = 1.0
     path_gains_db: tuple[float, ...] | None = None
 
@@ -36,12 +36,19 @@ class Target:
             if not gains:
                 raise ValueError("a cell needs a path gain for each user")
             object.__setattr__(self, "path_gains_db", gains)
-        lowest, highest = LOWEST_DB - self.least_gain_db, HIGHEST_DB - self.least_gain_db
-        checks.number("a target's Eb/N0 in dB", self.ebn0_db, lowest, highest)
+        if self.ebn0_db is not None:
+            lowest, highest = LOWEST_DB - self.least_gain_db, HIGHEST_DB - self.least_gain_db
+            checks.number("a target's Eb/N0 in dB", self.ebn0_db, lowest, highest)
         checks.number("a target's weight", self.weight, 1e-3, 1e3)
 
+    @property
+    def level_db(self) -> float:
+        """The Eb/N0, which a search fills in before it begins."""
+        assert self.ebn0_db is not None
+        return self.ebn0_db
+
     def n0(self, order: int) -> float:
-        return noise_variance(self.ebn0_db, order.bit_length() - 1)
+        return noise_variance(self.level_db, order.bit_length() - 1)
 
     @property
     def least_gain_db(self) -> float:
@@ -51,7 +58,7 @@ class Target:
     def for_weakest_user(self) -> "Target":
         """The same link, with the gains and Eb/N0 counted from the weakest user's."""
         gains = self.path_gains_db and tuple(gain - self.least_gain_db for gain in self.path_gains_db)
-        return Target(self.fading, self.ebn0_db + self.least_gain_db, self.weight, gains)
+        return Target(self.fading, self.level_db + self.least_gain_db, self.weight, gains)
 
     def receivers(self) -> dict[float, list[int]]:
         """The users at each of a cell's path gains. One simulated receiver stands for all that share a gain."""

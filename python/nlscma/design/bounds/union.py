@@ -70,7 +70,7 @@ class PairSum:
         self.operations = self._network.operations
         if self.operations > MAX_OPERATIONS:
             raise ValueError(
-                f"the union bound would take 2^{math.log2(self.operations):.0f} operations a step for this graph "
+                f"the union bound would take 2^{math.log2(self.operations):.2f} operations a step for this graph "
                 f"and M; the limit is 2^{math.log2(MAX_OPERATIONS):.0f}"
             )
         self._rough = rough and self.operations > QUICK_OPERATIONS

@@ -16,6 +16,7 @@ from ..bounds.union import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_dista
 from ..graphs import LATIN, LAYERED
 from ..gray import gray_positions
 from ..progress import Progress, silent
+from ..settings import ANNEALING_TRIALS, ERROR_PATTERN_TRIALS, PENALTY, RANDOM_TRIALS, ignore, warn
 
 _BATCH = 10_000
 
@@ -42,13 +43,13 @@ def _sectors(points: np.ndarray, count: int) -> np.ndarray:
 def random_labelling(
     code: ArrayLike,
     rng: np.random.Generator,
-    trials: int = 1000,
+    trials: int = RANDOM_TRIALS.usual,
     graph: FactorGraph = LATIN,
     progress: Progress = silent,
 ) -> Codebook:
     """Label lattice points by the paper's Algorithm 1, and return the Codebook.
 
-    It draws `trials` random labellings and bit permutations, and keeps the one with the greatest MED.
+    It draws `trials` random labellings and bit permutations, up to 10^6, and keeps the one with the greatest MED.
 
     code: the points, from `lattice_code`.
     rng: a `numpy.random.Generator`.
@@ -62,21 +63,22 @@ def random_labelling(
         table = rng.permutation(points).reshape((2,) * bits).transpose(rng.permutation(bits)).reshape(shape)
         return Codebook(graph, [table] * graph.resources)
 
-    steps = progress(range(checks.integer("trials", trials, 1)), "labellings")
+    steps = progress(range(RANDOM_TRIALS.settled(trials)), "labellings")
     return max((trial() for _ in steps), key=lambda codebook: round(least_distance(codebook).value, 9))
 
 
 def error_pattern_labelling(
     code: ArrayLike,
     rng: np.random.Generator,
-    trials: int = 200_000,
+    trials: int = ERROR_PATTERN_TRIALS.usual,
     threshold: float = 1.0,
     progress: Progress = silent,
 ) -> Codebook:
     """Label 64 lattice points by the paper's Algorithm 2, and return the 4 x 6 Codebook.
 
     The user of the highest layer picks the quadrant. In each quadrant, `trials` random labellings of the other two
-    layers are tried. With d_H and d_M the least distances of the highest and the middle layer, a labelling must have
+    layers are tried, up to 10^8. With d_H and d_M the least distances of the highest and the middle layer, a labelling
+    must have
 
         d_H >= d_M >= threshold,
 
@@ -87,7 +89,7 @@ def error_pattern_labelling(
     if shape != (4, 4, 4):
         raise ValueError(f"the error-pattern design is for 64 points (M = 4), not {len(points)}")
     checks.number("the threshold", threshold, 0)
-    trials = checks.integer("trials", trials, 1)
+    trials = ERROR_PATTERN_TRIALS.settled(trials)
     first, second = np.triu_indices(4, 1)
     quadrants = _sectors(points, 4)
     table = np.empty(shape, complex)
@@ -110,9 +112,9 @@ def error_pattern_labelling(
 def annealed_labelling(
     code: ArrayLike,
     rng: np.random.Generator,
-    trials: int = 4,
+    trials: int = ANNEALING_TRIALS.usual,
     floors: Sequence[float] = (),
-    penalty: float = 0.02,
+    penalty: float | None = None,
     graph: FactorGraph = LAYERED,
     progress: Progress = silent,
 ) -> Codebook:
@@ -121,10 +123,10 @@ def annealed_labelling(
     Each resource gets a labelling of its own. A square grid is labelled one axis at a time, which is a far smaller
     search.
 
-    trials: how many times to anneal. The winner is one that keeps the floors, if any does. Among those it has the
-        greatest MED, then the greatest MPD, and then the lowest bound.
+    trials: how many times to anneal, up to 1000. The winner is one that keeps the floors, if any does. Among those it
+        has the greatest MED, then the greatest MPD, and then the lowest bound.
     floors: the least squared distance wanted on each layer, in lattice steps.
-    penalty: how much the annealing is charged for falling below a floor.
+    penalty: how much the annealing is charged for falling below a floor, by default 0.02.
 
     The other arguments are those of `random_labelling`.
     """
@@ -132,22 +134,33 @@ def annealed_labelling(
     if len(floors) not in (0, len(shape)):
         raise ValueError(f"give a floor for each of the {len(shape)} layers, not {len(floors)}")
     gaps = [math.sqrt(checks.number("a floor", floor, 0)) for floor in floors]
+    trials, on_grid = ANNEALING_TRIALS.settled(trials), _is_grid(points, shape[0])
+    if not gaps:
+        ignore("it needs `floors=`", penalty=penalty)
+    elif on_grid:
+        ignore("a square grid always keeps its floors firmly", penalty=penalty)
+    penalty = PENALTY if penalty is None else checks.number("the penalty", penalty, 0, 10)
     pairs = PairSum(graph, shape[0], rough=True)
+
+    def broken_floors(tables: list[np.ndarray]) -> dict[int, float]:
+        """The least distance of each layer that is under its floor."""
+        least = [min(layer_gaps(table, layer).min() for table in tables) for layer in range(len(gaps))]
+        return {layer: found for layer, found in enumerate(least) if found <= gaps[layer] - 1e-6}
 
     def merit(tables: list[np.ndarray]) -> tuple[float, ...]:
         codebook = Codebook(graph, tables)
         med, mpd = (round(measure(codebook).value, 6) for measure in (least_distance, product_distance))
         bound = pairs.total([np.exp(-squared_distances(table)) for table in tables])
-        kept = all(layer_gaps(table, i).min() > gap - 1e-6 for table in tables for i, gap in enumerate(gaps))
-        return kept, med, mpd, -bound
+        return not broken_floors(tables), med, mpd, -bound
 
-    plane = partial(_anneal_plane, penalty=checks.number("the penalty", penalty, 0, 10))
-    anneal = _anneal_grid if is_grid(points, shape[0]) else plane
-    steps = progress(range(checks.integer("trials", trials, 1)), "anneals")
-    return Codebook(graph, max((anneal(points, shape, graph, gaps, rng) for _ in steps), key=merit))
+    anneal = _anneal_grid if on_grid else partial(_anneal_plane, penalty=penalty)
+    best = max((anneal(points, shape, graph, gaps, rng) for _ in progress(range(trials), "anneals")), key=merit)
+    for layer, found in broken_floors(best).items():
+        warn(f"no trial kept the floor {floors[layer]:g} of layer {layer + 1}, which has {found**2:.3g}")
+    return Codebook(graph, best)
 
 
-def is_grid(points: np.ndarray, order: int) -> bool:
+def _is_grid(points: np.ndarray, order: int) -> bool:
     """Whether the code is a square grid, whose axes each take half of every user's bits."""
     side = math.isqrt(len(points))
     return order in (4, 16) and all(len(np.unique(x.round(6))) == side for x in (points.real, points.imag))

@@ -12,7 +12,9 @@ from ...codebook.distances import least_distance, resource_distances
 from ..graphs import LATIN
 from ..gray import gray_positions, gray_qam
 from ..progress import Progress, silent
+from ..settings import ORDER, TOP_DOWN_TRIALS
 
+CHANNELS = ("awgn", "rayleigh")
 BASES = ("pam", "psk", "qam")
 _MAX_PERMUTATIONS = 50_000
 _SEARCH_BUDGET = 10**7
@@ -47,8 +49,8 @@ def top_down(
     rng: np.random.Generator,
     channel: str = "awgn",
     basis: str | None = None,
-    order: int = 4,
-    trials: int = 600,
+    order: int = ORDER,
+    trials: int = TOP_DOWN_TRIALS.usual,
     graph: FactorGraph = LATIN,
     progress: Progress = silent,
 ) -> Codebook:
@@ -61,11 +63,12 @@ def top_down(
     channel: "awgn" maximises the MED. "rayleigh" maximises the MPD and each resource's MED.
     basis: the basic constellation: "pam", "psk" or "qam". By default it is PAM for AWGN, and QAM for Rayleigh.
     order: M, the number of symbols per user.
-    trials: the first half draw angles at random, and the second half refine the best.
+    trials: up to 10^6. The first half draw angles at random, and the second half refine the best.
     graph, progress: as for `random_labelling`.
     """
-    fades = checks.choice("the channel", channel, ("awgn", "rayleigh")) == "rayleigh"
+    fades = checks.choice("the channel", channel, CHANNELS) == "rayleigh"
     check_size(graph, order)
+    trials = TOP_DOWN_TRIALS.settled(trials)
     basic = _basic_constellation(checks.choice("the basis", basis or ("qam" if fades else "pam"), BASES), order)
     mother = _mother_constellation(basic, max(len(graph.resources_of(j)) for j in range(graph.users)), fades, rng)
 
@@ -77,7 +80,7 @@ def top_down(
         return Codebook.linear(codewords)
 
     best, best_merit = np.zeros(max(map(len, graph.users_on))), -1.0
-    for trial in progress(range(checks.integer("trials", trials, 1)), "rotations"):
+    for trial in progress(range(trials), "rotations"):
         refined = 2 * trial / trials - 1  # from 0 to 1 in the second half, where the steps shrink from 0.2 to 0.001
         spread = 10 if refined < 0 else 0.2 * 0.005**refined
         angles = best + spread * rng.standard_normal(len(best))

@@ -23,9 +23,9 @@ from .starts import layered, superposed
 _MAX_SPAN_DB = 24.0
 
 
-def made_for(codebook: Codebook, gains_db: tuple[float, ...] | None, code: tuple[int, int] | None) -> Codebook:
+def made_for(codebook: Codebook, gains_db: tuple[float, ...] | None, code: NrLdpc | None) -> Codebook:
     """The same tables, carrying that cell and code."""
-    return replace(codebook, code=code, path_gains_db=gains_db)
+    return replace(codebook, code=(code.k, code.n) if code else None, path_gains_db=gains_db)
 
 
 class CellGoal(Goal):
@@ -91,9 +91,8 @@ class CodedCell(CellGoal):
         return train(codebook, self._targets, self._loss(codebook), rates, rng, smoothing=self.smoothing)
 
     def finish(self, codebook: Codebook, rng: np.random.Generator) -> list[Codebook]:
-        code = self._decoders[codebook.resources].code
         polished = self._polish(codebook, self._loss(codebook), 0.02, 600, rng)
-        return [made_for(polished, self._cell, (code.k, code.n))]
+        return [made_for(polished, self._cell, self._decoders[codebook.resources].code)]
 
     def _loss(self, codebook: Codebook) -> WorstUser:
         return WorstThreshold(self._decoders[codebook.resources], self._outer)

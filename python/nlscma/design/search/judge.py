@@ -10,14 +10,14 @@ from functools import cache
 
 import numpy as np
 
-from ... import checks
 from ...codebook import Codebook
 from ...codebook.distances import least_distance
 from ...coding import Coding, NrLdpc, Scheme
+from ..settings import OUTER_ITERATIONS
 from ..target import HIGHEST_DB, LOWEST_DB, Target, shares
 from ..training.trials import Trials, batch_groups, trials_of
+from .brief import Brief
 
-MAX_OUTER_ITERATIONS = 20
 CELL_BLER = 1e-2  # what every user of a coded cell must reach
 _UNCODED_BATCHES = 64
 # A point's budget, in the errors that it would have at the rate looked for: of all bits, or of one user's blocks.
@@ -37,6 +37,12 @@ class Score:
 Judge = Callable[[Sequence[Codebook]], list[Score]]
 # Is told the outcome of a search, line by line.
 Report = Callable[[str], object]
+
+
+def judge_of(brief: Brief, rng: np.random.Generator) -> Judge:
+    if brief.objective == "med":
+        return by_distance
+    return ByErrors(brief.targets, int(rng.integers(2**63)), brief.ber, brief.code, brief.outer_iterations)
 
 
 def pick(given: Sequence[Codebook], found: Sequence[Codebook], judge: Judge, report: Report | None) -> Codebook:
@@ -75,14 +81,7 @@ class ByErrors:
     seed: int
     ber: float | None = None
     code: NrLdpc | None = None
-    outer_iterations: int = 4
-
-    def __post_init__(self) -> None:
-        if not self.targets:
-            raise ValueError("a design for the least errors needs at least one channel")
-        if self.ber is not None:
-            checks.number("the BER to judge by", self.ber, 1e-5 if self.code else 1e-7, 0.1)
-        checks.integer("the outer iterations", self.outer_iterations, 1, MAX_OUTER_ITERATIONS)
+    outer_iterations: int = OUTER_ITERATIONS.usual
 
     def __call__(self, codebooks: Sequence[Codebook]) -> list[Score]:
         levels, texts = np.empty((len(codebooks), len(self.targets))), []
@@ -100,7 +99,7 @@ class ByErrors:
 
     def _scheme(self, codebook: Codebook, in_cell: bool) -> Scheme:
         if not self.code:
-            return Scheme(codebook)
+            return Scheme(codebook, None)
         k, n = codebook.code if in_cell and codebook.code else (self.code.k, self.code.n)
         return Scheme(codebook, Coding(k, n, outer_iterations=self.outer_iterations))
 
@@ -108,7 +107,7 @@ class ByErrors:
         if self.code:
             return 1e-4
         usual = 1e-4 if target.fading.scattered_power else 1e-5
-        best = min(self._measure(own, target.ebn0_db, usual, 8) for own in trials)
+        best = min(self._measure(own, target.level_db, usual, 8) for own in trials)
         nearest_power = min(max(round(math.log10(best)), -7), -1)
         return usual if usual / _FAR < best < usual * _FAR else 10.0**nearest_power
 
@@ -133,7 +132,7 @@ class ByErrors:
         if scheme.coding:
             groups = _BLOCK_ERRORS / rate if blocks else _BIT_ERRORS / rate / scheme.group_bits
             batches, step = math.ceil(groups / batch_groups(scheme)), 0.2 if scheme.coding.n < 2048 else 0.05
-        return crossing(lambda level: self._measure(trials, level, rate, batches), rate, target.ebn0_db, step)
+        return crossing(lambda level: self._measure(trials, level, rate, batches), rate, target.level_db, step)
 
 
 def crossing(curve: Callable[[float], float], ber: float, guess: float, step: float) -> float:

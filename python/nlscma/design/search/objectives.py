@@ -13,6 +13,7 @@ from ..bounds.annealing import Annealer
 from ..bounds.descent import Term, bound_objective, descend
 from ..bounds.mean import MeanBound
 from ..bounds.union import QUICK_OPERATIONS, PairSum, fade_average
+from ..graphs import count_points
 from ..target import Target, measure_ber, shares
 from ..training.adam import Loss, error_loss, train
 from ..training.decoder_model import DecoderModel
@@ -27,11 +28,6 @@ _BATCH = 8192
 _RANKING_CODEWORDS = 2**19
 # With more points than this, a batch has too few errors at each point, and training undoes what a bound found.
 _MAX_POLISHED_POINTS = 4096
-
-
-def count_points(graph: FactorGraph, order: int) -> int:
-    """The points of all the tables."""
-    return sum(order ** len(users) for users in graph.users_on)
 
 
 class Goal:

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from ... import checks
-from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
-from ...coding import NrLdpc
+from ...codebook import Codebook, CodebookLike, FactorGraph
 from ..graphs import LAYERED
 from ..paper.labelling import table_shape
 from ..progress import Progress, silent
+from ..settings import ANNEALING_TRIALS
 from ..target import Target
 from ..training.adam import train
-from .judge import ByErrors, Report, pick
+from .brief import Brief, make_brief
+from .judge import Report, judge_of, pick
 from .objectives import LowestThreshold
 from .starts import jittered
 
@@ -31,10 +31,10 @@ def turbo_labelling(
     code: ArrayLike,
     targets: Sequence[Target],
     rng: np.random.Generator,
-    trials: int = 4,
-    ldpc: tuple[int, int] = (384, 512),
-    outer_iterations: int = 4,
-    graph: FactorGraph = LAYERED,
+    trials: int = ANNEALING_TRIALS.usual,
+    ldpc: tuple[int, int] | None = None,
+    outer_iterations: int | None = None,
+    graph: FactorGraph | None = None,
     start_from: Sequence[CodebookLike] = (),
     ber: float | None = None,
     progress: Progress = silent,
@@ -43,24 +43,33 @@ def turbo_labelling(
     """Label lattice points for the turbo receiver, and return the Codebook that needs the least Eb/N0.
 
     code: the points, from `lattice_code`; at most 256.
-    trials: how many labellings to train.
-    ldpc: the LDPC code's (k, n).
+    trials: how many labellings to train, up to 1000.
+    ldpc: the LDPC code's (k, n), as `code` is for `optimise`.
     start_from: codebooks to start from, which also set the graph. One that is already a labelling of these points
         competes as it is.
 
-    The other arguments are those of `optimise`.
+    The other arguments are those of `optimise`, but there is no design for a cell.
     """
-    given = [load_codebook(start) for start in start_from]
-    graph = given[0].graph if given else graph
+    order = None if start_from else table_shape(code, graph or LAYERED)[1][0]
+    brief = make_brief(targets, "gmi", graph, order, ldpc, start_from, outer_iterations, ber, serves_cells=False)
+    return label(code, brief, trials, rng, progress, report)
+
+
+def label(
+    code: ArrayLike, brief: Brief, trials: int, rng: np.random.Generator, progress: Progress, report: Report | None
+) -> Codebook:
+    """`turbo_labelling`, once its settings are settled."""
+    assert brief.code
+    graph, given, targets = brief.graph, brief.given, brief.targets
+    trials = brief.enough_for_the_given(ANNEALING_TRIALS, trials)
     points, shape = table_shape(code, graph)
     if len(points) > MAX_POINTS:
         raise ValueError(f"a labelling for the turbo receiver has at most {MAX_POINTS} points, not {len(points)}")
-    if any((start.graph, start.order) != (graph, shape[0]) for start in given):
-        raise ValueError(f"the codebooks to start from must have the same graph, and M = {shape[0]}")
-    trials = checks.integer("trials", trials, 1)
-    judge = ByErrors(targets, int(rng.integers(2**63)), ber, NrLdpc(*ldpc), outer_iterations)
-    points = Codebook(graph, [points.reshape(shape)] * graph.resources).tables[0].ravel()
-    free = LowestThreshold(graph, shape[0], targets, NrLdpc(*ldpc), outer_iterations)
+    if brief.order != shape[0]:
+        raise ValueError(f"the codebooks to start from must have M = {shape[0]}, as the lattice code has")
+    judge = judge_of(brief, rng)
+    points = Codebook(graph, [points.reshape(shape)] * graph.resources).tables[0].ravel()  # at a codebook's energy
+    free = LowestThreshold(graph, brief.order, targets, brief.code, brief.outer_iterations)
 
     def labelled(codebook: Codebook) -> Codebook:
         return Codebook(graph, [_assigned(table, points) for table in codebook.tables])

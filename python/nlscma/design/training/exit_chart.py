@@ -130,7 +130,7 @@ class TurboThreshold:
         if target not in self._trajectories:
             information = np.full((self._stages, codebook.users), self._decoder.needed)
             coupling = np.zeros((self._stages, codebook.users, codebook.users))
-            self._trajectories[target] = _Trajectory(target.ebn0_db, information, coupling)
+            self._trajectories[target] = _Trajectory(target.level_db, information, coupling)
         trajectory = self._trajectories[target]
         trajectory.steps += 1
         threshold = 10 ** (trajectory.ebn0_db / 10)

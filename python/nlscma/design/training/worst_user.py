@@ -78,7 +78,9 @@ class WorstThreshold(WorstUser):
             # What a receiver's users have in common is added to its Eb/N0; the rest shifts its effort among them.
             handicaps_db = state.handicaps_db[users]
             threshold.handicaps = _BITS_PER_DB * (handicaps_db - handicaps_db.mean())
-            ratio, gradient = threshold(codebook, Target(target.fading, min(target.ebn0_db + gain_db, HIGHEST_DB)), rng)
+            ratio, gradient = threshold(
+                codebook, Target(target.fading, min(target.level_db + gain_db, HIGHEST_DB)), rng
+            )
             needed_db.append(10 * math.log10(ratio) - gain_db + handicaps_db.mean())
             log_gradients.append(gradient / ratio)
         weights = softmax(np.array(needed_db) / _SOFTNESS_DB)
@@ -139,8 +141,8 @@ class WorstErrors(WorstUser):
         return worst, point_gradient(codebook, _UNCODED_ITERATIONS, seen, n0, 0 * slopes, slopes, 1.0)
 
     def balance(self, codebook: Codebook, target: Target, effort: int, rng: np.random.Generator) -> None:
-        trials = trials_of(Scheme(codebook), target)
-        batches = [trials(target.ebn0_db, rng).mean(axis=0) for _ in range(effort * _UNCODED_BALANCING_BATCHES)]
+        trials = trials_of(Scheme(codebook, None), target)
+        batches = [trials(target.level_db, rng).mean(axis=0) for _ in range(effort * _UNCODED_BALANCING_BATCHES)]
         rates = np.mean(batches, axis=0) + 1e-12
         shortfalls = np.log(rates.clip(min=rates.max() / 30)) / _fall_per_db(target)  # too few errors say little
         self._handicaps_db[target] += _CORRECTION * (shortfalls - shortfalls.mean())
