@@ -13,11 +13,14 @@ _FLAGS = {
     "codebooks": "--codebook",
     "coding": "--ldpc",
     "datatype": "--format",
+    "direction_deg": "--direction",
     "ebn0_db": "--ebn0",
     "frequency": "--freq",
+    "interference_direction_deg": "--interference-direction",
     "out_datatype": "--out-format",
     "overwrite": "--force",
     "path_gains_db": "--path-gains",
+    "recorded_rate": "--replay-rate",
     "snr_db": "--snr",
 }
 
