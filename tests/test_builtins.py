@@ -64,7 +64,7 @@ def test_a_new_built_in_takes_one_file(tmp_path):
 @pytest.mark.parametrize("name", DESIGNED)
 def test_a_designed_codebook_records_a_valid_command(name):
     for command in nlscma.load_codebook(name).origin.split(" && "):
-        arguments = [*shlex.split(command)[1:], "--out", "x.json"]
+        arguments = shlex.split(command if " --out " in command else f"{command} --out x.json")[1:]
         assert "--seed" in arguments
         assert _parser(arguments).parse_args(arguments).method in ("anneal", "optimise")
 

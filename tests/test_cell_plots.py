@@ -216,7 +216,7 @@ def test_a_layout_that_cannot_be_is_refused(plot, tmp_path, options, cause):
     ("options", "said"),
     [
         ("--show goodput --ylim 0.1 1", "--ylim is ignored"),
-        ("--show goodput", "--show goodput leaves out b; a coded link's results hold it if"),
+        ("--show goodput", "--show goodput leaves out b; these coded results lack the column"),
         ("--show bler --per-user", "--per-user is ignored"),
     ],
 )

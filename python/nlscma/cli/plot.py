@@ -113,7 +113,7 @@ def _check_quantity(curves: Sequence[Curve], quantity: str) -> None:
     if not lacking:
         return
     if quantity == "goodput" and any(curve.series("bler") for curve in lacking):
-        cause = "a coded link's results hold it if they are made with `nlscma ber --per-user`"
+        cause = "these coded results lack the column goodput; `nlscma ber` writes it if you run it again"
     else:
         cause = "the column is empty" if quantity == "ber" else "only a coded link has bler and goodput"
     if len(lacking) == len(curves):
