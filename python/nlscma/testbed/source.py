@@ -151,7 +151,8 @@ class Source:
 
     def misread(self) -> str | None:
         """After the stream: a sentence, if the samples look like another format. Frames may be found even so."""
-        return self.recording.misread() if self.recording else None
+        misread = self.recording.misread() if self.recording else None
+        return misread and misread + self._advice_on_antennas()  # a weak second antenna looks like a wider format
 
     def why_no_frame(self) -> str:
         """After a stream in which none was found."""
@@ -162,15 +163,15 @@ class Source:
             to_check = f"that the transmitter's `rate=` is {rates.describe(self.band.rate)}"
         if self.radio:
             to_check = f"the frequency, the gain, and {to_check}"
-        elif self._is_bare and self.antennas == 1:
-            to_check += "; if two antennas' samples take turns in the recording, give `antennas=2`"
-        elif self._is_bare:
-            to_check += ", and that two antennas' samples take turns in the recording, or are in a file each"
-        return f"no frame was found (heard: {self.signal.heard()}); check {to_check}"
+        return f"no frame was found (heard: {self.signal.heard()}); check {to_check}{self._advice_on_antennas()}"
 
-    @property
-    def _is_bare(self) -> bool:
-        return self.recording is not None and not self.recording.described
+    def _advice_on_antennas(self) -> str:
+        """Bare samples do not say how many antennas they are from."""
+        if not self.recording or self.recording.described:
+            return ""
+        if self.antennas == 1:
+            return "; if two antennas' samples take turns in the recording, give `antennas=2`"
+        return "; two antennas' samples take turns in one recording, or need a file each"
 
     def _watched(self, frames: list[Result], has_backlog: bool = False) -> list[Result]:
         self.signal.add(frames, has_backlog)
