@@ -42,3 +42,14 @@ def test_a_desk_shows_what_measure_counts_and_then_forgets_it(rng):
         )
     assert (shown["frames_missed"], shown["snr_db"]) == pytest.approx((2, 3), abs=0.2)
     assert watch.reading(WINDOW_SECONDS + 1) == {"schemes": {}}
+
+
+def test_a_desk_does_not_count_an_outage_that_lies_before_its_window(rng):
+    frames = list(PatternTransmitter(["ofdma"]).frames(24))
+    samples = np.concatenate([frame * (not 2 <= number < 20) for number, frame in enumerate(frames)])
+    samples += gaussian(rng, len(samples)) / 100
+    meter, watch = Meter(user=0), DeskWatch()
+    readings = meter.feed(samples) + meter.flush()
+    for reading in readings:
+        watch.add(reading.sequence / 2, reading)  # two frames a second
+    assert (sum(reading.missed for reading in readings), watch.reading(12)["frames_missed"]) == (18, 0)

@@ -1,19 +1,18 @@
 """One user's block error rate and goodput under each scheme, over the last few seconds."""
 
-import threading
-from collections import deque
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...measurement.counting import BLOCKS, ERRORS
 from ...measurement.reading import Reading
+from .window import Window
 
 WINDOW_SECONDS = 3.0  # about 600 blocks of each of three schemes at 1 MS/s, and still quick to follow a slider
 
 
 class _Heard(NamedTuple):
-    time: float
     scheme: str
     rate: float  # of the user, in message bits a resource
     blocks: int
@@ -23,16 +22,19 @@ class _Heard(NamedTuple):
 
 
 class DeskWatch:
-    """Takes a `Meter`'s readings, with the time at which each came. The window's thread may read it meanwhile."""
+    """Takes a `Meter`'s readings, with the time at which each came."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._frames: deque[_Heard] = deque()
+        self._frames: Window[Any] = Window(WINDOW_SECONDS, None)
         self._missed = 0
+        self._origin = 0  # the sample at which the signal came, or came back
         self._problem: tuple[float, str] | None = None
 
     def add(self, time: float, reading: Reading) -> None:
-        self._missed += reading.missed
+        sample = reading.start + reading.samples_lost
+        if time > self._frames.time + WINDOW_SECONDS:  # what was missed before the window is none of its frames
+            self._origin, self._missed = sample, 0
+        self._missed += min(reading.missed, math.ceil((sample - self._origin) / max(reading.period, 1)))
         scheme, cells = reading.scheme, reading.cells
         if reading.problem or not scheme or not cells:
             self._missed += reading.why_set_aside is not None
@@ -42,10 +44,7 @@ class DeskWatch:
         else:
             rate, blocks = scheme.spectral_efficiency / scheme.users, len(cells.y) // scheme.group_codewords
             bad_blocks = int(reading.errors[BLOCKS, ERRORS])
-            with self._lock:
-                self._frames.append(_Heard(time, scheme.name, rate, blocks, bad_blocks, reading.snr_db, self._missed))
-                while self._frames[0].time < time - WINDOW_SECONDS:
-                    self._frames.popleft()
+            self._frames.add(time, _Heard(scheme.name, rate, blocks, bad_blocks, reading.snr_db, self._missed))
             self._missed = 0
 
     def reading(self, time: float) -> dict[str, Any]:
@@ -53,8 +52,7 @@ class DeskWatch:
 
         Every scheme has the same preamble and header, so missed frames cost each the same share of its goodput.
         """
-        with self._lock:
-            frames = [frame for frame in self._frames if frame.time > time - WINDOW_SECONDS]
+        frames: list[_Heard] = self._frames.since(time - WINDOW_SECONDS)
         result: dict[str, Any] = {"schemes": {}}
         if self._problem and self._problem[0] > time - WINDOW_SECONDS:
             result["problem"] = self._problem[1]

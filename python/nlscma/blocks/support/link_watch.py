@@ -1,11 +1,12 @@
 """What a receiver's `stats` say of the link now."""
 
-from collections import deque
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from .window import Window
 
 LOSS_SECONDS = 5.0
 _MEAN_SECONDS = 1.0
@@ -18,27 +19,23 @@ class LinkWatch:
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._heard: deque[tuple[float, dict[str, Any]]] = deque()
-        self._before: dict[str, Any] = {}  # the last one to leave the window
+        self._heard: Window[dict[str, Any]] = Window(LOSS_SECONDS, {})
 
     def add(self, time: float, stats: Mapping[str, Any]) -> None:
         fields = _usable(stats)
-        if self._heard and fields.get("frames", 0) < self._heard[-1][1].get("frames", 0):  # another receiver
-            self._heard.clear()
-            self._before = {}
-        self._heard.append((time, fields))
-        while self._heard[0][0] < time - LOSS_SECONDS:
-            self._before = self._heard.popleft()[1]
+        if fields.get("frames", 0) < self._heard.latest.get("frames", 0):  # another receiver
+            self._heard = Window(LOSS_SECONDS, {})
+        self._heard.add(time, fields)
 
     def reading(self, now: float) -> dict[str, Any]:
         """`locked`; then the figures that are known if so, and if not `silent_for`, once anything was heard."""
-        if not self._heard:
+        last, latest = self._heard.time, self._heard.latest
+        if last == -np.inf:
             return {"locked": False}
-        last, latest = self._heard[-1]
         if now - last > self._timeout:
             return {"locked": False, "silent_for": now - last}
         reading = latest | {"locked": True}
-        recent = [fields for time, fields in self._heard if time > last - _MEAN_SECONDS]
+        recent = self._heard.since(last - _MEAN_SECONDS)
         for key in set(_MEANS) & set(latest):
             reading[key] = float(np.mean([fields[key] for fields in recent if key in fields]))
         for key in set(_ANTENNA_MEANS) & set(latest):
@@ -57,7 +54,7 @@ class LinkWatch:
         return reading
 
     def _recently(self, key: str) -> Any:
-        now, before = self._heard[-1][1][key], self._before.get(key, 0)
+        now, before = self._heard.latest[key], self._heard.before.get(key, 0)
         return now - before if np.shape(before) == np.shape(now) else now
 
 
