@@ -89,6 +89,7 @@ WINDOWS = {
         f"?np.allclose(({RATES} + [0] * 3)[:3], [0.021, 0.021, 0.001], atol=0.002) and colours(tb.curves.widget) >= 3",
         "plugged=False",
         f"?np.allclose(({RATES} + [0] * 3)[:3], [0.021, 0.5, 0.021], atol=0.002) and colours(tb.curves.widget) >= 3",
+        "?not any(point['frames_missed'] for point in tb.curves.points())",
     ],
     "lab3_fading": ["channel='rayleigh'", "antennas=2", "?.003 < ber() < .0045"],
 }
@@ -98,6 +99,26 @@ WINDOWS = {
 def test_a_window_follows_its_antennas(scripts, name):
     result = succeed(sys.executable, ROOT / "tests" / "drive_window.py", name, *WINDOWS[name], **scripts)
     assert "stays as it was" not in result.stderr
+
+
+def test_the_antenna_monitor_replaces_no_file_unasked(scripts, tmp_path):
+    code = """
+import pytest
+from PyQt5 import Qt
+from gnuradio import blocks, gr, nlscma
+application, top = Qt.QApplication([]), gr.top_block()
+air, monitor = nlscma.channel_emulator(snr_db=10, antennas=2), nlscma.antenna_monitor()
+top.connect(nlscma.pattern_transmitter("nlcb1"), blocks.head(8, 50_000), air, monitor)
+top.connect((air, 1), (monitor, 1))
+top.run()
+with pytest.raises(FileExistsError):
+    monitor.save("own.csv")
+assert open("own.csv").read() == "mine"
+monitor.save("own.csv", overwrite=True)
+"""
+    (tmp_path / "own.csv").write_text("mine")
+    succeed(sys.executable, "-c", code, cwd=tmp_path, env=scripts["env"])
+    assert "ebn0_db" in (tmp_path / "own.csv").read_text()
 
 
 def test_the_monitor_takes_each_antenna_s_mean_and_the_latest_share():

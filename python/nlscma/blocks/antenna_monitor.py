@@ -4,7 +4,10 @@ import math
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from .. import checks
 from ..coding import AnyScheme
@@ -20,6 +23,7 @@ from .widgets.antenna_view import HEIGHT, WIDTH, draw_antennas
 from .widgets.qt import Canvas
 
 _SILENT_SECONDS = 2.0
+_OLD_SAMPLES = 2**19  # that an emulator's buffer may hold, however long a busy computer takes over them
 
 
 class antenna_monitor(FrameSink):
@@ -44,7 +48,9 @@ class antenna_monitor(FrameSink):
         self._settle = checks.number("the settling time", settle, 0, 3600)
         self._ledger = Ledger(bin_db=bin_db)
         self._scheme: AnyScheme | None = None  # the one that is drawn
-        self._from = -math.inf  # when the count begins
+        self._from = -math.inf, 0  # the time and the sample before which nothing counts
+        self._samples = 0  # taken so far
+        self._origin: tuple[int, int] | None = 0, 0  # the samples received and lost before then, once that is known
         self._latest: tuple[float, Reading] | None = None
         self.widget = Canvas(self._draw, WIDTH, HEIGHT)
         super().__init__(meter, self._add, live=live, name="nlscma_antenna_monitor")
@@ -58,24 +64,33 @@ class antenna_monitor(FrameSink):
         """Forget the curves, and count afresh once the settling time has passed."""
         with self.lock:
             self._ledger, self._scheme = Ledger(bin_db=self._bin_db), None
-            self._from = time.monotonic() + self._settle
+            self._from = time.monotonic() + self._settle, self._samples + _OLD_SAMPLES * bool(self._settle)
+            self._origin = None
 
     def points(self) -> list[dict[str, Any]]:
         """Those of every scheme, with the columns of `nlscma measure`."""
         with self.lock:
             return self._ledger.records()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the points as CSV."""
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the points as CSV. A file that exists is replaced only with `overwrite`."""
         if not (records := self.points()):
             raise ValueError("no test frame has been measured yet")
-        write_csv(records, Output(path, overwrite=True))
+        write_csv(records, Output(path, overwrite=overwrite))
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        first = self.nitems_read(0)
+        super().process(inputs, outputs)
+        self._samples += self.nitems_read(0) - first
+        return 0
 
     def _add(self, reading: Reading) -> None:
         now = time.monotonic()
         self._latest = now, reading
-        if now >= self._from:
-            self._ledger.add(reading)
+        if now >= self._from[0] and reading.start >= self._from[1]:
+            # A ledger counts as missed whatever was sent between its sample 0 and the first frame that it is given.
+            self._origin = start, lost = self._origin or (reading.start, reading.samples_lost)
+            self._ledger.add(replace(reading, start=reading.start - start, samples_lost=reading.samples_lost - lost))
             self._scheme = self._scheme or reading.scheme
 
     def _draw(self, painter: Any, width: int, height: int) -> None:
