@@ -63,13 +63,14 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_conditions, ${conditions})
 
-documentation: |-
-  Takes two antennas' samples, and counts the errors in test frames from a Pattern Transmitter, a
-  Pattern Source or nlscma tx --test. It draws each antenna alone and both together, from the same
-  frames, as nlscma measure does: BER, or BLER if coded.
+documentation: >-
+  Takes two antennas' samples, and counts the errors in test frames from a Pattern Transmitter, a Pattern Source or
+  nlscma tx --test. It draws each antenna alone and both together, from the same frames, as nlscma measure does:
+  BER, or BLER if coded.
 
-  Frames are sorted by the Eb/N0 that is measured at the stronger antenna, so the curves grow as the
-  signal changes. The table shows the point of the latest frame. Put every other setting into the text
-  of Conditions: when it changes, the curves start again. Of several schemes, the first heard is drawn.
+
+  Frames are sorted by the Eb/N0 that is measured at the stronger antenna, so the curves grow as the signal changes.
+  The table shows the point of the latest frame. Put every other setting into the text of Conditions: when it
+  changes, the curves start again. Of several schemes, the first heard is drawn.
 
 file_format: 1

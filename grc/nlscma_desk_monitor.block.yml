@@ -52,10 +52,11 @@ templates:
     )
     ${ gui_hint() % ('self.%s.widget' % id) }
 
-documentation: |-
-  One user's receiver of coded test frames, from a Pattern Transmitter or nlscma tx --test. For each
-  scheme heard in the last three seconds it shows that user's block error rate, and its goodput: the
-  message bits a resource that arrive in good blocks. A name is green up to a block error rate of 1 %.
+documentation: >-
+  One user's receiver of coded test frames, from a Pattern Transmitter or nlscma tx --test. For each scheme heard in
+  the last three seconds it shows that user's block error rate, and its goodput: the message bits a resource that
+  arrive in good blocks. A name is green up to a block error rate of 1 %.
+
 
   The built-in codebooks and rivals are recognised from the frames. Give any others as a list of paths.
 

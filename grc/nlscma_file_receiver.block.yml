@@ -33,8 +33,8 @@ templates:
         users=${users},
     )
 
-documentation: |-
-  Puts together the files from a File Sender or `nlscma tx`. A file is written once its hash is right,
-  and never over another. When the flowgraph stops, incomplete files are listed with their gaps.
+documentation: >-
+  Puts together the files from a File Sender or `nlscma tx`. A file is written once its hash is right, and never
+  over another. When the flowgraph stops, incomplete files are listed with their gaps.
 
 file_format: 1

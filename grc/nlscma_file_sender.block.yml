@@ -52,15 +52,18 @@ templates:
         keep_busy=${keep_busy},
     )
 
-documentation: |-
-  For each message on tick, sends the next packet (960 bytes of data) of each user's file. Drive it
-  from a Message Strobe, no faster than the link carries frames.
+documentation: >-
+  For each message on tick, sends the next packet (960 bytes of data) of each user's file. Drive it from a Message
+  Strobe, no faster than the link carries frames; if the files repeat without end, give the transmitter a longest
+  delay.
 
-  Folder or Files: a quoted folder or file, or a list of quoted paths, one for each user. If it is
-  empty, sample pictures and texts are sent. `nlscma rx` receives these packets too.
 
-  A user whose file is short is idle until the longest has gone, and an idle user cannot show loss.
-  With Keep Every User Busy, each file starts again as soon as it has gone, and users who have no
-  file send the others' files. Repeats must then be 0.
+  Folder or Files: a quoted folder or file, or a list of quoted paths, one for each user. If it is empty, sample
+  pictures and texts are sent. `nlscma rx` receives these packets too.
+
+
+  A user whose file is short is idle until the longest has gone, and an idle user cannot show loss. With Keep Every
+  User Busy, each file starts again as soon as it has gone, and users who have no file send the others' files.
+  Repeats must then be 0.
 
 file_format: 1

@@ -34,8 +34,8 @@ templates:
     )
     ${ gui_hint() % ('self.%s.widget' % id) }
 
-documentation: |-
-  Shows each user's picture or text as a File Sender's packets arrive. It starts afresh each time a
-  file comes round, so lost packets show as gaps. Uncompressed pictures (BMP, PPM) show best.
+documentation: >-
+  Shows each user's picture or text as a File Sender's packets arrive. It starts afresh each time a file comes
+  round, so lost packets show as gaps. Uncompressed pictures (BMP, PPM) show best.
 
 file_format: 1

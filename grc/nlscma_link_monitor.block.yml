@@ -36,12 +36,13 @@ templates:
     )
     ${ gui_hint() % ('self.%s.widget' % id) }
 
-documentation: |-
-  Shows the stats and points of an OFDM Receiver or an OFDM Deframer: locked or "no signal", SNR,
-  level, offsets, the channel's gain by carrier, the equalised points, and each user's loss.
-  With two antennas it adds each one's SNR, level and gains, beside those after combining.
+documentation: >-
+  Shows the stats and points of an OFDM Receiver or an OFDM Deframer: locked or "no signal", SNR, level, offsets,
+  the channel's gain by carrier, the equalised points, and each user's loss. With two antennas it adds each one's
+  SNR, level and gains, beside those after combining.
 
-  SNR, level and offsets are means over a second, and loss covers five. When no frame has been heard
-  for a while, everything is cleared. Raise that time if frames are sent more than a second apart.
+
+  SNR, level and offsets are means over a second, and loss covers five. When no frame has been heard for a while,
+  everything is cleared. Raise that time if frames are sent more than a second apart.
 
 file_format: 1

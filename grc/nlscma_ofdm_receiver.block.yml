@@ -23,7 +23,7 @@ parameters:
   label: Users
   dtype: int
   default: '6'
-  hide: ${ 'part' if codebook == 'auto' else 'all' }
+  hide: ${ 'part' if codebook == 'auto' and output == 'all' else 'all' }
 - id: output
   label: Output
   dtype: enum
@@ -112,7 +112,7 @@ templates:
         ${ None if codebook() == 'auto' else codebook_file if codebook() == 'file' else codebook },
         user=${ user if output == 'one' else None },
         sample_rate=${sample_rate},
-        users=${users},
+        users=${ users if codebook() == 'auto' and output == 'all' else 6 },
         live=${live},
         threads=${threads} or None,
         detector=${ f"{detector_file} + ':' + {detector_name}" if detector() == 'own' else detector },
@@ -121,23 +121,31 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_sample_rate, ${sample_rate})
 
-documentation: |-
-  Finds frames of either air format at any gain, removes DC and tones, corrects carrier and clock
-  offset and swapped I and Q, estimates the channel and the noise, and decodes. Only PDUs with a good
-  CRC come out. With codebook auto, it recognises any built-in one from the header.
+documentation: >-
+  Finds frames of either air format at any gain, removes DC and tones, corrects carrier and clock offset and swapped
+  I and Q, estimates the channel and the noise, and decodes. Only PDUs with a good CRC come out. With codebook auto,
+  it recognises any built-in one from the header.
 
-  stats: a dictionary for each frame, for the Link Monitor (snr_db, level_dbfs, frequency_offset in
-  Hz, clock_ppm, gains, frames, frames_missed, frames_set_aside, frames_dropped, delivered, lost and more).
-  loss: each user's packet loss over the last 200 frames, as a float PDU. points: equalised points, for the Link
-  Monitor or a QT GUI Constellation Sink of type Complex Message.
 
-  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made
-  from the codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+  stats: a dictionary for each frame, for the Link Monitor (snr_db, level_dbfs, frequency_offset in Hz, clock_ppm,
+  gains, frames, frames_missed, frames_set_aside, frames_dropped, delivered, lost and more).
 
-  Antennas: two inputs from one radio, which are combined, with a null on an interferer. stats then
-  also has antenna_snr_db, antenna_level_dbfs and antenna_gains.
 
-  Behind a radio, choose Drop frames: a computer that falls behind then loses whole frames, counts
-  them and says so, and the radio does not overflow.
+  loss: each user's packet loss over the last 200 frames, as a float PDU.
+
+
+  points: equalised points, for the Link Monitor or a QT GUI Constellation Sink of type Complex Message.
+
+
+  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made from the
+  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+
+
+  Antennas: two inputs from one radio, which are combined, with a null on an interferer. stats then also has
+  antenna_snr_db, antenna_level_dbfs and antenna_gains.
+
+
+  Behind a radio, choose Drop frames: a computer that falls behind then loses whole frames, counts them and says so,
+  and the radio does not overflow.
 
 file_format: 1

@@ -56,14 +56,16 @@ templates:
         number_key=${number_key},
     )
 
-documentation: |-
-  Counts each user's bit errors with no wire from the transmitter, which is a Pattern Source or an
-  uncoded nlscma tx --test. Wire it to the MPA Demapper behind an OFDM Deframer, whose number tags
-  tell where in the pattern the bits are. Of the codebook it takes only J and M.
+documentation: >-
+  Counts each user's bit errors with no wire from the transmitter, which is a Pattern Source or an uncoded nlscma tx
+  --test. Wire it to the MPA Demapper behind an OFDM Deframer, whose number tags tell where in the pattern the bits
+  are. Of the codebook it takes only the numbers of users and of symbols.
 
-  After every interval it publishes a dictionary (ber, errors, bits, codewords_lost) for the BER
-  Display. Lost frames count neither as right nor as wrong; the Link Monitor shows their share. Any
-  message on reset starts the count afresh.
+
+  After every interval it publishes a dictionary (ber, errors, bits, codewords_lost) for the BER Display. Lost
+  frames count neither as right nor as wrong; the Link Monitor shows their share. Any message on reset starts the
+  count afresh.
+
 
   Behind a deframer with two antennas it counts both together. The Antenna Monitor also counts each alone.
 

@@ -34,10 +34,11 @@ templates:
         bits=${bits},
     )
 
-documentation: |-
+documentation: >-
   The test pattern: unpacked bits, one stream a user, that a receiver can make again by itself.
 
-  Wire it straight to the Mapper, and that to the OFDM Framer. On another computer, the Pattern Meter
-  or the command nlscma measure then counts each user's errors.
+
+  Wire it straight to the Mapper, and that to the OFDM Framer. On another computer, the Pattern Meter or the command
+  nlscma measure then counts each user's errors.
 
 file_format: 1

@@ -37,7 +37,8 @@ def test_a_block_s_length_tag_covers_the_lead_in():
         top, sink = gr.top_block(), blocks.vector_sink_c()
         top.connect(*chain, sink)
         top.run()
-        assert [(tag.offset, int(str(tag.value))) for tag in sink.tags()] == [(0, len(sink.data()))]
+        lengths = [(tag.offset, int(str(tag.value))) for tag in sink.tags() if str(tag.key) == "packet_len"]
+        assert lengths == [(0, len(sink.data()))]
         assert np.flatnonzero(sink.data())[0] == 100
 
 

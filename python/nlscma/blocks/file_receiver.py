@@ -38,4 +38,6 @@ class file_receiver(Block):
             # A single port may carry any one user, so nothing is known of the others.
             for line in self._files.unfinished(range(self._users if self._users > 1 else 0)):
                 print(line, file=sys.stderr, flush=True)
+            if self._files.foreign:
+                self.warn(f"PDUs ignored, as they are no packets of a File Sender: {self._files.foreign}")
         return True

@@ -1,5 +1,7 @@
 """NL-SCMA OFDM Receiver."""
 
+import warnings
+
 import numpy as np
 import pmt
 
@@ -12,6 +14,7 @@ from ..link import OfdmReceiver
 from ..link.frame import Frame
 from ..link.labels import MAX_FRAME_USERS
 from .support.base import keep_alive
+from .support.docstrings import Unwrapped
 from .support.frame_sink import FrameSink
 from .support.link_report import PORTS, LinkReport
 from .support.loss_window import LossWindow
@@ -22,7 +25,7 @@ _CRC_OK = to_dict({"crc_ok": True})
 _USER_ITEMS = [pmt.cons(pmt.intern("user"), pmt.from_long(user)) for user in range(MAX_FRAME_USERS)]
 
 
-class ofdm_receiver(gr.hier_block2):
+class ofdm_receiver(Unwrapped, gr.hier_block2):
     """Complex samples in; each user's PDUs, their CRC checked, out on `pdu0`, `pdu1`, ...
 
     With `user`, only that user's are decoded, and come out on `pdu`. Without a `codebook`, any built-in one
@@ -49,6 +52,8 @@ class ofdm_receiver(gr.hier_block2):
         book = None if codebook is None else load_codebook(codebook)
         modem = OfdmReceiver(book, user, detector, antennas)
         count = book.users if book else checks.integer("users", users, 1, MAX_FRAME_USERS)
+        if users not in (6, count) or (users != 6 and user is not None):
+            warnings.warn("users is ignored, since the codebook or the one user sets the ports", stacklevel=2)
         self._served = list(range(count)) if user is None else [user]
         self._ports = dict(zip(self._served, user_ports(len(self._served)), strict=True))
         self._report, self._loss = LinkReport(sample_rate), LossWindow(len(self._served))

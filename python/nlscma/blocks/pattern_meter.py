@@ -21,7 +21,7 @@ class pattern_meter(Block):
     `ber` a dictionary of `ber` [J], `errors` [J], `bits` and `codewords_lost`, since the start or a `reset`.
     """
 
-    def __init__(self, codebook: CodebookLike, interval: int = 100_000, number_key: str = NUMBER_KEY) -> None:
+    def __init__(self, codebook: CodebookLike = "nlcb4", interval: int = 100_000, number_key: str = NUMBER_KEY) -> None:
         book = load_codebook(codebook)
         self._users, self._width = book.users, book.bits_per_symbol
         self._interval = checks.integer("the interval", interval, 1)

@@ -5,9 +5,11 @@ from typing import cast
 
 import numpy as np
 
+from ..coding import AnyScheme
 from ..coding.library import SchemeLike
 from ..link.pattern import PatternTransmitter
 from .support.sample_source import SampleSource
+from .support.stream_tag import Stream
 
 
 class pattern_transmitter(SampleSource):
@@ -17,14 +19,29 @@ class pattern_transmitter(SampleSource):
     each has the one that it was made for, or one that does the same job as the others'.
     """
 
-    def __init__(self, schemes: SchemeLike | Sequence[SchemeLike], code: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self,
+        schemes: SchemeLike | Sequence[SchemeLike] = ("opt-cell-fading", "ofdma", "pd-noma"),
+        code: tuple[int, int] | None = None,
+    ) -> None:
         self.set_schemes(schemes, code)
-        super().__init__("nlscma_pattern_transmitter")
+        super().__init__("nlscma_pattern_transmitter", self._run[0])
 
     def set_schemes(self, schemes: SchemeLike | Sequence[SchemeLike], code: tuple[int, int] | None = None) -> None:
         """Start a new run of frames."""
         several = list(schemes) if isinstance(schemes, list | tuple) else [cast(SchemeLike, schemes)]
-        self._frames = PatternTransmitter(several, code).frames()
+        transmitter = PatternTransmitter(several, code)
+        self._run = _stream_of(transmitter.schemes[0]), transmitter.frames()
 
     def next_samples(self) -> np.ndarray | None:
-        return next(self._frames)
+        self.stream, frames = self._run
+        return next(frames)
+
+
+def _stream_of(scheme: AnyScheme) -> Stream:
+    """The first scheme speaks for the whole run, so that an emulator's noise does not move with the turns."""
+    if scheme.codebook:
+        return Stream.of(scheme.codebook, scheme.code).in_frames()
+    power = scheme.users / scheme.resources  # a rival has no codebook, and so no M
+    shape = scheme.resources, scheme.users, 0
+    return Stream(scheme.name, scheme.fingerprint, *shape, power, power / scheme.spectral_efficiency).in_frames()

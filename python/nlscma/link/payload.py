@@ -5,18 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..codebook import Codebook
 from ..coding import Scheme
 from ..coding.interleaver import shake
 
 CRC_BYTES = 4
-USUAL_CODE = 384, 512
-
-
-def code_for(codebook: Codebook, k: int | None = None, n: int | None = None) -> tuple[int, int]:
-    """The LDPC code (k, n) of PDUs. What is not given is that of the code that the codebook was made for."""
-    own_k, own_n = codebook.code or USUAL_CODE
-    return own_k if k is None else k, own_n if n is None else n
 
 
 def blocks_needed(scheme: Scheme, longest: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
-from ..coding import Scheme
+from ..coding import Scheme, code_for
 from ..coding.shortcut import Shortcuts
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..phy.demodulator import demodulate
@@ -89,7 +89,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
         if choice.name != "mpa" or not choice.is_ours:
             self._decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, choice))
             if given:  # a detector that cannot serve this codebook says so now
-                self._decoder(self._user, given, payload.code_for(given))
+                self._decoder(self._user, given, code_for(given))
 
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it.
@@ -100,7 +100,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
         transmitter = OfdmTransmitter(codebook)
         OfdmReceiver(codebook, antennas=self.antennas)._rehearse(transmitter.frame([b""] * codebook.users))
         if self._decoder is _our_decoder:
-            _our_decoder(self._user, codebook, payload.code_for(codebook))
+            _our_decoder(self._user, codebook, code_for(codebook))
         builtins()
 
     def _read(self, capture: Capture) -> Frame | tuple[_Decoder, _Contents]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..codebook import CodebookLike, load_codebook
-from ..coding import Scheme
+from ..coding import Scheme, code_for
 from ..phy.header import SEQUENCES, Header
 from ..phy.layout import MAX_SYMBOLS, VERSION, symbols_for
 from ..phy.modulator import modulate
@@ -42,8 +42,8 @@ class OfdmTransmitter:
         self.air_version = VERSION
         self.lead_in = check_lead_in(lead_in)
         self.codebook = load_codebook(codebook)
-        k, n = payload.code_for(self.codebook, k, n)
-        self._scheme = Scheme(self.codebook, (k, n))
+        self.code = k, n = code_for(self.codebook, k, n)
+        self._scheme = Scheme(self.codebook, self.code)
         check_users(self.codebook)
         self.max_bytes = bisect_right(range(MAX_PDU_BYTES + 1), MAX_SYMBOLS, key=self._symbols) - 1
         if self.max_bytes < 1:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...link.frame_receiver import FrameReceiver
 from ...link.pipeline import Pipeline
+from ...radios.overflow_tags import OverflowTags
 from .base import Block, Ports
-from .overflow_tags import OverflowTags
+from .stream_tag import streams_in
 
 _WAITS = 5e-5, 2e-3  # seconds, at first and at most, when there are no new samples and frames are being decoded
 
@@ -37,7 +38,10 @@ class Receiving(Block):
         by_antenna = [samples[self._held : count] for samples in inputs]
         fresh = by_antenna[0] if len(inputs) == 1 else np.array(by_antenna)
         first, done = self.nitems_read(0) + self._held, 0
-        for number, lost in self._overflows.gaps(tag for place, tag in self.tags_in(0, count) if place >= self._held):
+        tags = [(place, tag) for place, tag in self.tags_in(0, count) if place >= self._held]
+        if not all(stream.ofdm for stream in streams_in(tags).values()):
+            raise ValueError("its input carries bare codewords, not OFDM frames; put an OFDM Framer before the channel")
+        for number, lost in self._overflows.gaps(tag for _, tag in tags):
             self._pipeline.put(fresh[..., done : number - first])
             self._pipeline.mark_gap(lost)
             done = number - first

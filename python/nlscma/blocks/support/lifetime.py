@@ -9,7 +9,6 @@ import threading
 import weakref
 from collections.abc import Iterable
 from contextlib import suppress
-from types import CodeType
 from typing import Any
 
 import pmt
@@ -122,14 +121,14 @@ def _ends(edges: str) -> list[list[str]]:
     return [[end.rpartition(":")[0] for end in line.split("->")] for line in edges.splitlines()]
 
 
-def _tops_in(*methods: CodeType) -> dict[Any, int]:
-    """The C++ top blocks that a thread is calling one of these methods of, each with that thread."""
-    tops = {}
+def _starting_tops() -> list[Any]:
+    """The C++ top blocks that another thread is starting or unlocking."""
+    tops = []
     for thread, last in sys._current_frames().items():
         frame: Any = last if thread != threading.get_ident() else None  # our own frame would be a cycle
         while frame:
-            if frame.f_code in methods:
-                tops[frame.f_locals["self"]._impl] = thread
+            if frame.f_code in (gr.top_block.start.__code__, gr.top_block.unlock.__code__):
+                tops.append(frame.f_locals["self"]._impl)
             frame = frame.f_back
     return tops
 
@@ -140,16 +139,10 @@ def adopt(starting: Any) -> None:
     The Python object stays, since a hierarchical block that we cannot see may bring it into another top block.
     """
     if starting in _unplaced:
-        for top in _tops_in(gr.top_block.start.__code__, gr.top_block.unlock.__code__):
+        for top in _starting_tops():
             if starting.alias() in _wired(top):
                 with _lock:
                     _held.setdefault(weakref.ref(top, _flowgraph_gone), set()).add(starting)
-
-
-def main_thread_runs(starting: Any) -> bool:
-    """Whether the main thread is in `run()` of the block's flowgraph, and so can do nothing until that ends."""
-    running = _tops_in(gr.top_block.run.__code__)
-    return any(running.get(top) == threading.main_thread().ident for top in flowgraphs_of(starting))
 
 
 def _wired(top: Any) -> set[str]:

@@ -35,7 +35,6 @@ def to_pdu(fields: Mapping[str, Any], data: bytes) -> Any:
 
 
 def to_u8vector(data: bytes) -> Any:
-    data = data if isinstance(data, bytes) else bytes(list(data))  # a list or an array of numbers will do
     return pmt.deserialize_str(_U8_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data)
 
 

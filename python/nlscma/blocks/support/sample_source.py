@@ -8,13 +8,15 @@ import numpy as np
 import pmt
 
 from .base import WORK_DONE, Block, Ports
+from .stream_tag import Stream
 
 
 class SampleSource(Block):
     """Writes the arrays that `next_samples` gives, asking for one only when the last has gone."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, stream: Stream) -> None:
         super().__init__(name, Ports(), Ports(np.complex64, 1, 1))
+        self.stream = stream  # what the samples are; `next_samples` may change it
         self._samples, self._sent = np.empty(0, np.complex64), 0
         self._tags: list[tuple[int, Any, Any]] = []  # not yet written, by their place in `_samples`
 
@@ -48,4 +50,5 @@ class SampleSource(Block):
             place, key, value = self._tags.pop(0)
             if key is not None:
                 self.add_item_tag(0, self.nitems_written(0) + place - first, key, value)
+        self.announce(self.stream, count)
         return count
