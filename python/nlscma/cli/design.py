@@ -49,11 +49,9 @@ def _add_like(parser: argparse.ArgumentParser, function: Callable[..., Any], nam
     parser.add_argument(f"--{name}", default=default, help=f"{text} (default {default})", **more)
 
 
-def _add_count(
-    parser: argparse.ArgumentParser, limits: settings.Count, text: str, usual: str = "", **more: Any
-) -> None:
+def _add_count(sub: argparse.ArgumentParser, limits: settings.Count, text: str, usual: str = "", **more: Any) -> None:
     text = f"{text} (default {usual or limits.usual}; at most {limits.most:,})"
-    parser.add_argument(f"--{limits.name}", type=count, metavar="N", help=text, **more)
+    sub.add_argument(f"--{limits.name}", type=count, metavar="N", help=text, **more)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,25 +62,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ) -> argparse.ArgumentParser:
         sub = methods.add_parser(name, aliases=aliases, help=summary, description=summary)
         sub.set_defaults(search=search, method=name)
-        sub.add_argument("--out", type=Path, required=True, metavar="F", help="the new codebook: .json, .mat or .cb")
+        sub.add_argument("--out", type=Path, required=True, metavar="F", help="the new .json, .mat, .npz or .cb file")
         sub.add_argument("--name", help="the codebook's name (default: the file's)")
         options.add_force(sub)
         options.add_seed(sub)
         if trials:
             _add_count(sub, trials, "how many to try", default=trials.usual)
         if search is not _error_pattern:
-            sub.add_argument(
-                "--graph",
-                type=options.word,
-                metavar="KxJ",
-                help="resources x users: 4x6 (default), 5x10, ...; for a cell also 3x6 or 2x6",
-            )
-            sub.add_argument(
-                "--order",
-                type=int,
-                choices=ORDERS,
-                help=f"M, the number of symbols per user (default {settings.ORDER})",
-            )
+            graphs = "resources x users: 4x6 (default), 5x10, ...; for a cell also 3x6 or 2x6"
+            sub.add_argument("--graph", type=options.word, metavar="KxJ", help=graphs)
+            sub.add_argument("--order", type=int, choices=ORDERS, help=f"M, symbols a user (default {settings.ORDER})")
         if search in (_random, _error_pattern, _anneal):
             _add_like(sub, design.lattice_code, "lattice", "hexagonal or square", choices=LATTICES)
             _add_like(sub, design.lattice_code, "window", "the shape that is cut from the lattice", choices=WINDOWS)
@@ -111,12 +100,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     sub = method("linear", _linear, "design a linear codebook top-down (Section III)", settings.TOP_DOWN_TRIALS)
     _add_like(sub, design.top_down, "channel", "the channel to design for", choices=CHANNELS)
-    sub.add_argument(
-        "--basis",
-        type=options.word,
-        choices=BASES,
-        help="the basic constellation (default pam for awgn, qam for rayleigh)",
-    )
+    bases = "the basic constellation (default pam for awgn, qam for rayleigh)"
+    sub.add_argument("--basis", type=options.word, choices=BASES, help=bases)
 
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
     _add_like(sub, design.optimise, "objective", meaning, choices=OBJECTIVES)
@@ -140,7 +125,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if check_suffix(args.out) == ".cb":
         if args.search is not _linear:
-            raise ValueError(".cb holds only linear codebooks; use .json or .mat")
+            raise ValueError(".cb holds only linear codebooks; use .json, .mat or .npz")
         _ignore(args, "a .cb file holds no name", "name")
     output = Output(args.out, overwrite=args.force)
     if args.search is _anneal and args.objective == "med":

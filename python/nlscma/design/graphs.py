@@ -7,11 +7,9 @@ from collections.abc import Sequence
 
 from .. import checks
 from ..codebook import FactorGraph
-from ..codebook.graph import MAX_USERS
+from ..codebook.graph import MAX_USERS, PAPER
 
-# Each resource lists its users from the highest layer to the lowest. The paper's matrix has the highest and
-# lowest swapped on resources 1 and 3; as here, each user has layers H and L, or M twice, as its text says.
-LAYERED = FactorGraph(((1, 2, 4), (0, 2, 5), (5, 3, 1), (4, 3, 0)))
+LAYERED = PAPER
 # The Latin arrangement of the same graph, which Algorithm 1 and the top-down design use.
 LATIN = FactorGraph(((2, 4, 1), (5, 0, 2), (3, 1, 5), (0, 3, 4)))
 # For a cell of six, with the far users 0 to 2. Fewer resources leave room for a code of a lower rate.

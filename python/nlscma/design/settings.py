@@ -4,6 +4,7 @@ import warnings
 from typing import NamedTuple
 
 from .. import checks
+from ..coding import Coding
 
 ORDER = 4
 PENALTY = 0.02
@@ -31,7 +32,7 @@ HOPS = Count("hops", 24, 10_000, least=0)
 FINALISTS = Count("finalists", 3, 100)  # the default is fewer after few starts
 # A cell has up to a receiver a user to simulate, and a class is waiting.
 CELL_STARTS, CELL_HOPS, CELL_FINALISTS = STARTS._replace(usual=9), HOPS._replace(usual=6), FINALISTS._replace(usual=1)
-OUTER_ITERATIONS = Count("outer_iterations", 4, 20)
+OUTER_ITERATIONS = Count("outer_iterations", Coding.outer_iterations, 20)
 
 
 def warn(message: str) -> None:

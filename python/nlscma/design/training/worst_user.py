@@ -2,7 +2,8 @@
 
 A hard maximum would pull for one user at a time. So each user's gradient gets the weight softmax(its Eb/N0 /
 _SOFTNESS_DB). That leaves the users that are cheap to serve a little ahead, and a model also errs differently for
-each. So `balance` runs the real receivers, and gives each user a handicap that brings them level.
+each. So `balance` runs the real receivers, and gives each user a handicap that brings them level. It
+simulates for a time that grows with its `effort`.
 """
 
 import math
@@ -38,17 +39,6 @@ _UNCODED_BALANCING_BATCHES = 6
 _RATE_SMOOTHING = 0.08  # a step's weight in the running mean of a user's BER
 
 
-class WorstUser:
-    """A loss for `train` on a cell's targets."""
-
-    def __call__(self, codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-        raise NotImplementedError
-
-    def balance(self, codebook: Codebook, target: Target, effort: int, rng: np.random.Generator) -> None:
-        """Simulate the real receivers, for a time that grows with `effort`, and handicap the users that lag."""
-        raise NotImplementedError
-
-
 @dataclass
 class _Receivers:
     """The models of a coded cell's receivers, in the order of `Target.receivers`, for one channel."""
@@ -59,7 +49,7 @@ class _Receivers:
     error_db: float = 0.0  # how much more the real receivers need
 
 
-class WorstThreshold(WorstUser):
+class WorstThreshold:
     """The Eb/N0, as a ratio, at which every user's own turbo receiver decodes its block."""
 
     def __init__(self, decoder: DecoderModel, outer_iterations: int) -> None:
@@ -109,7 +99,7 @@ def _fall_per_db(target: Target) -> float:
     return 2.5 / (1 + 4 * math.sqrt(fading_depth(target.fading)))
 
 
-class WorstErrors(WorstUser):
+class WorstErrors:
     """The worst user's uncoded BER at its own receiver, smoothed as in `error_loss`."""
 
     def __init__(self) -> None:
@@ -146,6 +136,9 @@ class WorstErrors(WorstUser):
         rates = np.mean(batches, axis=0) + 1e-12
         shortfalls = np.log(rates.clip(min=rates.max() / 30)) / _fall_per_db(target)  # too few errors say little
         self._handicaps_db[target] += _CORRECTION * (shortfalls - shortfalls.mean())
+
+
+WorstUser = WorstThreshold | WorstErrors
 
 
 def worst_bound(graph: FactorGraph, order: int, targets: Sequence[Target], factor: float) -> Objective:
