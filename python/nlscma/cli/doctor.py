@@ -146,7 +146,7 @@ def _no_gnu_radio(error: str) -> Finding:
     if util.find_spec("pmt") and metadata.version("numpy") != numpy:
         text = f"GNU Radio was built for NumPy {numpy}, and fails with {metadata.version('numpy')}: {error}"
         return Finding("FAIL", text, remedies.keep_numpy(numpy))
-    how = f"{command_line(*python)} -m venv --system-site-packages VENV, and install gr-nlscma there"
+    how = f"{command_line(*python)} -m venv --system-site-packages VENV, and install gr-nlscma and numpy=={numpy} there"
     return Finding("note", f"GNU Radio belongs to {python[-1]}, so the blocks do not work in this Python", how)
 
 
