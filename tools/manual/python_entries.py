@@ -45,7 +45,7 @@ _INTERNAL = {
     "Target": {"for_weakest_user", "least_gain_db", "receivers"},
 }
 # What a block's users need of the classes under it.
-_FROM_BLOCK_BASES = {"finish", "send", "set_n0"}
+_FROM_BLOCK_BASES = {"dropped", "finish", "max_bytes", "send", "set_codebook", "set_n0"}
 _FIELD = re.compile(r"^    ([a-z]\w*): [^#\n]*?(?:  # (?!noqa|type:)(.*))?$", re.M)
 
 

@@ -28,6 +28,8 @@ def run(args: argparse.Namespace) -> None:
             if path.suffix in _SUFFIXES and path.parent.name != ".ipynb_checkpoints":
                 inner = path.relative_to(shipped(name)).as_posix()
                 sources[f"{name}/{inner}"], places[f"{name}/{inner}"] = path, posixpath.join(place, inner)
+    if (changelog := shipped("docs").parent / "CHANGELOG.md").is_file():
+        sources[changelog.name], places[changelog.name] = changelog, changelog.name
     if not sources:
         raise FileNotFoundError(f"this copy of gr-nlscma has no examples in {shipped('examples')}; install it again")
     copies = {args.folder / places[name]: _content(path, name, places) for name, path in sources.items()}
