@@ -121,6 +121,21 @@ monitor.save("own.csv", overwrite=True)
     assert "ebn0_db" in (tmp_path / "own.csv").read_text()
 
 
+def test_a_window_opens_large_enough_for_its_display(scripts):
+    code = """
+from PyQt5 import Qt
+from gnuradio import nlscma
+application, area = Qt.QApplication([]), Qt.QScrollArea(widgetResizable=True)
+area.setWidget(page := Qt.QWidget())
+Qt.QVBoxLayout(page).addWidget(nlscma.file_viewer().widget)
+area.resize(200, 100)
+area.show()
+application.processEvents()
+assert page.size() == area.maximumViewportSize() and page.width() > 600
+"""
+    succeed(sys.executable, "-c", code, **scripts)
+
+
 def test_the_monitor_takes_each_antenna_s_mean_and_the_latest_share():
     watch = LinkWatch(1)
     watch.add(0.0, {"snr_db": 13.0, "antenna_snr_db": np.array([10.0, 10.0])})

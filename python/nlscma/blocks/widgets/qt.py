@@ -25,6 +25,14 @@ class Canvas(QtWidgets.QWidget):
         self.timer.timeout.connect(self.update)
         self.timer.start(_REDRAW_MILLISECONDS)
 
+    def showEvent(self, _event: Any) -> None:
+        """A window from GRC opens at about 600 x 400, whatever it holds. Enlarge it, as far as the screen allows."""
+        window = self.window()
+        for area in window.findChildren(QtWidgets.QScrollArea):
+            if area.isAncestorOf(self):
+                wanted = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize()
+                window.resize(window.size().expandedTo(wanted.boundedTo(window.screen().availableSize())))
+
     def paintEvent(self, _event: Any) -> None:
         painter = QtGui.QPainter(self)
         try:
