@@ -225,6 +225,13 @@ def test_the_code_is_the_one_that_the_codebook_was_made_for(codebook, code):
         assert samples[0] == samples[1] != []
 
 
+def test_the_receiver_says_what_was_lost(capfd):
+    link = Link("ofdm", nlscma.channel_emulator(snr_db=2))
+    link.messages(4, bytes(300), 100)
+    link.run()
+    assert "PDUs lost: 3 of user 4's 3" in capfd.readouterr().err
+
+
 def test_a_setting_that_cannot_act_is_named():
     with pytest.warns(UserWarning, match="lead_in"):
         nlscma.ofdm_transmitter(continuous=True, lead_in=100)

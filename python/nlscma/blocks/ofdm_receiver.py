@@ -13,6 +13,7 @@ from ..detection import DetectorLike
 from ..link import OfdmReceiver
 from ..link.frame import Frame
 from ..link.labels import MAX_FRAME_USERS
+from ..link.statistics import LinkCounts
 from .support.base import keep_alive
 from .support.docstrings import Unwrapped
 from .support.frame_sink import FrameSink
@@ -23,6 +24,19 @@ from .support.messages import to_dict, to_u8vector, user_ports
 # The parts of a PDU's metadata that are made once: with short PDUs, making them is a tenth of the work.
 _CRC_OK = to_dict({"crc_ok": True})
 _USER_ITEMS = [pmt.cons(pmt.intern("user"), pmt.from_long(user)) for user in range(MAX_FRAME_USERS)]
+
+
+class _PduSink(FrameSink):
+    """Says at the end what was lost, since nothing need be wired to `stats`."""
+
+    counts: LinkCounts
+
+    def stop(self) -> bool:
+        super().stop()
+        lost, sent = self.counts.lost, self.counts.lost + self.counts.delivered
+        if shares := [f"{lost[user]} of user {user}'s {sent[user]}" for user in np.flatnonzero(lost)]:
+            self.warn(f"PDUs lost: {', '.join(shares)}")
+        return True
 
 
 class ofdm_receiver(Unwrapped, gr.hier_block2):
@@ -57,7 +71,8 @@ class ofdm_receiver(Unwrapped, gr.hier_block2):
         self._served = list(range(count)) if user is None else [user]
         self._ports = dict(zip(self._served, user_ports(len(self._served)), strict=True))
         self._report, self._loss = LinkReport(sample_rate), LossWindow(len(self._served))
-        self._sink = FrameSink(modem, self._deliver, threads, live)
+        self._sink = _PduSink(modem, self._deliver, threads, live)
+        self._sink.counts = self._report.counts
         inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         super().__init__("nlscma_ofdm_rx", inputs, gr.io_signature(0, 0, 0))
         for antenna in range(antennas):
