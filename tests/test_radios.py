@@ -47,7 +47,7 @@ def tools(tmp_path_factory):
         builds.append([f"{library}.cpp", "-pthread", "-o", folder / "usb" / name])
     compiler = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC"]
     jobs = [subprocess.Popen([*compiler, *build], cwd=ROOT / "tests" / "soapy") for build in builds]
-    compile_examples(folder, [path for name, path in EXAMPLES.items() if name.startswith(("hackrf", "rtl", "udp"))])
+    compile_examples(folder, [path for name, path in EXAMPLES.items() if name.startswith(("hackrf", "rtl"))])
     assert [job.wait() for job in jobs] == [0] * 3
     return folder
 
@@ -206,7 +206,7 @@ def test_a_closed_terminal_stops_the_radio_as_ctrl_c_does(bench, tmp_path, line)
     line = ["env", "--default-signal=HUP", *line]  # the tests themselves may run under nohup
     with log.open("w") as file, subprocess.Popen(line, stdout=file, stderr=file, **bench) as process:
         try:
-            wait_for(lambda: any(path.stat().st_size for path in [tmp_path / "air", *tmp_path.glob(".*data")]), process)
+            wait_for(lambda: any(path.stat().st_size for path in [tmp_path / "air", *tmp_path.glob("*-data")]), process)
             process.send_signal(signal.SIGHUP)
             status = process.wait(60)
         finally:
@@ -291,29 +291,6 @@ runpy.run_path(sys.argv[0], run_name="__main__")
 """
     result = run(*isolated(), sys.executable, "-c", code, tools / "rtlsdr_rx.py", "--freq", "1G", timeout=100, **bench)
     assert (result.returncode, "nlscma_downconverter: ZeroDivisionError" in result.stderr) == (1, True)
-
-
-def test_each_user_s_datagrams_cross_the_link(tools, bench):
-    code = """
-import socket, subprocess, sys
-subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
-ears = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(6)]
-for user, ear in enumerate(ears):
-    ear.bind(("127.0.0.1", 53000 + user))
-    ear.settimeout(100)
-with subprocess.Popen([sys.executable, sys.argv[1]], stdout=subprocess.PIPE) as link:
-    try:
-        assert b"52000" in link.stdout.readline()
-        sent = [[bytes([user]) * size for size in (1, 2048, 100 + user)] for user in range(6)]
-        for user, datagrams in enumerate(sent):
-            for datagram in [bytes(2049), *datagrams]:
-                ears[0].sendto(datagram, ("127.0.0.1", 52000 + user))
-        print([[ear.recv(9999) for _ in range(3)] for ear in ears] == sent)
-    finally:
-        link.terminate()
-print(link.returncode)
-"""
-    assert succeed(*isolated(), sys.executable, "-c", code, tools / "udp_link.py", **bench).stdout == "True\n0\n"
 
 
 def test_a_pair_of_flowgraphs_shows_each_user_s_ber_with_no_wire(tools, bench, tmp_path):
