@@ -32,20 +32,13 @@ parameters:
   dtype: raw
   default: '0.05'
   hide: part
-- id: gains
-  label: Gains Input
-  dtype: bool
-  default: 'False'
-  hide: part
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
 - id: sent
   label: Sent Input
   dtype: bool
   default: 'False'
   hide: part
   options: ['False', 'True']
-  option_labels: ['No', 'Yes, and gains']
+  option_labels: ['No', 'Yes']
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -59,7 +52,7 @@ inputs:
 - domain: stream
   dtype: complex
   label: gains
-  hide: ${ not (gains or sent) }
+  optional: ${ not sent }
 - domain: stream
   dtype: complex
   label: sent
@@ -89,13 +82,15 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_codeword, ${codeword})
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
 
-documentation: |-
+documentation: >-
   Draws the factor graph with each user's belief after some iterations of MPA, beside exact MAP.
 
-  It holds 200 codewords until N0 or the codebook changes. Codeword 0 is the one that the first
-  iteration gets most wrong. The codebook may have at most 4096 codewords.
 
-  To mark the symbols that were sent, turn on Sent Input, and connect the mapper's output to it.
-  The gains input must then be connected too.
+  It holds 200 codewords until N0 or the codebook changes. Codeword 0 is the one that the first iteration gets most
+  wrong. The codebook may have at most 4096 codewords.
+
+
+  To mark the symbols that were sent, turn on Sent Input, and connect the mapper's output to it. The gains input
+  must then be connected too.
 
 file_format: 1

@@ -94,14 +94,14 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_conditions, ${conditions})
   - nlscma.companion.attempt(self.${id}.set_pause, ${pause})
 
-documentation: |-
-  Shows each user's error rate and the mean, with the errors counted and a 95 % interval. It compares
-  sent and received bits, which must be aligned, or follows a meter's ber messages. Given a decoder's
-  loss messages, it shows the block error rate.
+documentation: >-
+  Shows each user's error rate and the mean, with the errors counted and a 95 % interval. It compares sent and
+  received bits, which must be aligned, or follows a meter's ber messages. Given a decoder's loss messages, it shows
+  the block error rate.
 
-  Give Codebook and Eb/N0 the link's own variables, and put every other setting into the text of
-  Conditions. When one changes, the count starts again after the settling time. Each settled point
-  joins the curve of its codebook and conditions, and the points can be saved as CSV. With no Eb/N0
-  there is no plot.
+
+  Give Codebook and Eb/N0 the link's own variables, and put every other setting into the text of Conditions. When
+  one changes, the count starts again after the settling time. Each settled point joins the curve of its codebook
+  and conditions, and the points can be saved as CSV. With no Eb/N0 there is no plot.
 
 file_format: 1

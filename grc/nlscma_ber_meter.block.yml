@@ -64,11 +64,13 @@ templates:
         window=${window},
     )
 
-documentation: |-
-  Compares each user's sent and received bits, which must be aligned.
+documentation: >-
+  Compares each of the J users' sent and received bits, which must start together. Bits that were lost on the air
+  count as half wrong; so does a lost tail, if a Bit Source sent it. Until a bit arrives there is no BER.
 
-  After every interval it publishes a dictionary (ber, errors, bits) and writes each user's BER to a
-  float output, for a QT GUI Number Sink. That sink waits for up to 16 values, so keep the interval
-  short and the window long. Any message on reset starts the count afresh.
+
+  After every interval it publishes a dictionary (ber, errors, bits) and writes each user's BER to a float output,
+  for a QT GUI Number Sink. That sink waits for up to 16 values, so keep the interval short and the window long. Any
+  message on reset starts the count afresh.
 
 file_format: 1

@@ -48,6 +48,7 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_silent, ${silent})
 
-documentation: Random unpacked bits, one stream a user. A silent user sends zeros.
+documentation: >-
+  Random unpacked bits, one stream a user. A silent user sends zeros. Two sources with one seed give the same bits.
 
 file_format: 1

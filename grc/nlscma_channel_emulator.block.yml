@@ -8,20 +8,19 @@ flags: [python]
 
 parameters:
 - id: signal
-  label: Signal
+  label: Noise Is Set By
   dtype: enum
   default: scma
   options: [scma, ofdm]
-  option_labels: [SCMA samples, OFDM frames]
-  hide: part
+  option_labels: [Eb/N0, SNR]
 - id: codebook
-  label: Codebook
+  label: Codebook (if untagged)
   dtype: string
   default: nlcb4
   options: [nlcb1, nlcb1-coded, nlcb1-mpd, nlcb2, nlcb2-mpd, nlcb3, nlcb4, nlcb4-coded, opt-5x10, opt-5x10-fading,
     opt-awgn, opt-balanced, opt-cell-fading, opt-coded, opt-coded-long, opt-fading, opt-m16-awgn, opt-m16-fading,
     opt-m8-awgn, opt-m8-fading, opt-med, huawei, gam, chen-g, chen-r, file]
-  hide: ${ 'all' if signal == 'ofdm' else 'none' }
+  hide: ${ 'all' if signal == 'ofdm' else 'part' }
 - id: codebook_file
   label: Codebook File
   dtype: file_open
@@ -44,12 +43,12 @@ parameters:
   default: '20'
   hide: ${ 'none' if signal == 'ofdm' else 'all' }
 - id: code_rate
-  label: Code Rate
+  label: Rate of Your Own Code
   dtype: real
   default: '1'
   hide: ${ 'all' if signal == 'ofdm' else 'part' }
 - id: k_factor
-  label: Rician K (ratio)
+  label: Rician Factor (ratio)
   dtype: real
   default: '7'
   hide: ${ 'none' if channel == 'rician' else 'part' }
@@ -82,20 +81,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No: an output each', 'Yes: maximum ratio']
   hide: part
-- id: gains
-  label: Gains Output
-  dtype: bool
-  default: 'False'
-  hide: part
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
 - id: estimation_error
   label: Estimation Error (variance)
   dtype: real
   default: '0'
-  hide: ${ 'part' if gains else 'all' }
+  hide: part
 - id: seed
-  label: Seed
+  label: 'Seed (0: its own)'
   dtype: int
   default: '0'
   hide: part
@@ -354,7 +346,7 @@ outputs:
   dtype: complex
   label: gains
   multiplicity: ${ 1 if combined else antennas }
-  hide: ${ not gains }
+  optional: true
 
 asserts:
 - ${ nlscma.companion.loads(codebook, codebook_file) }
@@ -385,15 +377,18 @@ templates:
     nlscma.channel_emulator(
         ${ codebook_file if codebook() == 'file' else codebook },
         channel=${channel},
+        % if signal == 'ofdm':
+        snr_db=${snr_db},
+        % else:
         ebn0_db=${ebn0_db},
+        code_rate=${code_rate},
+        % endif
         k_factor=${k_factor},
         fading=${fading},
         block_length=${block_length},
         doppler=${doppler},
         estimation_error=${estimation_error},
-        code_rate=${code_rate},
-        seed=${seed},
-        snr_db=${ snr_db if signal == 'ofdm' else None },
+        seed=${seed} or None,
         n0_key=${n0_key},
         antennas=${antennas},
         combined=${combined},
@@ -489,23 +484,30 @@ templates:
     % endif
     })
 
-documentation: |-
-  Fading, a room, interference, radio impairments and noise. The same seed gives the same output,
-  however the stream is divided.
+documentation: >-
+  Fading, a room, interference, radio impairments and noise. With seed 0, each emulator has its own noise, the same
+  on every run. Emulators with another, equal seed have equal noise.
 
-  SCMA samples: each resource fades on its own, and Eb/N0 = 1 / (rate log2(M) N0). A tag gives N0 to
-  the demapper whenever it changes. In fading, connect the gains output to the demapper's gains input.
 
-  OFDM frames: SNR is the transmitter's power over the noise in the whole sample rate. Leave Channel
-  at AWGN, and use the other tabs, of which the gains output knows nothing.
+  Eb/N0 is that of a message bit, and SNR is the signal's power over the noise in the whole sample rate. Our mapper,
+  encoder and OFDM blocks tag their samples with both energies. Give a code's rate only for a code of your own
+  before the Mapper. Samples with no tag, as from a file, are taken for codewords of Codebook under Eb/N0, and for
+  OFDM frames under SNR. A tag gives N0 to the demapper.
 
-  Room: Desk (line of sight) and Office (none) are 3GPP TR 38.901's indoor channels at walking pace,
-  and Car is its street at 50 km/h. Custom takes any nlscma.Multipath. Interference levels are over
-  the signal's power, while the interferer is on. A recording is brought to the Room tab's rate.
 
-  Antennas: each has an output, with its own fading, echoes and noise at the SNR given, behind one
-  oscillator and one clock. On their tab, make one weaker, noisier or unplugged, also while running.
-  They stand half a wavelength apart, and directions are from broadside. For the demapper, combine
-  them and connect the gains; their number can then change while running.
+  Channel is for bare codewords, whose resources each fade on their own. In fading, connect the gains output to the
+  demapper's gains input. For OFDM frames leave it at AWGN, and use the other tabs, of which the gains output knows
+  nothing. Of the echo taps, only the ratios count.
+
+
+  Room: Desk (line of sight) and Office (none) are 3GPP TR 38.901's indoor channels at walking pace, and Car is its
+  street at 50 km/h. Custom takes any nlscma.Multipath. Interference levels are over the signal's power, while the
+  interferer is on. A recording is brought to the Room tab's rate.
+
+
+  Antennas: each has an output, with its own fading, echoes and noise at the SNR given, behind one oscillator and
+  one clock. On their tab, make one weaker, noisier or unplugged, also while running. They stand half a wavelength
+  apart, and directions are from broadside. For the demapper, combine them and connect the gains; their number can
+  then change while running.
 
 file_format: 1

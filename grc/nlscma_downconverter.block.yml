@@ -36,13 +36,15 @@ templates:
   imports: from gnuradio import nlscma
   make: nlscma.downconverter(${rate}, ${radio_rate}, offset=${offset})
 
-documentation: |-
-  Goes between a radio that runs at another rate and the OFDM Receiver. It removes what lies beyond
-  0.58 of the modem's rate from the signal. With equal rates and no offset it passes the samples unchanged.
+documentation: >-
+  Goes between a radio that runs at another rate and the OFDM Receiver. It removes what lies beyond 0.58 of the
+  modem's rate from the signal. With equal rates and no offset it passes the samples unchanged.
 
-  Offset: how far above the radio's centre the signal lies, so tune the radio to the signal's frequency
-  less this. If the radio's rate is 2.5 times the modem's or more, 0.625 times the modem's rate puts the
-  radio's DC outside the signal. It need not be the transmitter's offset.
+
+  Offset: how far above the radio's centre the signal lies, so tune the radio to the signal's frequency less this.
+  If the radio's rate is 2.5 times the modem's or more, 0.625 times the modem's rate puts the radio's DC outside the
+  signal. It need not be the transmitter's offset.
+
 
   For two antennas, give each a Downconverter with the same settings. Their outputs stay aligned.
 

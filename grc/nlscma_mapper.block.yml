@@ -41,14 +41,20 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
 
-documentation: |-
-  Maps the users' bits to one superimposed codeword: log2 M unpacked bits of each user, most
-  significant first, make K samples of mean total energy J.
+documentation: >-
+  Maps the users' bits to one superimposed codeword. In a codebook, J users share K resources, and each has M
+  symbols; the default has J = 6, K = 4 and M = 4. log2 M unpacked bits of each user, most significant first, make K
+  samples of mean total energy J.
 
-  The stream ends with its shortest input. Tags move to the first sample of their codeword.
 
-  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
-  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
-  M.
+  Every user must keep sending: an input with no bits stops the others, and is named in the console. For users who
+  pause, or have their own clocks, see the example come_and_go.grc. The stream ends with its shortest input.
+
+
+  A tag tells the blocks that follow which codebook this is. Other tags move to the first sample of their codeword.
+
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m; PATH:VARIABLE picks
+  one of several). While running it can change to another with the same K resources, J users and M symbols a user.
 
 file_format: 1

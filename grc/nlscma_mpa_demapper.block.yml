@@ -57,13 +57,6 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if output == 'one' else 'all' }
-- id: gains
-  label: Gains Input
-  dtype: bool
-  default: 'False'
-  hide: part
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
 - id: n0_key
   label: N0 Tag Key
   dtype: string
@@ -99,7 +92,7 @@ inputs:
 - domain: stream
   dtype: complex
   label: gains
-  hide: ${ not gains }
+  optional: true
 - domain: message
   id: n0
   optional: true
@@ -138,21 +131,29 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_method, ${method})
   - nlscma.companion.attempt(self.${id}.set_stop_early, ${stop_early})
 
-documentation: |-
-  Separates the users by message passing. K samples give log2 M bits of each user: unpacked bytes, or
-  LLRs log P(1) / P(0), which gr-fec's decoders take as they are.
+documentation: >-
+  Separates the users by message passing. In a codebook, J users share K resources, and each has M symbols; the
+  default has J = 6, K = 4 and M = 4. K samples give log2 M bits of each user: unpacked bytes, or LLRs log P(1) /
+  P(0), which gr-fec's decoders take as they are.
 
-  N0 is the noise variance, one value or one a resource. A tag or a message on the n0 port replaces
-  it. A sync tag marks the first sample of a codeword. Without the gains input, every gain is 1.
 
-  Stop Early skips the later iterations of codewords that have settled. It is faster where errors are
-  rare, and slower where they are common.
+  Behind the OFDM Deframer or a fading Channel Emulator, connect their gains output to the gains input. The block
+  stops and says so if the gains are needed and missing, or if the stream was made with another codebook.
 
-  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made
-  from the codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
 
-  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
-  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
-  M.
+  N0 is the noise variance, one value or one a resource. A tag or a message on the n0 port replaces it. A sync tag
+  marks the first sample of a codeword.
+
+
+  Stop Early skips the later iterations of codewords that have settled. It is faster where errors are rare, and
+  slower where they are common.
+
+
+  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made from the
+  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m; PATH:VARIABLE picks
+  one of several). While running it can change to another with the same K resources, J users and M symbols a user.
 
 file_format: 1

@@ -10,10 +10,10 @@ parameters:
 - id: codebook
   label: Codebook
   dtype: string
-  default: nlcb4
-  options: [nlcb1, nlcb1-coded, nlcb1-mpd, nlcb2, nlcb2-mpd, nlcb3, nlcb4, nlcb4-coded, opt-5x10, opt-5x10-fading,
-    opt-awgn, opt-balanced, opt-cell-fading, opt-coded, opt-coded-long, opt-fading, opt-m16-awgn, opt-m16-fading,
-    opt-m8-awgn, opt-m8-fading, opt-med, huawei, gam, chen-g, chen-r, file]
+  default: auto
+  options: [auto, nlcb1, nlcb1-coded, nlcb1-mpd, nlcb2, nlcb2-mpd, nlcb3, nlcb4, nlcb4-coded, opt-5x10,
+    opt-5x10-fading, opt-awgn, opt-balanced, opt-cell-fading, opt-coded, opt-coded-long, opt-fading, opt-m16-awgn,
+    opt-m16-fading, opt-m8-awgn, opt-m8-fading, opt-med, huawei, gam, chen-g, chen-r, file]
 - id: codebook_file
   label: Codebook File
   dtype: file_open
@@ -29,18 +29,21 @@ parameters:
   label: Sample Rate
   dtype: real
   default: samp_rate
-- id: max_fill
-  label: Most Codewords Filled
+- id: block_bits
+  label: Block Length (bits a user)
   dtype: int
-  default: '1048576'
+  default: '32'
+- id: max_fill
+  label: 'Most Codewords Filled (None: auto)'
+  dtype: raw
+  default: None
   hide: part
 - id: live
   label: When Too Slow
   dtype: enum
   default: 'False'
   options: ['False', 'True']
-  option_labels: [Wait (file or emulator), Drop frames (radio)]
-  hide: part
+  option_labels: [Wait (file or emulator), Drop frames (radio or live sound)]
 - id: threads
   label: Threads (0 for auto)
   dtype: int
@@ -83,17 +86,18 @@ outputs:
   optional: true
 
 asserts:
-- ${ nlscma.companion.loads(codebook, codebook_file) }
+- ${ codebook == 'auto' or nlscma.companion.loads(codebook, codebook_file) }
 - ${ 1 <= antennas <= 2 }
 - ${ sample_rate > 0 }
-- ${ max_fill >= 0 }
+- ${ max_fill is None or max_fill >= 0 }
+- ${ block_bits >= 1 }
 - ${ 0 <= threads <= 64 }
 
 templates:
   imports: from gnuradio import nlscma
   make: |-
     nlscma.ofdm_deframer(
-        ${ codebook_file if codebook() == 'file' else codebook },
+        ${ None if codebook() == 'auto' else codebook_file if codebook() == 'file' else codebook },
         sample_rate=${sample_rate},
         max_fill=${max_fill},
         live=${live},
@@ -102,24 +106,28 @@ templates:
         sync_key=${sync_key},
         number_key=${number_key},
         antennas=${antennas},
+        block_bits=${block_bits},
     )
   callbacks:
-  - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
+  - nlscma.companion.attempt(self.${id}.set_codebook, ${ None if codebook() == 'auto' else codebook_file if codebook() == 'file' else codebook })
   - nlscma.companion.attempt(self.${id}.set_sample_rate, ${sample_rate})
 
-documentation: |-
-  Gives back the samples that an OFDM Framer was given, as they arrived: out = gains x sent + noise.
-  Wire both outputs to the MPA Demapper, the Turbo Decoder or the Belief Viewer, with their gains
-  input on. They follow the N0 and sync tags on each frame's first sample. The number tag there counts
-  the transmitter's codewords.
+documentation: >-
+  Gives back the samples that an OFDM Framer was given, as they arrived: out = gains x sent + noise. Wire both
+  outputs to the MPA Demapper, the Turbo Decoder or the Belief Viewer. With codebook auto, it takes any built-in
+  one, and they all follow when the transmitter changes it. With a name or a file, it takes no other.
 
-  Where frames were missed, a tag codewords_lost says how many codewords they held, and zeros with zero
-  gains stand in for them, so that what follows keeps its place. Beyond the most that are filled, only
-  the tags tell. A frame in which the radio lost samples, or the transmitter stalled, is missed too.
 
-  Antennas: two inputs from one radio, which are combined into the same two outputs.
+  Wait: zeros with zero gains stand in for missed frames, up to 1048576 codewords, so that what follows keeps its
+  place. Drop frames: they are left out, so that an outage delays nothing; and a computer that falls behind drops
+  whole frames and says so, while the radio does not overflow. Either way, a tag codewords_lost counts them.
 
-  stats and points are for the Link Monitor. Behind a radio, choose Drop frames: a computer that falls
-  behind then loses whole frames, counts them and says so, and the radio does not overflow.
+
+  Block Length: for gr-fec, give the coded bits of one frame. After a late start or a gap, a few zeros then put each
+  user's blocks back in step. The default suits bytes, shorts and floats.
+
+
+  Antennas: two inputs from one radio, which are combined into the same two outputs. stats and points are for the
+  Link Monitor.
 
 file_format: 1

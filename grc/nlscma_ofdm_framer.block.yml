@@ -75,20 +75,23 @@ templates:
         length_key=${length_key},
         max_wait=${max_wait},
         sync_key=${sync_key},
-        lead_in=${lead_in},
+        lead_in=${ 0 if continuous == 'True' else lead_in },
     )
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
 
-documentation: |-
-  Puts the Mapper's or the Turbo Encoder's samples on the air as they are, in OFDM frames, for the
-  OFDM Deframer. Give all of them the same codebook. The peak magnitude is 0.8.
+documentation: >-
+  Puts the Mapper's or the Turbo Encoder's samples on the air as they are, in OFDM frames, for the OFDM Deframer.
+  The peak magnitude is 0.8. The header names the codebook that the samples are tagged with, which must have the
+  same K resources and J users as Codebook; with no tag, it names Codebook.
 
-  A frame goes when it is full, or shorter once its first codeword has had the longest wait. So the
-  tail of a finite stream goes too. Where the input has sync tags, frames begin at them.
 
-  Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. The radio
-  switches on with a burst's first sample, so give a lead-in of zeros, such as 250 microseconds' worth.
-  Continuous: zeros fill the gaps, as a HackRF needs; leave the USRP Sink's tag name empty.
+  A frame goes when it is full, or shorter once its first codeword has had the longest wait. So the tail of a finite
+  stream goes too. Where the input has sync tags, frames begin at them.
+
+
+  Bursts: each frame has a length tag; give its key to the USRP Sink as TSB tag name. The radio switches on with a
+  burst's first sample, so give a lead-in of zeros, such as 250 microseconds' worth. Continuous: zeros fill the
+  gaps, as a HackRF needs; leave the USRP Sink's tag name empty.
 
 file_format: 1

@@ -66,12 +66,12 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_user, ${user})
   - nlscma.companion.attempt(self.${id}.set_overlay, ${overlay})
 
-documentation: |-
+documentation: >-
   Shows one resource's received points, coloured by the symbol that one user sent.
 
-  Connect the received samples to "in", and the mapper's output to "sent". Colour by User is a
-  user's number, or None for the resource's first user. Overlay moves each colour so that its
-  centre lies at 0; the colours of a linear codebook then coincide. The codebook may have at most
-  4096 codewords.
+
+  Connect the received samples to "in", and the mapper's output to "sent". Colour by User is a user's number, or
+  None for the resource's first user. Overlay moves each colour so that its centre lies at 0; the colours of a
+  linear codebook then coincide. The codebook may have at most 4096 codewords.
 
 file_format: 1

@@ -20,13 +20,13 @@ parameters:
   default: ''
   hide: ${ 'none' if codebook == 'file' else 'all' }
 - id: k
-  label: LDPC Message Bits (k)
+  label: 'LDPC Message Bits (k, 0: auto)'
   dtype: int
-  default: '384'
+  default: '0'
 - id: n
-  label: LDPC Coded Bits (n)
+  label: 'LDPC Coded Bits (n, 0: auto)'
   dtype: int
-  default: '512'
+  default: '0'
 - id: n0
   label: N0
   dtype: raw
@@ -44,13 +44,6 @@ parameters:
   label: Outer Iterations
   dtype: int
   default: '4'
-- id: gains
-  label: Gains Input
-  dtype: bool
-  default: 'False'
-  hide: part
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
 - id: n0_key
   label: N0 Tag Key
   dtype: string
@@ -86,7 +79,7 @@ inputs:
 - domain: stream
   dtype: complex
   label: gains
-  hide: ${ not gains }
+  optional: true
 - domain: message
   id: n0
   optional: true
@@ -105,9 +98,8 @@ outputs:
 
 asserts:
 - ${ nlscma.companion.loads(codebook, codebook_file) }
-- ${ k >= 40 }
-- ${ 12 <= k <= 8448 }
-- ${ k / 0.95 <= n <= 65536 }
+- ${ k == 0 or 40 <= k <= 8448 }
+- ${ n == 0 or k / 0.95 <= n <= 65536 }
 - ${ min(mpa_iterations, ldpc_iterations, outer_iterations) >= 1 }
 - ${ detector != 'own' or bool(detector_file and detector_name) }
 
@@ -116,8 +108,8 @@ templates:
   make: |-
     nlscma.turbo_decoder(
         ${ codebook_file if codebook() == 'file' else codebook },
-        k=${k},
-        n=${n},
+        k=${k} or None,
+        n=${n} or None,
         n0=${n0},
         mpa_iterations=${mpa_iterations},
         ldpc_iterations=${ldpc_iterations},
@@ -131,18 +123,22 @@ templates:
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
   - nlscma.companion.attempt(self.${id}.set_iterations, ${mpa_iterations}, ${ldpc_iterations}, ${outer_iterations})
 
-documentation: |-
-  Turbo-MPA: the detector and the LDPC decoders exchange extrinsic LLRs until the frame checks.
+documentation: >-
+  Turbo-MPA: the detector and the LDPC decoders exchange extrinsic LLRs until the frame checks. The codebook, k and
+  n must be the Turbo Encoder's, or the block stops and says so. With k and n at 0, the code is the one that the
+  codebook was made for, or else (384, 512).
 
-  Each PDU has the metadata user, crc_ok and iterations. A block that fails its CRC goes to failed,
-  never to its user. loss gives each user's block error rate over the last 200 frames, as a float PDU.
-  N0, gains and tags are as for the MPA Demapper.
 
-  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made
-  from the codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+  Each PDU has the metadata user, crc_ok and iterations. A block that fails its CRC goes to failed, never to its
+  user. loss gives each user's block error rate over the last 200 frames, as a float PDU. N0, gains and tags are as
+  for the MPA Demapper.
 
-  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m;
-  PATH:VARIABLE picks one of several). While running it can change to another with the same K, J and
-  M.
+
+  Detector: for your own, give a Python file (or a module's name) and the class in it, which is made from the
+  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+
+
+  Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m; PATH:VARIABLE picks
+  one of several). While running it can change to another with the same K resources, J users and M symbols a user.
 
 file_format: 1

@@ -48,15 +48,17 @@ templates:
   imports: from gnuradio import nlscma
   make: nlscma.upconverter(${rate}, ${radio_rate}, offset=${offset}, length_key=${length_key}, watch=${watch})
 
-documentation: |-
-  Goes between the OFDM Transmitter and a radio that runs at another rate. It filters the signal to 0.55
-  of the modem's rate on each side. With equal rates and no offset it passes the samples unchanged.
+documentation: >-
+  Goes between the OFDM Transmitter and a radio that runs at another rate. It filters the signal to 0.55 of the
+  modem's rate on each side. With equal rates and no offset it passes the samples unchanged.
 
-  Offset: how far above the radio's centre the signal lies, so tune the radio to the signal's frequency
-  less this. If the radio's rate is 2.5 times the modem's or more, 0.625 times the modem's rate puts the
-  carrier's leakage outside the signal.
 
-  Bursts stay bursts: their length tags are scaled. Warn of Underruns is for a continuous stream to a
-  radio, such as a HackRF, that does not report them itself.
+  Offset: how far above the radio's centre the signal lies, so tune the radio to the signal's frequency less this.
+  If the radio's rate is 2.5 times the modem's or more, 0.625 times the modem's rate puts the carrier's leakage
+  outside the signal.
+
+
+  Bursts stay bursts: their length tags are scaled. Warn of Underruns is for a continuous stream to a radio, such as
+  a HackRF, that does not report them itself.
 
 file_format: 1

@@ -125,6 +125,22 @@ def test_a_change_restarts_the_count_and_settled_points_are_saved(monkeypatch, t
     assert rows[0]["curve"] == "'=awgn" and blue_pixels(bench.display.widget) > 50
 
 
+@pytest.mark.parametrize("answer", ["Yes", "No"])
+def test_a_file_is_replaced_only_if_the_user_agrees(monkeypatch, tmp_path, answer):
+    bench, path = Bench(monkeypatch, ebn0_db=9), tmp_path / "points.csv"
+    bench.run(3, [40, 40])
+    path.write_text("mine")
+    with pytest.raises(FileExistsError):
+        bench.display.save(path)
+    bench.display.widget.findChildren(QtWidgets.QPushButton)[-1].click()
+    dialog = bench.display.widget.findChild(QtWidgets.QFileDialog)
+    dialog.findChild(QtWidgets.QLineEdit).setText(str(tmp_path / "points"))  # the dialog adds the suffix
+    dialog.accept()
+    assert path.read_text() == "mine"
+    bench.display.widget.findChild(QtWidgets.QMessageBox).button(getattr(QtWidgets.QMessageBox, answer)).click()
+    assert (path.read_text() == "mine") == (answer == "No")
+
+
 def test_the_interval_holds_the_truth_when_errors_come_in_bursts(monkeypatch, rng):
     bench, held = Bench(monkeypatch, settle=0), []
     monkeypatch.setattr(bench.display.widget, "grab", lambda: None)

@@ -102,6 +102,7 @@ def test_the_pattern_is_found_again_after_lock_and_unlock():
     top, source, meter = gr.top_block(), nlscma.pattern_source(), nlscma.pattern_meter(BOOK)
     mapper, deframer, demapper = nlscma.mapper(BOOK), nlscma.ofdm_deframer(BOOK), nlscma.mpa_demapper(BOOK)
     top.connect(mapper, nlscma.ofdm_framer(BOOK), deframer, demapper)
+    top.connect((deframer, 1), (demapper, 1))
     for user in range(6):
         top.connect((source, user), (mapper, user))
         top.connect((demapper, user), (meter, user))
@@ -189,12 +190,11 @@ def test_the_receiver_gives_every_pdu_in_order_on_any_threads(rng, threads):
     assert not [thread for thread in threading.enumerate()[before:] if thread.name.startswith("nlscma")]
 
 
-@pytest.mark.parametrize(("options", "version"), [({}, 2), ({"air_version": 2}, 2)])
-def test_the_transmitter_makes_version_1_unless_told(options, version):
-    top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(**options), blocks.vector_sink_c()
+def test_the_transmitter_takes_another_codebook():
+    top, transmitter, sink = gr.top_block(), nlscma.ofdm_transmitter(), blocks.vector_sink_c()
     transmitter.set_codebook("gam")
     transmitter.send(0, b"hello")
     transmitter.finish()
     top.connect(transmitter, sink)
     top.run()
-    assert [(frame.air_version, frame.packets) for frame in hear(sink.data())] == [(version, {0: b"hello"})]
+    assert [(frame.air_version, frame.packets) for frame in hear(sink.data())] == [(2, {0: b"hello"})]

@@ -13,7 +13,7 @@ from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..detection.inputs import observe
 from ..detection.reference import map_beliefs, mpa_messages
-from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
 from .support.demapping import Demapping
 from .support.sent_symbols import UNKNOWN, SentSymbols
 from .widgets.qt import GREEN, GREY, RED, Canvas, label
@@ -53,7 +53,9 @@ class belief_viewer(Demapping):
 
     most_inputs = 3
 
-    def __init__(self, codebook: CodebookLike, iteration: int = 1, codeword: int = 0, n0: ArrayLike = 0.05) -> None:
+    def __init__(
+        self, codebook: CodebookLike = DEFAULT_CODEBOOK, iteration: int = 1, codeword: int = 0, n0: ArrayLike = 0.05
+    ) -> None:
         book = load_codebook(codebook)
         self._sent_symbols = SentSymbols(book, "belief viewer")
         self.set_iteration(iteration)
@@ -62,7 +64,7 @@ class belief_viewer(Demapping):
         self._held: _Study | None = None
         self._held_for, self._due = None, 0.0  # type: Any, float
         self.widget = Canvas(self._draw, 640, 340)
-        super().__init__("nlscma_belief_viewer", Ports(), book.resources, n0, N0_KEY, SYNC_KEY)
+        super().__init__("nlscma_belief_viewer", Ports(), book, n0, N0_KEY, SYNC_KEY)
 
     def set_iteration(self, iteration: int) -> None:
         self._iteration = checks.integer("the iteration", iteration, 0, MAX_ITERATIONS)
@@ -71,20 +73,19 @@ class belief_viewer(Demapping):
         self._codeword = checks.integer("the codeword", codeword, 0, CODEWORDS - 1)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M."""
-        book = same_shape(self._sent_symbols.codebook, codebook)
-        self._due = time.monotonic() + _SETTLING_SECONDS
-        self._sent_symbols = SentSymbols(book, "belief viewer")
+        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
+        self._follower.want(same_shape(self._follower.wanted, codebook))
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        sent_symbols = self._sent_symbols
-        book, run = sent_symbols.codebook, self.look_at(inputs, len(inputs[0]))
+        run = self.look_at(inputs, len(inputs[0]))
+        if (book := run.codebook) is not self._sent_symbols.codebook:
+            self._sent_symbols, self._due = SentSymbols(book, "belief viewer"), time.monotonic() + _SETTLING_SECONDS
         settings = book, self._n0.tolist()
         if settings != self._held_for and len(run.y) >= CODEWORDS and time.monotonic() > self._due:
             h = None if run.h is None else run.h[:CODEWORDS]
             sent = np.full((CODEWORDS, book.users), UNKNOWN)
             if len(inputs) == self.most_inputs:
-                sent = sent_symbols.of(inputs[-1][: CODEWORDS * book.resources].reshape(CODEWORDS, -1))
+                sent = self._sent_symbols.of(inputs[-1][: CODEWORDS * book.resources].reshape(CODEWORDS, -1))
             self._held, self._held_for = _study(book, run.y[:CODEWORDS], self._n0, h, sent), settings
         self.consume_each(run.used)
         return 0

@@ -15,7 +15,8 @@ from ..codebook import Codebook, CodebookLike, load_codebook
 from ..codebook.graph import MAX_USERS
 from ..files.output import Output
 from ..simulation.results import write_csv
-from .support.base import Block, Ports, same_shape
+from .support.base import Ports, same_shape
+from .support.comparing import Comparing
 from .support.error_counts import RATES, Count, Setting, Totals
 from .support.fields import fields_of
 from .widgets.ber_view import BerView, Scene
@@ -24,7 +25,7 @@ _BATCH_BITS = 10_000  # of each user, from the streams
 _SILENT_SECONDS = 2.0
 
 
-class ber_display(Block):
+class ber_display(Comparing):
     """Shows each user's error rate and the mean, with 95 % limits, and plots settled points against Eb/N0.
 
     It counts from streams, wired as the BER meter's, or from running totals on `ber`: a meter's messages, or a
@@ -43,7 +44,7 @@ class ber_display(Block):
         pause: str = "",
         settle: float = 1.0,
     ) -> None:
-        self._users = checks.integer("users", users, 1, MAX_USERS)
+        users = checks.integer("users", users, 1, MAX_USERS)
         self._settle = checks.number("the settling time", settle, 0, 3600)
         self._codebook = None if codebook is None else load_codebook(codebook)
         self._names: dict[tuple[str, int], str] = {}
@@ -55,7 +56,7 @@ class ber_display(Block):
         self._totals, self._batch = Totals(), np.zeros((2, users), np.int64)
         self.widget = BerView(self._scene, users, ebn0_db is not None, self.restart, self.clear, self.save)
         self.widget.timer.timeout.connect(self._tick)
-        super().__init__("nlscma_ber_display", Ports(np.uint8, 0, 2 * users), Ports())
+        super().__init__("nlscma_ber_display", users, 0, Ports())
         self.add_input_port("ber", self._take_totals)
 
     def set_codebook(self, codebook: CodebookLike | None) -> None:
@@ -97,22 +98,23 @@ class ber_display(Block):
         with self.lock:
             return self._count.record() if self._count.total.trials else None
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the settled points as CSV."""
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the settled points as CSV. FileExistsError if the file exists, unless `overwrite` is given."""
         with self.lock:
             records = [count.record() for count in self._sorted_points()]
         if not records:
             raise ValueError("no point has settled yet")
-        write_csv(records, Output(path, overwrite=True))
+        write_csv(records, Output(path, overwrite=overwrite))
 
-    def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if len(inputs) != 2 * self._users:
             raise ValueError(f"connect {self._users} sent and {self._users} received streams, not {len(inputs)} in all")
-        count = int(min(*map(len, inputs), _BATCH_BITS - self._batch[1, 0]))
-        pairs = zip(inputs[: self._users], inputs[self._users :], strict=True)
-        self._batch[0] += [np.count_nonzero(sent[:count] != got[:count]) for sent, got in pairs]
+        return super().process(inputs, outputs)
+
+    def process_all(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
+        errors, count = self.compare(inputs, int(_BATCH_BITS - self._batch[1, 0]))
+        self._batch[0] += errors
         self._batch[1] += count
-        self.consume_each(count)
         if self._batch[1, 0] == _BATCH_BITS:
             self._add("bit", self._batch)
             self._batch[:] = 0

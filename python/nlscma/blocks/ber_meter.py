@@ -7,24 +7,30 @@ import numpy as np
 
 from .. import checks
 from ..codebook.graph import MAX_USERS
-from .support.base import Block, Ports
-from .support.messages import to_dict
+from .support.base import LAST_KEY, NUMBER_KEY, Ports
+from .support.comparing import Comparing
+from .support.messages import symbol, to_dict
+
+_LEAST_TAIL = 4  # bits; fewer may be an incomplete symbol, which the mapper never sent
 
 
-class ber_meter(Block):
+class ber_meter(Comparing):
     """Counts each user's bit errors. Inputs 0 to J - 1 are the bits that were sent, and J to 2 J - 1 those received.
 
     interval: after this many bits per user, it publishes a dictionary on `ber`, with `ber` [J], `errors` [J] and
         `bits`. It also writes each user's BER to that user's float output, if the outputs are connected.
     window: the figures cover this many intervals. With 0 they cover everything since the start, or since a message on
         `reset`. With a window, the dictionary also has `total_errors` and `total_bits`, which cover everything.
+
+    Bits that were lost on the air count as half wrong. So do those after the last frame that was heard, if a
+    `bit_source` sent them; no other source marks its end.
     """
 
     def __init__(self, users: int = 6, interval: int = 10_000, window: int = 0) -> None:
-        self._users = checks.integer("users", users, 1, MAX_USERS)
+        users = checks.integer("users", users, 1, MAX_USERS)
         self._interval = checks.integer("the interval", interval, 1)
         self._window = checks.integer("the window", window, 0, 10**6)
-        super().__init__("nlscma_ber_meter", Ports(np.uint8, 2 * users, 2 * users), Ports(np.float32, 0, users))
+        super().__init__("nlscma_ber_meter", users, 2 * users, Ports(np.float32, 0, users))
         self.add_output_ports("ber")
         self.add_input_port("reset", lambda _: self.reset())
         self.reset()
@@ -37,23 +43,49 @@ class ber_meter(Block):
             self._history = deque([(0, self.errors)], self._window + 1)
 
     def ber(self) -> np.ndarray:
-        """Each user's BER since the start or a reset."""
+        """Each user's BER since the start or a reset; NaN before the first bit."""
         with self.lock:
-            return self.errors / max(self.bits, 1)
+            return self.errors / (self.bits or np.nan)
 
-    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        count = min(*map(len, inputs), self._interval - self.bits % self._interval)
-        pairs = zip(inputs[: self._users], inputs[self._users :], strict=True)
-        self.errors = self.errors + [np.count_nonzero(sent[:count] != got[:count]) for sent, got in pairs]
-        self.bits += count
-        self.consume_each(count)
+    def after_gap(self) -> None:
+        super().after_gap()
+        self._is_from_air = False
+        self._ahead = 0  # sent bits that were waiting at the end of the last call
+
+    def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if not self._compared:
+            self._is_from_air = bool(self.get_tags_in_range(self._users, 0, 1, symbol(NUMBER_KEY)))
+        errors, count = self.compare(inputs, self._interval - self.bits % self._interval)
+        self.errors, self.bits, self._ahead = self.errors + errors, self.bits + count, len(inputs[0]) - count
         if self.bits % self._interval:
             return 0
+        for output, rate in zip(outputs, self._publish(), strict=False):
+            output[0] = rate
+        return 1
+
+    def stop(self) -> bool:
+        if self.detail().done():  # the streams have ended, and were not merely stopped
+            self._guarded(self._count_tail)
+        return super().stop()
+
+    def _count_tail(self) -> None:
+        read = self.nitems_read(0)
+        last = self.get_tags_in_range(0, read, 2**62, symbol(LAST_KEY))
+        tail = last[0].offset + 1 - read if last else self._ahead
+        if not self._compared:
+            self.warn("no bits arrived, so there is no BER")
+        elif self._is_from_air and tail >= _LEAST_TAIL and last:
+            self.warn(f"the last {tail} bits of each user never arrived, and count as half wrong")
+            self.errors, self.bits = self.errors + tail // 2, self.bits + tail
+            self._publish()
+        elif self._is_from_air and tail >= _LEAST_TAIL:
+            self.warn(f"the last {tail} bits or more of each user never arrived, and are not in the BER")
+
+    def _publish(self) -> np.ndarray:
+        """End an interval, and return each user's BER."""
         if self._window:
             self._history.append((self.bits, self.errors))
         bits, errors = self.bits - self._history[0][0], self.errors - self._history[0][1]
         totals = {"total_errors": self.errors, "total_bits": self.bits} if self._window else {}
         self.publish("ber", to_dict({"ber": errors / bits, "errors": errors, "bits": bits} | totals))
-        for output, rate in zip(outputs, errors / bits, strict=False):
-            output[0] = rate
-        return 1
+        return errors / bits

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pmt
 
 from .. import checks
 from ..channel.noise import random_bits
 from ..codebook.graph import MAX_USERS
-from .support.base import WORK_DONE, Block, Ports
+from .support.base import LAST_KEY, WORK_DONE, Block, Ports
 
 
 class bit_source(Block):
     """Gives random unpacked bits, one stream for each user.
 
-    bits: how many per user; 0 for no end.
+    bits: how many per user; 0 for no end. The last has the tag `last_bit`, which tells a BER meter of a lost tail.
+    seed: two sources with one seed give the same bits.
     silent: the users that send only zeros, which is symbol 0.
     """
 
@@ -33,4 +35,6 @@ class bit_source(Block):
         self._left -= count
         for user, (output, rng) in enumerate(zip(outputs, self._rngs, strict=True)):
             output[:count] = 0 if user in self._silent else random_bits(rng, (count,))
+            if count and not self._left:
+                self.add_item_tag(user, self.nitems_written(user) + count - 1, pmt.intern(LAST_KEY), pmt.PMT_T)
         return count or WORK_DONE

@@ -1,5 +1,6 @@
 """NL-SCMA Channel Emulator."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,11 @@ from ..channel.emulator import compile_all
 from ..channel.impairments import named_impairments
 from ..codebook import CodebookLike, load_codebook
 from ..phy.layout import SIGNAL_POWER
-from .support.base import N0_KEY, Block, Ports
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, Block, Ports
+from .support.stream_tag import STREAM_KEY, Stream, shape_of, streams_in
+
+_DEFAULT_EBN0_DB = 10.0
+_unseeded = itertools.count()  # numbers the program's emulators that were given no seed
 
 
 class channel_emulator(Block):
@@ -23,58 +28,74 @@ class channel_emulator(Block):
     its own fading, echoes and noise, and the SNR or Eb/N0 is that of each. If they are `combined`, there is
     one output and one of gains, after the ideal maximum-ratio combining of `Link`; that suits the demapper.
 
-    The codebook says what `ebn0_db` and a codeword are; `code_rate` counts in Eb. If `snr_db` is given
-    instead, the input is taken for the OFDM transmitter's, and the noise is set against its power.
+    The noise is set by `ebn0_db` or, if it is given, by `snr_db`, against the signal's power. The stream's tag tells
+    the energy of a bit, the power, and what a codeword is. A `code_rate` under 1 replaces the tag's, as for
+    gr-fec's code before the mapper. With no tag, the input is taken for codewords of `codebook`; or, with
+    `snr_db`, for OFDM frames.
+
+    With no `seed`, each emulator that a program makes has its own noise, which is the same whenever the program runs.
     `fading`, `block_length` and `doppler` are those of `Fading`; the keywords after `combined` are those of
     `Impairments`, among them a room's `multipath` and `interference`. The gains output errs by
     CN(0, `estimation_error`), and knows nothing of impairments.
-    A tag `n0_key` gives N0 on the first sample and wherever it changes.
+    A tag `n0_key` gives N0, with any that the input was tagged with, on the first sample and wherever it changes.
     """
 
     def __init__(
         self,
-        codebook: CodebookLike = "nlcb4",
+        codebook: CodebookLike = DEFAULT_CODEBOOK,
         channel: str = "awgn",
-        ebn0_db: float = 10.0,
+        ebn0_db: float = _DEFAULT_EBN0_DB,
         k_factor: float = 7.0,
         fading: str = "independent",
         block_length: int = 100,
         doppler: float = 0.001,
         estimation_error: float = 0.0,
         code_rate: float = 1.0,
-        seed: int = 0,
+        seed: int | None = None,
         snr_db: float | None = None,
         n0_key: str = N0_KEY,
         antennas: int = 1,
         combined: bool = False,
         **impairments: Any,
     ) -> None:
-        self._codebook = book = load_codebook(codebook)
+        guess = replace(Stream.of(load_codebook(codebook)), codebook="")
+        self._guess = guess if snr_db is None else guess.in_frames()
         self._code_rate = checks.number("the code rate", code_rate, 1e-4, 1)
         self.set_estimation_error(estimation_error)
         self.set_ebn0_db(ebn0_db)
         if snr_db is not None:
             self.set_snr_db(snr_db)
-        power = book.users / book.resources if snr_db is None else SIGNAL_POWER
         self._combined = checks.choice("combined", combined, (False, True))
         flat = Fading(channel, k_factor, fading, block_length, doppler, antennas if combined else 1)
-        rng = np.random.default_rng(checks.integer("the seed", seed, 0))
-        self._emulator = Emulator(
-            flat, book.resources, self._checked(impairments), power, rng, 1 if combined else antennas
-        )
+        # The last word keeps these seeds apart from all that a user can give.
+        self._seed = [next(_unseeded), 0, 1] if seed is None else [checks.integer("the seed", seed, 0)]
+        self._stream, self._taken = self._guess, 0
+        self._emulator = self._build(flat, self._checked(impairments), 1 if combined else antennas)
         streams = self._emulator.antennas
-        self._n0_key, self._tagged_n0 = pmt.intern(n0_key), [0.0] * streams
+        self._n0_key, self._input_n0 = pmt.intern(n0_key), 0.0
+        self._faded: Stream | None = None  # what the output's tag says, once there is something to say
+        self._warned: set[str] = set()
         self._unsent = np.empty((streams, 0), np.complex64)
         compile_all()
         outputs = Ports(np.complex64, streams, 2 * streams)
         super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), outputs)
+        if snr_db is not None and (ebn0_db, code_rate) != (_DEFAULT_EBN0_DB, 1):
+            self.warn("`snr_db` sets the noise, so `ebn0_db` and `code_rate` are not used")
+
+    def _build(self, fading: Fading, impairments: Impairments, antennas: int) -> Emulator:
+        """For the present stream. If that changes after so many samples, the noise does not start over."""
+        rng = np.random.default_rng(self._seed + [self._taken] * bool(self._taken))
+        return Emulator(fading, self._stream.resources, impairments, self._stream.power, rng, antennas)
+
+    def after_gap(self) -> None:
+        self._tagged_n0 = [0.0] * self._emulator.antennas
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
-        self._n0 = noise_variance(ebn0_db, self._codebook.bits_per_symbol, self._code_rate)
+        self._level = noise_variance(ebn0_db, 1), False  # the noise over a bit's energy; it is not over the power
 
     def set_snr_db(self, snr_db: float) -> None:
-        """Set the noise, over the whole sample rate, against the power of the OFDM transmitter."""
-        self._n0 = SIGNAL_POWER * 10 ** (-checks.number("the SNR in dB", snr_db, -200, 200) / 10)
+        """Set the noise, over the whole sample rate, against the signal's power."""
+        self._level = 10 ** (-checks.number("the SNR in dB", snr_db, -200, 200) / 10), True
 
     def set_estimation_error(self, variance: float) -> None:
         self._estimation_error = checks.number("the estimation error", variance, 0, 1e6)
@@ -119,8 +140,9 @@ class channel_emulator(Block):
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         antennas = self._emulator.antennas
-        room, n0, held = len(outputs[0]), self._n0, self._unsent.shape[1]
-        count = max(0, min(len(inputs[0]), room - held))
+        room, held = len(outputs[0]), self._unsent.shape[1]
+        count, tags = self._read_tags(max(0, min(len(inputs[0]), room - held)))
+        n0 = self._n0()
         y, h = np.atleast_2d(*self._emulator.apply(inputs[0][:count], n0))
         if held:
             y = np.concatenate([self._unsent, y], axis=1)
@@ -133,16 +155,71 @@ class channel_emulator(Block):
         for output, gains, channel in zip(outputs[antennas:], h, self._emulator.channels, strict=False):
             gains = gains if len(gains) == written else np.resize(gains, written)
             output[:written] = channel.estimate(gains, self._estimation_error)
+        if self._estimation_error and len(outputs) == antennas:
+            self._warn_once("`estimation_error` is not used, since the gains output is not connected")
         if written:
             self._tag_noise(n0)
-        for place, tag in self.tags_in(0, count):
+            self._tag_stream(written)
+        for place, tag in tags:
             self.pass_tag(held + place, tag, antennas)
+        self._taken += count
         self.consume_each(count)
         return written
 
+    def _read_tags(self, count: int) -> tuple[int, list[tuple[int, Any]]]:
+        """Follow the first sample's tags. Return for how many samples they hold, and the other tags on those."""
+        others: list[tuple[int, Any]] = []
+        ours: list[tuple[int, Any]] = []
+        for place, tag in self.tags_in(0, count):
+            is_n0 = pmt.eq(tag.key, self._n0_key) and pmt.is_real(tag.value)
+            if not (is_n0 or pmt.eq(tag.key, STREAM_KEY)):
+                others.append((place, tag))
+            elif place:
+                count = place
+                break
+            elif is_n0:
+                self._input_n0 = pmt.to_double(tag.value)
+            else:
+                ours.append((place, tag))
+        for stream in streams_in(ours).values():
+            self._follow(stream if stream.codebook else replace(self._guess, needs_gains=stream.needs_gains))
+        return count, [(place, tag) for place, tag in others if place < count]
+
+    def _follow(self, stream: Stream) -> None:
+        before, self._stream, old = self._stream, stream, self._emulator
+        self._faded = replace(stream, needs_gains=True)
+        if (stream.resources, stream.power) != (before.resources, before.power):
+            self._emulator = self._build(old.channel.fading, old.path.impairments, old.antennas)
+        if shape_of(self._guess) not in (shape_of(stream), shape_of(load_codebook(DEFAULT_CODEBOOK))):
+            self._warn_once(f"`codebook` is not used, since the stream says that it is {stream.codebook}")
+
+    def _n0(self) -> float:
+        stream, (ratio, is_over_power) = self._stream, self._level
+        if is_over_power:
+            return ratio * (stream.power if stream.codebook else SIGNAL_POWER)
+        if self._code_rate == 1:
+            return ratio * stream.bit_energy
+        coded_bit_energy = stream.bit_energy * (stream.k / stream.n if stream.code else 1)
+        return ratio * coded_bit_energy / self._code_rate
+
     def _tag_noise(self, n0: float) -> None:
         for antenna, path in enumerate(self._emulator.paths):
-            own_n0 = n0 * path.noise_factor
-            if own_n0 != self._tagged_n0[antenna]:
-                self.add_item_tag(antenna, self.nitems_written(antenna), self._n0_key, pmt.from_double(own_n0))
-                self._tagged_n0[antenna] = own_n0
+            total = self._input_n0 + n0 * path.noise_factor
+            if total != self._tagged_n0[antenna]:
+                self.add_item_tag(antenna, self.nitems_written(antenna), self._n0_key, pmt.from_double(total))
+                self._tagged_n0[antenna] = total
+
+    def _tag_stream(self, count: int) -> None:
+        fading = self._emulator.channel.fading
+        has_gains = fading.kind != "awgn" or fading.antennas > 1
+        if has_gains and not self._faded:
+            self._faded = replace(self._stream, needs_gains=True)
+        if self._faded:
+            self.announce(self._faded if has_gains else self._stream, count, ports=self._emulator.antennas)
+        if self._stream.ofdm and self._stream.codebook and fading.kind != "awgn":
+            self._warn_once("`channel` fades bare codewords, and ruins OFDM frames; give a room or `multipath` instead")
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.warn(text)

@@ -6,18 +6,25 @@ import numpy as np
 import pmt
 
 from ..codebook import CodebookLike, load_codebook
-from .support.base import Block, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, LAST_KEY, N0_KEY, Ports, same_shape
+from .support.stream_tag import STREAM_KEY, Stream
+from .support.waiting import Waiting
+
+_NOT_PASSED = STREAM_KEY, pmt.intern(N0_KEY), pmt.intern(LAST_KEY)  # these speak of the stream that brought the bits
 
 
-class mapper(Block):
+class mapper(Waiting):
     """Maps the users' bits to codewords: J streams of unpacked bits in, and one complex stream out.
 
     log2 M bits of each user make K samples. A tag moves to the first sample of its bit's codeword, and a tag that
-    several inputs carry comes out once.
+    several inputs carry comes out once. Every user must keep sending: it warns of an input that stops the others.
     """
 
-    def __init__(self, codebook: CodebookLike) -> None:
-        self._codebook = book = load_codebook(codebook)
+    advice = "Every user must keep sending. For users who pause, send PDUs, as the example come_and_go.grc does."
+
+    def __init__(self, codebook: CodebookLike = DEFAULT_CODEBOOK) -> None:
+        book = load_codebook(codebook)
+        self._sending = book, Stream.of(book)
         book.encode(np.zeros((0, book.users, book.bits_per_symbol), np.uint8))  # compile before streaming
         super().__init__("nlscma_mapper", Ports(np.uint8, book.users, book.users), Ports(np.complex64, 1, 1))
         self.needed = book.bits_per_symbol
@@ -26,10 +33,11 @@ class mapper(Block):
 
     def set_codebook(self, codebook: CodebookLike) -> None:
         """Switch to a codebook with the same K, J and M."""
-        self._codebook = same_shape(self._codebook, codebook)
+        book = same_shape(self._sending[0], codebook)
+        self._sending = book, Stream.of(book)
 
-    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        codebook = self._codebook
+    def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        codebook, description = self._sending
         width, resources = codebook.bits_per_symbol, codebook.resources
         count = min(min(map(len, inputs)) // width, len(outputs[0]) // resources)
         symbols = np.empty((count, codebook.users), f"V{width}")  # a symbol's bits move as one item
@@ -40,6 +48,8 @@ class mapper(Block):
                 raise ValueError(f"input {user} carries the byte {bits.max()}; unpack bytes to one bit each first")
             symbols[:, user] = bits.view(symbols.dtype)
             for place, tag in self.tags_in(user, len(bits)):
+                if any(pmt.eq(tag.key, key) for key in _NOT_PASSED):
+                    continue
                 earlier = passed.setdefault(place, [])
                 if not any(pmt.eq(tag.key, key) and pmt.equal(tag.value, value) for key, value in earlier):
                     earlier.append((tag.key, tag.value))
@@ -47,5 +57,6 @@ class mapper(Block):
         outputs[0][: count * resources] = codebook.encode(
             symbols.view(np.uint8).reshape(count, len(inputs), width)
         ).ravel()
+        self.announce(description, count * resources)
         self.consume_each(count * width)
         return count * resources

@@ -11,10 +11,11 @@ from .. import checks
 from ..codebook import CodebookLike
 from ..coding import Scheme
 from ..detection import DetectorLike
-from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
-from .support.demapping import Demapping
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.demapping import Demapping, if_changed
 
 _RUN_CODEWORDS = 2**13  # few enough to stay in the processor's cache
+_ITERATIONS, _METHOD = 7, "sum-product"
 
 
 class mpa_demapper(Demapping):
@@ -27,15 +28,16 @@ class mpa_demapper(Demapping):
     sync_key: a tag with this key marks the first sample of a codeword.
     detector: another detector in place of our MPA, by name or as a class.
 
-    Tags move to the first bit of their codeword.
+    It stops if the stream's tag names another codebook, or asks for gains that are not connected. Other tags move to
+    the first bit of their codeword.
     """
 
     def __init__(
         self,
-        codebook: CodebookLike,
+        codebook: CodebookLike = DEFAULT_CODEBOOK,
         n0: ArrayLike = 0.05,
-        iterations: int = 7,
-        method: str = "sum-product",
+        iterations: int = _ITERATIONS,
+        method: str = _METHOD,
         soft: bool = False,
         user: int | None = None,
         n0_key: str = N0_KEY,
@@ -43,37 +45,42 @@ class mpa_demapper(Demapping):
         stop_early: bool = False,
         detector: DetectorLike = None,
     ) -> None:
-        self._scheme = Scheme(codebook, None, iterations, method, stop_early, detector)
+        tuning = if_changed(iterations, _ITERATIONS), if_changed(method, _METHOD), stop_early
+        self._scheme = Scheme(codebook, None, *tuning, detector)
         book = self._scheme.codebook
         self._users = range(book.users) if user is None else [checks.integer("user", user, 0, book.users - 1)]
         self._soft = checks.choice("soft", soft, (False, True))
         outputs = Ports(np.float32 if soft else np.uint8, len(self._users), len(self._users))
-        super().__init__("nlscma_mpa_demapper", outputs, book.resources, n0, n0_key, sync_key)
+        super().__init__("nlscma_mpa_demapper", outputs, book, n0, n0_key, sync_key)
         self.set_output_multiple(book.bits_per_symbol)
         self.set_relative_rate(book.bits_per_symbol, book.resources)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M."""
-        self._change(codebook=same_shape(self._scheme.codebook, codebook))
+        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
+        book = same_shape(self._scheme.codebook, codebook)
+        replace(self._scheme, codebook=book)  # the detector may refuse it
+        self._follower.want(book)
 
     def set_iterations(self, iterations: int) -> None:
-        self._change(iterations=iterations)
+        self._change(iterations=if_changed(iterations, _ITERATIONS))
 
     def set_method(self, method: str) -> None:
-        self._change(method=method)
+        self._change(method=if_changed(method, _METHOD))
 
     def set_stop_early(self, stop_early: bool) -> None:
         self._change(stop_early=stop_early)
 
     def _change(self, **changes: Any) -> None:
-        self._scheme = replace(self._scheme, **changes)
+        with self.lock:
+            self._scheme = replace(self._scheme, **changes)
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        scheme, written = self._scheme, 0
-        width = scheme.codebook.bits_per_symbol
+        written, width = 0, self._scheme.codebook.bits_per_symbol
         while min(map(len, inputs)) >= self._resources and (room := (len(outputs[0]) - written) // width):
             run = self.look_at(inputs, min(room, _RUN_CODEWORDS))
-            llr = scheme.detect(run.y, self._n0, run.h)
+            if run.codebook is not self._scheme.codebook:
+                self._change(codebook=run.codebook)
+            llr = self._scheme.detect(run.y, self._n0, run.h)
             values = llr if self._soft else llr > 0
             symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
             for port, user in enumerate(self._users):

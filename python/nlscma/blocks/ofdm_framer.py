@@ -9,9 +9,10 @@ import pmt
 from .. import checks
 from ..codebook import CodebookLike
 from ..link.framer import DEFAULT_SYMBOLS, OfdmFramer
-from .support.base import SYNC_KEY, Block, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, SYNC_KEY, Block, Ports, same_shape
 from .support.messages import symbol
 from .support.silence import Silence
+from .support.stream_tag import Stream, streams_in
 
 _POLL_SECONDS = 0.002
 
@@ -26,12 +27,13 @@ class ofdm_framer(Block):
     sync_key: if the input has tags with this key, as the turbo encoder's has, frames begin at them.
     lead_in: the number of zeros before each burst, during which the radio switches on.
 
-    Other tags do not go on the air.
+    The header names the codebook and the code of the stream's tag; with no tag, `codebook`. Both must have the same
+    K and J. Other tags do not go on the air.
     """
 
     def __init__(
         self,
-        codebook: CodebookLike,
+        codebook: CodebookLike = DEFAULT_CODEBOOK,
         symbols: int = DEFAULT_SYMBOLS,
         continuous: bool = False,
         length_key: str = "packet_len",
@@ -49,19 +51,24 @@ class ofdm_framer(Block):
         self._is_marked = False  # any codeword so far had one
         self._unsent = np.empty(0, np.complex64)
         self._asking = self._starts_anew = False
+        self._is_closing = False  # the waiting codewords must go before any more are taken
+        self._tagged: Stream | None = None
+        self._sending = Stream.of(framer.codebook).in_frames()
         super().__init__("nlscma_ofdm_framer", Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 1))
         self.add_input_port("wake", lambda _: setattr(self, "_asking", False))
+        if continuous and lead_in:
+            self.warn("`lead_in` is not used, since a continuous stream has no bursts")
 
     def set_codebook(self, codebook: CodebookLike) -> None:
         """Switch to a codebook with the same K, J and M."""
         self._framer.codebook = same_shape(self._framer.codebook, codebook)
 
     def begin(self) -> None:
-        self._count, self._marks = 0, []
+        self._count, self._marks, self._tagged = 0, [], None
 
     def after_gap(self) -> None:
         self._unsent = self._unsent[:0]  # the rest of a frame would be a burst without its tag
-        self._starts_anew = True  # the numbers go back to 0, as the source's count has
+        self._is_closing = self._starts_anew = True  # the numbers go back to 0, as the source's count has
 
     def forecast(self, _noutput_items: int, _ninputs: int) -> list[int]:
         """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
@@ -72,19 +79,30 @@ class ofdm_framer(Block):
         return [self._framer.codebook.resources]
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        if self._starts_anew and not self._count:
-            self._framer.number, self._starts_anew = 0, False
+        if not self._count:
+            if self._starts_anew:
+                self._framer.number = 0
+            self._is_closing = self._starts_anew = False
         if not len(self._unsent):
-            self._unsent = self._frame() if self._starts_anew else self._next_samples(self._take(inputs[0]))
+            self._unsent = self._frame() if self._is_closing else self._next_samples(self._take(inputs[0]))
         count = min(len(self._unsent), len(outputs[0]))
         outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        self.announce(self._sending, count)
         return count
 
     def _take(self, samples: np.ndarray) -> bool:
         """Add the input to the waiting codewords; return whether there was any. A sync tag drops what it cuts short."""
         size = self._framer.codebook.resources
         end = used = min(len(samples) // size, len(self._codewords) - self._count) * size
-        for place in (place for place, tag in self.tags_in(0, end) if pmt.eq(tag.key, self._sync_key)):
+        tags = self.tags_in(0, end)
+        for place, stream in streams_in(tags).items():
+            if stream.codebook and stream != self._tagged:
+                if self._count or place >= size:  # a frame has one codebook
+                    end = used = place - place % size
+                    self._is_closing = True
+                    break
+                self._follow(stream)
+        for place in [place for place, tag in tags if place < end and pmt.eq(tag.key, self._sync_key)]:
             if place % size:
                 end, used = place - place % size, place
                 break
@@ -96,6 +114,14 @@ class ofdm_framer(Block):
         self._count += end // size
         self.consume_each(used)
         return used > 0
+
+    def _follow(self, stream: Stream) -> None:
+        book = self._framer.codebook
+        if stream.ofdm:
+            raise ValueError("its input carries OFDM frames already; it takes the Mapper's or Turbo Encoder's samples")
+        if (stream.resources, stream.users) != (book.resources, book.users):
+            raise ValueError(f"its codebook is {book.name}, but the stream's, {stream.codebook}, has another K or J")
+        self._tagged = stream
 
     def _next_samples(self, is_flowing: bool) -> np.ndarray:
         if self._count >= self._framer.codewords or (self._count and time.monotonic() >= self._deadline):
@@ -115,7 +141,9 @@ class ofdm_framer(Block):
             count = later[0]
         elif later and self._count >= self._framer.codewords:
             count = later[-1]
-        frame = self._framer.frame(self._codewords[:count], continued=self._is_marked and not starts_marked)
+        self._sending = stream = (self._tagged or Stream.of(self._framer.codebook)).in_frames()
+        continued = self._is_marked and not starts_marked
+        frame = self._framer.frame(self._codewords[:count], continued, stream.fingerprint, stream.code)
         self._count -= count
         self._codewords[: self._count] = self._codewords[count : count + self._count]
         self._marks = [mark - count for mark in self._marks if mark >= count]

@@ -10,7 +10,7 @@ from PyQt5 import QtCore, QtGui
 from .. import checks
 from ..codebook import CodebookLike, load_codebook
 from ..codebook.display import SYMBOL_COLOURS, reach_of, symbol_name
-from .support.base import Block, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, Block, Ports, same_shape
 from .support.sent_symbols import UNKNOWN, SentSymbols
 from .widgets.axes import Axes
 from .widgets.qt import GREY, LEFT, Canvas, label
@@ -30,7 +30,11 @@ class resource_viewer(Block):
     """
 
     def __init__(
-        self, codebook: CodebookLike, resource: int = 0, user: int | None = None, overlay: bool = False
+        self,
+        codebook: CodebookLike = DEFAULT_CODEBOOK,
+        resource: int = 0,
+        user: int | None = None,
+        overlay: bool = False,
     ) -> None:
         book = load_codebook(codebook)
         self._sent_symbols = SentSymbols(book, "resource viewer")

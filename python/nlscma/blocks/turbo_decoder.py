@@ -7,21 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codebook import CodebookLike
-from ..coding import Coding, Scheme
+from ..coding import Coding, Scheme, code_for
 from ..coding.pdu import BlockPacker
 from ..detection import DetectorLike
-from .support.base import N0_KEY, SYNC_KEY, Ports, same_shape
-from .support.demapping import Demapping
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.demapping import Demapping, if_changed
 from .support.loss_window import LossWindow
 from .support.messages import to_pdu, user_ports
+from .support.stream_tag import Stream
 
 _MAX_FRAMES = 64  # decoded in one call
+_MPA_ITERATIONS = 3
 
 
 class turbo_decoder(Demapping):
     """Decodes the turbo encoder's samples, optionally with their gains, into PDUs on `pdu0`, `pdu1`, ...
 
-    k, n: the LDPC code.
+    k, n: the LDPC code; by default the codebook's own, or (384, 512). It stops if the stream's tag names another.
     n0, n0_key, detector: as for `mpa_demapper`.
     mpa_iterations, ldpc_iterations, outer_iterations: the schedule, as for `TurboMpa`.
     sync_key: a tag with this key marks the first sample of a frame.
@@ -33,22 +35,22 @@ class turbo_decoder(Demapping):
 
     def __init__(
         self,
-        codebook: CodebookLike,
-        k: int = 384,
-        n: int = 512,
+        codebook: CodebookLike = DEFAULT_CODEBOOK,
+        k: int | None = None,
+        n: int | None = None,
         n0: ArrayLike = 0.15,
-        mpa_iterations: int = 3,
+        mpa_iterations: int = _MPA_ITERATIONS,
         ldpc_iterations: int = 10,
         outer_iterations: int = 4,
         n0_key: str = N0_KEY,
         sync_key: str = SYNC_KEY,
         detector: DetectorLike = None,
     ) -> None:
-        coding = Coding(k, n, True, ldpc_iterations, outer_iterations)
-        self._scheme = Scheme(codebook, coding, mpa_iterations, detector=detector)
+        coding = Coding(*code_for(codebook, k, n), True, ldpc_iterations, outer_iterations)
+        self._scheme = Scheme(codebook, coding, if_changed(mpa_iterations, _MPA_ITERATIONS), detector=detector)
         book = self._scheme.codebook
         self._packer = BlockPacker(book.users, self._scheme.user_bits)
-        super().__init__("nlscma_turbo_decoder", Ports(), book.resources, n0, n0_key, sync_key)
+        super().__init__("nlscma_turbo_decoder", Ports(), book, n0, n0_key, sync_key)
         self._ports = user_ports(book.users)
         self.add_output_ports(*self._ports, "failed", "loss")
         self._loss = LossWindow(book.users)
@@ -57,33 +59,49 @@ class turbo_decoder(Demapping):
         self._held = np.empty((2, 0, book.resources), np.complex64)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M."""
-        self._scheme = replace(self._scheme, codebook=same_shape(self._scheme.codebook, codebook))
+        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
+        book = same_shape(self._scheme.codebook, codebook)
+        replace(self._scheme, codebook=book)  # the detector may refuse it
+        self._follower.want(book)
 
     def set_iterations(self, mpa: int, ldpc: int, outer: int) -> None:
+        with self.lock:
+            code = self._scheme.turbo.code
+            coding = Coding(code.k, code.n, True, ldpc, outer)
+            self._scheme = replace(self._scheme, coding=coding, iterations=if_changed(mpa, _MPA_ITERATIONS))
+
+    def _follow_stream(self, stream: Stream, has_gains: bool) -> None:
+        super()._follow_stream(stream, has_gains)
         code = self._scheme.turbo.code
-        self._scheme = replace(self._scheme, coding=Coding(code.k, code.n, True, ldpc, outer), iterations=mpa)
+        if stream.code not in (None, (code.k, code.n)):
+            raise ValueError(f"its code (k, n) is {code.k, code.n}, but the stream's is {stream.code}; set both alike")
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        turbo = self._scheme.turbo
+        codewords = self._scheme.turbo.codewords
         frames: list[np.ndarray] = []
         while min(map(len, inputs)) >= self._resources and len(frames) < _MAX_FRAMES:
             first = self.nitems_read(0)
-            run = self.take(inputs, turbo.codewords)
+            run = self.take(inputs, codewords)
+            if run.codebook is not self._scheme.codebook:
+                self._decode(frames)
+                self._scheme, frames = replace(self._scheme, codebook=run.codebook), []
             inputs = [stream[self.nitems_read(0) - first :] for stream in inputs]
             with np.errstate(all="ignore"):
                 whitened = np.array([run.y, np.ones_like(run.y) if run.h is None else run.h]) * np.float32(
                     self._n0**-0.5
                 )
             self._held = whitened if run.realigned else np.concatenate([self._held, whitened], axis=1)
-            if self._held.shape[1] >= turbo.codewords:
-                frames.append(self._held[:, : turbo.codewords])
-                self._held = self._held[:, turbo.codewords :]
+            if self._held.shape[1] >= codewords:
+                frames.append(self._held[:, :codewords])
+                self._held = self._held[:, codewords:]
+        self._decode(frames)
+        return 0
+
+    def _decode(self, frames: list[np.ndarray]) -> None:
         if frames:
             y, h = np.stack(frames, axis=1)
-            for frame in zip(*turbo.decode(y, 1.0, h), strict=True):
+            for frame in zip(*self._scheme.turbo.decode(y, 1.0, h), strict=True):
                 self._deliver(*frame)
-        return 0
 
     def _deliver(self, bits: np.ndarray, ok: np.ndarray, iterations: np.ndarray) -> None:
         self.blocks += 1

@@ -8,6 +8,10 @@ from ..coding import AnyScheme
 from .labels import MAX_FRAME_USERS
 
 
+class UnknownCodebook(ValueError):
+    """A frame's codebook is not built in, and none was given."""
+
+
 @cache
 def builtins() -> dict[int, Codebook]:
     return {codebook.fingerprint: codebook for codebook in map(load_codebook, builtin_names())}
@@ -27,7 +31,7 @@ def recognise(fingerprint: int, given: Codebook | None) -> Codebook:
         return other
     theirs = other.name if other else f"one with fingerprint {fingerprint:08x}"
     ours = f"not {given.name}" if given else "which is not built in; give the receiver its file"
-    raise ValueError(f"codebook mismatch: the transmitter uses {theirs}, {ours}")
+    raise (ValueError if given else UnknownCodebook)(f"codebook mismatch: the transmitter uses {theirs}, {ours}")
 
 
 def check_users(codebook: Codebook) -> None:

@@ -32,6 +32,7 @@ class Codewords(Frame):
     y: np.ndarray = field(default_factory=_no_codewords, repr=False)  # complex64 [n, K]
     h: np.ndarray = field(default_factory=_no_codewords, repr=False)  # the gains, complex64 [n, K]
     n0: float = float("nan")  # the variance of the noise in y
+    book: Codebook | None = field(default=None, repr=False)  # the one that `codebook` names
 
 
 class OfdmDeframer(FrameReceiver[Codewords]):
@@ -71,5 +72,5 @@ class OfdmDeframer(FrameReceiver[Codewords]):
         frames = []
         for i, (capture, label, points) in enumerate(zip(captures, labels, equalised(y, h), strict=True)):
             more = {"first": label.first, "continued": label.continued, "y": y[i], "h": h[i], "n0": float(n0[i])}
-            frames.append(Codewords.read(capture, book, qualities[i], points, **more))
+            frames.append(Codewords.read(capture, book, qualities[i], points, book=book, **more))
         return frames

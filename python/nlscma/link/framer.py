@@ -46,14 +46,24 @@ class OfdmFramer:
         given = checks.array("points", points, np.complex64, (None, self.codebook.resources))
         return [self.frame(given[start : start + self.codewords]) for start in range(0, len(given), self.codewords)]
 
-    def frame(self, points: ArrayLike, continued: bool = False) -> np.ndarray:
-        """One frame, complex64, of codewords [n, K]. `continued` says that no turbo frame starts with it."""
+    def frame(
+        self,
+        points: ArrayLike,
+        continued: bool = False,
+        fingerprint: int | None = None,
+        code: tuple[int, int] | None = None,
+    ) -> np.ndarray:
+        """One frame, complex64, of codewords [n, K]. `continued` says that no turbo frame starts with it.
+
+        For the header: the `fingerprint` of another codebook with the same K and J, and the LDPC `code` (k, n).
+        """
         book = self.codebook
         given = checks.array("points", points, np.complex64, (None, book.resources))
         count = checks.integer("the number of codewords in a frame", len(given), 1, self.max_codewords)
         if not np.abs(given.view(np.float32)).max() < 1e6:
             raise ValueError("the points must be finite, and about as large as the codebook's")
-        label = StreamLabel(book.fingerprint, self.number, count, continued)
+        fingerprint = book.fingerprint if fingerprint is None else fingerprint
+        label = StreamLabel(fingerprint, self.number, count, continued, code=code)
         header = Header(2, self.sequence, symbols_for(count, book.resources), CODEWORDS, label.pack())
         self.number, self.sequence = (self.number + count) % NUMBERS, (self.sequence + 1) % SEQUENCES
         return led_in(modulate([header], given[None], amplitude(book))[0], self.lead_in)

@@ -51,7 +51,7 @@ class StreamLabel(NamedTuple):
     codewords: int
     continued: bool = False  # the first codeword is in the middle of something, such as a turbo frame
     backoff_db: float = 0.0  # of the payload's power, in quarters of a dB
-    code: tuple[int, int] | None = None  # (k, n) of a coded test pattern
+    code: tuple[int, int] | None = None  # (k, n) of a coded test pattern, or of the turbo encoder's codewords
     # The plan of a test, which tells what the frames that were missed held.
     turns: int = 1  # schemes that take turns
     steps: int = 1  # of the back-off, each of which lasts one frame of every scheme

@@ -15,9 +15,10 @@ from gnuradio.gr.gateway import py_io_signature
 
 from ...codebook import Codebook, CodebookLike, load_codebook
 from . import failure, lifetime
+from .docstrings import Unwrapped
 from .lifetime import keep_alive as keep_alive
 from .messages import symbol
-from .stream_tag import Announcer, Stream
+from .stream_tag import STREAM_KEY, Announcer, Stream, shape_of
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
@@ -25,6 +26,9 @@ N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
 NUMBER_KEY = "codeword_number"
 LOST_KEY = "codewords_lost"
+SKIPPED_KEY = "bits_skipped"
+LAST_KEY = "last_bit"
+DEFAULT_CODEBOOK = "nlcb4"
 
 
 class Ports(NamedTuple):
@@ -35,11 +39,11 @@ class Ports(NamedTuple):
     most: int = 0
 
 
-class Block(gr.basic_block):
+class Block(Unwrapped, gr.basic_block):
     """Subclasses define `process`, which does its own consuming and returns the number of items written.
 
-    `process`, message handlers and setters all run under `self.lock`. Tags are placed by hand. A subclass's
-    `start` must call this one's.
+    `process` and message handlers run under `self.lock`. Tags are placed by hand. A subclass's `start` must call
+    this one's.
     """
 
     needed = 1  # items on each input before `process` is worth calling
@@ -85,7 +89,8 @@ class Block(gr.basic_block):
         if self._buffers is not self.detail():
             self._buffers = self.detail()
             self._guarded(self.begin)
-        if self.has_streams and not (self.nitems_read(0) if self.detail().ninputs() else self.nitems_written(0)):
+        inputs, outputs = self.detail().ninputs(), self.detail().noutputs()
+        if (inputs or outputs) and not (self.nitems_read(0) if inputs else self.nitems_written(0)):
             self._announcer = Announcer()
             self._guarded(self.after_gap)
         return True
@@ -187,9 +192,11 @@ class Block(gr.basic_block):
         tags = self.get_tags_in_range(port, first, first + count)
         return sorted(((tag.offset - first, tag) for tag in tags), key=lambda pair: pair[0])
 
-    def announce(self, stream: Stream, count: int, place: int = 0) -> None:
-        """Say what the `count` items are that this call writes on output 0, from that place on."""
-        self._announcer.write(self, stream, count, place)
+    def announce(self, stream: Stream, count: int, place: int = 0, ports: int = 1) -> None:
+        """Say what the `count` items are that this call writes from that place on, on so many outputs of one rate."""
+        for later in self._announcer.places(stream, count):
+            for port in range(ports):
+                self.add_item_tag(port, self.nitems_written(0) + place + later, STREAM_KEY, stream.to_pmt())
 
     def warn(self, text: str) -> None:
         print(f"nlscma: warning from {self.name()}: {text}", file=sys.stderr, flush=True)
@@ -205,6 +212,6 @@ class Block(gr.basic_block):
 def same_shape(current: Codebook, wanted: CodebookLike) -> Codebook:
     """The wanted codebook, if it can take the current one's place in a running flowgraph."""
     codebook = load_codebook(wanted)
-    if (codebook.resources, codebook.users, codebook.order) != (current.resources, current.users, current.order):
+    if shape_of(codebook) != shape_of(current):
         raise ValueError(f"{codebook} cannot replace {current} in a flowgraph: K, J and M must stay the same")
     return codebook

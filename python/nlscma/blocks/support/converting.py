@@ -1,14 +1,16 @@
 """What the two rate converters share."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pmt
 
 from ...rates import Downconverter, Upconverter
 from .base import Block, Ports
+from .stream_tag import STREAM_KEY, Stream
 
 _MOST_ITEMS = 2**17  # a call, so that the blocks after this one need not wait long
 _RATE_KEY = pmt.intern("rx_rate")
@@ -18,7 +20,7 @@ class Converting(Block):
     """Samples in and out, with each tag at its sample's time.
 
     A burst, which a tag `length_key` gives, grows by the filter's lag, so that its end does not wait for the next.
-    A radio's tag `rx_rate` is scaled, so that with `rx_time` it still tells how many samples an overflow lost.
+    Tags that count samples are scaled.
     """
 
     def __init__(self, name: str, converter: Upconverter | Downconverter, length_key: str = "") -> None:
@@ -31,32 +33,55 @@ class Converting(Block):
     def begin(self) -> None:
         self._converter.reset()
         self._taken = 0  # GNU Radio's own count starts again after `unlock`
-        self._left = 0  # of the burst
-
-    def _place(self, later: int) -> int:
-        """Among the items now being written, that of the input so many items later."""
-        ratio = self._converter.ratio
-        return math.ceil((self._taken + later) * ratio) - math.ceil(self._taken * ratio)
+        self._burst_left = 0  # input samples; 0 outside a burst
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         room = int(min(len(outputs[0]), _MOST_ITEMS) / self._converter.ratio) - len(self._padding)
-        tags, parts = deque(self.tags_in(0, min(len(inputs[0]), room))), []
-        used = filled = 0  # items of the input; and those with their padding
-        while (end := min(len(inputs[0]), used + room - filled, used + (self._left or room))) > used:
-            while tags and tags[0][0] < end:
-                place, tag = tags.popleft()
-                at, value = filled + place - used, tag.value
-                if pmt.eq(tag.key, self._length_key) and pmt.is_integer(value) and (length := pmt.to_long(value)) > 0:
-                    self._left, end = place - used + length, min(end, place + length)
-                    value = pmt.from_long(self._place(at + length + len(self._padding)) - self._place(at))
-                elif pmt.eq(tag.key, _RATE_KEY) and pmt.is_real(value):
-                    value = pmt.from_double(pmt.to_double(value) * self._converter.ratio)
-                self.add_item_tag(0, self.nitems_written(0) + self._place(at), tag.key, value, tag.srcid)
-            new = [inputs[0][used:end]] + [self._padding] * (self._left == end - used)
-            parts += new
-            self._left, used, filled = max(0, self._left - (end - used)), end, filled + sum(map(len, new))
-        samples = self._converter.convert(np.concatenate(parts) if parts[1:] else inputs[0][:used])
-        outputs[0][: len(samples)] = samples
-        self._taken += filled
+        samples = inputs[0][:room]
+        tags = self.tags_in(0, len(samples))
+        bursts = {place: length for place, tag in tags if (length := self._burst_length(tag))}
+        pieces: list[np.ndarray] = []
+        used = padded = 0  # samples of the input; and those with their padding
+        while used < len(samples) and padded < room:
+            end = self._next_piece(used, min(len(samples), used + room - padded), bursts)
+            for place, tag in tags:
+                if used <= place < end:
+                    self._rescale_tag(tag, padded + place - used)
+            pieces.append(samples[used:end])
+            padded += end - used
+            if self._burst_left == end - used:
+                pieces.append(self._padding)
+                padded += len(self._padding)
+            self._burst_left, used = max(0, self._burst_left - (end - used)), end
+        converted = self._converter.convert(np.concatenate(pieces) if len(pieces) > 1 else samples[:used])
+        outputs[0][: len(converted)] = converted
+        self._taken += padded
         self.consume_each(used)
-        return len(samples)
+        return len(converted)
+
+    def _burst_length(self, tag: Any) -> int:
+        """0 unless the tag begins a burst."""
+        return max(pmt.to_long(tag.value), 0) if pmt.eq(tag.key, self._length_key) and pmt.is_integer(tag.value) else 0
+
+    def _next_piece(self, start: int, limit: int, bursts: dict[int, int]) -> int:
+        """The end of the piece from `start`: where its burst ends or the next begins, or else `limit`."""
+        self._burst_left = bursts.pop(start, self._burst_left)
+        burst_end = start + self._burst_left if self._burst_left else limit
+        next_burst = next(iter(bursts), limit)
+        return min(burst_end, next_burst, limit)
+
+    def _rescale_tag(self, tag: Any, place: int) -> None:
+        """Write the tag of the sample that has this place in the call's padded input."""
+        value, ratio = tag.value, self._converter.ratio
+        if length := self._burst_length(tag):
+            value = pmt.from_long(self._output_place(place + length + len(self._padding)) - self._output_place(place))
+        elif pmt.eq(tag.key, _RATE_KEY) and pmt.is_real(value):  # with `rx_time`, it tells what an overflow lost
+            value = pmt.from_double(pmt.to_double(value) * ratio)
+        elif pmt.eq(tag.key, STREAM_KEY):  # the power stays, so a bit's energy goes with its number of samples
+            stream = Stream.from_pmt(value)
+            value = replace(stream, bit_energy=stream.bit_energy * ratio).to_pmt()
+        self.add_item_tag(0, self.nitems_written(0) + self._output_place(place), tag.key, value, tag.srcid)
+
+    def _output_place(self, place: int) -> int:
+        ratio = self._converter.ratio
+        return math.ceil((self._taken + place) * ratio) - math.ceil(self._taken * ratio)

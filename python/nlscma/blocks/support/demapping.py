@@ -1,4 +1,4 @@
-"""What the blocks that take SCMA samples share: the gains input, N0, and alignment."""
+"""What the blocks that take SCMA samples share: the codebook, the gains input, N0, and alignment."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,14 +7,23 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
+from ...codebook import Codebook
 from ...detection.inputs import check_n0
 from .base import Block, Ports
+from .following import Follower
 from .messages import numbers
+from .stream_tag import STREAM_KEY, Stream, streams_in
+
+
+def if_changed(value: Any, default: Any) -> Any:
+    """None for a default, so that a detector with no such setting has nothing to warn of."""
+    return None if value == default else value
 
 
 class Run(NamedTuple):
-    """Samples that share one N0 and one alignment."""
+    """Samples that share one codebook, one N0 and one alignment."""
 
+    codebook: Codebook
     y: np.ndarray
     h: np.ndarray | None
     tags: list[tuple[int, Any]]  # with their places in the run
@@ -27,14 +36,18 @@ class Demapping(Block):
 
     most_inputs = 2  # a subclass that allows more reads them itself
 
-    def __init__(self, name: str, outputs: Ports, resources: int, n0: ArrayLike, n0_key: str, sync_key: str) -> None:
-        self._resources = resources
+    def __init__(self, name: str, outputs: Ports, book: Codebook, n0: ArrayLike, n0_key: str, sync_key: str) -> None:
+        self._resources = resources = book.resources
+        self._follower = Follower(book)
         self._n0 = check_n0(n0, resources)
         self._n0_key, self._sync_key = pmt.intern(n0_key), pmt.intern(sync_key)
         self._skipped_tags: list[tuple[int, Any]] = []
         super().__init__(name, Ports(np.complex64, 1, self.most_inputs), outputs)
         self.needed = resources
         self.add_input_port("n0", self._follow_n0)
+
+    def begin(self) -> None:
+        self._follower.restart()
 
     def set_n0(self, n0: ArrayLike) -> None:
         """Set the noise variance: one value, or one a resource."""
@@ -46,6 +59,18 @@ class Demapping(Block):
         except ValueError as error:
             self.logger.warn(f"N0 stays as it was: {error}")
 
+    def _follow_stream(self, stream: Stream, has_gains: bool) -> None:
+        if stream.ofdm:
+            raise ValueError("its input carries OFDM frames; put an OFDM Deframer before it")
+        if stream.needs_gains and not has_gains:
+            source = "OFDM Deframer" if stream.from_air else "fading Channel Emulator"
+            raise ValueError(
+                f"it needs the gains: connect the gains output of the {source} to its input 1. "
+                "If you have equalised the samples yourself, connect a constant 1"
+            )
+        if stream.codebook and (news := self._follower.hear(stream)):
+            self.warn(news)
+
     def take(self, inputs: Sequence[np.ndarray], most: int) -> Run:
         """A copy of the next run, which is consumed."""
         run = self.look_at(inputs, most)
@@ -54,19 +79,23 @@ class Demapping(Block):
         return run
 
     def look_at(self, inputs: Sequence[np.ndarray], most: int) -> Run:
-        """Up to `most` whole codewords, ending before the next change of N0 or alignment. Consume them when done.
+        """Up to `most` whole codewords, ending before the next tag that may change them. Consume them when done.
 
-        A codeword that a sync tag cuts short is dropped. N0 applies from the codeword that its tag is in.
+        A codeword that a sync tag cuts short is dropped. Other tags apply from the codeword that they are in.
         """
         size = self._resources
         end = used = min(min(map(len, inputs)) // size, most) * size
         tags = self.tags_in(0, end)
         for place, tag in tags:
-            if (place > 0 and pmt.eq(tag.key, self._sync_key)) or (place >= size and pmt.eq(tag.key, self._n0_key)):
+            is_change = place >= size and (pmt.eq(tag.key, self._n0_key) or pmt.eq(tag.key, STREAM_KEY))
+            if is_change or (place > 0 and pmt.eq(tag.key, self._sync_key)):
                 end = place - place % size
                 used = end or place
                 break
         tags = [(place, tag) for place, tag in tags if place < used]
+        if streams := streams_in(tags):
+            self._follow_stream(streams[max(streams)], len(inputs) > 1)
+            tags = [(place, tag) for place, tag in tags if not pmt.eq(tag.key, STREAM_KEY)]
         for _, tag in tags:
             if pmt.eq(tag.key, self._n0_key):
                 self._follow_n0(tag.value)
@@ -75,4 +104,4 @@ class Demapping(Block):
         tags = self._skipped_tags + tags
         self._skipped_tags = [] if end else [(0, tag) for _, tag in tags if not pmt.eq(tag.key, self._sync_key)]
         y, *h = (stream[:end].reshape(-1, size) for stream in inputs)
-        return Run(y, h[0] if h else None, tags if end else [], realigned, used)
+        return Run(self._follower.codebook_for(used), y, h[0] if h else None, tags if end else [], realigned, used)

@@ -17,7 +17,7 @@ _FIRST_REPEAT, _LONGEST_PAUSE = 2**10, 2**16  # in codewords
 class Stream:
     """What the tag holds, as a PMT dictionary with these keys."""
 
-    codebook: str
+    codebook: str  # its name; empty if the block that wrote the tag could only guess it
     fingerprint: int
     resources: int  # K
     users: int  # J
@@ -60,7 +60,7 @@ class Stream:
 
 
 class Announcer:
-    """Tags a block's first output: at the start, where the stream changes, and now and then in between.
+    """Where the tag goes: at the start, where the stream changes, and now and then in between.
 
     The repeats are for what lies behind a Skip Head or a Selector. Their places do not depend on the calls' sizes.
     """
@@ -69,16 +69,22 @@ class Announcer:
         self._stream: Stream | None = None
         self._written = self._next_repeat = 0
 
-    def write(self, block: Any, stream: Stream, count: int, place: int = 0) -> None:
-        """The block's call now writes `count` items of `stream`, from that place on."""
+    def places(self, stream: Stream, count: int) -> list[int]:
+        """Which of the next `count` items, all of this stream, get a tag."""
         if count and stream is not self._stream and stream != self._stream:
             self._stream, self._written, self._next_repeat = stream, 0, 0
+        places = []
         while self._next_repeat < self._written + count:
-            offset = block.nitems_written(0) + place + self._next_repeat - self._written
-            block.add_item_tag(0, offset, STREAM_KEY, stream.to_pmt())
+            places.append(self._next_repeat - self._written)
             codewords = self._next_repeat // stream.resources
             self._next_repeat += min(max(codewords, _FIRST_REPEAT), _LONGEST_PAUSE) * stream.resources
         self._written += count
+        return places
+
+
+def shape_of(book: Codebook | Stream) -> tuple[int, int, int]:
+    """K, J and M."""
+    return book.resources, book.users, book.order
 
 
 def streams_in(tags: list[tuple[int, Any]]) -> dict[int, Stream]:

@@ -61,7 +61,7 @@ class BerView(QtWidgets.QWidget):
         has_plot: bool,
         restart: Callable[[], None],
         clear: Callable[[], None],
-        save: Callable[[str], None],
+        save: Callable[[str, bool], None],
     ) -> None:
         self._table_height = 62 + _ROW * (users + 2)
         canvas = Canvas(self._draw, _TABLE, self._table_height)
@@ -89,15 +89,29 @@ class BerView(QtWidgets.QWidget):
     def _ask_to_save(self) -> None:
         dialog = QtWidgets.QFileDialog(self, "Save the settled points", "points.csv", "CSV (*.csv)")
         dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptSave)
+        # The dialog may add the suffix after it has asked about another name, so the question is ours.
+        dialog.setOption(QtWidgets.QFileDialog.DontConfirmOverwrite)
         dialog.setDefaultSuffix("csv")
         dialog.setAttribute(QtCore.Qt.WA_DeleteOnClose)
         dialog.fileSelected.connect(self._save_as)
         dialog.open()
 
-    def _save_as(self, path: str) -> None:
+    def _ask_to_replace(self, path: str) -> None:
+        box = QtWidgets.QMessageBox
+        question = box(box.Question, "Save the settled points", f"{path} exists. Replace it?", box.Yes | box.No, self)
+        question.setTextFormat(QtCore.Qt.PlainText)
+        question.setDefaultButton(box.No)
+        question.setAttribute(QtCore.Qt.WA_DeleteOnClose)
+        question.button(box.Yes).clicked.connect(lambda: self._save_as(path, overwrite=True))
+        question.open()
+
+    def _save_as(self, path: str, overwrite: bool = False) -> None:
         try:
-            self._save(path)
+            self._save(path, overwrite)
             self._note.setText(f"Saved {os.path.basename(path)}")
+        except FileExistsError:
+            self._note.setText("Not saved")
+            self._ask_to_replace(path)
         except (ValueError, OSError) as error:
             self._note.setText(f"Not saved: {error}")
         self._note.setToolTip(self._note.text())
