@@ -125,11 +125,12 @@ def test_a_window_opens_large_enough_for_its_display(scripts):
     code = """
 from PyQt5 import Qt
 from gnuradio import nlscma
-application, area = Qt.QApplication([]), Qt.QScrollArea(widgetResizable=True)
+application, window, area = Qt.QApplication([]), Qt.QWidget(), Qt.QScrollArea(widgetResizable=True)
+Qt.QVBoxLayout(window).addWidget(area)
 area.setWidget(page := Qt.QWidget())
 Qt.QVBoxLayout(page).addWidget(nlscma.file_viewer().widget)
-area.resize(200, 100)
-area.show()
+window.resize(200, 100)
+window.show()
 application.processEvents()
 assert page.size() == area.maximumViewportSize() and page.width() > 600
 """
