@@ -8,15 +8,3 @@ one that only lends room. Beside each threshold stands what it implies, such as 
 called empirical has no derivation, and its figures come from `benchmarks/thresholds.py`.
 Tiny constants such as 1e-30 only keep silence from dividing by 0.
 """
-
-from importlib import import_module
-from typing import Any
-
-__all__ = ["OfdmReceiver", "OfdmTransmitter"]
-
-
-def __getattr__(name: str) -> Any:
-    """The packet modem lives in `link`, and is public under this name too."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("..link", __name__), name)

@@ -229,6 +229,15 @@ class Synchroniser:
         return [self._capture(frame, length, interruption)]
 
     def _capture(self, frame: _Heard, length: int, interruption: str | None = None) -> Capture:
-        _, start, header, problem, locks, (_, lost, unmeasured) = frame
-        firsts = range(start - MARGIN - self._origin, len(self._flat), self._buffer.shape[-1])
-        return Capture(start, header, problem, lost, locks, self._flat, firsts, length, interruption, unmeasured)
+        return Capture(
+            start=frame.start,
+            header=frame.header,
+            problem=frame.problem,
+            samples_lost=frame.gap.samples_lost,
+            locks=frame.locks,
+            buffer=self._flat,
+            firsts=range(frame.start - MARGIN - self._origin, len(self._flat), self._buffer.shape[-1]),
+            length=length,
+            interruption=interruption,
+            unmeasured_gaps=frame.gap.unmeasured_gaps,
+        )

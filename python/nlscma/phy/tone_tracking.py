@@ -14,8 +14,8 @@ loop that sets its own bandwidth. With the state's covariance [[Paa, Par], [Par,
 The OFDM signal is part of that noise. S counts all tones, so that neighbours do not each correct the same error.
 DC is tone number 0, and does not turn.
 
-Source: the documentation of the Rust crate sidereon-core 0.28, `estimation::track`, for the equations of a
-constant-velocity Kalman filter.
+Textbook: Bar-Shalom, Li and Kirubarajan, Estimation with Applications to Tracking and Navigation (Wiley, 2001).
+Chapter 5 has the Kalman filter, and chapter 6 the constant-velocity model.
 """
 
 import numpy as np
