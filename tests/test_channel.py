@@ -55,7 +55,7 @@ def test_each_impairment_does_to_a_tone_what_it_says(rng):
 
     assert level(0.3 * (1 + 500e-6), clock_ppm=500) == pytest.approx(1, abs=2e-3)
     assert level(0.31, frequency_offset=0.01) == pytest.approx(1, abs=1e-3)
-    assert level(0.3, taps=(1, 0.5j)) == pytest.approx(abs(1 + 0.5j * np.exp(-0.6j * np.pi)), abs=1e-3)
+    assert level(0.3, taps=(1, 0.5j)) == pytest.approx(abs(1 + 0.5j * np.exp(-0.6j * np.pi)) / 1.25**0.5, abs=1e-3)
     assert level(0, dc_dbc=-5) == pytest.approx(10**-0.25, abs=1e-3)
     image = abs(1 - 10 ** (0.5 / 20) * np.exp(1j * np.radians(2))) / 2
     assert level(-0.3, iq_gain_db=0.5, iq_phase_deg=2) == pytest.approx(image, rel=0.01)

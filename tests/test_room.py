@@ -89,7 +89,10 @@ def test_phase_noise_has_its_linewidth():
 def test_the_amplifier_follows_rapp(rng, p):
     x, limit = gaussian(rng, 1000), (POWER * 10**0.6) ** 0.5
     expected = x / (1 + (abs(x) / limit) ** (2 * p)) ** (1 / (2 * p))
-    np.testing.assert_allclose(emulate(x, backoff_db=6, smoothness=p), expected, rtol=1e-5)
+    y = emulate(x, backoff_db=6, smoothness=p)
+    np.testing.assert_allclose(y / expected, y[0] / expected[0], rtol=1e-5)
+    x = gaussian(rng, 100_000) * POWER**0.5
+    assert np.vdot(x, emulate(x, backoff_db=0, smoothness=p)) / np.vdot(x, x) == pytest.approx(1, abs=0.005)
 
 
 def test_gain_steps_and_the_swap():

@@ -1,6 +1,7 @@
 """Fading, radio impairments and noise on a stream of samples."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from .fading import MAX_ANTENNAS, Channel, Fading
@@ -16,6 +17,8 @@ class Emulator:
     signal_power: the input's mean power, to which levels in dBc refer.
     rng: a `numpy.random.Generator`.
     antennas: each has its own fading, echoes and noise, and all share one oscillator and one clock.
+    carriers: the frequencies at which the input has its power, in cycles a sample, if it does not fill the band.
+        The taps are scaled to keep that power.
 
     The output does not depend on how the calls divide the stream, even inside a codeword. `paths[a]` tells the true
     channel to antenna a. `path` and `channel` are those of antenna 0.
@@ -29,6 +32,7 @@ class Emulator:
         signal_power: float,
         rng: np.random.Generator,
         antennas: int = 1,
+        carriers: ArrayLike | None = None,
     ) -> None:
         self.antennas = checks.integer("the number of antennas", antennas, 1, MAX_ANTENNAS)
         if self.antennas > 1 and fading.antennas > 1:
@@ -37,7 +41,7 @@ class Emulator:
         self.channels = [Channel(fading, resources, rng) for _ in range(self.antennas)]
         self.channel = self.channels[0]
         self.paths = [
-            RadioPath(impairments, signal_power, self.channel.seed, antenna, self.antennas)
+            RadioPath(impairments, signal_power, self.channel.seed, antenna, self.antennas, carriers)
             for antenna in range(self.antennas)
         ]
         self.path = self.paths[0]

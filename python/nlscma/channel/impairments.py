@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from . import kernels
@@ -26,6 +28,8 @@ class Impairments:
     They act in this order: amplifier, taps, multipath, clock, carrier offset, phase noise; then, on signal and
     noise, interference, gain steps, IQ imbalance, DC, the swap of I and Q, and the ADC.
 
+    The amplifier, the taps and the multipath keep the signal's mean power, so that the SNR stays as it was set.
+
     Several antennas stand in a row, half a wavelength apart. Antenna a hears a source from the direction d through
 
         10^(antenna_gain_db[a] / 20) exp(j pi a sin(d)) H(f, t)
@@ -33,7 +37,7 @@ class Impairments:
     where H is 1, or in `multipath` a draw of its own for each antenna and each source.
     """
 
-    taps: Sequence[complex] = (1,)  # echoes, one a sample
+    taps: Sequence[complex] = (1,)  # echoes, one a sample; only their ratios count
     clock_ppm: float = 0.0  # how much faster the transmitter's sample clock runs than the receiver's
     frequency_offset: float = 0.0  # in cycles a sample
     iq_gain_db: float = 0.0  # Q's gain over I's, in the receiver
@@ -56,8 +60,8 @@ class Impairments:
 
     def __post_init__(self) -> None:
         taps = checks.array("taps", np.atleast_1d(np.asarray(self.taps)), np.complex128, (None,))
-        if not 1 <= len(taps) <= MAX_TAPS or not np.isfinite(taps).all():
-            raise ValueError(f"taps must be 1 to {MAX_TAPS} finite numbers")
+        if not 1 <= len(taps) <= MAX_TAPS or not np.isfinite(taps).all() or not taps.any():
+            raise ValueError(f"taps must be 1 to {MAX_TAPS} finite numbers, and not all 0")
         object.__setattr__(self, "taps", tuple(taps.tolist()))
         checks.number("the clock offset in ppm", self.clock_ppm, -1000, 1000)
         checks.number("the frequency offset, in cycles a sample,", self.frequency_offset, -0.5, 0.5)
@@ -117,13 +121,20 @@ class RadioPath:
     """Running impairments, which may be replaced between calls. Chunking does not change the output.
 
     It is the path to `antenna`, which is one of `antennas`. Paths of one seed share the oscillator's phase, the clock
-    and the interferers' signals.
+    and the interferers' signals. `carriers` are as for `Emulator`.
     """
 
     def __init__(
-        self, impairments: Impairments, signal_power: float, seed: int = 0, antenna: int = 0, antennas: int = 1
+        self,
+        impairments: Impairments,
+        signal_power: float,
+        seed: int = 0,
+        antenna: int = 0,
+        antennas: int = 1,
+        carriers: ArrayLike | None = None,
     ) -> None:
         self.impairments = impairments
+        self._carriers = None if carriers is None else tuple(np.ravel(carriers).tolist())
         self._antenna, self._antennas = antenna, antennas
         self._power, self._seed = signal_power, seed
         self._sent = self._received = 0  # samples so far, by each end's clock
@@ -165,8 +176,8 @@ class RadioPath:
 
         Times are in the transmitter's samples from the start of the stream, and frequencies in cycles a sample.
         """
-        turns, taps, echoes = -2j * np.pi * np.asarray(frequencies), self.impairments.taps, self.echoes
-        fixed = np.array(taps) @ np.exp(np.outer(np.arange(len(taps)), turns)) * self._signal_gain()
+        taps, echoes = _of_unit_gain(self.impairments.taps, self._carriers), self.echoes
+        fixed = _response(taps, frequencies) * self._signal_gain()
         if echoes is None:
             return np.tile(fixed, (len(times), 1))
         return echoes.response(times, frequencies) * fixed
@@ -189,12 +200,14 @@ class RadioPath:
         faults, echoes = self.impairments, self.echoes
         if faults.backoff_db is not None:
             x = kernels.rapp(x, self._power * 10 ** (faults.backoff_db / 10), float(faults.smoothness))
+            x = _scaled(x, 1 / _amplifier_gain(faults.backoff_db, faults.smoothness))
         if gains is not None:
             x = kernels.multiply(gains, x)
         if faults.taps != (1,):
             x = np.concatenate([self._echo_memory, x])
             self._echo_memory = x[1 - MAX_TAPS :]
-            x = kernels.convolve(x[MAX_TAPS - len(faults.taps) :], np.array(faults.taps[::-1], np.complex64))
+            taps = _of_unit_gain(faults.taps, self._carriers)
+            x = kernels.convolve(x[MAX_TAPS - len(taps) :], taps[::-1].astype(np.complex64))
         if echoes is not None:
             x = echoes.apply(x.astype(np.complex64, copy=False), self._sent)
         x = _scaled(x, self._signal_gain())
@@ -264,6 +277,29 @@ class RadioPath:
         if i not in self._interference_echoes or self._interference_echoes[i].multipath != multipath:
             self._interference_echoes[i] = echoes_at(self._antenna, multipath, [self._seed, 4, i])
         return self._interference_echoes[i]
+
+
+def _response(taps: np.ndarray, frequencies: ArrayLike) -> np.ndarray:
+    return taps @ np.exp(-2j * np.pi * np.outer(np.arange(len(taps)), np.asarray(frequencies)))
+
+
+@lru_cache(maxsize=16)
+def _of_unit_gain(taps: tuple[complex, ...], carriers: tuple[float, ...] | None) -> np.ndarray:
+    """The taps, scaled so that the mean of |H(f)|² is 1 over the carriers; without any, over all frequencies."""
+    scaled = np.array(taps) / np.abs(taps).max()
+    power = np.sum(np.abs(scaled) ** 2) if carriers is None else np.mean(np.abs(_response(scaled, carriers)) ** 2)
+    return scaled / math.sqrt(power)
+
+
+@lru_cache(maxsize=16)
+def _amplifier_gain(backoff_db: float, smoothness: float) -> float:
+    """Bussgang's gain E[y conj(x)] / E[|x|²] of Rapp's amplifier, for a Gaussian x such as OFDM.
+
+    The rest of y is distortion. With u = |x|² over its mean, which is exponential, the gain is E[u y / x].
+    """
+    u, weights = np.polynomial.laguerre.laggauss(64)
+    compression = (1 + (u / 10 ** (backoff_db / 10)) ** smoothness) ** (-0.5 / smoothness)
+    return float(np.sum(weights * u * compression))
 
 
 def _scaled(x: np.ndarray, gain: complex) -> np.ndarray:

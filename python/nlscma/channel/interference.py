@@ -157,7 +157,9 @@ class Replay:
             raise ValueError(f"{path} is a pipe; interference is played again and again, so it needs a file")
         if recording.samples > MAX_RECORDING:
             raise ValueError(f"{path} has {recording.samples} samples; as interference, the limit is {MAX_RECORDING}")
-        ratio = (recording.rate or sample_rate) / checks.number("the sample rate", sample_rate, 1e-9)
+        if recording.rate is None:
+            raise ValueError(f"{path} states no sample rate: give `recorded_rate=`")
+        ratio = recording.rate / checks.number("the sample rate", sample_rate, 1e-9)
         return cls.resampled(np.concatenate(list(recording.chunks())), ratio, period, dbc, start)
 
     def pieces(self, seed: list[int]) -> Pieces:
