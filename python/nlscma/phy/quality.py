@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import gain_steps
 from .carriers import COLUMNS
 from .continuity import WHOLE, Continuity
 from .estimation import Channel
 from .layout import CARRIERS, KNOWN, SIZE
+from .pilots import PilotGrid
 
 _USED_SHARE = len(CARRIERS) / SIZE
 
@@ -46,9 +48,15 @@ class Powers(NamedTuple):
     noise: np.ndarray  # [branches]: N0
 
     @classmethod
-    def of(cls, channel: Channel) -> "Powers":
+    def of(cls, channel: Channel, noise: np.ndarray) -> "Powers":
         gains = channel.gains[:, KNOWN:, COLUMNS] * channel.common[:, KNOWN:, None]
-        return cls(np.mean(np.abs(gains) ** 2, axis=1) + 1e-12, channel.noise.copy())
+        return cls(np.mean(np.abs(gains) ** 2, axis=1) + 1e-12, noise)
+
+
+def noise_for_snr(spectra: np.ndarray, raw: np.ndarray, channel: Channel, grid: PilotGrid) -> np.ndarray:
+    """[branches]: N0, or what stands for it where the receiver's gain steps."""
+    estimates = channel.gains, channel.common, channel.levels, channel.noise
+    return gain_steps.noise_for_snr(spectra, raw, *estimates, grid.columns)
 
 
 def qualities(locks: np.ndarray, offsets: np.ndarray, powers: Powers, verdicts: list[Continuity]) -> list[Quality]:
