@@ -102,6 +102,21 @@ def test_zeros_and_a_transmitter_that_stalls_or_stops(rng, link):
         assert_only_missed(through(link, np.r_[x[:at], 0 * x[at:]]), link, {frame, 2})
 
 
+@pytest.mark.parametrize(("rate", "snr_db", "backoff_db"), [(8e6, 20, 0), (2e6, 20, 0), (2e6, 30, 10)])
+def test_in_a_car_a_lone_frame_is_set_aside_if_the_transmitter_stops_and_counts_if_it_fades(rate, snr_db, backoff_db):
+    frame = np.pad(PatternTransmitter(["nlcb1"], None, [backoff_db]).frame(0), (0, 3000))
+    for seed, at in enumerate(np.linspace(PAYLOAD + 500, PERIOD - 170, 12).astype(int)):
+        for x, is_whole in (frame, True), (np.r_[frame[:at], 0 * frame[at:]], False):
+            ledger, _ = measured(air(np.random.default_rng(seed), [x], snr_db, multipath=nlscma.room("car", rate)))
+            assert (ledger.heard, ledger.set_aside.total()) == (is_whole, not is_whole), (seed, is_whole)
+
+
+def test_a_gain_that_steps_down_in_the_last_frame_is_no_stop(rng):
+    y = air(rng, [sent()], 5)
+    y[LEAD + 2 * PERIOD + 25_000 :] *= 0.2
+    assert measured(y)[0].heard == 3
+
+
 def test_a_gap_in_the_last_frame_of_a_recording_that_ends_with_it():
     y = received("strong")[: LEAD + 3 * PERIOD]
     assert_only_missed(np.delete(y, np.s_[-20_000 : -20_000 + 8192]), "strong", {2})
@@ -200,7 +215,7 @@ def test_the_blocks_believe_the_tags_of_an_overflow_and_no_others(first, second,
     import pmt
 
     from gnuradio import blocks, gr
-    from gnuradio.nlscma.blocks.support.overflow_tags import OverflowTags
+    from gnuradio.nlscma.radios.overflow_tags import OverflowTags
 
     tags = radio_tags(0, **first) + radio_tags(AT, **second)
     assert list(OverflowTags().gaps(tags)) == ([] if lost == 0 else [(AT, lost)])

@@ -42,8 +42,7 @@ def _words(users: int, first: int, count: int) -> np.ndarray:
 
 def pattern_message(scheme: AnyScheme, first: int, codewords: int) -> np.ndarray:
     """The message bits [groups, J, user_bits] that so many codewords carry, from number `first` on."""
-    # Each codeword moves the pattern on by log2 M bits; a rival's, by the fewest that leave room for its message.
-    width = scheme.codebook.bits_per_symbol if scheme.codebook else -(-scheme.user_bits // scheme.group_codewords)
+    width = scheme.bits_per_symbol  # by which each codeword moves the pattern on
     groups, stride = codewords // scheme.group_codewords, scheme.group_codewords * width
     rows = pattern_bits(scheme.users, first * width, groups * stride).reshape(scheme.users, groups, stride)
     items = np.ascontiguousarray(rows[..., : scheme.user_bits]).view(

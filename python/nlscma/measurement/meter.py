@@ -11,8 +11,8 @@ import numpy as np
 from .. import checks
 from ..channel.noise import EBN0_LIMIT_DB, complex_normal
 from ..codebook.graph import MAX_USERS
-from ..coding import AnyScheme, Scheme
-from ..coding.library import SchemeLike
+from ..coding import USUAL_CODE, AnyScheme, Scheme
+from ..coding.library import SchemeLike, find_allocation
 from ..detection import DetectorLike
 from ..jit import kernel
 from ..link.codebooks import amplitude
@@ -21,9 +21,9 @@ from ..link.frame_receiver import FrameReceiver
 from ..link.labels import PATTERN, StreamLabel
 from ..link.pattern import PatternTransmitter, pattern_message
 from ..phy.carriers import MARGIN
-from ..phy.continuity import ENDS_BADLY, WHOLE
+from ..phy.continuity import ENDS_BADLY, SILENCE, WHOLE, Continuity
 from ..phy.demodulator import demodulate
-from ..phy.layout import GUARD, PREFIX, frame_length, places, symbols_for
+from ..phy.layout import GUARD, PREFIX, SYMBOL, frame_length, places, symbols_for
 from ..phy.quality import AntennaQuality
 from ..phy.synchroniser import Capture, Synchroniser
 from .antennas import noise_to_add, stronger_db, summed_db
@@ -36,6 +36,7 @@ NOT_THE_PATTERN = "frames carry bare codewords that are not the test pattern; fe
 MAX_LEVELS = 100
 _LEAD, _TRAIL = 4096, 512  # samples of noise alone around a frame that is received again
 _BAD_ENDING = 1.8  # the last symbol's mean squared error over the noise, which scatters by 0.1
+_SUDDEN_DROP = 6.0  # of the power from 32 samples to the 24 or more after them, whose ratio scatters by 0.3
 _NO_POINTS = np.empty(0, np.complex64)
 
 
@@ -64,7 +65,7 @@ class Meter(FrameReceiver[Reading]):
         self,
         codebooks: Sequence[SchemeLike] = (),
         iterations: int | None = None,
-        method: str = "sum-product",
+        method: str | None = None,
         ebn0_db: Sequence[float] = (),
         seed: int = 0,
         live: bool = False,
@@ -89,7 +90,7 @@ class Meter(FrameReceiver[Reading]):
         OfdmDeframer(antennas=self.antennas).prepare()
         for one in self._known.one_of_each_shape() if self._live else ():
             meter = Meter([one], *self._tuning, self.levels[:1], antennas=self.antennas)
-            meter._rehearse(PatternTransmitter([one], (384, 512)).frame(0))
+            meter._rehearse(PatternTransmitter([one], None if find_allocation(one) else USUAL_CODE).frame(0))
 
     def decode(self, captures: Sequence[Capture]) -> list[Reading]:
         """The synchroniser's captures as readings. Several threads may call it."""
@@ -165,6 +166,8 @@ class Meter(FrameReceiver[Reading]):
             last_errors = y[i, last_symbol] - h[i, last_symbol] * x[i, last_symbol]
             if quality.continuity == WHOLE and np.vdot(last_errors, last_errors).real > _BAD_ENDING * last_errors.size:
                 quality = quality._replace(continuity=ENDS_BADLY)
+            if quality.continuity == ENDS_BADLY and _stops_in_last_symbols(capture):
+                quality = quality._replace(continuity=Continuity(SILENCE, are_sure=False))
             known |= {
                 "ebn0_db": quality.snr_db - labels[i].backoff_db + ebn0_over_snr_db(scheme),
                 "evm": math.sqrt(sum_error / sum_signal),
@@ -249,6 +252,17 @@ def _sent(scheme: AnyScheme, message: np.ndarray) -> _Sent:
 def _is_cut(capture: Capture) -> bool:
     header = capture.header
     return header is not None and capture.length < MARGIN + frame_length(header.symbols) - PREFIX
+
+
+def _stops_in_last_symbols(capture: Capture) -> bool:
+    """Whether the power drops within a few samples, and stays down. The pilots cannot show so late a stop."""
+    assert capture.header
+    end = MARGIN + frame_length(capture.header.symbols) - PREFIX // 2  # a fast clock brings the guard early
+    if capture.length < end:
+        return False
+    power = (np.abs(np.atleast_2d(capture.samples)[:, end - 3 * SYMBOL : end]) ** 2).sum(axis=0)
+    places = range(2 * PREFIX, len(power) - PREFIX, PREFIX // 2)
+    return any(power[at - 2 * PREFIX : at].mean() > _SUDDEN_DROP * power[at:].mean() for at in places)
 
 
 @lru_cache(maxsize=64)

@@ -9,8 +9,9 @@ errors that are. They differ in what they do to the pilots, and to the power in 
     a large slip     the pilots vanish for the rest of the frame, and the power stays
     a stop or stall  the pilots vanish for the rest of the frame, and the power drops at once to the noise
 
-A quick pass over every frame raises alarms, and only those places are looked at closely. The thresholds were set so
-that no row of benchmarks/link_quality.py has a frame set aside. benchmarks/lost_samples.py counts what they miss.
+A quick pass over every frame raises alarms. Only those frames are looked at closely, by one function for each of the
+last three hypotheses. Their thresholds were set so that no row of benchmarks/link_quality.py has a frame set aside.
+benchmarks/lost_samples.py counts what they miss.
 """
 
 from functools import lru_cache
@@ -33,23 +34,10 @@ _ROWS_A_KNOWN_SYMBOL = 3  # of its 13, which is enough and keeps the close look 
 _LEADING_ROWS = KNOWN * _ROWS_A_KNOWN_SYMBOL
 _ALARM_ROWS = 4  # over which errors are averaged: a slip of one sample disturbs about so many
 _ALARM_ERROR = 2.6  # times the noise, which noise alone reaches in about one frame of 1000
-_ALARM_SHARE = 0.04  # of the pilots' power. A slip of one sample gives 0.2; smaller errors are of other causes.
-_HIDDEN_SNR = 12.0  # under which noise may hide that
-_LEAST_SNR = 0.7  # under which even 104 pilots match by chance
-_SLOW_MATCH = 0.8  # of the pilots' power, with those COMB rows earlier. A Doppler shift of 8e-5 gives that.
-_BROKEN_MATCH = 0.3  # of the match before. A slip of one sample leaves 0.2.
-_NOISE_MARGIN = 1.25  # for the scatter of the first rows' errors, which is 0.09
-_ONE_ROW_MARGIN = 1.5  # one row's error scatters more than the mean of four
-_BAD_SHORTFALL = 0.5  # about one row without pilots
-_MAX_CLOSE_LOOKS = 3  # a frame
 _BURST_RISE = 1.35  # of the band's power, which scatters by 0.1 from symbol to symbol
 _VANISHED = 0.7  # of the pilots' power. A slip of a quarter of a symbol leaves that; a smaller one is a small slip.
-_STAYED = 0.5  # of the band's power
 _GONE = 0.2  # of the pilots' power. Fitted to other cells, the gains seem to find up to a tenth.
 _LOUD = 3.0  # times the noise. Under that, the fit may lose pilots that are only faded.
-_SPANS = (3 * COMB, COMB, 4)  # rows after a break: many for a weak signal, and few for a fast channel
-_LAST_ROWS = 2  # by which a frame ends well. Without pilots, 2 rows look _LOUD once in 10^8.
-_SIGMAS = 4.5  # by which the pilots must have fallen
 
 
 class Continuity(NamedTuple):
@@ -71,6 +59,7 @@ class _Rows(NamedTuple):
     power: np.ndarray  # of the pilots themselves: the part of z that has the fitted gains' shape
     error: np.ndarray  # the rest
     alarm: np.ndarray  # 1 where a small slip may begin, and otherwise 0
+    band: np.ndarray  # the power of all carriers in the row's symbol
 
 
 _FINDINGS = np.dtype(
@@ -114,13 +103,17 @@ def examine(
         verdict = ENDS_BADLY if ends_badly else WHOLE
         if has_alarm or vanish_row:
             first = branch - branch % antennas
-            of_rows = _Rows(symbols[chosen].astype(int), *statistics[branch])
-            band = np.mean(np.abs(spectra[branch][:, COLUMNS]) ** 2, axis=1)[of_rows.symbol]
+            band = np.mean(np.abs(spectra[branch][:, COLUMNS]) ** 2, axis=1)
+            power, error, alarm = statistics[branch]
+            rows = _Rows(symbols[chosen].astype(int), power, error, alarm, band[symbols[chosen]])
             was_blocked = antennas > 1 and _ends_well(statistics[first : first + antennas])
-            for span in _SPANS if vanish_row and not was_blocked else ():
-                if why := _why_pilots_vanish(of_rows, band, level, vanish_row, span):
-                    verdict = Continuity(why, are_sure=False)
-            if slip := _small_slip(of_rows, band, raw[branch, chosen], columns[chosen].astype(int) - CENTRE, level):
+            if vanish_row and not was_blocked:
+                falls = _falls(rows, level, vanish_row)
+                if any(map(_is_large_slip, falls)):
+                    verdict = Continuity(TIMING_JUMP, are_sure=False)
+                elif any(map(_is_stall, falls)) or _is_stop(rows, band, level):
+                    verdict = Continuity(SILENCE, are_sure=False)
+            if slip := _small_slip(rows, raw[branch, chosen], columns[chosen].astype(int) - CENTRE, level):
                 # The next frame's timing can check a slip that is longer than the prefix, and no shorter one.
                 verdict = Continuity(TIMING_JUMP, are_sure=abs(slip) <= PREFIX, slip=slip)
         verdicts.append(verdict)
@@ -129,55 +122,101 @@ def examine(
 
 def _ends_well(statistics: np.ndarray) -> bool:
     """Whether the pilots stand clear of the noise in the last rows of any of statistics[antennas, 3, rows]."""
-    power, error, _ = statistics[:, :, -_LAST_ROWS:].mean(axis=2).T
+    last_rows = 2  # without pilots, so many look _LOUD once in 10^8
+    power, error, _ = statistics[:, :, -last_rows:].mean(axis=2).T
     return bool((power > _LOUD * error).any())
 
 
-def _why_pilots_vanish(rows: _Rows, band: np.ndarray, noise: float, first: int, span: int) -> str | None:
-    """Why the pilots are gone from row `first` on, unless the channel explains it. `band` [rows] is the power."""
-    # The break lies within a symbol of `first`, so the symbols on both sides of it are left out.
-    before = slice(max(first - 1 - min(span, COMB), 0), max(first - 1, 1))
-    after = slice(min(first + 1, len(band) - 1), first + 1 + span)
-    pilots_before, pilots_after = rows.power[before].mean(), rows.power[after].mean()
-    band_before, band_after = band[before].mean(), band[after].mean()
-    if pilots_before <= 0 or band_before <= noise:
-        return None
+class _Fall(NamedTuple):
+    """The rows to both sides of a place where the pilots fall. Powers are in units of the noise."""
 
-    # Had the pilots stayed, each row's estimate of their power S would have had the variance 2 S N / 8 + N^2 / 56.
-    disturbance = max(noise, rows.error[before].mean()) + max(band_after - band_before, 0)
-    variance = 2 * pilots_before * disturbance / ROW + disturbance**2 / (ROW * (ROW - 1))
-    sigma = np.sqrt(variance * (1 / len(band[before]) + 1 / len(band[after])))
-    if pilots_after > pilots_before - _SIGMAS * sigma:
-        return None
+    span: int  # rows after it
+    pilots_left: float  # the share of their power
+    signal_left: float  # the same of the band's, without the noise
+    has_pilots: bool  # after it, however weak
+    band_before: np.ndarray  # [up to COMB rows]
+    band_after: np.ndarray  # [span]
 
-    pilots_left = pilots_after / pilots_before
-    signal_left = (band_after - noise) / (band_before - noise)
-    if _STAYED < signal_left < _BURST_RISE and span <= COMB and pilots_left < _VANISHED * min(signal_left, 1):
-        return TIMING_JUMP
+
+def _falls(rows: _Rows, noise: float, first: int) -> list[_Fall]:
+    """The fall at row `first`, seen over each span in which chance does not explain it."""
+    spans = 3 * COMB, COMB, 4  # many rows for a weak signal, and few for a fast channel
+    sigmas, falls = 4.5, []
+    for span in spans:
+        # The break lies within a symbol of `first`, so the symbols on both sides of it are left out.
+        before = slice(max(first - 1 - min(span, COMB), 0), max(first - 1, 1))
+        after = slice(min(first + 1, len(rows.band) - 1), first + 1 + span)
+        pilots_before, pilots_after = rows.power[before].mean(), rows.power[after].mean()
+        band_before, band_after = rows.band[before].mean(), rows.band[after].mean()
+        if pilots_before <= 0 or band_before <= noise:
+            continue
+        # Had the pilots stayed, each row's estimate of their power S would have had the variance 2 S N / 8 + N² / 56.
+        disturbance = max(noise, rows.error[before].mean()) + max(band_after - band_before, 0)
+        variance = 2 * pilots_before * disturbance / ROW + disturbance**2 / (ROW * (ROW - 1))
+        sigma = np.sqrt(variance * (1 / len(rows.band[before]) + 1 / len(rows.band[after])))
+        if pilots_after <= pilots_before - sigmas * sigma:
+            left = pilots_after / pilots_before, (band_after - noise) / (band_before - noise)
+            last_rows = rows.band[max(first - 1 - COMB, 0) : before.stop]
+            falls.append(_Fall(span, *left, _has_pilots(rows, after), last_rows / noise, rows.band[after] / noise))
+    return falls
+
+
+def _has_pilots(rows: _Rows, some: slice) -> bool:
+    """Whether they stand out of those rows' own noise, as they still do after the receiver's gain has stepped down."""
+    power, error = rows.power[some], rows.error[some]
+    return bool(power.mean() > error.mean() * (0.5 + 1 / np.sqrt(len(power))))
+
+
+def _is_large_slip(fall: _Fall) -> bool:
+    """The pilots vanish, and the power stays."""
+    stayed = 0.5  # of the band's power
+    pilots_left = fall.pilots_left / min(fall.signal_left, 1) if fall.signal_left > _GONE else 1.0
+    if stayed < fall.signal_left < _BURST_RISE and fall.span <= COMB and pilots_left < _VANISHED:
+        return True
     # A moving channel is another after the slip, and so is its power. Then hardly anything may be left of the pilots.
-    if signal_left > _GONE and band_after > _LOUD * noise and pilots_left < _GONE * min(signal_left, 1):
-        return TIMING_JUMP
-    # A fade on its way down would have shown in the last symbols, and would leave more than the noise in the next.
-    last_band = band[max(first - 1 - COMB, 0) : before.stop]
-    was_steady = last_band[-2:].mean() - noise > _VANISHED * (last_band.mean() - noise)
-    is_silent = band[after][:2].mean() - noise < min(noise, band_before - noise) / 2
-    return SILENCE if was_steady and is_silent and pilots_left < _GONE else None
+    return fall.band_after.mean() > _LOUD and pilots_left < _GONE
 
 
-def _small_slip(rows: _Rows, band: np.ndarray, z: np.ndarray, carriers: np.ndarray, noise: float) -> int:
+def _is_stall(fall: _Fall) -> bool:
+    """A steady signal drops at once to the noise. A fade would have shown in the symbols before, and in those after."""
+    signal_before, signal_after = fall.band_before - 1, fall.band_after - 1
+    was_steady = signal_before[-2:].mean() > _VANISHED * signal_before.mean()
+    is_silent = signal_after[:2].mean() < min(1, signal_before.mean()) / 2
+    return was_steady and is_silent and fall.pilots_left < _GONE and not fall.has_pilots
+
+
+def _is_stop(rows: _Rows, band: np.ndarray, noise: float) -> bool:
+    """The frame ends in a silence that no fade could make, however fast. `band` [symbols] is the power.
+
+    A fade's amplitude goes through its null along a line. If the null lies in the middle of L quiet symbols, the d
+    symbols before those have 3 (1 + d / L)² times their mean power. If it lies elsewhere, they have less.
+    """
+    quiet = 0.5  # the signal's power, over the noise
+    margin = 4.0  # for a fade that curves
+    signal = band / noise - 1
+    length = int(np.argmax(np.cumsum(quiet - signal[:0:-1]))) + 1  # L, by a cumulative sum from the end
+    scatter = np.sqrt(1 / (len(COLUMNS) * length) + 1 / (ROW * len(band)))  # of that mean, and of the noise's estimate
+    most_left = max(signal[-length:].mean(), 0) + 2 * scatter
+    if most_left > 2 * quiet or _has_pilots(rows, slice(-length, None)):
+        return False
+    lasts = (signal[:-length][-d:] for d in (1, 2, 4, 16, 64))
+    return any(last.mean() > margin * 3 * (1 + len(last) / length) ** 2 * most_left for last in lasts)
+
+
+def _small_slip(rows: _Rows, z: np.ndarray, carriers: np.ndarray, noise: float) -> int:
     """Look closely at the first few alarms that no burst explains. Returns the samples slipped, or 0."""
-    looks, next_row = 0, 0
+    looks_left, next_row = 3, 0
     for row in np.flatnonzero(rows.alarm).tolist():
-        if row < next_row or looks == _MAX_CLOSE_LOOKS:
+        if row < next_row or not looks_left:
             continue
         near = slice(max(row - COMB, 0), row + COMB + _ALARM_ROWS)
         places = range(row - near.start - 1, row - near.start + 2 * _ALARM_ROWS)  # an alarm comes a little early
-        if band[max(row - 1, 0) : row + _ALARM_ROWS].max() > _BURST_RISE * np.median(band[near]):
+        if rows.band[max(row - 1, 0) : row + _ALARM_ROWS].max() > _BURST_RISE * np.median(rows.band[near]):
             continue
         worst_symbol = int(np.bincount(rows.symbol[near], rows.error[near]).argmax())
         if slip := timing_jump(z[near], rows.symbol[near], carriers[near], noise, places, worst_symbol):
             return slip
-        looks, next_row = looks + 1, row + COMB // 2
+        looks_left, next_row = looks_left - 1, row + COMB // 2
     return 0
 
 
@@ -194,20 +233,23 @@ def _scan(
 ) -> None:
     """The quick pass, over the chosen `rows`.
 
-    Outputs: `statistics` [frames, 3, rows], which are the last three of `_Rows`, and `findings` [frames].
+    Outputs: `statistics` [frames, 3, rows], which are `_Rows`' power, error and alarm; and `findings` [frames].
     """
+    noise_margin = 1.25  # for the scatter of the first rows' errors, which is 0.09
+    one_row_margin = 1.5  # one row's error scatters more than the mean of four
+    bad_shortfall = 0.5  # about one row without pilots
     count = len(rows)
     innovation, lagged = np.empty(count), np.zeros(count + 1, np.complex128)
     for frame, found in enumerate(findings):
         power, error, alarm = statistics[frame, 0], statistics[frame, 1], statistics[frame, 2]
         _fit_rows(raw[frame], gains[frame], symbols, columns, rows, power, error, innovation, lagged)
         # If most of the frame is broken, the typical noise is that of the broken part.
-        noise = min(typical_noise[frame], _NOISE_MARGIN * _mean(error, 0, _LEADING_ROWS))
+        noise = min(typical_noise[frame], noise_margin * _mean(error, 0, _LEADING_ROWS))
         found.noise, found.snr = noise, _mean(power, 0, count) / (noise + 1e-30)
         found.has_alarm = _raise_alarms(power, innovation, lagged, noise, alarm)
         found.vanish_row, shortfall = _find_vanishing(power, error, noise)
-        last_error = max(innovation[count - 1] / _ONE_ROW_MARGIN, _mean(innovation, count - _ALARM_ROWS, count))
-        found.ends_badly = shortfall > _BAD_SHORTFALL or last_error > _ALARM_ERROR * noise
+        last_error = max(innovation[count - 1] / one_row_margin, _mean(innovation, count - _ALARM_ROWS, count))
+        found.ends_badly = shortfall > bad_shortfall or last_error > _ALARM_ERROR * noise
 
 
 @inline
@@ -261,19 +303,24 @@ def _raise_alarms(
     power: np.ndarray, innovation: np.ndarray, lagged: np.ndarray, noise: float, alarm: np.ndarray
 ) -> bool:
     """Output: `alarm` [rows], 1 where a small slip may begin. Returns whether there is any."""
+    alarm_share = 0.04  # of the pilots' power. A slip of one sample gives 0.2; smaller errors are of other causes.
+    hidden_snr = 12.0  # under which noise may hide that
+    least_snr = 0.7  # under which even 104 pilots match by chance
+    slow_match = 0.8  # of the pilots' power, with those COMB rows earlier. A Doppler shift of 8e-5 gives that.
+    broken_match = 0.3  # of the match before. A slip of one sample leaves 0.2.
     count, has_alarm = len(power), False
     for t in range(count):
         signal = _mean(power, max(t - _ALARM_ROWS, 0), t + 1)
         lately = max(noise, _mean(innovation, t - 2 * COMB, t - COMB // 2)) if t >= 2 * COMB else noise
         now = _mean(innovation, t, min(t + _ALARM_ROWS, count))
-        is_suspect = now > max(_ALARM_ERROR * lately, _ALARM_SHARE * signal)
-        if 2 * COMB <= t <= count - COMB and signal < _HIDDEN_SNR * noise:
+        is_suspect = now > max(_ALARM_ERROR * lately, alarm_share * signal)
+        if 2 * COMB <= t <= count - COMB and signal < hidden_snr * noise:
             # In a slow channel, the next COMB rows match the last ones as well as those matched theirs. This has 104
             # pilots to go by, and so finds a slip that the noise hides from the test above.
             last_match = np.sqrt(squared(lagged[t] - lagged[t - COMB])) / (COMB * ROW)
             next_match = np.sqrt(squared(lagged[t + COMB] - lagged[t])) / (COMB * ROW)
-            is_slow = last_match > _SLOW_MATCH * max(_mean(power, t - 2 * COMB, t), _LEAST_SNR * noise)
-            is_suspect |= is_slow and next_match < _BROKEN_MATCH * last_match
+            is_slow = last_match > slow_match * max(_mean(power, t - 2 * COMB, t), least_snr * noise)
+            is_suspect |= is_slow and next_match < broken_match * last_match
         alarm[t] = is_suspect
         has_alarm |= is_suspect
     return has_alarm
