@@ -144,7 +144,7 @@ def test_in_fading_the_stronger_antenna_s_limits_allow_for_its_luck(is_fading):
     noise = nlscma.emulate(frames, snr_db=13, antennas=2, antenna_gain_db=[None, None])
     strong, weak, _ = measure(np.stack([frames, second * frames]) + noise, bin_db=20, compare=False)
     assert strong.ber < 1e-4 and weak.ber > 1e-2
-    assert (strong.bits.interval[1] > weak.ber / 2) == is_fading
+    assert (strong.bits.interval[1] > 100 * max(strong.ber, 1e-5)) == is_fading
 
 
 @given(st.lists(st.floats(-60, 0), min_size=2, max_size=2), st.floats(10, 39), st.floats(1, 70), st.floats(-5, 9))
@@ -171,7 +171,6 @@ def test_the_figure_has_each_curve_and_awgn_for_one_antenna_and_for_two(sent):
 
 
 def test_the_command_s_table_and_files(command, sent, tmp_path):
-    pytest.importorskip("sigmf")
     nlscma.save_codebook(QPSK, tmp_path / "qpsk.json")
     nlscma.emulate(sent, tmp_path / "two.sigmf-meta", snr_db=5, antennas=2, antenna_gain_db=[0, -3])
     line = "measure --recording two.sigmf-meta --codebook qpsk.json --bin 3 --csv p.csv --log l.jsonl --export e.npz"

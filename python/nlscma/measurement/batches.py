@@ -8,11 +8,12 @@ limits. For B batches, with e errors in n trials each, and p = sum(e) / sum(n):
 
 A few bad batches make most of the errors, so p is skewed, and the limits are those of a gamma distribution with that
 mean and variance. A run may also have missed the worst that the room can do. As the exact upper limit of a Poisson
-count allows for one more event, ours allows for one more batch that exceeds the mean as far as the worst one did; in
-a fading room, at least by the mean itself, or by a frame that fails to decode.
+count allows for one more event, ours allows for one more batch that exceeds the mean as far as the worst one did.
 
-One of two antennas in a fading room may have been the stronger in all of a point's frames, by luck. Its upper limit
-allows for one more batch in which the two have changed places.
+In a fading room the rare deep fades make most errors, and a run that met none underrates both p and its variance. So
+there the variance is raised, and the batch that was not seen is at least as bad as each of these: twice the mean; a
+frame that fails to decode; a batch whose fades are a little deeper. Error rates fall about as exp(-SNR), so fades
+that are f times deeper give the f-th root of p.
 
 The limits are never narrower than those of a `Tally`, which takes each codeword or block as independent.
 benchmarks/intervals.py measures how often they hold the truth.
@@ -34,6 +35,11 @@ _COHERENCE_TIMES = 2  # in a batch
 # The standard deviation of log(e / n) that too few batches are taken to have. One frame is then good to a factor of 10,
 # which holds the truth 96 times in 100 among four strong echoes.
 _ASSUMED_SCATTER = 1.2
+
+# Empirical, for a fading room: with these, every row of the benchmarks holds the truth 95 times in 100 or more.
+_FADING_VARIANCE = 1.25
+DEEPER_FADE_DB = 1.0
+DEEPER_FADE_ALONE_DB = 4.0  # at one of two antennas, whose points are sorted by the stronger one's Eb/N0
 
 
 class FrameSums:
@@ -72,9 +78,10 @@ class BatchedTally(Tally):
 
     batch_errors: tuple[int, ...] = ()
     batch_groups: tuple[int, ...] = ()
-    is_fading: bool = False
-    failed_frame: float = 0.0  # of a coded scheme: the rate if one frame of them all had failed to decode
-    rate_if_swapped: float = 0.0  # of one antenna: the other one's rate, if fading could exchange them
+    deeper_fade_db: float = 0.0  # that may not have been seen; 0 if the channel is still
+    frames: int = 1
+    is_coded: bool = False
+    failure_rate: float = 0.5  # in a frame that fails altogether
 
     def limits(self, confidence: float) -> tuple[float, float]:
         from scipy.special import ndtri, stdtrit
@@ -82,29 +89,31 @@ class BatchedTally(Tally):
         low, high = super().limits(confidence)
         batches, quantile = len(self.batch_errors), (1 + confidence) / 2
         shares = np.array(self.batch_groups) / self.groups
+        residuals = (np.array(self.batch_errors) - self.errors * shares) / self.trials
+        variance, unseen = 0.0, residuals.max()
+        if batches > 1:
+            widening = stdtrit(batches - 1, quantile) / ndtri(quantile)
+            variance = widening**2 * batches / (batches - 1) * np.sum(residuals**2)
+        failed_frame = self.failure_rate / self.frames if self.is_coded else 0.0
+        if self.deeper_fade_db:
+            variance *= _FADING_VARIANCE
+            deeper = (self._in_deeper_fades(self.rate or high) - self.rate) / (batches + 1)
+            unseen = max(unseen, self.rate / batches, failed_frame * (1 - self.rate), deeper)
+            if failed_frame and self.rate > 0.5:  # then it is a frame that decodes which may not have been seen
+                good = failed_frame * self.rate
+                low = max(min(low, 1 - _gamma_quantile(1 - self.rate + good, variance + good**2, quantile)), 0.0)
+
         if batches < MIN_BATCHES:
             factor = math.exp(ndtri(quantile) * _ASSUMED_SCATTER * np.linalg.norm(shares))
             low, high = min(low, self.rate / factor), max(high, (self.rate or high) * factor)
-        if batches > 1:
-            residuals = (np.array(self.batch_errors) - self.errors * shares) / self.trials
-            widening = stdtrit(batches - 1, quantile) / ndtri(quantile)
-            variance = widening**2 * batches / (batches - 1) * np.sum(residuals**2)
-            unseen = residuals.max()
-            if self.is_fading:
-                unseen = max(unseen, self.rate / batches, self.failed_frame * (1 - self.rate))
-                if (
-                    self.failed_frame and self.rate > 0.5
-                ):  # then it is a frame that decodes which may not have been seen
-                    good = self.failed_frame * self.rate
-                    low = max(min(low, 1 - _gamma_quantile(1 - self.rate + good, variance + good**2, quantile)), 0.0)
-            if variance:  # at most as uncertain as a single event
-                low = min(low, _gamma_quantile(self.rate, min(variance, self.rate**2), 1 - quantile))
-            if unseen > 0:
-                high = max(high, _gamma_quantile(self.rate + unseen, variance + unseen**2, quantile))
-        if self.rate_if_swapped > self.rate:
-            unseen = (self.rate_if_swapped - self.rate) / (batches + 1)
-            high = max(high, min(_gamma_quantile(self.rate + unseen, unseen**2, quantile), self.rate_if_swapped))
+        if variance:  # at most as uncertain as a single event
+            low = min(low, _gamma_quantile(self.rate, min(variance, self.rate**2), 1 - quantile))
+        if unseen > 0:
+            high = max(high, _gamma_quantile(self.rate + unseen, variance + unseen**2, quantile))
         return low, min(high, 1.0)
+
+    def _in_deeper_fades(self, rate: float) -> float:
+        return self.failure_rate * min(rate / self.failure_rate, 1) ** (10 ** (-self.deeper_fade_db / 10))
 
 
 def _gamma_quantile(mean: float, variance: float, quantile: float) -> float:

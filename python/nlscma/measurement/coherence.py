@@ -6,6 +6,7 @@ _SUBBAND_CARRIERS = 8
 _MAX_KEPT = 512  # frames; beyond that every second one is dropped, and so on
 _UNCORRELATED = 0.2
 _STILL = 0.02  # rms change of the gains that is too small to matter
+_FADING = 0.1  # rms change that the estimates' own noise does not reach
 _MIN_FRAMES = 5  # from which to tell
 
 
@@ -37,6 +38,11 @@ class Coherence:
         if self._known is None:
             self._known = self._measure() if len(self._times) >= _MIN_FRAMES else 0
         return self._known
+
+    @property
+    def is_fading(self) -> bool:
+        """Whether the channel changes, slowly or from each frame to the next."""
+        return self.samples > 0 or (len(self._shapes) > 1 and np.var(self._shapes, axis=0).mean() > _FADING**2)
 
     def _measure(self) -> int:
         changes = np.array(self._shapes) - np.mean(self._shapes, axis=0)

@@ -9,14 +9,13 @@ from ..coding import AnyScheme
 from ..simulation.results import ANTENNA_VERSION, VERSION, error_columns
 from ..simulation.tally import Tally
 from .antennas import DEAF_SNR_DB
-from .batches import MIN_BATCHES, BatchedTally, FrameSums
+from .batches import DEEPER_FADE_ALONE_DB, DEEPER_FADE_DB, MIN_BATCHES, BatchedTally, FrameSums
 from .coherence import Coherence
 from .counting import BAD_GROUPS, BITS, BLOCKS, ERRORS, SQUARES, USERS
 from .gain_sample import GainSample
 from .reading import Errors, Reading
 
 _FAILED_BLOCK_BER = 0.1  # about what a decoder leaves when it gives up
-_FADING_REACH_DB = 15  # an antenna in Rayleigh fading lies further under an equal one only 3 % of the time
 
 
 class MeasuredPoint:
@@ -43,8 +42,7 @@ class MeasuredPoint:
         self.user, self.backoff_db = user, backoff_db
         self.antennas = antennas
         self.antenna: int | None = None
-        self._together: MeasuredPoint | None = None  # of one antenna's point: that of both,
-        self._other: MeasuredPoint | None = None  # and the other antenna's
+        self._together: MeasuredPoint | None = None  # of one antenna's point: that of both
         self.heard = self.missed = self.dropped = self.too_weak = 0
         self.sample = GainSample()  # a frame's have mean square 1 if its own Eb/N0 is the nominal one
         self.comparison: dict[str, Any] = {}  # more columns
@@ -60,8 +58,8 @@ class MeasuredPoint:
         """Empty points for each antenna alone, beside this one of both."""
         settings = self.noise_added, self._coherence, self.user, self.backoff_db, self.antennas
         first, second = (MeasuredPoint(self.scheme, self.nominal_db, *settings) for _ in range(2))
-        first.antenna, first._other, first._together = 0, second, self
-        second.antenna, second._other, second._together = 1, first, self
+        first.antenna, second.antenna = 0, 1
+        first._together = second._together = self
         return first, second
 
     def __repr__(self) -> str:
@@ -241,14 +239,6 @@ class MeasuredPoint:
         of_heard = rate * self.heard if self.heard else 0.0
         return (of_heard + rate_if_missed * self.missed) / (self.heard + self.missed)
 
-    def _counts_if_swapped(self) -> np.ndarray:
-        """The other antenna's counts, if fading could as well have given them to this one; or else its own."""
-        other = self._other
-        if other is None or not self._coherence.samples:
-            return self._counts
-        is_within_reach = other._sum_own_gain > self._sum_own_gain * 10 ** (-_FADING_REACH_DB / 10)
-        return other._counts if is_within_reach else self._counts
-
     def _tallies(self) -> tuple[Tally, Tally, tuple[Tally, ...], tuple[Tally, ...]]:
         """Of bits, of blocks, and of each user's bits and blocks."""
         if not self.heard:
@@ -256,16 +246,19 @@ class MeasuredPoint:
         sums = self._frames.batches(self._coherence.samples)
         counts, groups = sums[:, :-1].reshape(len(sums), -1, 3), tuple(sums[:, -1].tolist())
 
-        other_counts = self._counts_if_swapped()
+        deeper_fade_db = 0.0
+        if self._coherence.is_fading:
+            deeper_fade_db = DEEPER_FADE_DB if self.antenna is None else DEEPER_FADE_ALONE_DB
+        is_coded = bool(self.scheme.code)
 
-        def batched(tally: Tally, row: int, column: int, rate_if_failed: float) -> Tally:
+        def batched(tally: Tally, row: int, column: int, failure_rate: float) -> Tally:
             totals = tally.groups, tally.trials, tally.errors, tally.squares
-            failed_frame = rate_if_failed / self.heard if self.scheme.code else 0.0
-            errors, swapped = tuple(counts[:, row, column].tolist()), int(other_counts[row, column]) / tally.trials
-            return BatchedTally(*totals, errors, groups, self._coherence.samples > 0, failed_frame, swapped)
+            errors = tuple(counts[:, row, column].tolist())
+            return BatchedTally(*totals, errors, groups, deeper_fade_db, self.heard, is_coded, failure_rate)
 
         def of_row(row: int) -> Tally:
-            return batched(self.by_group(row), row, ERRORS, 1.0 if row == BLOCKS else _FAILED_BLOCK_BER)
+            failure_rate = 1.0 if row == BLOCKS else _FAILED_BLOCK_BER if is_coded else 0.5
+            return batched(self.by_group(row), row, ERRORS, failure_rate)
 
         def blocks_of(row: int) -> Tally:
             bad = int(self._counts[row, BAD_GROUPS])
