@@ -15,8 +15,10 @@ from gnuradio.nlscma.cli import main
 
 from support import gaussian
 
-pytest.importorskip("sigmf")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+NEED_A_RATE = ["--frequency-offset 50k", "--phase-noise 9", "--gain-step 6:2ms", "--tone 1k", "--bursts 1ms:2ms"]
+NEED_A_RATE += ["--wideband 0:1k:2k", "--replay in"]
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +135,35 @@ def test_a_pipe_gives_what_its_file_does_and_gaps_are_kept(here, sent):
     assert nlscma.open_recording("out").gaps == [(5000, 77), (len(sent) - 77, None)]
 
 
+def test_bare_samples_need_no_rate_for_what_has_none_and_no_guess_is_stored(here, sent, command):
+    sent.tofile("bare.cf32")
+    line = "emulate", "bare.cf32", "--snr", "9"
+    said = command(*line, "out", "--taps", "1,0.3", "--clock-ppm", "20", "--wideband", "-20").stdout
+    assert "samples of cf32_le, cable, SNR 9 dB" in said
+    out = nlscma.open_recording("out")
+    assert (out.rate, out.modem_rate, out.frequency) == (None, None, None)
+
+    command(*line, "slow", "--rate", "2M", "--room", "car", "--frequency-offset", "50k")
+    out = nlscma.open_recording("slow")
+    assert (out.rate, out.frequency, notes_of(here / "slow")["frequency_offset"]) == (2e6, None, 0.025)
+
+
+@pytest.mark.parametrize(
+    "keyword",
+    [
+        {"smoothness": 3},
+        {"gain_step_interval": 99},
+        {"direction_deg": 9},
+        {"interference_direction_deg": 9},
+        {"interference_echoes": True},
+        {"frequency": 1e9},
+    ],
+)
+def test_a_keyword_that_cannot_act_is_named(sent, keyword):
+    with pytest.warns(UserWarning, match=f"`{next(iter(keyword))}=` is ignored"):
+        nlscma.emulate(sent, snr_db=9, **keyword)
+
+
 def test_memory_does_not_grow_with_the_recording(here, sent):
     peaks = []
     for copies in (14, 32):  # both outlast the first buffer of the receiver that finds the level
@@ -149,10 +180,14 @@ def test_memory_does_not_grow_with_the_recording(here, sent):
     [
         ("in in --force", "is an input"),
         ("zeros.cf32 in", "already exists; choose another name, or pass --force"),
-        ("zeros.cf32 in --force --replay in", "is an input"),
+        ("zeros.cf32 in --force --rate 8M --replay in", "is an input"),
         ("zeros.cf32 out", "only silence"),
         ("in out --replay in.bin", "--replay-format"),
         ("in out --replay-level 3", "--replay-level is for --replay"),
+        ("zeros.cf32 out --room car", "--room car depends on the sample rate, and the samples state none: give --rate"),
+        *((f"zeros.cf32 out {flag}", "give --rate") for flag in NEED_A_RATE),
+        ("in out --replay zeros.cf32", "give --replay-rate"),
+        ("in out --taps 0,0", "not all 0"),
         ("in out --tone 5M", "--tone in Hz"),
         ("in out --bursts 2ms:1ms", "no less than its length"),
         ("in out --bursts 1ms:2ms:0:1M", "both edges"),

@@ -153,10 +153,10 @@ def test_the_command_writes_a_channel_for_each_antenna(command, sent, sent_file,
     flags = "--snr 20 --antennas 2 --room office --antenna-gain -3,off --antenna-noise 0,5 --direction 10"
     interference = "--wideband -5 --tone 1M --interference-direction 20,-40 --no-interference-echoes"
     printed = command("emulate", sent_file, "two.sigmf-meta", *flags.split(), *interference.split()).stdout
-    assert "2 antennas, SNR 17 dB and none (unplugged)" in printed
+    assert "2 antennas, mean SNR 17 dB and none (unplugged)" in printed
     settings = {"antenna_gain_db": [-3, None], "antenna_noise_db": [0, 5], "interference_direction_deg": [20, -40]}
     others = {"interference": [Tone(0.125), Bursts.steady(-5)], "interference_echoes": False, "direction_deg": 10}
-    expected = nlscma.emulate(sent, snr_db=20, antennas=2, room="office", **settings, **others)
+    expected = nlscma.emulate(sent, snr_db=20, antennas=2, room="office", rate=8e6, **settings, **others)
     written = sigmf.sigmffile.fromfile(str(tmp_path / "two.sigmf-meta"))
     np.testing.assert_array_equal(written.read_samples().T, expected)
     noted = written.get_global_field("nlscma:settings")["emulate"]
@@ -164,7 +164,6 @@ def test_the_command_writes_a_channel_for_each_antenna(command, sent, sent_file,
 
 
 def test_integers_keep_the_antennas_levels_apart(sent, tmp_path):
-    pytest.importorskip("sigmf")
     levels = {"antennas": 2, "antenna_gain_db": [0, -10], "antenna_noise_db": [0, -10]}
     nlscma.emulate(sent, tmp_path / "two.sigmf-meta", snr_db=20, out_datatype="ci8", **levels)
     first, second = power_db(nlscma.open_recording(tmp_path / "two.sigmf-meta").read())
@@ -174,7 +173,6 @@ def test_integers_keep_the_antennas_levels_apart(sent, tmp_path):
 def test_the_command_refuses_what_needs_another_number_of_antennas(command, sent_file):
     line = "emulate", sent_file, "two.sigmf-meta", "--snr", "20"
     command(*line, "--antenna-gain", "0,-20", error="has 2 value(s), and --antennas is 1")
-    command(*line, "--direction", "10", error="--direction is for --antennas 2")
     command(*line, "--antennas", "2")
     command("emulate", "two.sigmf-meta", "again.sigmf-meta", "--snr", "9", error="2 channels")
     command("emulate", sent_file, "again.sigmf-meta", "--snr", "9", "--replay", "two.sigmf-meta", error="2 channels")

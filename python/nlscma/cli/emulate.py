@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,39 +10,45 @@ from typing import Any
 from .. import checks
 from ..channel import Bursts, Replay, Tone
 from ..channel.interference import Interferer
-from ..channel.rooms import ROOMS
+from ..channel.rooms import DEFAULT_FREQUENCY, ROOMS
 from ..recordings import FORMAT_HELP, WRITTEN, open_recording
-from ..recordings.sigmf_files import sigmf_paths
 from ..testbed import emulate
 from ..testbed.arguments import refuse
-from ..testbed.emulating import emulated_band
+from ..testbed.band import Band, band_of
+from ..testbed.emulating import known_rate
 from ..testbed.source import as_recording
 from . import options
 from .flags import in_flags
 from .options import decibels, hertz
 
 _TIME_UNITS = {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6}
+_DISTORTIONS = {"backoff_db", "phase_noise", "iq_gain_db", "iq_phase_deg", "adc_bits"}  # `measure` counts them as noise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="IN", help="a recording in any format, or with - a pipe")
     parser.add_argument("output", type=Path, metavar="OUT", help="a new SigMF recording, at the same rate")
-    parser.add_argument("--snr", type=decibels, required=True, metavar="DB", help="as `nlscma measure` will find it")
-    parser.add_argument("--room", type=options.word, choices=list(ROOMS), default="cable", help="default cable")
+    parser.add_argument("--snr", type=decibels, required=True, metavar="DB", help="before the radios' distortion")
+    parser.add_argument("--room", type=options.word, choices=list(ROOMS), help="default cable")
     options.add_seed(parser)
     parser.add_argument("--out-format", metavar="F", help=f"{', '.join(WRITTEN)} (default cf32_le)")
     options.add_force(parser)
 
     add = parser.add_argument_group("what IN does not state").add_argument
     add("--format", metavar="F", help=FORMAT_HELP)
-    add("--rate", type=hertz, metavar="SPS", help="the modem's (default: the recording's, or 8M)")
+    add("--rate", type=hertz, metavar="SPS", help="the modem's; a room, and options in hertz or seconds, need it")
     add("--radio-rate", type=hertz, metavar="SPS", help="the recording's, if it is not the modem's")
     add("--freq", type=hertz, metavar="HZ", help="the signal's centre, for the room's Doppler shift (default 2.45G)")
 
     add = parser.add_argument_group("the radios' faults, in the order that they act").add_argument
     add("--amplifier-backoff", type=decibels, metavar="DB", help="how far the signal is under saturation")
     add("--smoothness", type=float, metavar="P", help="of that amplifier's knee, in Rapp's model (default 2)")
-    add("--taps", type=_taps, metavar="A,B,...", help="fixed echoes, one a sample, such as 1,0,0.3j")
+    add(
+        "--taps",
+        type=_taps,
+        metavar="A,B,...",
+        help="fixed echoes, one a sample, such as 1,0,0.3j; only their ratios count",
+    )
     add("--clock-ppm", type=float, metavar="PPM", help="how much faster the transmitter's sample clock runs")
     add("--frequency-offset", type=_signed_hertz, metavar="HZ", help="of the carrier")
     add("--phase-noise", type=hertz, metavar="HZ", help="the carrier's 3 dB linewidth")
@@ -102,31 +109,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    band = emulated_band(as_recording(args.input, args.format), args.rate, args.radio_rate, args.freq)
-    assert band.radio_rate
-    emulate(
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # `emulate` gives them
+        band = band_of(as_recording(args.input, args.format), args.rate, args.radio_rate, args.freq)
+    faults = _faults(args, band)
+    written = emulate(
         args.input,
         args.output,
         snr_db=args.snr,
         room=args.room,
         seed=args.seed,
-        rate=band.rate,
-        radio_rate=band.radio_rate,
-        frequency=band.frequency,
+        rate=args.rate,
+        radio_rate=args.radio_rate,
+        frequency=args.freq,
         datatype=args.format,
         out_datatype=args.out_format,
         overwrite=args.force,
         antennas=args.antennas,
-        interference=_interferers(args, band.radio_rate),
-        **_faults(args, band.radio_rate),
+        interference=_interferers(args, band),
+        **faults,
     )
-    written = open_recording(sigmf_paths(args.output)[0])
-    seconds = (written.samples or 0) / band.radio_rate
-    where = args.room if args.antennas == 1 else f"{args.room}, {args.antennas} antennas"
-    print(
-        f"Wrote {options.printable(str(sigmf_paths(args.output)[0]))}: {seconds:.3f} s of {written.datatype} "
-        f"at {band.radio_rate / 1e6:g} MS/s, {where}, SNR {_snr_text(args)}"
-    )
+    length = f"{written.samples} samples of {written.datatype}"
+    if rate := band.radio_rate:
+        length = f"{written.samples / rate:.3f} s of {written.datatype} at {rate / 1e6:g} MS/s"
+    where, snr = "cable", f"SNR {_snr_text(args)}"
+    if ROOMS.get(args.room):
+        where, snr = f"{args.room} at {(band.frequency or DEFAULT_FREQUENCY) / 1e9:g} GHz", f"mean {snr}"
+    if args.antennas > 1:
+        where += f", {args.antennas} antennas"
+    if faults.keys() & _DISTORTIONS:
+        snr += " before distortion"
+    print(f"Wrote {options.printable(str(written.path))}: {length}, {where}, {snr}")
 
 
 def _snr_text(args: argparse.Namespace) -> str:
@@ -139,14 +152,8 @@ def _snr_text(args: argparse.Namespace) -> str:
     return texts[0] if len(set(texts)) == 1 else " and ".join(texts)
 
 
-def _faults(args: argparse.Namespace, rate: float) -> dict[str, Any]:
+def _faults(args: argparse.Namespace, band: Band) -> dict[str, Any]:
     """The emulator's keywords. It counts time in samples, and frequency in cycles a sample."""
-    if args.amplifier_backoff is None:
-        refuse("--amplifier-backoff", smoothness=args.smoothness)
-    if args.antennas == 1:
-        refuse("--antennas 2 or more", direction=args.direction, interference_direction=args.interference_direction)
-    if not (args.tone or args.bursts or args.wideband or args.replay):
-        refuse("an interferer", interference_direction=args.interference_direction)
     faults = {
         "backoff_db": args.amplifier_backoff,
         "smoothness": args.smoothness,
@@ -164,54 +171,60 @@ def _faults(args: argparse.Namespace, rate: float) -> dict[str, Any]:
         "interference_echoes": args.interference_echoes,
     }
     if args.frequency_offset:
-        faults["frequency_offset"] = _cycles("--frequency-offset", args.frequency_offset, rate)
+        faults["frequency_offset"] = _cycles("--frequency-offset", args.frequency_offset, band)
     if args.phase_noise:
+        rate = known_rate(band, "--phase-noise")
         faults["phase_noise"] = checks.number("--phase-noise in Hz", args.phase_noise, 0, rate / 100) / rate
     if args.gain_step:
         faults["gain_step_db"], seconds = args.gain_step
-        faults["gain_step_interval"] = round(seconds * rate)
+        faults["gain_step_interval"] = _samples("--gain-step", seconds, band)
     return {name: value for name, value in faults.items() if value is not None}
 
 
-def _interferers(args: argparse.Namespace, rate: float) -> list[Interferer]:
+def _interferers(args: argparse.Namespace, band: Band) -> list[Interferer]:
     interferers: list[Interferer] = []
     for frequency, dbc in args.tone:
-        interferers.append(Tone(_cycles("--tone", frequency, rate), dbc or 0.0))
+        interferers.append(Tone(_cycles("--tone", frequency, band), dbc or 0.0))
     for length, period, dbc, low, high in args.bursts:
-        band = _band("--bursts", low, high, rate)
-        interferers.append(Bursts(round(length * rate), round(period * rate), dbc or 0.0, band))
+        length, period = (_samples("--bursts", seconds, band) for seconds in (length, period))
+        interferers.append(Bursts(length, period, dbc or 0.0, _edges("--bursts", low, high, band)))
     for dbc, low, high in args.wideband:
-        interferers.append(Bursts.steady(dbc, _band("--wideband", low, high, rate)))
+        interferers.append(Bursts.steady(dbc, _edges("--wideband", low, high, band)))
     if args.replay:
-        interferers.append(_replay(args, rate))
+        interferers.append(_replay(args, band))
     else:
         refuse("--replay", replay_level=args.replay_level, replay_period=args.replay_period)
         refuse("--replay", replay_format=args.replay_format, replay_rate=args.replay_rate)
     return interferers
 
 
-def _band(flag: str, low: float | None, high: float | None, rate: float) -> tuple[float, float]:
+def _edges(flag: str, low: float | None, high: float | None, band: Band) -> tuple[float, float]:
     if low is None:
         return -0.5, 0.5
     if high is None:
         raise ValueError(f"{flag} needs both edges of its band, LOW:HIGH")
-    return _cycles(f"LOW of {flag}", low, rate), _cycles(f"HIGH of {flag}", high, rate)
+    return _cycles(f"LOW of {flag}", low, band), _cycles(f"HIGH of {flag}", high, band)
 
 
-def _replay(args: argparse.Namespace, rate: float) -> Replay:
+def _replay(args: argparse.Namespace, band: Band) -> Replay:
     try:
         recording = as_recording(open_recording(args.replay, args.replay_format, args.replay_rate), None)
     except ValueError as error:  # its advice is about this file's format, and not IN's
         raise ValueError(in_flags(str(error)).replace("--format", "--replay-format")) from None
     if recording.rate is None:
-        options.warn(f"{args.replay} states no rate, and is played at IN's; give --replay-rate if that is wrong")
-    period = None if args.replay_period is None else round(args.replay_period * rate)
-    level = args.replay_level or 0.0
+        raise ValueError(f"{args.replay} states no sample rate: give --replay-rate")
+    period = None if args.replay_period is None else _samples("--replay-period", args.replay_period, band)
+    rate, level = known_rate(band, "--replay"), args.replay_level or 0.0
     return Replay.from_file(args.replay, rate, period, level, 0, args.replay_format, args.replay_rate)
 
 
-def _cycles(flag: str, frequency: float, rate: float) -> float:
+def _cycles(flag: str, frequency: float, band: Band) -> float:
+    rate = known_rate(band, flag)
     return checks.number(f"{flag} in Hz", frequency, -rate / 2, rate / 2) / rate
+
+
+def _samples(flag: str, seconds: float, band: Band) -> int:
+    return round(seconds * known_rate(band, flag))
 
 
 def _signed_hertz(text: str) -> float:

@@ -3,11 +3,11 @@
 import math
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from ..channel.fading import MAX_ANTENNAS
 from ..channel.impairments import RadioPath, named_impairments
 from ..files.job import job
 from ..files.output import naming_faults
-from ..phy.layout import SIGNAL_POWER
-from ..radios import DEFAULT_RATE, Overflow, Radio
+from ..phy.layout import CARRIERS, SIGNAL_POWER, SIZE
+from ..radios import Overflow, Radio
 from ..recordings import NewRecording, Recording, datatypes, open_recording
 from .arguments import PathLike, refuse, warn
 from .band import Band, band_of
@@ -32,10 +32,28 @@ _FINGERPRINT_SAMPLES = 1024
 _SNR_TOLERANCE_DB = 0.1  # a shortfall beyond this gets a warning
 
 
+class Emulated(NamedTuple):
+    """A recording that `emulate` wrote."""
+
+    path: Path  # `out`, or a free name if another file took that meanwhile
+    samples: int
+    datatype: str
+
+
+@dataclass(frozen=True)
+class _Air:
+    """What lies between the two radios."""
+
+    snr_db: float
+    faults: Impairments
+    seed: int
+    antennas: int
+
+
 @overload
 def emulate(source: Samples, out: None = None, *, snr_db: float, **more: Any) -> np.ndarray: ...
 @overload
-def emulate(source: Samples, out: PathLike, *, snr_db: float, **more: Any) -> None: ...
+def emulate(source: Samples, out: PathLike, *, snr_db: float, **more: Any) -> Emulated: ...
 @job()
 def emulate(
     source: Samples,
@@ -52,16 +70,16 @@ def emulate(
     overwrite: bool = False,
     antennas: int = 1,
     **impairments: Any,
-) -> np.ndarray | None:
+) -> np.ndarray | Emulated:
     """Pass samples through a room, noise, interferers and the faults of two radios, at their own rate.
 
     source: an array of complex samples, a Recording, or the path of a recording or a pipe.
-    out: a new SigMF recording, which is written in constant memory and notes the settings. Without it, the samples
-        are returned as complex64.
-    snr_db: what `measure` will find: the power of the frames' pilots over all the noise in the modem's rate.
-        In a room it is the mean over the fades.
-    room: "cable", "desk", "office" or "car", or a Multipath.
-    rate, radio_rate, datatype: as for `receive`. If no rate is known, it is 8e6.
+    out: a new SigMF recording, which is written in constant memory and notes the settings. Its `path` and its number
+        of `samples` are returned. Without it, the samples are returned as complex64.
+    snr_db: the power of the frames' pilots over the noise in the modem's rate. In a room it is the mean over the
+        fades. `measure` will find it, less what the radios' distortion costs.
+    room: "cable", "desk", "office" or "car", or a Multipath. A name needs a rate, if the source states none.
+    rate, radio_rate, datatype: as for `receive`.
     frequency: the carrier in Hz, for a room's Doppler shift. By default the recording's, or else 2.45e9.
     out_datatype: "cf32_le", the default, keeps the level. "ci16_le" and "ci8" are scaled to fit.
     antennas: with more than one, the samples are [antennas, samples], and a recording has a channel for each.
@@ -77,36 +95,37 @@ def emulate(
             f"the emulator takes one transmitter's samples, and these have {recording.channels} channels; "
             "`antennas=` is the number of channels that it makes"
         )
-    band = emulated_band(recording, rate, radio_rate, frequency)
-    snr_db = checks.number("`snr_db=`", snr_db, -100, 200)
-    seed = checks.integer("the seed", seed, 0)
-    faults = _in_room(named_impairments(impairments), room, band)
-    antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
-    faults.check_antennas(antennas)
+    band = band_of(recording, rate, radio_rate, frequency)
+    air = _Air(
+        snr_db=checks.number("`snr_db=`", snr_db, -100, 200),
+        faults=_in_room(named_impairments(impairments), room, band),
+        seed=checks.integer("the seed", seed, 0),
+        antennas=checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS),
+    )
+    air.faults.check_antennas(air.antennas)
+    _warn_of_idle_keywords(impairments, air)
     new = None
     if out is not None:
         centre = band.frequency and band.frequency - band.offset
-        new = NewRecording(out, band.radio_rate, centre, out_datatype, band.rate, antennas, overwrite)
+        new = NewRecording(out, band.radio_rate, centre, out_datatype, band.stated_rate, air.antennas, overwrite)
     else:
         refuse("a recording: give `out=`", out_datatype=out_datatype)
+        if frequency and not band.offset and not (isinstance(room, str) and air.faults.multipath):
+            warn("`frequency=` is ignored: it is for a named room, or for `out=`")
 
-    samples = None
     with _readable_again(recording, new.output.path.parent if new else None) as original:
-        emulation = _Emulation(original, band, snr_db, faults, seed, antennas)
-        if new:
-            settings = {"snr_db": snr_db, "seed": seed, "room": room if isinstance(room, str) else None}
-            emulation.write(new, settings)
-        else:
-            samples = emulation.array()
+        emulation = _Emulation(original, band, air)
+        result = emulation.write(new, room if isinstance(room, str) else None) if new else emulation.array()
     if recording.damage:
         raise ValueError(recording.damage)
-    return samples
+    return result
 
 
-def emulated_band(recording: Recording, rate: float | None, radio_rate: float | None, frequency: float | None) -> Band:
-    """As for a receiver, but the rates are always known."""
-    band = band_of(recording, rate, radio_rate, frequency)
-    return band if band.rate else band._replace(rate=DEFAULT_RATE, radio_rate=DEFAULT_RATE)
+def known_rate(band: Band, setting: str) -> float:
+    """The samples' rate, for a setting that is in hertz or seconds."""
+    if band.radio_rate is None:
+        raise ValueError(f"{setting} depends on the sample rate, and the samples state none: give `rate=`")
+    return band.radio_rate
 
 
 def _in_room(faults: Impairments, room: str | Multipath | None, band: Band) -> Impairments:
@@ -116,8 +135,26 @@ def _in_room(faults: Impairments, room: str | Multipath | None, band: Band) -> I
         raise ValueError("give `room=` or `multipath=`, not both")
     if isinstance(room, Multipath):
         return replace(faults, multipath=room)
-    assert band.radio_rate
-    return replace(faults, multipath=rooms.room(room, band.radio_rate, band.frequency or rooms.DEFAULT_FREQUENCY))
+    if rooms.room(room) is None:  # a cable
+        return faults
+    rate = known_rate(band, f"`room={room!r}`")
+    return replace(faults, multipath=rooms.room(room, rate, band.frequency or rooms.DEFAULT_FREQUENCY))
+
+
+def _warn_of_idle_keywords(given: Container[str], air: _Air) -> None:
+    faults = air.faults
+    needs = [
+        ("smoothness", "the amplifier's back-off", faults.backoff_db is not None),
+        ("gain_step_interval", "`gain_step_db=`", faults.gain_step_db),
+        ("direction_deg", "`antennas=2` or more", air.antennas > 1),
+        ("interference_direction_deg", "`antennas=2` or more", air.antennas > 1),
+        ("interference_direction_deg", "an interferer", faults.interference),
+        ("interference_echoes", "an interferer", faults.interference),
+        ("interference_echoes", "a `room=` with echoes", faults.multipath),
+    ]
+    for name, need, is_there in needs:
+        if name in given and not is_there:
+            warn(f"`{name}=` is ignored: it needs {need}")
 
 
 @contextmanager
@@ -149,19 +186,17 @@ class _Emulation:
     `antenna_noise_db` multiplies its N0, and its gain acts on the recording's own noise as on the signal.
     """
 
-    def __init__(
-        self, recording: Recording, band: Band, snr_db: float, faults: Impairments, seed: int, antennas: int
-    ) -> None:
-        assert band.rate and band.radio_rate
-        self._recording, self._band, self._faults, self._seed = recording, band, faults, seed
-        self._antennas = antennas
-        self._rate, self._radio_rate = band.rate, band.radio_rate
-        powers = self._powers()
+    def __init__(self, recording: Recording, band: Band, air: _Air) -> None:
+        self._recording, self._band, self._air = recording, band, air
+        oversampling = band.radio_rate / band.rate if band.rate and band.radio_rate else 1.0
+        self._carriers = None
+        if powers := self._powers_of_frames():
+            self._carriers = CARRIERS / SIZE / oversampling + band.offset / (band.radio_rate or 1)
+        else:
+            powers = self._powers_of_another_signal()
         self._input_gain = math.sqrt(SIGNAL_POWER / powers.signal)
 
-        self._snr_db = snr_db
-        oversampling = band.radio_rate / band.rate
-        wanted_n0 = SIGNAL_POWER / 10 ** (snr_db / 10) * oversampling
+        wanted_n0 = SIGNAL_POWER / 10 ** (air.snr_db / 10) * oversampling
         own_n0 = SIGNAL_POWER * powers.noise / powers.signal * oversampling
         paths = self._paths()
         self._wanted_n0 = np.array([wanted_n0 * path.noise_factor for path in paths])  # [antenna]
@@ -172,7 +207,7 @@ class _Emulation:
         parts = self._parts(self._n0_to_add(), 1 / self._input_gain)
         return np.concatenate([part for part in parts if not isinstance(part, Overflow)], axis=-1)
 
-    def write(self, new: NewRecording, settings: dict[str, Any]) -> None:
+    def write(self, new: NewRecording, room: str | None) -> Emulated:
         sample_bytes = datatypes.sample_bytes(new.datatype)
         new.check_room(self._recording.samples or 0)
         output_gain, rounding_n0 = 1 / self._input_gain, 0.0
@@ -181,9 +216,10 @@ class _Emulation:
         n0 = self._n0_to_add(rounding_n0)
 
         gain_db = round(20 * math.log10(self._input_gain * output_gain), 3) + 0.0
-        if self._antennas > 1:
-            settings = settings | {"antennas": self._antennas}
-        notes = {"emulate": settings | {"gain_db": gain_db} | _changed_settings(self._faults)}
+        settings = {"snr_db": self._air.snr_db, "seed": self._air.seed, "room": room}
+        if self._air.antennas > 1:
+            settings["antennas"] = self._air.antennas
+        notes = {"emulate": settings | {"gain_db": gain_db} | _changed_settings(self._air.faults)}
         with new.whole(notes) as writer:
             for part in self._parts(n0, output_gain):
                 if isinstance(part, Overflow):
@@ -192,6 +228,7 @@ class _Emulation:
                     writer.write(part)
         if writer.clipped:
             warn(f"{writer.clipped} samples of {new.output.path} were clipped")
+        return Emulated(new.output.path, writer.samples, new.datatype)
 
     def _n0_to_add(self, rounding_n0: float = 0.0) -> np.ndarray:
         """For each antenna."""
@@ -203,8 +240,8 @@ class _Emulation:
             cause = "noise can only be added, and the samples have their own"
             if rounding_n0 > self._own_n0[antenna]:
                 cause = "the output's integers are too coarse"
-            whose = "the" if self._antennas == 1 else f"antenna {antenna}'s"
-            wanted_db = self._snr_db + 10 * math.log10(path.antenna_gain**2 / path.noise_factor)
+            whose = "the" if self._air.antennas == 1 else f"antenna {antenna}'s"
+            wanted_db = self._air.snr_db + 10 * math.log10(path.antenna_gain**2 / path.noise_factor)
             warn(f"{whose} SNR will be {wanted_db - shortfalls_db[antenna]:.1f} dB, not {wanted_db:g}: {cause}")
         return np.maximum(self._wanted_n0 - least_n0, 0.0)
 
@@ -219,7 +256,7 @@ class _Emulation:
 
     def _fit_to_integers(self, bits: int) -> tuple[float, float]:
         """The gain that puts the peak just under full scale, and the noise that rounding then adds, before it."""
-        if 0 < self._faults.adc_bits <= bits:  # the emulated ADC's steps are stored exactly
+        if 0 < self._air.faults.adc_bits <= bits:  # the emulated ADC's steps are stored exactly
             return 1.0, 0.0
         peak = 0.0
         for part in self._parts(np.maximum(self._wanted_n0 - self._own_n0, 0.0), 1.0):
@@ -230,16 +267,16 @@ class _Emulation:
         return gain, 2 * step**2 / 12  # a uniform error in I, and another in Q
 
     def _paths(self) -> list[RadioPath]:
-        rng = np.random.default_rng(self._seed)
-        return Emulator(Fading(), 1, self._faults, SIGNAL_POWER, rng, self._antennas).paths
+        rng = np.random.default_rng(self._air.seed)
+        return Emulator(Fading(), 1, self._air.faults, SIGNAL_POWER, rng, self._air.antennas, self._carriers).paths
 
     def _parts(self, n0: np.ndarray, output_gain: float) -> Iterator[Part]:
         """One pass over the recording. Every pass draws the same room, noise and interference."""
         paths = self._paths()
         # With the seed alone, a second trip through the emulator would add the same noise again, in phase.
         first_samples = next(self._recording.chunks())[:_FINGERPRINT_SAMPLES]
-        first_seed = [self._seed, zlib.crc32(first_samples.tobytes())]
-        seeds = [first_seed, *([*first_seed, antenna] for antenna in range(1, self._antennas))]
+        first_seed = [self._air.seed, zlib.crc32(first_samples.tobytes())]
+        seeds = [first_seed, *([*first_seed, antenna] for antenna in range(1, self._air.antennas))]
         noise_rngs = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
         for part in self._finite_parts():
             if isinstance(part, Overflow):
@@ -249,23 +286,22 @@ class _Emulation:
                 for path, rng, variance in zip(paths, noise_rngs, n0, strict=True):
                     arrived = path.propagate(sent)
                     received.append(path.digitise(arrived + complex_normal(rng, arrived.shape, variance)))
-                yield (received[0] if self._antennas == 1 else np.stack(received)) * np.float32(output_gain)
+                yield (received[0] if self._air.antennas == 1 else np.stack(received)) * np.float32(output_gain)
 
-    def _powers(self) -> Powers:
+    def _powers_of_frames(self) -> Powers | None:
         powers, misread = power_of_frames(self._at_modem_rate()), self._recording.misread()
-        if powers:
-            if misread:
-                warn(misread)
-            return powers
-        if misread:
+        if misread and not powers:
             raise ValueError(f"no frame was found: {misread}")
+        if misread:
+            warn(misread)
+        return powers
+
+    def _powers_of_another_signal(self) -> Powers:
         signal = power_on_air(self._at_modem_rate())
         if not signal:
             raise ValueError("the samples are only silence, so there is no signal to set the SNR against")
-        warn(
-            f"no frame was found at a `rate=` of {rates.describe(self._rate)}, "
-            "so the SNR is set against the strongest stretches of the samples"
-        )
+        at_rate = f" at a `rate=` of {rates.describe(self._band.rate)}" if self._band.rate else ""
+        warn(f"no frame was found{at_rate}, so the SNR is set against the strongest stretches of the samples")
         return Powers(signal, 0.0)
 
     def _at_modem_rate(self) -> Iterator[Part]:
