@@ -35,10 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--iterations", "--mpa-iterations", type=options.count, metavar="N", help="of MPA (default 7; 3 if coded)"
     )
+    parser.add_argument("--method", type=options.word, choices=METHODS, help="of MPA (default sum-product)")
     parser.add_argument(
-        "--method", type=options.word, choices=METHODS, default="sum-product", help="default sum-product"
+        "--keep-listening", action="store_true", help="let a radio go on after the transmitter's last frame"
     )
-    parser.add_argument("--keep-listening", action="store_true", help="go on after the transmitter's last frame")
     air.add_source(parser)
 
     group = parser.add_argument_group("output")

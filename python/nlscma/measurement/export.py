@@ -2,15 +2,15 @@
 
 import math
 import tempfile
-import zipfile
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from ..files.output import Output, naming_faults
+from ..files.output import Output
 from ..link.frame_log import VERSION, frame_record
 from .antennas import DEAF_SNR_DB
 from .counting import BITS, ERRORS
@@ -71,7 +71,8 @@ class Export:
 
     def __init__(self, output: Output, frames: int = DEFAULT_FRAMES) -> None:
         self._output, self._wanted = output, frames
-        self._spool = tempfile.TemporaryFile(dir=output.path.parent)  # noqa: SIM115 - see close
+        self._spool: IO[bytes] | None = None
+        self._failure: OSError | None = None  # of the spool
         self._row: np.dtype | None = None
         self._texts: dict[str, dict[str, int]] = {}  # by column, each text's number
         self._points: list[tuple[int, Cells]] = []
@@ -84,6 +85,9 @@ class Export:
         return len(self._points)
 
     def add(self, reading: Reading, record: dict[str, Any]) -> None:
+        """A full disk ends the export, and `save` then raises its error."""
+        if self._failure:
+            return
         if self.records >= _MAX_RECORDS:
             self.left_out += 1
             return
@@ -93,8 +97,13 @@ class Export:
             self._row = np.dtype([(k, "f4" if np.ndim(v) else "f8", np.shape(v)) for k, v in record.items()])
             self._texts = {key: {} for key, value in record.items() if isinstance(value, str)}
         numbered = {key: texts.setdefault(record[key], len(texts)) for key, texts in self._texts.items()}
-        with naming_faults(self._output.path):
+        try:
+            self._spool = self._spool or tempfile.TemporaryFile(dir=self._output.path.parent)  # noqa: SIM115 - see save
             self._spool.write(np.array(tuple((record | numbered).values()), self._row).tobytes())
+        except OSError as error:
+            self._failure = OSError(error.errno, error.strerror, str(self._output.path))
+            self._close()  # which leaves its room to the other files
+            return
         if (cells := reading.cells) and not reading.problem and self.frames < self._wanted:
             kept = _levelled(cells)._replace(x=cells.x.copy(), bits=cells.bits.copy())
             self._points.append((self.records, kept))
@@ -105,25 +114,33 @@ class Export:
         self.records += 1
 
     def save(self) -> None:
-        with self._output.open() as file:
-            arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
-            if self._output.path.suffix.lower() == ".npz":
-                with zipfile.ZipFile(file, "w") as archive:  # an older `np.savez` leaves it open on a full disk
-                    for key, array in arrays.items():
-                        with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                            np.lib.format.write_array(member, array, allow_pickle=False)
-            else:
-                from scipy.io import savemat
+        """Once, at the end. Without any record there is no file."""
+        if self._failure:
+            raise self._failure
+        if not self.records:
+            return
+        try:
+            with self._output.open() as file:
+                arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
+                if self._output.path.suffix.lower() == ".npz":
+                    np.savez(file, **arrays)
+                else:
+                    from scipy.io import savemat
 
-                cells = {key: arrays[key].astype(object) for key in self._texts}
-                savemat(file, arrays | cells, oned_as="column")
+                    cells = {key: arrays[key].astype(object) for key in self._texts}
+                    savemat(file, arrays | cells, oned_as="column")
+        finally:
+            self._close()
+        if self.left_out:
+            warnings.warn(f"the export is full, so its last {self.left_out} frames are left out", stacklevel=2)
 
-    def close(self) -> None:
-        with suppress(OSError):  # of a full disk, which `add` or `save` has reported
-            self._spool.close()
+    def _close(self) -> None:
+        if self._spool:
+            with suppress(OSError):  # of a full disk, which `save` reports
+                self._spool.close()
 
     def _columns(self) -> dict[str, Any]:
-        assert self._row
+        assert self._row and self._spool
         self._spool.flush()
         rows = np.memmap(self._spool, self._row, "r", shape=self.records)
         columns = {key: rows[key] for key in rows.dtype.names or ()}

@@ -4,16 +4,14 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .measuring import Measurement
+from .measured import Measurement
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C cut a measurement short. The radio has stopped, and `points` are those measured until then."""
 
-    def __init__(self, points: "Measurement") -> None:
+    def __init__(self, points: Measurement) -> None:
         super().__init__(f"this exception's `points` has the {len(points)} point(s) measured so far")
         self.points = points
 

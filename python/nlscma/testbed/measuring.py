@@ -1,63 +1,32 @@
 """Counting the errors in test frames, and setting them beside the simulator's."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, closing
-from typing import Literal
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from typing import Any
 
 from .. import checks
 from ..codebook import CodebookLike
 from ..detection import DetectorLike
 from ..files.job import job
-from ..files.output import Output, optional
+from ..files.output import Output, independently, optional
 from ..link.frame_log import frame_log
 from ..measurement import Ledger, Meter, reference
 from ..measurement.export import DEFAULT_FRAMES, MAX_FRAMES, Export, check_export, reading_record
 from ..measurement.figure import measured_over_simulated
 from ..measurement.ledger import DEFAULT_BIN_DB
-from ..measurement.point import MeasuredPoint
-from ..measurement.reading import Reading
 from ..simulation import figures
-from ..simulation.point_list import PointList
 from ..simulation.results import write_csv
 from .arguments import PathLike, as_list, warn
 from .interruption import Interrupted, on_ctrl_c
-from .source import Source, SourceLike, warn_of_frames_set_aside
+from .measured import Measurement, Stage
+from .source import Source, SourceLike, SourceSettings, warn_of_frames_set_aside
 
 NO_POINTS = "no points were measured"  # how the warning begins
 
 _PROGRESS_SECONDS = 0.25
 _CSV_SECONDS = 2.0
-
-Stage = Literal["listening", "simulating", "done"]
-
-
-class Measurement(PointList[MeasuredPoint]):
-    """A list of measured points, curve by curve and by rising Eb/N0, which also tells of the run as a whole.
-
-    curves: the same points, as one list for each codebook and detector. With two antennas, each has three: of
-        antenna 0, of antenna 1 and of both, as the points' `antenna` says.
-    frames_heard, frames_missed, frames_dropped: in all, before any noise was added.
-    set_aside: those of the missed frames that lost samples on the way to us, counted by the reason.
-    not_measured: any other frames that were found and not measured, counted by the reason.
-    losses: each curve's implementation loss, with its `db` and `margin_db`; None where no point shows it.
-    problem: why there are no points, or None.
-    interrupted: whether Ctrl-C ended the listening.
-    is_live: whether the source was a radio or a pipe.
-    stage, signal: for `progress`: "listening", "simulating" or "done", and what the receiver hears now.
-    """
-
-    def __init__(self, ledger: Ledger, source: Source, stage: Stage, problem: str | None = None) -> None:
-        self.curves = ledger.curves()
-        super().__init__(point for curve in self.curves for point in curve)
-        self.frames_heard, self.frames_missed, self.frames_dropped = ledger.heard, ledger.missed, ledger.dropped
-        self.set_aside = Counter(ledger.set_aside)
-        self.not_measured = ledger.problems - ledger.set_aside
-        self.losses = [reference.implementation_loss(curve) for curve in self.curves]
-        self.problem = problem
-        self.is_live, self.interrupted = source.is_live, source.interrupted
-        self.stage, self.signal = stage, source.signal.now()
 
 
 @job()
@@ -69,7 +38,7 @@ def measure(
     detector: DetectorLike | Iterable[DetectorLike] | Mapping[str, DetectorLike] | None = None,
     user: int | None = None,
     iterations: int | None = None,
-    method: str = "sum-product",
+    method: str | None = None,
     bin_db: float | None = None,
     seed: int = 0,
     compare: bool = True,
@@ -100,7 +69,7 @@ def measure(
     user: count only this user's bits, as the receiver at one desk does.
     iterations, method: those of MPA, as in `Link`.
     compare: afterwards simulate each point through its measured gains, which gives the implementation loss.
-    keep_listening: go on after the transmitter's last frame.
+    keep_listening: let a radio go on after the transmitter's last frame. A pipe is read until it closes.
     csv, plot, log, export: files for the points, their picture, each frame's record, and those records with the
         received points of the first `export_frames` frames.
     progress: is given the points so far, a few times a second.
@@ -115,18 +84,9 @@ def measure(
     A radio that hears no test frame gives no points, and a warning. Any other source raises RuntimeError.
     """
     samples = Source(
-        source,
-        rate=rate,
-        radio_rate=radio_rate,
-        frequency=frequency,
-        datatype=datatype,
-        seconds=seconds,
-        record=record,
-        overwrite=overwrite,
-        antennas=antennas,
+        source, SourceSettings(rate, radio_rate, frequency, datatype, seconds, record, overwrite, antennas)
     )
-    files = [optional(path, overwrite) for path in (csv, plot, log, export)]
-    outputs = _Outputs(samples, export_frames, *files)
+    files = _Files.checked((csv, plot, log, export), export_frames, overwrite)
     meter = Meter(
         as_list(codebooks),
         iterations,
@@ -143,10 +103,11 @@ def measure(
         warn("`bin_db=` is ignored: with `ebn0_db=`, each value is a point")
     samples.check_keep_listening(keep_listening)
 
-    run = _Run(samples, meter, ledger, outputs, progress)
+    run = _Run(
+        samples, meter, ledger, files, _Plan(bool(samples.radio) and not keep_listening, compare, seed, progress)
+    )
     try:
-        run.listen(stop_at_last_frame=samples.is_live and not keep_listening)
-        run.conclude(compare, seed)
+        run.complete()
     except KeyboardInterrupt:
         raise Interrupted(run.points()) from None
     except Exception as error:
@@ -164,144 +125,127 @@ def measure(
     return points
 
 
-class _Outputs:
-    """The files of one measurement. One that cannot be saved costs no other."""
+@dataclass(frozen=True)
+class _Files:
+    """The outputs of one measurement."""
 
-    def __init__(
-        self,
-        source: Source,
-        frames: int | None,
-        csv: Output | None,
-        plot: Output | None,
-        log: Output | None,
-        export: Output | None,
-    ) -> None:
+    csv: Output | None
+    plot: Output | None
+    log: Output | None
+    export: Output | None
+    export_frames: int
+
+    @classmethod
+    def checked(cls, paths: Iterable[PathLike | None], frames: int | None, overwrite: bool) -> "_Files":
+        csv, plot, log, export = (optional(path, overwrite) for path in paths)
         if plot:
             figures.check_plot(plot.path)
         if export:
             check_export(export.path)
         elif frames is not None:
             warn("`export_frames=` is ignored: it needs `export=`")
-        if frames is None:
-            frames = DEFAULT_FRAMES
-        self._export_frames = checks.integer("`export_frames=`", frames, 0, MAX_FRAMES)
-        self._csv, self._plot, self._log, self._export_file = csv, plot, log, export
-        self._rate, self._antennas = source.band.rate, source.antennas
-        self._export: Export | None = None
-        self.failures: dict[Output, OSError] = {}
+        frames = checks.integer("`export_frames=`", DEFAULT_FRAMES if frames is None else frames, 0, MAX_FRAMES)
+        return cls(csv, plot, log, export, frames)
 
-    def open(self, stack: ExitStack) -> None:
-        """Begin the files that take each frame. They are saved and closed when the stack unwinds."""
-        self._write_log = stack.enter_context(frame_log(self._log))
-        if self._export_file:
-            self._export = stack.enter_context(closing(Export(self._export_file, self._export_frames)))
-            stack.callback(self._save_export, self._export, self._export_file)
 
-    def add(self, reading: Reading) -> None:
-        if self._log or self._export:
-            record = reading_record(reading, self._rate, self._antennas)
-            self._write_log(record)
-            if self._export:
-                self._export.add(reading, record)
+@dataclass(frozen=True)
+class _Plan:
+    """How a measurement goes."""
 
-    def save_csv(self, ledger: Ledger) -> None:
-        if (output := self._csv) and (records := ledger.records()):
-            self._attempt(output, lambda: write_csv(records, output))
-
-    def save_plot(self, ledger: Ledger, seed: int) -> None:
-        if output := self._plot:
-            self._attempt(output, lambda: figures.save(measured_over_simulated(ledger.curves(), seed), output))
-
-    def _save_export(self, export: Export, output: Output) -> None:
-        if export.records:
-            self._attempt(output, export.save)
-        if export.left_out:
-            warn(f"the export is full, so its last {export.left_out} frames are left out")
-
-    def _attempt(self, output: Output, save: Callable[[], object]) -> None:
-        try:
-            save()
-            self.failures.pop(output, None)
-        except OSError as error:
-            self.failures[output] = error
+    stop_at_last_frame: bool
+    compare: bool
+    seed: int
+    progress: Callable[[Measurement], object] | None
 
 
 class _Run:
     """The two steps of a measurement: listen, and then conclude."""
 
-    def __init__(
-        self,
-        source: Source,
-        meter: Meter,
-        ledger: Ledger,
-        outputs: _Outputs,
-        progress: Callable[[Measurement], object] | None,
-    ) -> None:
-        self._source, self._meter, self._ledger, self._outputs = source, meter, ledger, outputs
-        self._progress = progress
+    def __init__(self, source: Source, meter: Meter, ledger: Ledger, files: _Files, plan: _Plan) -> None:
+        self._source, self._meter, self._ledger, self._files, self._plan = source, meter, ledger, files, plan
+        self._export = Export(files.export, files.export_frames) if files.export else None
         self._stage: Stage = "listening"
         self._problem: str | None = None
-        self._failure: OSError | None = None
 
     def points(self) -> Measurement:
         return Measurement(self._ledger, self._source, self._stage, self._problem)
 
-    def listen(self, stop_at_last_frame: bool) -> None:
-        """Count the frames. However it ends, what cannot be had again is saved."""
-        try:
-            self._count_frames(stop_at_last_frame)
-        except OSError as error:  # as of a full disk under the log: the other files are still wanted
-            self._failure = error
+    def complete(self) -> None:
+        """If the source or a file fails, the other files are still written, and the error is raised at the end."""
+        with independently() as attempt:
+            with on_ctrl_c(self._source.interrupt):
+                open_log = ExitStack()
+                try:
+                    attempt(self._listen, open_log.enter_context(frame_log(self._files.log)))
+                finally:  # however it ends, what cannot be had again is saved
+                    self._update_csv()
+                    attempt(open_log.close)
+                    attempt(self._save_export)
+            if self._conclude():
+                attempt(self._save_csv)
+                attempt(self._save_plot)
+            self._stage = "done"
+        if self._source.fault:
+            raise self._source.fault
 
-    def _count_frames(self, stop_at_last_frame: bool) -> None:
-        source, meter, ledger, outputs = self._source, self._meter, self._ledger, self._outputs
-        with ExitStack() as stack:
-            stack.enter_context(on_ctrl_c(source.interrupt))
-            outputs.open(stack)
-            stack.callback(outputs.save_csv, ledger)
-            next_report = next_save = time.monotonic()
-            for readings in stack.enter_context(closing(source.frames(meter))):
+    def _listen(self, write_log: Callable[[dict[str, Any]], None]) -> None:
+        source, meter, ledger = self._source, self._meter, self._ledger
+        next_report = next_save = time.monotonic()
+        with closing(source.frames(meter)) as batches:
+            for readings in batches:
                 for reading in readings:
                     ledger.add(reading)
-                    outputs.add(reading)
-                if stop_at_last_frame and ledger.is_over(meter.samples):
+                    if self._files.log or self._export:
+                        write_log(record := reading_record(reading, source.band.rate, source.antennas))
+                        if self._export:
+                            self._export.add(reading, record)
+                if self._plan.stop_at_last_frame and ledger.is_over(meter.samples):
                     source.stop()
                 if time.monotonic() >= next_report:
                     self._report()
                     next_report = time.monotonic() + _PROGRESS_SECONDS
                 if time.monotonic() >= next_save:
-                    outputs.save_csv(ledger)
+                    self._update_csv()
                     next_save = time.monotonic() + _CSV_SECONDS
-            self._warn_of_silence(ledger.unaccounted(meter.samples))
-            ledger.finish(meter.samples)
+        self._warn_of_silence(ledger.unaccounted(meter.samples))
+        ledger.finish(meter.samples)
+        if isinstance(source.fault, OSError):
+            raise source.fault
 
-    def conclude(self, compare: bool, seed: int) -> None:
-        """Warn of what was left out, simulate and draw. Then raise if the source or a file failed."""
-        ledger, outputs = self._ledger, self._outputs
+    def _conclude(self) -> bool:
+        """Warn of what was left out, and simulate. Returns whether there are points."""
+        ledger = self._ledger
         if ledger.heard or ledger.problems:
             self._warn_of_bad_samples()
-        if ledger.heard and ledger.curves():
-            self._warn_of_frames_left_out()
-            self._stage = "simulating"
-            self._report()
-            if compare:
-                reference.compare(ledger.curves(), seed)
-                outputs.save_csv(ledger)
-            outputs.save_plot(ledger, seed)
-        else:
+        if not (ledger.heard and ledger.curves()):
             self._problem = self._why_no_points()
-        self._stage = "done"
+            return False
+        self._warn_of_frames_left_out()
+        self._stage = "simulating"
+        self._report()
+        if self._plan.compare:
+            reference.compare(ledger.curves(), self._plan.seed)
+        return True
 
-        faults = [fault for fault in (self._failure, self._source.fault, *outputs.failures.values()) if fault]
-        for output, failure in outputs.failures.items():
-            if failure is not faults[0]:
-                warn(f"{output.path} was not saved: {failure.strerror}")
-        if faults:
-            raise faults[0]
+    def _update_csv(self) -> None:
+        with suppress(OSError):  # only the last save counts
+            self._save_csv()
+
+    def _save_csv(self) -> None:
+        if self._files.csv and (records := self._ledger.records()):
+            write_csv(records, self._files.csv)
+
+    def _save_plot(self) -> None:
+        if self._files.plot:
+            figures.save(measured_over_simulated(self._ledger.curves(), self._plan.seed), self._files.plot)
+
+    def _save_export(self) -> None:
+        if self._export:
+            self._export.save()
 
     def _report(self) -> None:
-        if self._progress:
-            self._progress(self.points())
+        if self._plan.progress:
+            self._plan.progress(self.points())
 
     def _warn_of_bad_samples(self) -> None:
         if misread := self._source.misread():
