@@ -55,8 +55,7 @@ class Source:
     A radio or a pipe `is_live`: its samples come only once, and may never end. With two `antennas` they are [2, n].
     """
 
-    def __init__(self, source: SourceLike, given: SourceSettings | None = None, **named: Any) -> None:
-        given = given or SourceSettings(**named)
+    def __init__(self, source: SourceLike, given: SourceSettings) -> None:
         antennas = given.antennas
         if antennas is not None:
             antennas = checks.integer("`antennas=`", antennas, 1, MAX_ANTENNAS)
