@@ -56,7 +56,7 @@ parameters:
   default: packet_len
   hide: ${ 'part' if streams else 'all' }
 - id: max_delay
-  label: 'Longest Delay (s, 0: keep all)'
+  label: Longest Delay (s)
   dtype: real
   default: '0'
   hide: ${ 'none' if max_delay else 'part' }

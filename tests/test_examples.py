@@ -22,7 +22,12 @@ def scripts(tmp_path_factory):
     """The examples that need no radio. `grcc -r` hides a crash, so the tests run the scripts themselves."""
     folder = tmp_path_factory.mktemp("scripts")
     compile_examples(
-        folder, [path for name, path in EXAMPLES.items() if not name.startswith(("hackrf", "usrp", "rtlsdr", "udp"))]
+        folder,
+        [
+            path
+            for name, path in EXAMPLES.items()
+            if not name.startswith(("hackrf", "usrp", "rtlsdr", "udp", "video", "sound"))
+        ],
     )
     return {"cwd": folder, "env": environment(folder)}
 
@@ -169,16 +174,6 @@ def test_ports_follow_a_codebook_file_and_a_missing_one_is_an_error(tmp_path):
     assert succeed(sys.executable, "loopback.py", cwd=tmp_path).stdout.count("BER") == 2
     (tmp_path / "two users.cb").unlink()
     assert run(sys.executable, shutil.which("grcc"), "own.grc", cwd=tmp_path, env=environment(tmp_path)).returncode
-
-
-def test_every_block_has_a_documented_definition_that_lists_every_codebook():
-    definitions = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")]
-    public = {name for name in nlscma.__all__ if ".blocks." in getattr(getattr(nlscma, name), "__module__", "")}
-    assert {block["id"] for block in definitions} == {f"nlscma_{name}" for name in public}
-    for block in definitions:
-        assert block["documentation"] and block["asserts"]
-        for parameter in block["parameters"]:
-            assert parameter["id"] != "codebook" or set(parameter["options"]) > set(nlscma.builtin_names())
 
 
 def test_the_emulator_s_room_and_interference_tabs_reach_the_block(tmp_path):

@@ -18,7 +18,7 @@ class pattern_meter(Block):
 
     The deframer's tags `number_key` tell where in the pattern the bits are. The codewords of lost frames count
     neither as right nor as wrong, but in `codewords_lost`. After every `interval` bits a user it publishes on
-    `ber` a dictionary of `ber` [J], `errors` [J], `bits` and `codewords_lost`, since the start or a `reset`.
+    `ber` a dictionary of each user's `ber` and `errors`, and `bits` and `codewords_lost`, since the start or a `reset`.
     """
 
     def __init__(self, codebook: CodebookLike = "nlcb4", interval: int = 100_000, number_key: str = NUMBER_KEY) -> None:
