@@ -24,6 +24,15 @@ def test_the_block_sends_the_frames_of_tx_test():
     np.testing.assert_array_equal(sink.data(), expected)
 
 
+@pytest.mark.parametrize("scheme", ["nlcb1", "opt-cell-fading", "ofdma"])
+def test_an_emulator_gives_test_frames_the_ebn0_that_measure_finds(scheme):
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(nlscma.pattern_transmitter(scheme), blocks.head(8, 50_000), nlscma.channel_emulator(ebn0_db=12), sink)
+    top.run()
+    (point,) = nlscma.measure(np.array(sink.data(), np.complex64), bin_db=10, compare=False)
+    assert point.ebn0_db == pytest.approx(12, abs=0.3)
+
+
 def test_a_desk_shows_what_measure_counts_and_then_forgets_it(rng):
     frames = list(PatternTransmitter(["ofdma", "pd-noma"]).frames(10))
     frames[4] = frames[5] = np.zeros_like(frames[4])

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..coding import AnyScheme
+from ..coding import AnyScheme, Scheme
 from ..coding.library import SchemeLike
 from ..link.pattern import PatternTransmitter
 from .support.sample_source import SampleSource
@@ -40,7 +40,7 @@ class pattern_transmitter(SampleSource):
 
 def _stream_of(scheme: AnyScheme) -> Stream:
     """The first scheme speaks for the whole run, so that an emulator's noise does not move with the turns."""
-    if scheme.codebook:
+    if isinstance(scheme, Scheme):
         return Stream.of(scheme.codebook, scheme.code).in_frames()
     power = scheme.users / scheme.resources  # a rival has no codebook, and so no M
     shape = scheme.resources, scheme.users, 0
