@@ -33,6 +33,7 @@ parameters:
   label: Block Length (bits a user)
   dtype: int
   default: '32'
+  hide: ${ 'part' if block_bits == 32 else 'none' }
 - id: max_fill
   label: 'Most Codewords Filled (None: auto)'
   dtype: raw
@@ -44,6 +45,7 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: [Wait (file or emulator), Drop frames (radio or live sound)]
+  hide: part
 - id: threads
   label: Threads (0 for auto)
   dtype: int

@@ -1,6 +1,7 @@
 """Stream blocks that are wired with their defaults give the right numbers, or stop with the cause."""
 
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -262,3 +263,17 @@ def test_a_foreign_value_under_the_tag_s_key_is_an_error(rng):
     demapper = nlscma.mpa_demapper(BOOK, user=0)
     through(demapper, [codewords(rng, 3)], [blocks.vector_sink_b], [tag(0, KEY, 7)])
     assert "describes no stream" in demapper.error
+
+
+def test_a_flowgraph_stops_though_ctrl_c_finds_a_window_holding_a_block_s_lock():
+    top, meter = gr.top_block(), nlscma.ber_meter(1)
+    for port in range(2):
+        top.connect(blocks.null_source(1), (meter, port))
+    top.start()
+    wait_for(lambda: meter.bits)
+    with meter.lock:
+        top.stop()
+        waiter = threading.Thread(target=top.wait, daemon=True)
+        waiter.start()
+        waiter.join(30)
+        assert not waiter.is_alive()

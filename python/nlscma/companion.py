@@ -1,5 +1,6 @@
 """GNU Radio Companion: what our block definitions ask of Python, and where it looks for them."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -62,7 +63,7 @@ def user_block_folder() -> Path:
 def block_folders() -> list[Path]:
     """Every folder that GRC searches for blocks."""
     from gnuradio import gr
+    from gnuradio.grc.core.Config import Config
 
-    preferred = [gr.prefs().get_string("grc", f"{scope}_blocks_path", "") for scope in ("local", "global")]
-    listed = os.pathsep.join([os.environ.get("GRC_BLOCKS_PATH", ""), *preferred]).split(os.pathsep)
-    return [user_block_folder(), *(Path(os.path.expanduser(path)) for path in listed if path)]
+    prefix = {"install_prefix": gr.prefix()} if "install_prefix" in inspect.signature(Config).parameters else {}
+    return [Path(path) for path in Config(version=gr.version(), prefs=gr.prefs(), **prefix).block_paths]

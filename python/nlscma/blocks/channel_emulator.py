@@ -13,7 +13,7 @@ from ..channel import Emulator, Fading, Impairments, noise_variance
 from ..channel.emulator import compile_all
 from ..channel.impairments import named_impairments
 from ..codebook import CodebookLike, load_codebook
-from ..phy.layout import SIGNAL_POWER
+from ..phy.layout import CARRIERS, SIGNAL_POWER, SIZE
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, Block, Ports
 from .support.stream_tag import STREAM_KEY, Stream, shape_of, streams_in
 
@@ -85,7 +85,9 @@ class channel_emulator(Block):
     def _build(self, fading: Fading, impairments: Impairments, antennas: int) -> Emulator:
         """For the present stream. If that changes after so many samples, the noise does not start over."""
         rng = np.random.default_rng(self._seed + [self._taken] * bool(self._taken))
-        return Emulator(fading, self._stream.resources, impairments, self._stream.power, rng, antennas)
+        stream = self._stream
+        carriers = CARRIERS / SIZE if stream.ofdm else None
+        return Emulator(fading, stream.resources, impairments, stream.power, rng, antennas, carriers=carriers)
 
     def after_gap(self) -> None:
         self._tagged_n0 = [0.0] * self._emulator.antennas

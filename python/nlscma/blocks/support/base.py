@@ -22,6 +22,7 @@ from .stream_tag import STREAM_KEY, Announcer, Stream, shape_of
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
+_LOCK_SECONDS = 0.2
 N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
 NUMBER_KEY = "codeword_number"
@@ -129,7 +130,13 @@ class Block(Unwrapped, gr.basic_block):
         return [self.needed] * ninputs
 
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        written = self._guarded(self.process, inputs, outputs)
+        # Ctrl-C may interrupt a window that holds the lock, and wait there for this thread. So let GNU Radio end it.
+        if not self.lock.acquire(timeout=_LOCK_SECONDS):
+            return 0
+        try:
+            written = self._guarded(self.process, inputs, outputs)
+        finally:
+            self.lock.release()
         return WORK_DONE if self._failure else written
 
     def _guarded(self, function: Callable[..., Any], *args: Any) -> Any:
