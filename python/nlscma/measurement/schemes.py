@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ..codebook import Codebook
 from ..coding import AnyScheme, load_scheme
@@ -49,8 +49,8 @@ class KnownSchemes:
 
     def one_of_each_shape(self) -> list[SchemeLike]:
         """Enough to compile every kernel that any of them needs."""
-        codebooks = [one for one in self._known.values() if isinstance(one, Codebook)]
-        return [*one_of_each_shape(codebooks), *(one for one in self._known.values() if one not in codebooks)]
+        rivals = [rival for one in self._known.values() if (rival := find_allocation(one))]
+        return [*one_of_each_shape(cast(Codebook, one) for one in self._known.values() if one not in rivals), *rivals]
 
     def find(self, label: StreamLabel) -> Receivers:
         """ValueError if the label's scheme is unknown, or if no detector can take it."""

@@ -1,6 +1,5 @@
 """Monte Carlo error rates, the limits beside them, and their plots."""
 
-from ..coding import Coding as Coding
 from .link import Link
 from .results import Point
 from .rival_tuning import rivals
