@@ -75,8 +75,6 @@ class Allocation(AnyScheme):
     origin: str = ""
     path_gains_db: tuple[float, ...] | None = None  # of the cell that it was tuned for
 
-    codebook = None
-
     def __post_init__(self) -> None:
         vars(self)["bands"] = tuple(_checked(*band) for band in self.bands)
         checks.integer("the number of bands", len(self.bands), 1, 4 * MAX_USERS)
