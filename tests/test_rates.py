@@ -165,7 +165,7 @@ def test_the_blocks_keep_bursts_whole_and_the_last_one_arrives(chunk):
     up.set_max_noutput_items(chunk)
     top.run()
     assert (heard.num_messages(), cut.num_messages()) == (3, 3)
-    edges = [(tag.offset, tag.offset + int(str(tag.value))) for tag in samples.tags()]
+    edges = [(tag.offset, tag.offset + int(str(tag.value))) for tag in samples.tags() if str(tag.key) == "packet_len"]
     assert [0, *(end for _, end in edges)] == [*(start for start, _ in edges), len(samples.data())]
 
 
@@ -218,7 +218,7 @@ def test_a_pipe_is_recorded_until_the_disk_is_full_and_still_received(tmp_path, 
     room = iter([2**30] * 3)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(room, 0)))
     with subprocess.Popen(["cp", "x.sigmf-data", "pipe"]):
-        assert main(["rx", "--recording", "pipe", *rates, "--record", "heard", "--out", "got", "--keep-listening"]) == 1
+        assert main(["rx", "--recording", "pipe", *rates, "--record", "heard", "--out", "got"]) == 1
     assert "the disk is full" in capsys.readouterr().err
     assert (tmp_path / "got" / "a").read_bytes() == (tmp_path / "a").read_bytes()
     heard = open_recording(tmp_path / "heard.sigmf-meta")
