@@ -202,6 +202,19 @@ def test_the_meter_counts_lost_frames_wherever_they_are(lost, live):
         assert meter.bits == 4800 and meter.ber().mean() == pytest.approx(0.1, abs=0.005)
 
 
+def test_an_outage_longer_than_a_stock_source_s_buffer_does_not_stop_the_link(rng, monkeypatch):
+    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 0.02)
+    top, mapper, meter, outage = gr.top_block(), nlscma.mapper(BOOK), nlscma.ber_meter(1), Outage(20, 400)
+    deframer, demapper = nlscma.ofdm_deframer(), nlscma.mpa_demapper(BOOK, user=0)
+    top.connect(mapper, nlscma.ofdm_framer(symbols=10, max_wait=60), outage, deframer, demapper, (meter, 1))
+    top.connect((deframer, 1), (demapper, 1))
+    source = blocks.vector_source_b(rng.integers(0, 2, 420 * 480).tolist())
+    for end in [meter, *((mapper, user) for user in range(6))]:
+        top.connect(source, end)
+    top.run()
+    assert meter.bits == 420 * 480 and meter.ber() == pytest.approx(380 / 420 / 2, abs=0.005)
+
+
 def test_a_live_deframer_leaves_an_outage_out_and_keeps_samples_in_step(rng):
     framer, x = nlscma.OfdmFramer(BOOK), codewords(rng, 9000)
     frames = [framer.frame(part) for part in np.split(x, [100, 4000, 8005])]

@@ -50,13 +50,14 @@ class ber_meter(Comparing):
     def after_gap(self) -> None:
         super().after_gap()
         self._is_from_air = False
-        self._ahead = 0  # sent bits that were waiting at the end of the last call
+        self._sent = 0  # bits of a user that had come to the inputs by the last call
 
     def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._compared:
             self._is_from_air = bool(self.get_tags_in_range(self._users, 0, 1, symbol(NUMBER_KEY)))
+        self._sent = self.nitems_read(0) + len(inputs[0])
         errors, count = self.compare(inputs, self._interval - self.bits % self._interval)
-        self.errors, self.bits, self._ahead = self.errors + errors, self.bits + count, len(inputs[0]) - count
+        self.errors, self.bits = self.errors + errors, self.bits + count
         if self.bits % self._interval:
             return 0
         for output, rate in zip(outputs, self._publish(), strict=False):
@@ -71,7 +72,7 @@ class ber_meter(Comparing):
     def _count_tail(self) -> None:
         read = self.nitems_read(0)
         last = self.get_tags_in_range(0, read, 2**62, symbol(LAST_KEY))
-        tail = last[0].offset + 1 - read if last else self._ahead
+        tail = (last[0].offset + 1 if last else max(self._sent, read)) - read + self.backlog_bits
         if not self._compared:
             self.warn("no bits arrived, so there is no BER")
         elif self._is_from_air and tail >= _LEAST_TAIL and last:

@@ -31,6 +31,10 @@ class Waiting(Block):
     def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         raise NotImplementedError
 
+    def make_room(self, inputs: Sequence[np.ndarray]) -> bool:
+        """While some inputs are empty: do what may bring them items, and return whether there was such a thing."""
+        return False
+
     def start(self) -> bool:
         self._stopped = threading.Event()
         self._watcher = threading.Thread(target=self._watch, name="nlscma-waiting", daemon=True)
@@ -58,7 +62,7 @@ class Waiting(Block):
             self._has_moved = True
             return self.process_all(inputs, outputs)
         empty = [port for port, items in enumerate(inputs) if len(items) < self.needed]
-        if len(empty) < len(inputs) and empty != self._named:
+        if len(empty) < len(inputs) and not self.make_room(inputs) and empty != self._named:
             self._named = empty
             names = f"input{'s' * (len(empty) > 1)} {', '.join(map(str, empty))}"
             self.warn(f"it waits for {names}, while the others have bits. {self.advice}")
