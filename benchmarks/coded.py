@@ -49,7 +49,7 @@ def decoders(peers):
     )
     ways = {
         "NrLdpc": lambda: code.decode(llr, 20),
-        "plain scalar decoder": lambda: plain_decode(llr, *graph.checks, graph.sent, graph.variables, 20)[:, :384],
+        "plain scalar decoder": lambda: plain_decode(llr, *graph.checks(), graph.sent(), graph.variables, 20)[:, :384],
     }
     print("LDPC 384,512, BPSK at 3.25 dB, at most 20 iterations; message bits")
     compare({way: bits.size / time / 1e6 for way, time in side_by_side(ways, 5).items()} | peer_rates(peers))

@@ -132,3 +132,14 @@ def test_deinterleaving_gives_each_user_s_codewords_back(rng):
     link = nlscma.TurboMpa("nlcb1", nlscma.NrLdpc(100, 251), crc=False)
     bits = rng.integers(0, 2, (3, 6, 100))
     assert np.array_equal(link.deinterleave(link.coded_bits(bits)), link.code.encode(np.vstack(bits.swapaxes(0, 1))))
+
+
+@given(st.integers(30, 3000), st.floats(0.06, 0.94), st.integers(1, 12))
+def test_a_block_alone_is_decoded_as_one_among_many_bit_for_bit(k, rate, iterations):
+    code, rng = nlscma.NrLdpc(k, int(k / rate) + 1), np.random.default_rng(k)
+    llr = np.concatenate([noisy_llrs(rng, code, 1, ebn0_db)[1] for ebn0_db in (-1, 1.5, 3, 30)]).astype(np.float32)
+    llr[2, ::17] = np.nan
+    tables, in_order = code._tables, np.arange(code.n, dtype=np.uint32)[None]
+    abreast = tables.abreast.decode(llr, in_order, iterations, soft=True)
+    for alone, (among_many,) in zip(tables.alone.decode(llr, iterations, soft=True), abreast, strict=True):
+        np.testing.assert_array_equal(alone, among_many)

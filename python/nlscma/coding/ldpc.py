@@ -1,5 +1,6 @@
 """The LDPC codes of 5G NR."""
 
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..jit import kernel
-from . import min_sum
+from . import alone
+from .abreast import AbreastDecoder
 from .construction import check_size, construct
+from .min_sum import LANES
 
 MAX_ITERATIONS = 1000
+_SLIDING_COST, _ABREAST_COST = 0.5, 1.2  # measured
 
 
 class SoftDecoded(NamedTuple):
@@ -21,6 +25,30 @@ class SoftDecoded(NamedTuple):
     ok: np.ndarray  # bool [frames]: every parity check holds
 
 
+class _Tables:
+    """What one code's encoder and decoders need, each made when it is first used."""
+
+    def __init__(self, k: int, n: int) -> None:
+        self.code = construct(k, n)
+
+    @cached_property
+    def encoder(self) -> tuple[tuple, np.ndarray]:
+        return tuple(self.code.parities()), self.code.sent()
+
+    @cached_property
+    def abreast(self) -> AbreastDecoder:
+        _compile_decoders()
+        return AbreastDecoder(self.code)
+
+    @cached_property
+    def alone(self) -> alone.AloneDecoder:
+        _compile_decoders()
+        return alone.AloneDecoder(self.code)
+
+
+_tables = lru_cache(maxsize=64)(_Tables)
+
+
 class NrLdpc:
     """One code block of TS 38.212: k message bits in n coded bits, at redundancy version 0.
 
@@ -29,16 +57,16 @@ class NrLdpc:
 
     def __init__(self, k: int, n: int) -> None:
         self.k, self.n = check_size(k, n)
-        self._code = construct(self.k, self.n)
-        self.base_graph, self.lifting = self._code.base_graph, self._code.lifting
+        self._tables = _tables(self.k, self.n)
+        self.base_graph, self.lifting = self._tables.code.base_graph, self._tables.code.lifting
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Codewords, uint8 [frames, n], of bits [frames, k]."""
-        code, given = self._code, checks.bits("bits", bits, (None, self.k))
+        tables, given = self._tables, checks.bits("bits", bits, (None, self.k))
         if self.k % 8 or given.ctypes.data % 8:
             given = np.pad(given, ((0, 0), (0, -self.k % 8)))
         codewords = np.empty((len(given), -(-self.n // 8)), np.uint64)
-        _encode(given.view(np.uint64), tuple(code.parities), code.sent, code.variables, codewords)
+        _encode(given.view(np.uint64), *tables.encoder, tables.code.variables, codewords)
         return np.ascontiguousarray(codewords.view(np.uint8)[:, : self.n])
 
     def decode(self, llr: ArrayLike, iterations: int = 20) -> np.ndarray:
@@ -68,28 +96,39 @@ class NrLdpc:
         columns = checks.array("places", places, np.uint32, (None, self.n))
         if given.shape[1] < self.n or columns.max(initial=0) >= given.shape[1]:
             raise ValueError(f"llr has only {given.shape[1]} columns, which is too few for these places")
-        bits, _, ok = self._decode_blocks(given, columns, iterations, soft=False)
-        return bits, ok
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        if self._goes_abreast(len(given)):
+            bits, _, ok = self._tables.abreast.decode(given, columns, iterations, soft=False)
+            return bits, ok
+        bits, _, ok = self.decode_hard(given.take(columns, axis=1).reshape(-1, self.n), iterations)
+        shape = len(given), len(columns)
+        return bits.reshape(*shape, self.k).swapaxes(0, 1), ok.reshape(shape).T
 
     def _decode(self, llr: ArrayLike, iterations: int, soft: bool) -> SoftDecoded:
-        given, in_order = checks.array("llr", llr, np.float32, (None, self.n)), np.arange(self.n, dtype=np.uint32)
-        bits, extrinsic, ok = self._decode_blocks(given, in_order[None], iterations, soft)
+        given = checks.array("llr", llr, np.float32, (None, self.n))
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        if not self._goes_abreast(len(given)):
+            return SoftDecoded(*self._tables.alone.decode(given, iterations, soft))
+        in_order = np.arange(self.n, dtype=np.uint32)[None]
+        bits, extrinsic, ok = self._tables.abreast.decode(given, in_order, iterations, soft)
         return SoftDecoded(bits[0], extrinsic.reshape(-1, self.n), ok[0])
 
-    def _decode_blocks(self, llr: np.ndarray, places: np.ndarray, iterations: int, soft: bool) -> SoftDecoded:
-        """Each part has a first axis for the blocks of a frame."""
-        iterations, code, count = checks.integer("iterations", iterations, 1, MAX_ITERATIONS), self._code, len(llr)
-        if 0 < count < min_sum.FRAMES:  # the last frame fills the spare lanes
-            llr = llr[np.minimum(np.arange(min_sum.FRAMES), count - 1)]
-        shape = len(places), len(llr)
-        bits, failed = np.empty((*shape, self.k + -self.k % 4), np.uint8), np.empty(shape, np.int32)
-        extrinsic = np.empty((len(places) if soft else 0, len(llr), self.n), np.float32)
-        arrays = llr, places, min_sum.make_room(code, llr.shape[1]), bits, extrinsic, failed
-        min_sum.decode(tuple(code.checks), code.sent, code.variables, self.k, iterations, *arrays)
-        return SoftDecoded(bits[:, :count, : self.k], extrinsic[:, :count], failed[:, :count] == 0)
+    def _goes_abreast(self, blocks: int) -> bool:
+        """Whether that takes less time than one by one. Both costs are in vectors of a layer."""
+        one_by_one = blocks * (-(-self.lifting // LANES) + _SLIDING_COST)
+        return self.n < alone.MIN_N or -(-blocks // LANES) * self.lifting * _ABREAST_COST < one_by_one
 
     def __repr__(self) -> str:
         return f"NrLdpc({self.k}, {self.n})"
+
+
+@cache
+def _compile_decoders() -> None:
+    """Both at the first use of either, since a stream may call for the other at any time."""
+    code = construct(40, 80)
+    llr = np.zeros((0, code.n), np.float32)
+    alone.AloneDecoder(code).decode(llr, 1, soft=False)
+    AbreastDecoder(code).decode(llr, np.zeros((1, code.n), np.uint32), 1, soft=False)
 
 
 @kernel

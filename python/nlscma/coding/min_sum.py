@@ -1,12 +1,15 @@
-"""Layered min-sum decoding of 2 WIDTH frames at once, in 16-bit fixed point.
+"""Layered min-sum decoding in 16-bit fixed point, in which a positive value means 0.
 
-Inside, a positive value means 0. A lane of 32 bits holds frame i in its low half and frame WIDTH + i in
-its high half.
+A row of the code tells each of its variables the product of the others' signs, times the least of the others'
+magnitudes, less a correction. A vector works on LANES rows at once. `abreast.py` takes them from as many blocks, and
+`alone.py` from one layer of one block. Both give the same result, bit for bit.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import inline
 from ..simd.functions import Memory, Vector, clip
 from ..simd.lanes import (
     WIDTH,
@@ -14,10 +17,8 @@ from ..simd.lanes import (
     bit_or,
     bit_xor,
     fma,
-    int_to_float,
-    scatter,
+    load_shorts,
     shift_left,
-    shift_right,
     short_add,
     short_if_less,
     short_magnitude,
@@ -27,13 +28,11 @@ from ..simd.lanes import (
     short_subtract,
     sign_mask,
     splat,
+    store_shorts,
     view,
-    workspace,
 )
-from ..simd.transpose import from_lanes, to_lanes
-from .construction import Construction, Rows
 
-FRAMES = 2 * WIDTH
+LANES = 2 * WIDTH
 SCALE = 32.0  # steps to an LLR of 1
 # A variable has at most 30 checks, so its sum stays inside 16 bits.
 INPUT_LIMIT = 60.0
@@ -41,16 +40,38 @@ MESSAGE_LIMIT = 960
 OFFSET = 20
 MEMORY = 2  # the running mean moves by 2^-MEMORY of the way each iteration
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits
+_MASKS = np.array([-1, 0], np.int16).repeat(LANES)
+
+
+class Schedule(NamedTuple):
+    """Where an iteration finds its beliefs. A check is one vector of rows, and a place counts in int16."""
+
+    layer_starts: np.ndarray  # layer l has the checks from layer_starts[l] to layer_starts[l + 1]
+    check_starts: np.ndarray  # and so for a check's edges
+    places: np.ndarray  # of each edge's beliefs
+    check_lanes: np.ndarray  # how many of a check's lanes hold a row
+    message_places: np.ndarray  # of the message bits' beliefs
+    message_lanes: np.ndarray
+    move_starts: np.ndarray  # of the moves before each layer, and after the last
+    sources: np.ndarray  # a move copies one vector of beliefs
+    targets: np.ndarray
 
 
 @inline
-def _any(flags: Vector) -> bool:
+def move(schedule: Schedule, group: int, beliefs: Memory) -> None:
+    for i in range(schedule.move_starts[group], schedule.move_starts[group + 1]):
+        store_shorts(beliefs, schedule.targets[i], load_shorts(beliefs, schedule.sources[i]))
+
+
+@inline
+def any_negative(flags: Vector) -> bool:
     return sign_mask(bit_or(flags, shift_left(flags, 16))) != 0
 
 
 @inline
-def _half(pair: Vector, high: int) -> Vector:
-    return shift_right(pair if high else shift_left(pair, 16), 16)
+def _first(lanes: int, values: Vector) -> Vector:
+    """With 0 in the other lanes."""
+    return bit_and(values, load_shorts(view(_MASKS, 1), LANES - lanes))
 
 
 @inline
@@ -66,138 +87,87 @@ def _corrected(least: Vector, gap: Vector) -> Vector:
 
 
 @inline
-def _sweep(checks: Rows, beliefs: Memory, messages: Memory, active: Vector) -> None:
-    """One iteration. A frame whose `active` is not negative stays as it is."""
-    starts, variables = checks
-    for check in range(len(starts) - 1):
-        edges = range(starts[check], starts[check + 1])
-        least = second = short_add(splat(0.0), MESSAGE_LIMIT)
-        parity = splat(0.0)
-        for edge in edges:
-            value = short_subtract(beliefs[variables[edge]], messages[edge])
-            size = short_magnitude(value)
-            second, least = short_minimum(second, short_maximum(least, size)), short_minimum(least, size)
-            parity = bit_xor(parity, value)
-        gap = short_subtract(second, least)
-        to_others = _signed(_corrected(least, gap), parity)
-        to_least = _signed(_corrected(second, short_add(splat(0.0), OFFSET)), parity)
-        for edge in edges:
-            old = messages[edge]
-            value = short_subtract(beliefs[variables[edge]], old)
-            new = _signed(short_if_less(least, short_magnitude(value), to_others, to_least), value)
-            new = short_if_less(active, 0, new, old)
-            messages[edge], beliefs[variables[edge]] = new, short_add(value, new)
+def _update(places: np.ndarray, edges: range, beliefs: Memory, messages: Memory, active: Vector) -> None:
+    """One check's new messages, and the beliefs that follow. A lane whose `active` is not negative stays as it is."""
+    least = second = short_add(splat(0.0), MESSAGE_LIMIT)
+    parity = splat(0.0)
+    for edge in edges:
+        value = short_subtract(load_shorts(beliefs, places[edge]), messages[edge])
+        size = short_magnitude(value)
+        second, least = short_minimum(second, short_maximum(least, size)), short_minimum(least, size)
+        parity = bit_xor(parity, value)
+    gap = short_subtract(second, least)
+    to_others = _signed(_corrected(least, gap), parity)
+    to_least = _signed(_corrected(second, short_add(splat(0.0), OFFSET)), parity)
+    for edge in edges:
+        place, old = places[edge], messages[edge]
+        value = short_subtract(load_shorts(beliefs, place), old)
+        new = _signed(short_if_less(least, short_magnitude(value), to_others, to_least), value)
+        new = short_if_less(active, 0, new, old)
+        messages[edge] = new
+        store_shorts(beliefs, place, short_add(value, new))
 
 
 @inline
-def _unsatisfied(checks: Rows, beliefs: Memory, k: int, active: Vector) -> Vector:
-    """Negative for each active frame that fails a check or has a message bit undecided."""
-    starts, variables = checks
-    failed = splat(0.0)
+def _pooled(failed: Vector, is_alone: bool) -> Vector:
+    """A block that has all the lanes fails in all, if it fails in any."""
+    return short_subtract(splat(0.0), 1) if is_alone and any_negative(failed) else failed
+
+
+@inline
+def _unsatisfied(schedule: Schedule, beliefs: Memory, active: Vector, is_alone: bool) -> Vector:
+    """Negative for each active block that fails a check or has a message bit undecided."""
+    starts, failed = schedule.check_starts, splat(0.0)
     for check in range(len(starts) - 1):
         parity = splat(0.0)
         for edge in range(starts[check], starts[check + 1]):
-            parity = bit_xor(parity, beliefs[variables[edge]])
-        failed = bit_or(failed, parity)
-        if check % 8 == 7 and not _any(bit_and(active, bit_xor(failed, -1))):
+            parity = bit_xor(parity, load_shorts(beliefs, schedule.places[edge]))
+        failed = bit_or(failed, _first(schedule.check_lanes[check], parity))
+        if check % 8 == 7 and not any_negative(bit_and(active, bit_xor(_pooled(failed, is_alone), -1))):
             return active
-    for variable in range(k):
-        failed = bit_or(failed, short_subtract(short_magnitude(beliefs[variable]), 1))
-    return bit_and(active, failed)
-
-
-@kernel
-def decode(
-    fields: tuple,
-    sent: np.ndarray,
-    variables: int,
-    k: int,
-    iterations: int,
-    llr: np.ndarray,
-    places: np.ndarray,
-    room: np.ndarray,
-    bits: np.ndarray,
-    extrinsic: np.ndarray,
-    failed: np.ndarray,
-) -> None:
-    """Decode the code blocks in llr[frames, columns], for at least FRAMES frames.
-
-    places[blocks a frame, n]: the column of each coded bit. Here, with a frame in each lane, deinterleaving is free.
-    Output: bits[blocks a frame, frames, k rounded up to 4], and failed[blocks a frame, frames].
-    Output, unless it is empty: extrinsic[blocks a frame, frames, n].
-    """
-    checks = Rows(*fields)  # numba is slow to find the type of a named tuple
-    frames, columns = llr.shape
-    n, edges, words = len(sent), len(checks.variables), bits.shape[2] // 4
-    beliefs = view(room, 1)
-    messages = beliefs + variables
-    means = messages + edges
-    given = means + variables
-    staged = given + columns
-    limit = int(INPUT_LIMIT * SCALE)
-    for group in range(0, frames, FRAMES):
-        first = min(group, frames - FRAMES)  # the last group overlaps the one before it
-        to_lanes(given, llr, first, columns)
-        to_lanes(staged, llr, first + WIDTH, columns)
-        for i in range(columns):
-            given[i] = bit_or(bit_and(_quantised(given[i]), 0xFFFF), shift_left(_quantised(staged[i]), 16))
-
-        for block, place in enumerate(places):
-            # Every call starts afresh: messages kept from the turbo loop's last turn give more errors.
-            for slot in range(variables + edges):
-                beliefs[slot] = 0.0
-            for i in range(n):
-                belief = short_add(beliefs[sent[i]], given[place[i]])
-                beliefs[sent[i]] = short_maximum(short_minimum(belief, limit), -limit)
-            active = _iterate(checks, k, iterations, beliefs, messages, means, variables if len(extrinsic) else 0)
-
-            for high in range(2):
-                row = block * frames + first + high * WIDTH
-                scatter(failed, row, 1, shift_right(_half(active, high), 31))
-                for word in range(words):
-                    packed = splat(0.0)
-                    for byte in range(4):
-                        bit = bit_and(shift_right(_half(beliefs[4 * word + byte], high), 31), 1 << 8 * byte)
-                        packed = bit_or(packed, bit)
-                    staged[word] = packed
-                from_lanes(bits, row, words, staged)
-                if len(extrinsic):
-                    for i in range(n):
-                        belief = short_if_less(active, 0, means[sent[i]], beliefs[sent[i]])
-                        staged[i] = int_to_float(_half(short_subtract(belief, given[place[i]]), high)) * (-1 / SCALE)
-                    from_lanes(extrinsic, row, n, staged)
+    for i in range(len(schedule.message_places)):
+        size = short_magnitude(load_shorts(beliefs, schedule.message_places[i]))
+        failed = bit_or(failed, _first(schedule.message_lanes[i], short_subtract(size, 1)))
+    return bit_and(active, _pooled(failed, is_alone))
 
 
 @inline
-def _quantised(llr: Vector) -> Vector:
-    """In the low 16 bits."""
+def iterate(
+    schedule: Schedule, iterations: int, is_alone: bool, beliefs: Memory, messages: Memory, means: Memory, averaged: int
+) -> Vector:
+    """Returns a negative number for each block that fails. Output: the running `means` of so many vectors of beliefs.
+
+    A block that does not converge swings about, and its running mean says a quarter more than its last beliefs.
+    """
+    active, starts, layers = short_subtract(splat(0.0), 1), schedule.check_starts, len(schedule.layer_starts) - 1
+    # Every call starts afresh: messages kept from the turbo loop's last turn give more errors.
+    for edge in range(len(schedule.places)):
+        messages[edge] = 0.0
+    for i in range(averaged):
+        means[i] = beliefs[i]
+    for _ in range(iterations):
+        for layer in range(layers):
+            move(schedule, layer, beliefs)
+            for check in range(schedule.layer_starts[layer], schedule.layer_starts[layer + 1]):
+                _update(schedule.places, range(starts[check], starts[check + 1]), beliefs, messages, active)
+        move(schedule, layers, beliefs)
+        active = _unsatisfied(schedule, beliefs, active, is_alone)
+        if not any_negative(active):
+            break
+        for i in range(averaged):
+            step = short_subtract(short_shift_right(beliefs[i], MEMORY), short_shift_right(means[i], MEMORY))
+            means[i] = short_add(means[i], step)
+    return active
+
+
+@inline
+def quantised(llr: Vector) -> Vector:
+    """In the low 16 bits of each float's place."""
     return fma(clip(llr, INPUT_LIMIT), -SCALE, _ROUNDER)
 
 
 @inline
-def _iterate(
-    checks: Rows, k: int, iterations: int, beliefs: Memory, messages: Memory, means: Memory, averaged: int
-) -> Vector:
-    """Returns a negative number for each frame that fails. Output: the running `means` of so many beliefs.
-
-    A frame that does not converge swings about, and its running mean says a quarter more than its last beliefs.
-    """
-    active = short_subtract(splat(0.0), 1)
-    for variable in range(averaged):
-        means[variable] = beliefs[variable]
-    for _ in range(iterations):
-        _sweep(checks, beliefs, messages, active)
-        active = _unsatisfied(checks, beliefs, k, active)
-        if not _any(active):
-            break
-        for variable in range(averaged):
-            step = short_subtract(
-                short_shift_right(beliefs[variable], MEMORY), short_shift_right(means[variable], MEMORY)
-            )
-            means[variable] = short_add(means[variable], step)
-    return active
-
-
-def make_room(code: Construction, columns: int) -> np.ndarray:
-    """Scratch memory for one call of `decode`."""
-    return workspace(2 * code.variables + len(code.checks.variables) + 2 * columns)
+def combined(belief: Vector, heard: Vector) -> Vector:
+    """A variable's first belief, once it has been heard one more time."""
+    limit = int(INPUT_LIMIT * SCALE)
+    return short_maximum(short_minimum(short_add(belief, heard), limit), -limit)

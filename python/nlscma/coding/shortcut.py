@@ -9,14 +9,13 @@ import math
 
 import numpy as np
 
-from ..channel.noise import complex_normal, random_bits
 from ..codebook import Codebook, FactorGraph
 from ..detection import MpaDetector
-from . import min_sum
+from .min_sum import LANES
 from .scheme import Scheme
 
-_MARGINS_DB = (5, 6, 7, 9, 11, 14, 18)  # over Shannon's limit, at which each shortcut is tried out
-_TRIAL_CODEWORDS = 2**12
+_LEAST_MARGIN_DB = 4  # over Shannon's limit, under which no shortcut is tried
+_RISE, _FALL = 0.25, 0.01  # of a shortcut's threshold, in bits: above frames that failed, and at each batch
 _SAMPLED_GAINS = 32  # of a frame, to judge its strength by
 
 
@@ -44,7 +43,7 @@ class _OnePass:
         if self._user is not None:
             own = llr.take(self._place, axis=1).reshape(frames, -1)
             bits, ok = code.decode_interleaved(own, turbo.interleavers[self._user][None], iterations)
-        elif frames >= min_sum.FRAMES:
+        elif frames >= LANES:
             bits, ok = code.decode_interleaved(llr.reshape(frames, -1), turbo.places, iterations)
         else:  # too few frames to fill the decoder's lanes, so the users share those
             bits, _, ok = code.decode_hard(turbo.deinterleave(llr), iterations)
@@ -63,15 +62,16 @@ def _part_of(book: Codebook, resources: list[int], user: int) -> tuple[Codebook,
 class Shortcuts:
     """Decodes as `scheme.decode(y, 1.0, h, user)` does, for a coded scheme with our MPA and no CRC of its own.
 
-    A frame's strength is the capacity of its gains. The strength that each shortcut needs depends on the codebook
-    and the code, so it is found here, by trying the shortcut in AWGN.
+    A frame's strength is the capacity of its gains. The strength that a shortcut needs depends on the codebook, the
+    code and the channel, so it is learnt: the threshold rises above frames that fail, and sinks slowly back.
     """
 
     def __init__(self, scheme: Scheme, user: int | None = None) -> None:
         self._scheme, self._user = scheme, user
         self._wanted = slice(None) if user is None else slice(user, user + 1)
-        passes = [_OnePass(scheme, user, iterations) for iterations in (1, 2)]
-        self._passes = [(one, self._least_capacity(one)) for one in passes]
+        self._passes = [_OnePass(scheme, user, iterations) for iterations in (1, 2)]
+        self._floor = math.log2(1 + (2**scheme.spectral_efficiency - 1) * 10 ** (_LEAST_MARGIN_DB / 10))
+        self._thresholds = [self._floor] * len(self._passes)
 
     def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
         """The message bits [frames, J, k] in y = h x + noise of variance 1, [frames * codewords, K]."""
@@ -79,10 +79,13 @@ class Shortcuts:
         y, h = (values.reshape(-1, scheme.group_codewords, scheme.resources) for values in (y, h))
         bits = np.zeros((len(y), scheme.users, scheme.user_bits), np.uint8)
         capacity, is_open = self._capacity(h), np.ones(len(y), bool)
-        for one, least in self._passes:
-            if len(chosen := np.flatnonzero(is_open & (capacity >= least))):
+        for i, one in enumerate(self._passes):
+            self._thresholds[i] = max(self._thresholds[i] - _FALL, self._floor)
+            if len(chosen := np.flatnonzero(is_open & (capacity >= self._thresholds[i]))):
                 bits[chosen, self._wanted], ok = one.decode(*_some(y, h, chosen))
                 is_open[chosen[ok]] = False
+                if ok.mean() < 0.5:  # it costs more than it saves
+                    self._thresholds[i] = float(np.median(capacity[chosen[~ok]])) + _RISE
         if len(chosen := np.flatnonzero(is_open)):
             y, h = _some(y, h, chosen)
             bits[chosen] = scheme.turbo.decode(y, 1.0, h, self._user).bits
@@ -93,19 +96,6 @@ class Shortcuts:
         gains = h.reshape(len(h), -1)
         gains = gains[:, :: gains.shape[1] // _SAMPLED_GAINS | 1]  # an odd step meets every carrier
         return np.log2(1 + np.abs(gains) ** 2 * (self._scheme.users / self._scheme.resources)).mean(axis=1)
-
-    def _least_capacity(self, one: _OnePass) -> float:
-        """The least at which it decodes every frame of a trial; infinite if it never does."""
-        scheme, rng = self._scheme, np.random.Generator(np.random.SFC64(0))
-        frames = max(_TRIAL_CODEWORDS // scheme.group_codewords, 2)
-        x = scheme.turbo.encode(random_bits(rng, (frames, scheme.users, scheme.user_bits)))
-        noise = complex_normal(rng, x.shape)
-        for margin_db in _MARGINS_DB:
-            snr = (2**scheme.spectral_efficiency - 1) * 10 ** (margin_db / 10)
-            h = np.full_like(x, math.sqrt(snr * scheme.resources / scheme.users))
-            if one.decode(h * x + noise, h)[1].all():
-                return math.log2(1 + snr)
-        return math.inf
 
 
 def _some(y: np.ndarray, h: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

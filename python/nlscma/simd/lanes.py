@@ -164,6 +164,23 @@ short_magnitude = _rowwise(lambda builder, a: _greater_bits(builder, a, builder.
 short_if_less = _rowwise(lambda builder, a, b, x, y: builder.select(builder.icmp_signed("<", a, b), x, y), 4, _SHORTS)
 
 
+def _low_parts(builder: Any, a: Any, b: Any) -> Any:
+    """The low half of each integer of a, and then of b."""
+    half = ir.VectorType(ir.IntType(a.type.element.width // 2), a.type.count)
+    return builder.shuffle_vector(builder.trunc(a, half), builder.trunc(b, half), _indices(0, 2 * half.count))
+
+
+def _widened(first: int) -> Any:
+    return _rowwise(
+        lambda builder, a: builder.sext(builder.shuffle_vector(a, a, _indices(first, WIDTH)), _INTS), 1, _SHORTS
+    )
+
+
+ints_to_shorts = _rowwise(_low_parts, 2, _INTS)
+shorts_to_bytes = _rowwise(_low_parts, 2, _SHORTS)
+first_shorts, last_shorts = _widened(0), _widened(WIDTH)  # as int32
+
+
 def _shuffled(pick: Callable[[int], int]) -> Any:
     """An intrinsic whose lane i is lane `pick(i)` of its argument; from WIDTH up, of its negative."""
     return _rowwise(lambda builder, a: builder.shuffle_vector(a, builder.fneg(a), _INTS([*map(pick, range(WIDTH))])), 1)
@@ -367,6 +384,31 @@ def view_at(_: Any, array: Any, start: Any) -> Any:
         return builder.bitcast(_element(context, builder, array, *args), _FLOATS.as_pointer())
 
     return Memory(1)(array, types.intp), generate
+
+
+def _shorts_at(builder: Any, memory: Any, offset: Any) -> Any:
+    first = builder.bitcast(memory, _SHORTS.element.as_pointer())
+    return builder.bitcast(builder.gep(first, [offset]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load_shorts(_: Any, memory: Memory, offset: Any) -> Any:
+    """One row, from int16 number `offset` on."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _pack(builder, [builder.load(_shorts_at(builder, *args), align=2)])
+
+    return Lanes(1)(memory, types.intp), generate
+
+
+@intrinsic
+def store_shorts(_: Any, memory: Memory, offset: Any, value: Lanes) -> Any:
+    """The reverse of `load_shorts`."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        builder.store(builder.extract_value(args[2], 0), _shorts_at(builder, *args[:2]), align=2)
+
+    return types.void(memory, types.intp, value), generate
 
 
 @intrinsic
