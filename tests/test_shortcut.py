@@ -27,3 +27,14 @@ def test_shortcuts_spare_strong_frames_the_turbo_loop_and_lose_none_that_it_deco
     quick = (shortcuts.decode(y, h) == message)[:, wanted].all(axis=(1, 2))
     assert not (plain & ~quick).any()
     assert np.count_nonzero(~quick) <= sum(looped) < 60
+
+
+def test_a_shortcut_that_fails_is_soon_left_alone(rng, monkeypatch):
+    scheme = nlscma.Scheme("nlcb4", (384, 512))
+    shortcuts, tries = Shortcuts(scheme), []
+    for one in shortcuts._passes:
+        monkeypatch.setattr(one, "decode", lambda y, h, decode=one.decode: tries.append(1) or decode(y, h))
+    y, h = 30 * gaussian(rng, 256, 4), np.full((256, 4), 30, np.complex64)  # strong, and not ours
+    for _ in range(100):
+        shortcuts.decode(y, h)
+    assert 4 <= len(tries) <= 10

@@ -22,6 +22,8 @@ CERTAIN = 25.0  # the prior LLR of a bit whose block checks
 TRUST = 0.85
 _SLICE_CODEWORDS = 2**15  # small enough to stay in the processor's cache
 
+_compiled: set[tuple] = set()  # the shapes that this process is ready for, whatever the code
+
 
 class Decoded(NamedTuple):
     """What the turbo receiver made of some frames."""
@@ -78,7 +80,9 @@ class TurboMpa:
         codeword, bit = np.divmod(self.interleavers, width)
         self.places = ((codeword * users + np.arange(users)[:, None]) * width + bit).astype(np.uint32)
         # Compile now, never in the middle of a stream. A frame sent backwards fails, and so takes every step.
-        self.decode(self.encode(np.eye(users, self.payload_bits, dtype=np.uint8)[None])[:, ::-1], 1.0)
+        if (shape := (self.codebook.graph, width, tuning.method, self.crc)) not in _compiled or not choice.is_mpa:
+            self.decode(self.encode(np.eye(users, self.payload_bits, dtype=np.uint8)[None])[:, ::-1], 1.0)
+            _compiled.add(shape)
 
     def coded_bits(self, bits: ArrayLike) -> np.ndarray:
         """The mapper's input [frames * codewords, J, log2 M] for payload bits [frames, J, payload_bits]."""

@@ -61,7 +61,7 @@ def _contents_of(packed_label: bytes, wanted: int | None) -> tuple[PduLabel, dic
     return label, lengths, max(sent, default=0) + 1, max(sent.values(), default=0)
 
 
-# Receivers with our own detector share these, so that a new one does not try out the shortcuts again.
+# Receivers with our own detector share these, and so what the shortcuts have learnt.
 _our_decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, None))
 
 
