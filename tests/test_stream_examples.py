@@ -47,7 +47,6 @@ def test_the_listener_hears_the_chosen_file_within_a_quarter_of_a_second(drive):
 
 
 def test_gr_fec_s_code_corrects_the_demapper_s_errors(drive):
-    """At 10 dB the code's rate leaves the demapper 7 dB, where it alone gets over 1 % of the bits wrong."""
     drive("fec_link", "ebn0=10", "?ber() < 1e-3", "ebn0=3", "?ber() > 0.05")
 
 
