@@ -156,9 +156,22 @@ def test_a_codebook_s_own_tables_come_back_with_their_graph(tmp_path, name):
     assert readings(path) == [book.fingerprint]
     np.savez(path, tables=np.stack(book.rising_tables()), F=book.graph.indicator)
     assert readings(path) == [book.fingerprint]
-    if book.resources > 2:
-        np.savez(path, tables=np.stack(book.tables), F=book.graph.indicator)
-        assert book.fingerprint in readings(path)
+    np.savez(path, tables=np.stack(book.tables), F=book.graph.indicator)
+    assert book.fingerprint in readings(path)
+
+
+@pytest.mark.parametrize(
+    "users_on", [NLCB1.graph.users_on, ((0, 2, 5, 4), (1, 2, 3, 4)), ((2, 4, 1), (5, 0, 2), (3, 1, 5), (0, 3, 4))]
+)
+def test_the_tables_of_what_we_read_or_design_come_back_with_an_indicator_matrix(tmp_path, rng, users_on):
+    stored = random_codebook(rng, users_on, 4)
+    nlscma.save_codebook(stored, tmp_path / "a.json")
+    read = nlscma.load_codebook(tmp_path / "a.json")
+    assert read.fingerprint == stored.fingerprint
+    code = nlscma.design.lattice_code(size=stored.tables[0].size)
+    for book in (read, nlscma.design.random_labelling(code, rng, 1, stored.graph)):
+        np.savez(tmp_path / "a.npz", tables=np.stack(book.tables), F=book.graph.indicator)
+        assert book.fingerprint in readings(tmp_path / "a.npz")
 
 
 @pytest.mark.parametrize("graph", [{"F": F}, {}])

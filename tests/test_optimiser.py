@@ -65,6 +65,13 @@ def test_a_start_that_the_search_spoils_is_kept(rng, monkeypatch, objective, goa
     assert "nothing better than chen-g" in lines[3]
 
 
+def test_starts_may_list_a_resource_s_users_in_different_orders(rng, monkeypatch):
+    monkeypatch.setattr(objectives.GreatestDistance, "improve", lambda _, codebook, rng: (codebook, 0))
+    monkeypatch.setattr(objectives.GreatestDistance, "finish", lambda *_: [])
+    best = design.optimise([], rng, "med", starts=2, hops=0, start_from=["huawei", "opt-med"])
+    assert best.fingerprint == nlscma.load_codebook("opt-med").fingerprint
+
+
 def test_scattered_labels_beat_the_best_published_5_x_10_codebook(rng):
     target = design.Target(RAYLEIGH, 21.5)  # GAM's has 1.7e-4 here
     goal = objectives.ScatteredLabels(named_graph("5x10"), 4, [target])

@@ -84,19 +84,6 @@ def product_distance(codebook: Codebook) -> Distance:
     return Distance(math.exp(least.value), least.exact)
 
 
-def single_user_bound(codebook: Codebook) -> float:
-    """A quick figure of merit, where less is better: the sum over errors of one user of E[exp(-d^2 / 4 N0)].
-
-    On each resource, N0 is 2 over the number of points. A user's resources are taken to be independent.
-    """
-    bounds: list[float | np.ndarray] = [1.0] * codebook.users
-    for table, users in zip(codebook.tables, codebook.graph.users_on, strict=True):
-        for axis, user in enumerate(users):
-            terms = np.exp(-(layer_gaps(table, axis) ** 2) * table.size / 8)
-            bounds[user] = bounds[user] * terms.reshape(len(terms), -1).mean(axis=1)
-    return float(sum(map(np.sum, bounds)))
-
-
 def multi_user_distance(codebook: Codebook, budget: int = SEARCH_BUDGET, reach: float = math.inf) -> Distance:
     """The least distance between codewords that differ in two or more users' symbols.
 

@@ -65,6 +65,10 @@ class FactorGraph:
             row[list(users)] = True
         return matrix
 
+    def is_like(self, other: FactorGraph) -> bool:
+        """Whether both have the same users on each resource, in whatever order."""
+        return list(map(set, self.users_on)) == list(map(set, other.users_on))
+
     def resources_of(self, user: int) -> tuple[int, ...]:
         """The resources that `user` is on."""
         return tuple(k for k, row in enumerate(self.users_on) if user in row)

@@ -11,18 +11,16 @@ from .codebook import Codebook
 from .formats import native, read_codebook, renamed
 
 CodebookLike = Codebook | str | os.PathLike[str]
-_TABLES = Path(__file__).with_name("tables")
-_DESIGNED = {path.stem: path for path in sorted(_TABLES.glob("*.json"), key=lambda path: path.stem)}
 
 
 def builtin_names() -> list[str]:
     """The names of the built-in codebooks."""
-    return [*_DESIGNED, *BASELINES]
+    return [*native.DESIGNED, *BASELINES]
 
 
 @cache
 def _builtin(name: str) -> Codebook:
-    return BASELINES[name]() if name in BASELINES else native.parse(_DESIGNED[name].read_text("utf-8"))
+    return BASELINES[name]() if name in BASELINES else native.designed(name)
 
 
 def load_codebook(name_or_path: CodebookLike, variable: str | None = None) -> Codebook:

@@ -20,6 +20,7 @@ from ...listing import Listing
 from ..codebook import Codebook, made_for
 from ..distances import has_collision
 from . import aff3ct, arrays, native, octave, own_arrays, script, sheet
+from .axis_order import in_safe_order
 from .variables import MAX_VALUES
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -51,7 +52,7 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
     if has_collision(codebook):
         doubt = f"{path}: two messages have the same codeword, so no receiver can tell them apart"
         warnings.warn(printable(doubt), stacklevel=3)
-    return codebook
+    return in_safe_order(codebook)
 
 
 def _name(path: Path, choice: str) -> str:

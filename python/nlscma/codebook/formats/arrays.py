@@ -13,6 +13,7 @@ import numpy as np
 from ..codebook import ORDERS, Codebook
 from ..distances import has_collision
 from . import linear, nonlinear, own_arrays
+from .axis_order import OWN_ORDERS
 from .layouts import TABLES, Layout, Reading, could_be_points
 from .nonlinear import Graphs
 from .variables import MAX_VALUES, Variable, gather
@@ -173,7 +174,7 @@ def _distinct(found: Found) -> list[tuple[str, Reading]]:
 
 
 def _are_equal(a: Reading, b: Reading) -> bool:
-    if a is b or a.order != b.order or not np.array_equal(a.indicator, b.indicator):
+    if a is b or a.order != b.order or not a.graph.is_like(b.graph):
         return a is b
     pairs = zip(a.codebook.rising_tables(), b.codebook.rising_tables(), strict=True)
     return all(np.allclose(one, other, rtol=0, atol=_SAME) for one, other in pairs)
@@ -184,8 +185,8 @@ def _answer(name: str, reading: Reading, is_alone: bool) -> str:
 
 
 def _described(reading: Reading) -> str:
-    if reading.layout.graph == "paper":
-        return f"{reading}; users in the order of the paper's layers, as in nlcb1's `tables`"
+    if reading.layout.graph in OWN_ORDERS:
+        return f"{reading}; users in the order {OWN_ORDERS[reading.layout.graph].users_on}, as in our own `tables`"
     if not re.search("[TN]", reading.layout.axes):
         return str(reading)
     if reading.layout.reversed:

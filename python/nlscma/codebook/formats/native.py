@@ -2,6 +2,8 @@
 
 import json
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,13 @@ from ..graph import FactorGraph
 FORMAT = "nlscma-codebook"
 VERSION = 1
 _CELL_KEYS = ("code", "path_gains_db")  # optional
+_TABLES = Path(__file__).parents[1] / "tables"
+DESIGNED = sorted(path.stem for path in _TABLES.glob("*.json"))  # the built-in codebooks that are our own
+
+
+@cache
+def designed(name: str) -> Codebook:
+    return parse((_TABLES / f"{name}.json").read_text("utf-8"))
 
 
 def parse(text: str) -> Codebook:

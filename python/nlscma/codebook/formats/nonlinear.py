@@ -12,13 +12,12 @@ from functools import partial
 import numpy as np
 
 from ..codebook import ORDERS, Codebook, check_size
-from ..distances import single_user_bound
-from ..graph import MAX_USERS, PAPER, FactorGraph
+from ..graph import MAX_USERS, FactorGraph
+from .axis_order import OWN_ORDERS, recognised
 from .layouts import LIST, TABLES, Layout, Reading, arrangements, offset_of
 
 _SAME = 1e-5  # of the largest point: what single precision may leave between two copies of a point
 _SHORT_LIST = 512  # the largest table in common use, 8^3
-_CLEARLY_WORSE = 1.25  # a ratio of bounds that two orders of random tables seldom reach
 Graphs = Mapping[str, list[FactorGraph]]  # by the text after F=; a matrix may have its users along either axis
 
 
@@ -43,7 +42,7 @@ def rows_of(graph: FactorGraph) -> str:
 
 def chosen_graphs(told: Layout, graphs: Graphs) -> Graphs:
     """The graph that the user named or spelt out, or else all."""
-    known = {"paper": [PAPER], **graphs}
+    known = {name: [graph] for name, graph in OWN_ORDERS.items()} | dict(graphs)
     if not told.graph or told.graph in known:
         return {told.graph: known[told.graph]} if told.graph else graphs
     rows = told.graph.split("-")
@@ -53,7 +52,7 @@ def chosen_graphs(told: Layout, graphs: Graphs) -> Graphs:
 
 
 def is_among(graph: FactorGraph, graphs: Graphs) -> bool:
-    return any(np.array_equal(graph.indicator, other.indicator) for each in graphs.values() for other in each)
+    return any(graph.is_like(other) for each in graphs.values() for other in each)
 
 
 def _shapes(values: np.ndarray, kind: str, told: Layout) -> Iterator[tuple[str, np.ndarray, int, int]]:
@@ -135,9 +134,7 @@ def other_orders(reading: Reading, values: np.ndarray) -> list[Reading]:
     if values.ndim == len(layout.axes.split("x")):  # NumPy flattens a table one way, and MATLAB the other
         turned = partial(Codebook, book.graph, [table.T for table in book.tables])
         found.append(replace(reading, layout=replace(layout, reversed=True), build=turned))
-    # Our own designs have their axes in the order of the paper's layers, which an indicator matrix cannot show.
-    if book.graph == FactorGraph.from_matrix(PAPER.indicator):
-        layered = Codebook(PAPER, book.tables)
-        if single_user_bound(book) > _CLEARLY_WORSE * single_user_bound(layered):
-            found.append(replace(reading, layout=replace(layout, graph="paper"), graph=PAPER, build=lambda: layered))
+    if name := recognised(book):
+        ours = partial(Codebook, OWN_ORDERS[name], book.tables)
+        found.append(replace(reading, layout=replace(layout, graph=name), graph=OWN_ORDERS[name], build=ours))
     return found

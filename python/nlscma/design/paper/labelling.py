@@ -11,6 +11,7 @@ from ... import checks
 from ...codebook import Codebook, FactorGraph
 from ...codebook.codebook import ORDERS
 from ...codebook.distances import layer_gaps, least_distance, least_gap, product_distance
+from ...codebook.formats.axis_order import in_safe_order
 from ..bounds.annealing import Annealer
 from ..bounds.union import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
 from ..graphs import LATIN, LAYERED
@@ -64,7 +65,8 @@ def random_labelling(
         return Codebook(graph, [table] * graph.resources)
 
     steps = progress(range(RANDOM_TRIALS.settled(trials)), "labellings")
-    return max((trial() for _ in steps), key=lambda codebook: round(least_distance(codebook).value, 9))
+    best = max((trial() for _ in steps), key=lambda codebook: round(least_distance(codebook).value, 9))
+    return in_safe_order(best)
 
 
 def error_pattern_labelling(
@@ -106,7 +108,7 @@ def error_pattern_labelling(
                 best, table[high] = (d_m[i], d_h[i]), tries[i]
         if best[0] < 0:
             raise ValueError(f"no labelling in {trials} trials had d_H >= d_M >= {threshold:g}; lower the threshold")
-    return Codebook(LAYERED, [table] * 4)
+    return in_safe_order(Codebook(LAYERED, [table] * 4))
 
 
 def annealed_labelling(
@@ -157,7 +159,7 @@ def annealed_labelling(
     best = max((anneal(points, shape, graph, gaps, rng) for _ in progress(range(trials), "anneals")), key=merit)
     for layer, found in broken_floors(best).items():
         warn(f"no trial kept the floor {floors[layer]:g} of layer {layer + 1}, which has {found**2:.3g}")
-    return Codebook(graph, best)
+    return in_safe_order(Codebook(graph, best))
 
 
 def _is_grid(points: np.ndarray, order: int) -> bool:

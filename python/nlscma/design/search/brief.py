@@ -10,6 +10,7 @@ from ... import checks
 from ...channel import Fading
 from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
 from ...codebook.codebook import check_path_gains, check_size
+from ...codebook.formats.axis_order import in_order_of
 from ...coding import USUAL_CODE, NrLdpc
 from .. import settings
 from ..graphs import LAYERED, same_job
@@ -64,6 +65,7 @@ def make_brief(
     given = [load_codebook(start) for start in start_from]
     is_any_graph = graph is None and not given
     graph, order = _shape(given, graph, order)
+    given = [start if start.graph == graph else in_order_of(graph, start) for start in given]
     if objective != "gmi":
         ignore('it needs `objective="gmi"`', code=code, outer_iterations=outer_iterations)
     if objective == "med":
@@ -90,9 +92,9 @@ def _shape(given: Sequence[Codebook], graph: FactorGraph | None, order: int | No
         check_size(graph, order)
         return graph, order
     first = given[0]
-    if any((start.graph, start.order) != (first.graph, first.order) for start in given):
+    if any(start.order != first.order or not start.graph.is_like(first.graph) for start in given):
         raise ValueError("the codebooks to start from must have the same graph and M")
-    if graph != first.graph:
+    if graph and not graph.is_like(first.graph):
         ignore(f"the start has its own, of {first.resources}x{first.users}", graph=graph)
     if order != first.order:
         ignore(f"the start sets it to {first.order}", order=order)

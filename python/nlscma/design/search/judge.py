@@ -12,6 +12,7 @@ import numpy as np
 
 from ...codebook import Codebook
 from ...codebook.distances import least_distance
+from ...codebook.formats.axis_order import in_safe_order
 from ...coding import Coding, NrLdpc, Scheme
 from ..settings import OUTER_ITERATIONS
 from ..target import HIGHEST_DB, LOWEST_DB, Target, shares
@@ -47,7 +48,7 @@ def judge_of(brief: Brief, rng: np.random.Generator) -> Judge:
 
 def pick(given: Sequence[Codebook], found: Sequence[Codebook], judge: Judge, report: Report | None) -> Codebook:
     """The best of the codebooks that a search started from and those that it found."""
-    entrants = [*given, *found]
+    entrants = [in_safe_order(codebook) for codebook in (*given, *found)]
     if len(entrants) == 1 and not report:
         return entrants[0]
     scores = judge(entrants)
