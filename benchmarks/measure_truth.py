@@ -1,8 +1,11 @@
-"""How true `nlscma measure` is: test frames through GNU Radio's Channel Model, or to a desk, beside the simulator."""
+"""How true `nlscma measure` is: through GNU Radio's Channel Model, to a desk, or on links drawn at random."""
 
 from timing import start  # isort: skip
 
+import sys
 import tempfile
+import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +13,9 @@ from gnuradio import blocks, channels, gr, nlscma
 from gnuradio.nlscma.channel import Emulator, Fading, Impairments
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.measurement import Ledger, Meter
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from test_measured_truth import disagreements, draw
 
 FRAMES, CARRIER_OFFSET = 300, 0.011
 CASES = (("nlcb1", None, (7.0, 8.8, 10.6)), ("huawei", None, (7.3, 10.5, 13.5)), ("opt-coded", (384, 512), (4.0, 4.5)))
@@ -56,7 +62,8 @@ def desks():
         transmitter, rng = PatternTransmitter([name], code), np.random.default_rng(0)
         (scheme,), x = transmitter.schemes, np.pad(np.concatenate(list(transmitter.frames(FRAMES // 3))), 900)
         for user in (0, 4):
-            levels, blers = simulated_slope(nlscma.Link(name, coding=code, path_gains_db=GAINS_DB), user, rng)
+            link = nlscma.Link(name, path_gains_db=GAINS_DB, **({"coding": code} if code else {}))
+            levels, blers = simulated_slope(link, user, rng)
             own_db, ledger = levels[1] + GAINS_DB[user], Ledger(bin_db=10)
             noise = 128 / 104 / 16 / scheme.spectral_efficiency / 10 ** (own_db / 10)
             for reading in Meter(user=user).feed(Emulator(Fading(), 1, RADIOS, 1 / 16, rng).apply(x, noise)[0]):
@@ -85,8 +92,20 @@ def channel_models():
                 print(f"{name:10} {ppm:3} {ebn0_db:10.2f} {figures}")
 
 
+def drawn_links(count=1000):
+    """The search of tests/test_measured_truth.py, over many more links."""
+    warnings.simplefilter("ignore")
+    wrong = 0
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(1000, 1000 + count):
+            if found := list(disagreements(seed, Path(folder))):
+                wrong += 1
+                print(seed, draw(seed), *found, sep="\n    ", flush=True)
+    print(f"{wrong} of {count} links disagree with the emulator")
+
+
 if __name__ == "__main__":
-    args = start(__doc__, only="channel_models or desks")
-    for part in (channel_models, desks):
+    args = start(__doc__, only="channel_models, desks or drawn_links")
+    for part in (channel_models, desks, drawn_links):
         if args.only in (None, part.__name__):
             part()

@@ -111,7 +111,7 @@ def coverage(room: str, frames: int, runs: int) -> None:
                 if truth > 1e-5:
                     name = "both" if point.antenna is None else "one alone"
                     holds[f"{name}, too few frames" if point.has_too_few_frames else name].append(low <= truth <= high)
-    shares = (f"{name}: {np.mean(held):.0%} of {len(held)}" for name, held in sorted(holds.items()))
+    shares = (f"{name}: {np.mean(held):.1%} of {len(held)}" for name, held in sorted(holds.items()))
     print(f"{room}, {frames} frames: {'; '.join(shares)}", flush=True)
 
 
@@ -119,6 +119,6 @@ if __name__ == "__main__":
     start(__doc__)
     places()
     print("how often the limits of a bin hold its true BER")
-    coverage("office", 300, 25)
-    coverage("office", 40, 60)
-    coverage("car", 300, 15)
+    coverage("office", 300, 100)
+    coverage("office", 40, 200)
+    coverage("car", 300, 60)

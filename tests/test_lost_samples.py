@@ -111,6 +111,13 @@ def test_in_a_car_a_lone_frame_is_set_aside_if_the_transmitter_stops_and_counts_
             assert (ledger.heard, ledger.set_aside.total()) == (is_whole, not is_whole), (seed, is_whole)
 
 
+def test_a_lone_frame_that_fades_through_a_null_counts():
+    frame = np.pad(PatternTransmitter(["nlcb1"]).frame(0), (0, 3000))
+    for seed in range(30):
+        ledger, _ = measured(air(np.random.default_rng(seed), [frame], 20, multipath=Multipath([0], [0], 1e-4)))
+        assert not ledger.set_aside, seed
+
+
 def test_a_gain_that_steps_down_in_the_last_frame_is_no_stop(rng):
     y = air(rng, [sent()], 5)
     y[LEAD + 2 * PERIOD + 25_000 :] *= 0.2

@@ -171,6 +171,15 @@ def test_a_fault_that_changes_the_power_gives_one_point_at_the_snr(sent, snr_db,
     assert point.heard == 12 and point.ebn0_db == pytest.approx(snr_db + UNCODED_DB, abs=0.12)
 
 
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_added_noise_steps_with_the_receiver_s_gain(sent, antennas):
+    steady, stepping = (
+        nlscma.measure(nlscma.emulate(sent, snr_db=25, antennas=antennas, **faults), 6, compare=False)[0]
+        for faults in ({}, {"gain_step_db": 6, "gain_step_interval": 16_000})
+    )
+    assert stepping.ber == pytest.approx(steady.ber, rel=0.25)
+
+
 def test_a_long_burst_is_not_taken_for_a_step_of_gain(sent):
     heard = nlscma.emulate(sent, snr_db=15, interference=[nlscma.Bursts(5000, 20_000, 3)])
     (point,) = nlscma.measure(heard, compare=False)

@@ -45,6 +45,8 @@ class Frame:
     _: KW_ONLY
     # With two antennas, each one's own `snr_db`, `level_dbfs` and `gains`. The frame's are then those after combining.
     antennas: tuple[AntennaQuality, ...] = field(default=(), repr=False)
+    # Only if the receiver's gain steps in the frame: its power in each symbol over its mean, [antennas, symbols].
+    gain_steps: np.ndarray | None = field(default=None, repr=False)
     interruption: str | None = None  # why its samples are not those of one whole frame
     continuity: Continuity = field(default=WHOLE, repr=False)  # what its pilots alone said of that
     kind: int | None = field(default=None, repr=False)  # of its payload

@@ -12,7 +12,7 @@ count allows for one more event, ours allows for one more batch that exceeds the
 
 In a fading room the rare deep fades make most errors, and a run that met none underrates both p and its variance. So
 there the variance is raised, and the batch that was not seen is at least as bad as each of these: twice the mean; a
-frame that fails to decode; a batch whose fades are a little deeper. Error rates fall about as exp(-SNR), so fades
+fade in which nothing decodes; a batch whose fades are a little deeper. Error rates fall about as exp(-SNR), so fades
 that are f times deeper give the f-th root of p.
 
 The limits are never narrower than those of a `Tally`, which takes each codeword or block as independent.
@@ -62,6 +62,11 @@ class FrameSums:
         self._sums.append(counts)
         self._in_last_part = 1
 
+    def share_of_a_fade(self, coherence_samples: int) -> float:
+        """Of the time that the frames span. A deep fade lasts about half the coherence time."""
+        span = abs(self._starts[-1] - self._starts[0])
+        return coherence_samples / 2 / max(span, _COHERENCE_TIMES * coherence_samples, 1)
+
     def batches(self, coherence_samples: int) -> np.ndarray:
         """The sums [batches, counts]."""
         firsts = [0]
@@ -79,8 +84,7 @@ class BatchedTally(Tally):
     batch_errors: tuple[int, ...] = ()
     batch_groups: tuple[int, ...] = ()
     deeper_fade_db: float = 0.0  # that may not have been seen; 0 if the channel is still
-    frames: int = 1
-    is_coded: bool = False
+    outage: float = 0.0  # of a coded scheme: the share of its frames that one deep fade would fail
     failure_rate: float = 0.5  # in a frame that fails altogether
 
     def limits(self, confidence: float) -> tuple[float, float]:
@@ -94,13 +98,13 @@ class BatchedTally(Tally):
         if batches > 1:
             widening = stdtrit(batches - 1, quantile) / ndtri(quantile)
             variance = widening**2 * batches / (batches - 1) * np.sum(residuals**2)
-        failed_frame = self.failure_rate / self.frames if self.is_coded else 0.0
         if self.deeper_fade_db:
             variance *= _FADING_VARIANCE
+            failed = self.failure_rate * self.outage
             deeper = (self._in_deeper_fades(self.rate or high) - self.rate) / (batches + 1)
-            unseen = max(unseen, self.rate / batches, failed_frame * (1 - self.rate), deeper)
-            if failed_frame and self.rate > 0.5:  # then it is a frame that decodes which may not have been seen
-                good = failed_frame * self.rate
+            unseen = max(unseen, self.rate / batches, failed * (1 - self.rate), deeper)
+            if failed and self.rate > 0.5:  # then it is a frame that decodes which may not have been seen
+                good = failed * self.rate
                 low = max(min(low, 1 - _gamma_quantile(1 - self.rate + good, variance + good**2, quantile)), 0.0)
 
         if batches < MIN_BATCHES:

@@ -15,7 +15,7 @@ from ..coding import USUAL_CODE, AnyScheme, Scheme
 from ..coding.library import SchemeLike, find_allocation
 from ..detection import DetectorLike
 from ..jit import kernel
-from ..link.codebooks import amplitude
+from ..link.codebooks import UnknownCodebook, amplitude
 from ..link.deframer import OfdmDeframer
 from ..link.frame_receiver import FrameReceiver
 from ..link.labels import PATTERN, StreamLabel
@@ -23,7 +23,7 @@ from ..link.pattern import PatternTransmitter, pattern_message
 from ..phy.carriers import MARGIN
 from ..phy.continuity import ENDS_BADLY, SILENCE, WHOLE, Continuity
 from ..phy.demodulator import demodulate
-from ..phy.layout import GUARD, PREFIX, SYMBOL, frame_length, places, symbols_for
+from ..phy.layout import GUARD, KNOWN, PREFIX, SYMBOL, frame_length, places, symbols_for, window_starts
 from ..phy.quality import AntennaQuality
 from ..phy.synchroniser import Capture, Synchroniser
 from .antennas import noise_to_add, stronger_db, summed_db
@@ -112,6 +112,8 @@ class Meter(FrameReceiver[Reading]):
             label.check_length(header.symbols, scheme.resources, scheme.group_codewords)
             if self._user is not None and self._user >= scheme.users:
                 raise ValueError(f"{scheme.name} has no user {self._user}: its users are 0 to {scheme.users - 1}")
+        except UnknownCodebook as error:
+            return Reading.unread(capture, f"{error} (`codebooks=`)")
         except ValueError as error:
             return Reading.unread(capture, str(error))
         if problem := capture.interruption or capture.problem:
@@ -162,12 +164,8 @@ class Meter(FrameReceiver[Reading]):
             if not (is_pattern or quality.continuity.interruption or _is_cut(capture)):
                 readings.append(Reading.unread(capture, NOT_THE_PATTERN, **known))
                 continue
-            # If just a frame's length was lost, the pilots go on unbroken, and only the data are another frame's.
-            last_errors = y[i, last_symbol] - h[i, last_symbol] * x[i, last_symbol]
-            if quality.continuity == WHOLE and np.vdot(last_errors, last_errors).real > _BAD_ENDING * last_errors.size:
-                quality = quality._replace(continuity=ENDS_BADLY)
-            if quality.continuity == ENDS_BADLY and _stops_in_last_symbols(capture):
-                quality = quality._replace(continuity=Continuity(SILENCE, are_sure=False))
+            ending = y[i, last_symbol], h[i, last_symbol] * x[i, last_symbol]
+            quality = quality._replace(continuity=_judged_by_data(quality.continuity, capture, *ending))
             known |= {
                 "ebn0_db": quality.snr_db - labels[i].backoff_db + ebn0_over_snr_db(scheme),
                 "evm": math.sqrt(sum_error / sum_signal),
@@ -204,6 +202,10 @@ class Meter(FrameReceiver[Reading]):
         rng = np.random.Generator(np.random.SFC64([capture.start % 2**63, round(ebn0_db * 1000) % 2**32, self._seed]))
         samples = complex_normal(rng, (self.antennas, _LEAD + capture.length + _TRAIL))
         samples *= np.sqrt(added.powers[:, None]).clip(max=1e30).astype(np.float32)
+        if reading.gain_steps is not None:  # they would have acted on this noise too
+            starts = _LEAD + MARGIN + window_starts(reading.gain_steps.shape[1] - KNOWN) - PREFIX
+            symbol = np.searchsorted(starts[1:], np.arange(samples.shape[1]), side="right")
+            samples *= np.sqrt(reading.gain_steps[:, symbol])
         samples[:, _LEAD:-_TRAIL] += capture.samples
         batches = Synchroniser(self.antennas).batches(samples.squeeze())
         found = [c for part in batches for c in part if c.header == capture.header]
@@ -252,6 +254,18 @@ def _sent(scheme: AnyScheme, message: np.ndarray) -> _Sent:
 def _is_cut(capture: Capture) -> bool:
     header = capture.header
     return header is not None and capture.length < MARGIN + frame_length(header.symbols) - PREFIX
+
+
+def _judged_by_data(by_pilots: Continuity, capture: Capture, y: np.ndarray, expected: np.ndarray) -> Continuity:
+    """Whether the frame is whole, now that we also know what points its last symbol should have."""
+    error, signal = (np.vdot(part, part).real / part.size for part in (y - expected, expected))
+    # If just a frame's length was lost, the pilots go on unbroken, and only the data are another frame's.
+    if by_pilots == ENDS_BADLY or (by_pilots == WHOLE and error > _BAD_ENDING):
+        return Continuity(SILENCE, are_sure=False) if _stops_in_last_symbols(capture) else ENDS_BADLY
+    # A fade through a null can turn the pilots as a long slip does, but after a slip the data never match again.
+    if abs(by_pilots.slip) > 2 * PREFIX and error < signal / 2:
+        return ENDS_BADLY
+    return by_pilots
 
 
 def _stops_in_last_symbols(capture: Capture) -> bool:

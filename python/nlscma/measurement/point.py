@@ -250,11 +250,12 @@ class MeasuredPoint:
         if self._coherence.is_fading:
             deeper_fade_db = DEEPER_FADE_DB if self.antenna is None else DEEPER_FADE_ALONE_DB
         is_coded = bool(self.scheme.code)
+        outage = max(self._frames.share_of_a_fade(self._coherence.samples), 1 / self.heard) if is_coded else 0.0
 
         def batched(tally: Tally, row: int, column: int, failure_rate: float) -> Tally:
             totals = tally.groups, tally.trials, tally.errors, tally.squares
             errors = tuple(counts[:, row, column].tolist())
-            return BatchedTally(*totals, errors, groups, deeper_fade_db, self.heard, is_coded, failure_rate)
+            return BatchedTally(*totals, errors, groups, deeper_fade_db, outage, failure_rate)
 
         def of_row(row: int) -> Tally:
             failure_rate = 1.0 if row == BLOCKS else _FAILED_BLOCK_BER if is_coded else 0.5

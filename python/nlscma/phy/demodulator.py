@@ -25,7 +25,7 @@ from .equaliser import equalise
 from .estimation import estimate
 from .layout import KNOWN
 from .pilots import KNOWN_ROWS, PilotGrid
-from .quality import Powers, Quality, joint_qualities, noise_for_snr, qualities
+from .quality import NoiseFloor, Powers, Quality, joint_qualities, qualities
 from .synchroniser import Capture
 
 # Frames are taken so many symbols at a time, in about 14 MB. That is a whole batch from one antenna.
@@ -88,18 +88,18 @@ def _demodulate_together(
     raw, weights = pilots.observe(spectra, grid, sent)
     if antennas == 1:
         channel = estimate(version, raw, weights, grid)
-        noise = noise_for_snr(spectra, raw, channel, grid)
+        floor = NoiseFloor.of(spectra, raw, channel, grid)
     else:
-        channel, noise, own_powers = diversity.estimate_both(version, spectra, raw, weights, sent, grid)
+        channel, floor, own_powers = diversity.estimate_both(version, spectra, raw, weights, sent, grid)
 
     verdicts = [WHOLE] * len(captures)
     if version > 1:  # the pilots of format 1 never move, and so cannot tell a slip from an echo
         verdicts = continuity.examine(antennas, spectra, raw, channel.gains, channel.noise, grid.symbols, grid.columns)
 
-    branches = Powers(equalise(version, symbols, spectra, channel, amplitude, y, h), noise)
+    branches = Powers(equalise(version, symbols, spectra, channel, amplitude, y, h), floor.for_snr)
     if antennas == 1:
-        return qualities(locks, offsets, branches, verdicts)
-    return joint_qualities(locks, offsets, branches, own_powers, verdicts)
+        return floor.note_steps(qualities(locks, offsets, branches, verdicts))
+    return floor.note_steps(joint_qualities(locks, offsets, branches, own_powers, verdicts))
 
 
 def _move_windows(

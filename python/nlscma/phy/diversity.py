@@ -16,7 +16,7 @@ from .carriers import COLUMNS
 from .estimation import Channel, estimate
 from .layout import KNOWN
 from .pilots import ROW, PilotGrid
-from .quality import Powers, noise_for_snr
+from .quality import NoiseFloor, Powers
 
 _MANY_OUTLIERS = 2 * ROW  # two symbols' worth. Rayleigh fading gives a long frame about one.
 _SYMBOL_STEP = 3  # the estimates are smooth in time, so every third symbol is enough to compare them by
@@ -24,8 +24,8 @@ _SYMBOL_STEP = 3  # the estimates are smooth in time, so every third symbol is e
 
 def estimate_both(
     version: int, spectra: np.ndarray, raw: np.ndarray, weights: np.ndarray, sent: np.ndarray, grid: PilotGrid
-) -> tuple[Channel, np.ndarray, dict[int, Powers]]:
-    """The branches' channels and `noise_for_snr`; and, where a frame's noise is correlated, its antennas' own powers.
+) -> tuple[Channel, NoiseFloor, dict[int, Powers]]:
+    """The branches' channels and noise floor; and, where a frame's noise is correlated, its antennas' own powers.
 
     The arguments are those of `pilots.observe`, and its results. Updated: `spectra` and `raw`, in those frames.
     """
@@ -36,21 +36,21 @@ def estimate_both(
         one = slice(branch, branch + 1)
         _keep_if_better(channel, one, estimate(version, raw[one], np.ones_like(weights[one]), grid))
 
-    noise, own_powers = noise_for_snr(spectra, raw, channel, grid), {}
+    floor, own_powers = NoiseFloor.of(spectra, raw, channel, grid), {}
     errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
     for frame in np.flatnonzero(is_correlated).tolist():
         both = slice(2 * frame, 2 * frame + 2)
-        own_powers[frame] = Powers.of(_part(channel, both), noise[both].copy())
+        own_powers[frame] = Powers.of(_part(channel, both), floor.for_snr[both].copy())
         excess = _excess_noise(_part(channel, both), errors[frame], grid)
-        noise[both] *= excess
+        floor.for_snr[both] *= excess
         channel.noise[both] *= excess
         channel.effective_noise[both] *= excess
         beams = rejection.to_beams(spectra[both], errors[frame], grid)
         beams_raw, beams_weights = pilots.observe(beams, grid, sent[frame : frame + 1])
         if _keep_if_better(channel, both, estimate(version, beams_raw, beams_weights, grid)):
             spectra[both], raw[both] = beams, beams_raw
-            noise[both] = noise_for_snr(beams, beams_raw, _part(channel, both), grid)
-    return channel, noise, own_powers
+            floor.for_snr[both] = NoiseFloor.of(beams, beams_raw, _part(channel, both), grid).for_snr
+    return channel, floor, own_powers
 
 
 def _part(channel: Channel, branches: slice) -> Channel:

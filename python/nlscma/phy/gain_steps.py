@@ -38,15 +38,18 @@ def noise_for_snr(
     levels: np.ndarray,
     n0: np.ndarray,
     columns: np.ndarray,
+    floors: np.ndarray,
 ) -> np.ndarray:
     """Each frame's N0 or, if its gain steps, the payload's mean |g H|² over its SNR.
 
     The arguments are Y, Z, the estimates of `estimation.py`, and a PilotGrid's columns.
+    Output: floors[frames, symbols], the noise of each symbol's stretch; 0 in a frame without steps.
     """
     length, result = common.shape[1], n0.copy()
     band, edges, cuts = np.empty(length), np.empty(length), np.empty(length + 1, np.int64)
     signal, noise = np.empty(length), np.empty(length)
     for frame in range(len(raw)):
+        floors[frame, :] = 0
         _band_power(spectra[frame], raw[frame], band)
         if not _find_edges(band, edges):
             continue
@@ -58,9 +61,11 @@ def noise_for_snr(
             if t >= KNOWN:
                 mean_power += squared(common[frame, t]) * power / (length - KNOWN)
         stretches = _cut_at_steps(edges, signal, noise, cuts)
-        snr = _snr_of_stretches(signal, noise, cuts[: stretches + 1])
+        snr = _snr_of_stretches(signal, noise, cuts[: stretches + 1], floors[frame])
         if snr > 0:
             result[frame] = mean_power / snr
+        else:
+            floors[frame, :] = 0
     return result
 
 
@@ -169,8 +174,8 @@ def _mean_log(values: np.ndarray, first: int, end: int) -> float:
 
 
 @inline
-def _snr_of_stretches(signal: np.ndarray, noise: np.ndarray, cuts: np.ndarray) -> float:
-    """The equation above; or 0 if all stretches may have one noise, by Bartlett's likelihood-ratio test."""
+def _snr_of_stretches(signal: np.ndarray, noise: np.ndarray, cuts: np.ndarray, floor: np.ndarray) -> float:
+    """The equation above; or 0 if all stretches may have one noise, by Bartlett's test. Output: floor[symbols]."""
     sum_snr = sum_weight = all_degrees = all_noise = sum_log_noise = 0.0
     for i in range(len(cuts) - 1):
         first, end = cuts[i] + 1, cuts[i + 1]
@@ -187,6 +192,10 @@ def _snr_of_stretches(signal: np.ndarray, noise: np.ndarray, cuts: np.ndarray) -
             weight = end - max(first, KNOWN)
             sum_snr += weight * (sum_signal / count) * (degrees - 1) / sum_noise
             sum_weight += weight
+        for t in range(first, end):
+            floor[t] = sum_noise / degrees
+        if i:  # the step's own symbol
+            floor[first - 1] = min(floor[first - 2], floor[first])
         all_degrees += degrees
         all_noise += sum_noise
         sum_log_noise += degrees * np.log(sum_noise / degrees)

@@ -41,6 +41,8 @@ class Quality(NamedTuple):
     gains: np.ndarray  # [used carriers]: each one's rms gain over the frame, over that of all
     continuity: Continuity  # whether samples seem to have been lost in it
     antennas: tuple[AntennaQuality, ...] = ()  # if there are two
+    # Only if the receiver's gain steps: its power in each symbol over its mean, [antennas, symbols].
+    gain_steps: np.ndarray | None = None
 
 
 class Powers(NamedTuple):
@@ -53,10 +55,25 @@ class Powers(NamedTuple):
         return cls(np.mean(np.abs(gains) ** 2, axis=1) + 1e-12, noise)
 
 
-def noise_for_snr(spectra: np.ndarray, raw: np.ndarray, channel: Channel, grid: PilotGrid) -> np.ndarray:
-    """[branches]: N0, or what stands for it where the receiver's gain steps."""
-    estimates = channel.gains, channel.common, channel.levels, channel.noise
-    return gain_steps.noise_for_snr(spectra, raw, *estimates, grid.columns)
+class NoiseFloor(NamedTuple):
+    """As `gain_steps.py` finds it."""
+
+    for_snr: np.ndarray  # [branches]: N0, or what stands for it where the receiver's gain steps
+    by_symbol: np.ndarray  # [branches, symbols]; 0 where it does not
+
+    @classmethod
+    def of(cls, spectra: np.ndarray, raw: np.ndarray, channel: Channel, grid: PilotGrid) -> "NoiseFloor":
+        estimates = channel.gains, channel.common, channel.levels, channel.noise
+        by_symbol = np.empty(channel.common.shape, np.float32)
+        return cls(gain_steps.noise_for_snr(spectra, raw, *estimates, grid.columns, by_symbol), by_symbol)
+
+    def note_steps(self, frames: list[Quality]) -> list[Quality]:
+        """The frames, with their `gain_steps`."""
+        floors = self.by_symbol.reshape(len(frames), -1, self.by_symbol.shape[1])
+        for i in np.flatnonzero(floors[:, :, 0].any(axis=1)):
+            floor = np.where(floors[i] > 0, floors[i], 1)
+            frames[i] = frames[i]._replace(gain_steps=floor / floor[:, KNOWN:].mean(axis=1, keepdims=True))
+        return frames
 
 
 def qualities(locks: np.ndarray, offsets: np.ndarray, powers: Powers, verdicts: list[Continuity]) -> list[Quality]:

@@ -292,6 +292,4 @@ class _Run:
         if not self._ledger.problems:
             return self._source.why_no_frame()
         problem, _ = self._ledger.problems.most_common(1)[0]
-        if problem.endswith("its file"):  # of a codebook that is not built in
-            problem += " (`codebooks=`)"
         return f"no test frame could be measured: {problem}"
