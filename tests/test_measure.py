@@ -172,6 +172,23 @@ def test_one_output_on_a_full_disk_costs_no_other(here, monkeypatch):
         assert export["bit_errors"].tolist() == [0]
 
 
+def test_a_full_disk_under_the_export_s_spool_costs_no_frame(here, monkeypatch):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    here("tx --test --frames 20 --recording t")
+    monkeypatch.setattr("tempfile.TemporaryFile", full)
+    here("measure --recording t --csv a.csv --export a.npz", error="a.npz: No space left")
+    assert sum(point["frames_heard"] for point in read_records("a.csv")) == 20
+
+
+def test_a_pipe_s_later_run_counts_too(tmp_path):
+    run = nlscma.send_test(frames=3).samples
+    line = [*NLSCMA, "measure", "--recording", "-", "--format", "cf32_le", "--json"]
+    said = subprocess.run(line, input=np.r_[run, np.zeros(10**6, run.dtype), run].tobytes(), capture_output=True)
+    assert sum(point["frames_heard"] for point in json.loads(said.stdout)) == 6
+
+
 def test_files_may_follow_the_codebook_and_rx_logs_the_same_records(here, tmp_path):
     (tmp_path / "a.txt").write_text("hello")
     here("tx --codebook gam a.txt --recording x.sigmf-meta")

@@ -171,6 +171,11 @@ def test_a_fault_that_changes_the_power_gives_one_point_at_the_snr(sent, snr_db,
     assert point.heard == 12 and point.ebn0_db == pytest.approx(snr_db + UNCODED_DB, abs=0.12)
 
 
+def test_steps_of_gain_are_no_fades_to_the_simulation(sent):
+    (loss,) = nlscma.measure(nlscma.emulate(sent, snr_db=10, gain_step_db=6, gain_step_interval=16_000)).losses
+    assert 0 < loss.db < 0.4
+
+
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_added_noise_steps_with_the_receiver_s_gain(sent, antennas):
     steady, stepping = (

@@ -3,6 +3,7 @@
 import math
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -123,7 +124,11 @@ class Export:
             with self._output.open() as file:
                 arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
                 if self._output.path.suffix.lower() == ".npz":
-                    np.savez(file, **arrays)
+                    # On a full disk, NumPy 1's `savez` leaves its archive open, which later prints a traceback.
+                    with zipfile.ZipFile(file, "w") as archive:
+                        for key, array in arrays.items():
+                            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                                np.save(member, array)
                 else:
                     from scipy.io import savemat
 

@@ -1,4 +1,4 @@
-"""The SNR of a frame in which the receiver's gain steps, as under automatic gain control (AGC).
+"""The noise and the SNR of a frame in which the receiver's gain steps, as under automatic gain control (AGC).
 
 A step raises signal and noise alike, so the frame has no one N0: `noise.py` finds that of the quiet part, and takes the
 loud part for a burst. So the frame is cut into stretches of one gain, and each has its own signal S and noise N:
@@ -44,6 +44,7 @@ def noise_for_snr(
 
     The arguments are Y, Z, the estimates of `estimation.py`, and a PilotGrid's columns.
     Output: floors[frames, symbols], the noise of each symbol's stretch; 0 in a frame without steps.
+    Updated: `levels`, to follow those floors.
     """
     length, result = common.shape[1], n0.copy()
     band, edges, cuts = np.empty(length), np.empty(length), np.empty(length + 1, np.int64)
@@ -64,6 +65,7 @@ def noise_for_snr(
         snr = _snr_of_stretches(signal, noise, cuts[: stretches + 1], floors[frame])
         if snr > 0:
             result[frame] = mean_power / snr
+            _set_levels(floors[frame], noise, n0[frame], levels[frame])
         else:
             floors[frame, :] = 0
     return result
@@ -118,9 +120,7 @@ def _find_edges(band: np.ndarray, edges: np.ndarray) -> bool:
 def _fit(raw: np.ndarray, gains: np.ndarray, levels: np.ndarray, columns: np.ndarray, t: int) -> tuple[float, float]:
     """Unbiased estimates of |g|² and N in symbol t, by least squares. Pilots under a narrow signal count for less."""
     first = t * COMB if t < KNOWN else KNOWN_ROWS + t - KNOWN
-    lowest = np.inf
-    for c in COLUMNS:
-        lowest = min(lowest, levels[c])
+    lowest = _lowest(levels)
     sum_wzh, sum_whh, sum_wzz = 0j, 1e-30, 0.0
     for row in range(first, first + (COMB if t < KNOWN else 1)):
         for p in range(ROW):
@@ -131,6 +131,25 @@ def _fit(raw: np.ndarray, gains: np.ndarray, levels: np.ndarray, columns: np.nda
     explained = squared(sum_wzh) / sum_whh
     noise = max((sum_wzz - explained) / _degrees(t), NOISE_FLOOR)
     return (explained - noise) / sum_whh, noise
+
+
+@inline
+def _lowest(levels: np.ndarray) -> float:
+    """Of one symbol's: that of the carriers that no narrow signal has hit."""
+    lowest = np.inf
+    for c in COLUMNS:
+        lowest = min(lowest, levels[c])
+    return lowest
+
+
+@inline
+def _set_levels(floor: np.ndarray, noise: np.ndarray, n0: float, levels: np.ndarray) -> None:
+    """Updated: levels[symbols, SIZE], but for those of a burst. `noise.py` has blurred them across the steps."""
+    for t in range(len(floor)):
+        if noise[t] < _BURST * floor[t]:
+            scale = floor[t] / (n0 * _lowest(levels[t]))
+            for c in range(SPAN):
+                levels[t, c] *= scale
 
 
 @inline
