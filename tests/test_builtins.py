@@ -9,7 +9,7 @@ import pytest
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import _parser
 from gnuradio.nlscma.codebook.baselines import BASELINES
-from gnuradio.nlscma.design.target import measure_ber
+from gnuradio.nlscma.design.training.trials import measure_ber
 from gnuradio.nlscma.simulation.paper import TABLE_I
 
 from support import ROOT, run, succeed

@@ -11,8 +11,9 @@ from scipy import stats
 from gnuradio import nlscma
 from gnuradio.nlscma import design
 from gnuradio.nlscma.cli import main
+from gnuradio.nlscma.codebook.graph import PAPER
 from gnuradio.nlscma.design.bounds.union import PairSum, squared_distances
-from gnuradio.nlscma.design.graphs import CELL_GRAPHS, LAYERED, named_graph, same_job
+from gnuradio.nlscma.design.graphs import CELL_GRAPHS, named_graph, same_job
 from gnuradio.nlscma.design.search import cell, optimiser
 from gnuradio.nlscma.design.search.brief import make_brief
 from gnuradio.nlscma.design.search.judge import ByErrors
@@ -44,7 +45,7 @@ def test_the_usual_job_has_a_code_on_each_graph(shape, code):
 @given(st.integers(100, 5000), st.sampled_from(list(CELL_GRAPHS.values())), st.sampled_from([2, 4, 8]))
 def test_the_same_job_fills_the_same_resources(n, graph, order):
     width = order.bit_length() - 1
-    k, other_n = same_job((64, n), LAYERED, graph, order)
+    k, other_n = same_job((64, n), PAPER, graph, order)
     assert k == 64
     assert 0 <= -(-n // width) * 4 - -(-other_n // width) * graph.resources < graph.resources
 

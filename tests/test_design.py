@@ -8,14 +8,14 @@ from scipy import stats
 
 from gnuradio import nlscma
 from gnuradio.nlscma import design
+from gnuradio.nlscma.codebook.graph import PAPER
 from gnuradio.nlscma.design.bounds import union as bound
 from gnuradio.nlscma.design.bounds.mean import MeanBound
 from gnuradio.nlscma.design.bounds.union import MeanPairSum, PairSum, squared_distances
-from gnuradio.nlscma.design.graphs import LAYERED
 from gnuradio.nlscma.design.search.splitting import joined, split_graph
 from gnuradio.nlscma.design.search.starts import _gray_checkerboard
-from gnuradio.nlscma.design.target import measure_ber
 from gnuradio.nlscma.design.training.adam import error_loss
+from gnuradio.nlscma.design.training.trials import measure_ber
 
 from support import all_codewords, gaussian, random_codebook
 
@@ -117,7 +117,7 @@ def terms_of(tables, sharpness):
     return [np.exp(-sharpness * squared_distances(table)) for table in tables]
 
 
-@pytest.mark.parametrize("users_on", [LAYERED.users_on, ((0,), (1, 0, 2), (2, 1), (3,))])
+@pytest.mark.parametrize("users_on", [PAPER.users_on, ((0,), (1, 0, 2), (2, 1), (3,))])
 @pytest.mark.parametrize("rough", [False, True])
 def test_a_large_sum_is_the_same_in_slices(rng, monkeypatch, users_on, rough):
     codebook = random_codebook(rng, users_on, 4)
@@ -138,10 +138,10 @@ def test_a_large_bound_is_interpolated_closely(monkeypatch, channel):
 
 
 def test_a_codebook_of_split_bits_keeps_its_mapping_and_its_bound_at_m_8(rng):
-    bits = random_codebook(rng, split_graph(LAYERED, 8, rng).users_on, 2)
-    whole, message = joined(bits, LAYERED, 8), rng.integers(0, 2, (100, 6, 3), np.uint8)
+    bits = random_codebook(rng, split_graph(PAPER, 8, rng).users_on, 2)
+    whole, message = joined(bits, PAPER, 8), rng.integers(0, 2, (100, 6, 3), np.uint8)
     np.testing.assert_allclose(whole.encode(message) * 3**0.5, bits.encode(message.reshape(100, 18, 1)), atol=1e-5)
-    assert PairSum(LAYERED, 8).total(terms_of(whole.tables, 15)) == pytest.approx(
+    assert PairSum(PAPER, 8).total(terms_of(whole.tables, 15)) == pytest.approx(
         PairSum(bits.graph, 2).total(terms_of(bits.tables, 5))
     )
 
@@ -161,7 +161,7 @@ def test_the_bound_s_gradient_matches_differences(rng, kind, fading):
     assert np.vdot(pairs.chernoff(tables, 3, fading)[1], step).real == pytest.approx(change / 2, rel=1e-4)
 
 
-@pytest.mark.parametrize("users_on", [LAYERED.users_on, ((0,), (1, 0, 2), (2, 1))])
+@pytest.mark.parametrize("users_on", [PAPER.users_on, ((0,), (1, 0, 2), (2, 1))])
 @pytest.mark.parametrize("fading", FADINGS)
 def test_the_mean_bound_needs_no_matrices(rng, users_on, fading):
     codebook = random_codebook(rng, users_on, 4)

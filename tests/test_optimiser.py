@@ -12,11 +12,12 @@ from scipy import stats
 from gnuradio import nlscma
 from gnuradio.nlscma import design
 from gnuradio.nlscma.cli import main
-from gnuradio.nlscma.design.graphs import LAYERED, named_graph
+from gnuradio.nlscma.codebook.graph import PAPER
+from gnuradio.nlscma.design.graphs import named_graph
 from gnuradio.nlscma.design.search import objectives
 from gnuradio.nlscma.design.search.judge import ByErrors, crossing
 from gnuradio.nlscma.design.search.starts import jittered
-from gnuradio.nlscma.design.target import measure_ber
+from gnuradio.nlscma.design.training.trials import measure_ber
 
 AWGN, RAYLEIGH = nlscma.Fading(), nlscma.Fading("rayleigh")
 TRIANGLE = named_graph("3x3")
@@ -80,9 +81,9 @@ def test_scattered_labels_beat_the_best_published_5_x_10_codebook(rng):
 
 def test_split_bits_beat_the_best_published_m_8_codebook(rng):
     target = design.Target(AWGN, 13.9)  # LPCB needs 14.4 dB
-    goal = objectives.SplitBits(LAYERED, 8, [target], None)
+    goal = objectives.SplitBits(PAPER, 8, [target], None)
     best, _ = min((goal.improve(goal.fresh(i, rng), rng) for i in range(2)), key=lambda found: found[1])
-    assert measure_ber(objectives.joined(best, LAYERED, 8), target, 100_000, rng) < 1e-5
+    assert measure_ber(objectives.joined(best, PAPER, 8), target, 100_000, rng) < 1e-5
 
 
 def test_a_labelling_for_the_turbo_receiver_stays_on_its_lattice_and_beats_a_random_one(rng, monkeypatch):

@@ -15,8 +15,9 @@ from .. import design
 from ..codebook import Codebook, FactorGraph, builtin_names, load_codebook
 from ..codebook.codebook import ORDERS, check_size
 from ..codebook.formats import check_suffix, renamed
+from ..codebook.graph import PAPER
 from ..design import settings
-from ..design.graphs import LATIN, LAYERED, count_points, named_graph
+from ..design.graphs import LATIN, count_points, named_graph
 from ..design.paper.lattice import LATTICES, WINDOWS
 from ..design.paper.linear import BASES, CHANNELS
 from ..design.search import optimiser, turbo_labelling
@@ -156,12 +157,12 @@ def _ignore(args: argparse.Namespace, reason: str, *keys: str) -> None:
 def _shape(args: argparse.Namespace) -> tuple[FactorGraph, int]:
     """The graph and M of a design that has no start."""
     if "graph" not in args:
-        return LAYERED, settings.ORDER
-    graph, args.order = named_graph(args.graph) if args.graph else LAYERED, args.order or settings.ORDER
+        return PAPER, settings.ORDER
+    graph, args.order = named_graph(args.graph) if args.graph else PAPER, args.order or settings.ORDER
     check_size(graph, args.order)
     if args.search is not _optimise:  # which may choose another
         args.graph = _name(graph)
-    return LATIN if graph == LAYERED and args.search in (_random, _linear) else graph, args.order
+    return LATIN if graph == PAPER and args.search in (_random, _linear) else graph, args.order
 
 
 def _name(graph: FactorGraph) -> str:

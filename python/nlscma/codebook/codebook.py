@@ -92,7 +92,7 @@ class Codebook:
         _require_finite([terms])
         graph = FactorGraph.from_matrix(np.any(terms != 0, axis=2).T)
         check_size(graph, terms.shape[2])
-        tables = _superimpose(graph, terms)
+        tables = superimpose(graph, terms)
         codebook = cls(graph, tables, name, origin, code, path_gains_db)
         object.__setattr__(codebook, "given_codewords", _read_only(terms * _energy_scale(tables, graph.users)))
         return codebook
@@ -127,7 +127,7 @@ class Codebook:
             for axis, user in enumerate(users):
                 marginal = np.moveaxis(table, axis, 0).reshape(self.order, -1).mean(axis=1)
                 terms[user, k] = marginal - table.mean() * (1 - 1 / len(users))
-        pairs = zip(_superimpose(self.graph, terms), self.tables, strict=True)
+        pairs = zip(superimpose(self.graph, terms), self.tables, strict=True)
         return _read_only(terms) if all(np.allclose(a, b, rtol=0, atol=1e-6) for a, b in pairs) else None
 
     @cached_property
@@ -180,7 +180,8 @@ def made_for(codebook: Codebook) -> str:
     return " and ".join(parts)
 
 
-def _superimpose(graph: FactorGraph, terms: np.ndarray) -> list[np.ndarray]:
+def superimpose(graph: FactorGraph, terms: np.ndarray) -> list[np.ndarray]:
+    """The tables of all sums of the users' own codewords [J, K, M]."""
     return [reduce(np.add.outer, terms[list(users), k]) for k, users in enumerate(graph.users_on)]
 
 

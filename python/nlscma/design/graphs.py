@@ -9,8 +9,7 @@ from .. import checks
 from ..codebook import FactorGraph
 from ..codebook.graph import MAX_USERS, PAPER
 
-LAYERED = PAPER
-# The Latin arrangement of the same graph, which Algorithm 1 and the top-down design use.
+# The Latin arrangement of PAPER, which Algorithm 1 and the top-down design use.
 LATIN = FactorGraph(((2, 4, 1), (5, 0, 2), (3, 1, 5), (0, 3, 4)))
 # For a cell of six, with the far users 0 to 2. Fewer resources leave room for a code of a lower rate.
 CELL_GRAPHS = {
@@ -31,7 +30,7 @@ def named_graph(shape: str) -> FactorGraph:
         )
     checks.integer("the number of users", len(pairs), 1, MAX_USERS)
     if shape == "4x6":
-        return LAYERED
+        return PAPER
     return FactorGraph(tuple(tuple(j for j, pair in enumerate(pairs) if k in pair) for k in range(int(match[1]))))
 
 

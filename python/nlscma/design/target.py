@@ -7,10 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..channel import Fading, noise_variance
-from ..codebook import Codebook
 from ..codebook.codebook import check_path_gains
-from ..detection import MpaDetector
-from .sampling import draw_hard
 
 LOWEST_DB, HIGHEST_DB = -20.0, 50.0  # of the Eb/N0 that the weakest user receives
 
@@ -80,14 +77,3 @@ def fading_depth(fading: Fading) -> float:
 def shares(targets: Sequence[Target]) -> np.ndarray:
     """The targets' weights, scaled to sum to 1."""
     return np.array([target.weight for target in targets]) / sum(target.weight for target in targets)
-
-
-def measure_ber(codebook: Codebook, target: Target, codewords: int, rng: np.random.Generator) -> float:
-    """The BER of 7-iteration MPA."""
-    detector, n0, errors, step = MpaDetector(codebook), target.n0(codebook.order), 0.0, 2**14
-    batches = -(-codewords // step)
-    for _ in range(batches):
-        bits, y, h, weights = draw_hard(codebook, target.fading, n0, step, rng)
-        wrong = np.flatnonzero((detector.detect(y, n0, h) > 0) != bits.view(bool))
-        errors += weights[wrong // bits[0].size].sum()
-    return errors / (batches * bits.size)

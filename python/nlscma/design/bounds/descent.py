@@ -24,6 +24,16 @@ class Term(NamedTuple):
     fading: Fading
 
 
+def all_points(tables: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([table.ravel() for table in tables])
+
+
+def as_tables(points: np.ndarray, like: Codebook) -> list[np.ndarray]:
+    """The inverse of `all_points`."""
+    parts = np.split(points, np.cumsum([table.size for table in like.tables])[:-1])
+    return [part.reshape(table.shape) for part, table in zip(parts, like.tables, strict=True)]
+
+
 def descend(codebook: Codebook, objective: Objective, steps: int) -> tuple[Codebook, float]:
     """The codebook after at most `steps` steps, and its cost.
 
@@ -33,17 +43,15 @@ def descend(codebook: Codebook, objective: Objective, steps: int) -> tuple[Codeb
     root_sizes = np.sqrt(np.repeat(sizes, sizes))
 
     def tables_at(x: np.ndarray) -> list[np.ndarray]:
-        points = x.view(complex) * root_sizes * (codebook.users**0.5 / np.linalg.norm(x))
-        parts = np.split(points, np.cumsum(sizes)[:-1])
-        return [part.reshape(table.shape) for part, table in zip(parts, codebook.tables, strict=True)]
+        return as_tables(x.view(complex) * root_sizes * (codebook.users**0.5 / np.linalg.norm(x)), codebook)
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradients = objective(tables_at(x))
-        gradient = (np.concatenate([part.ravel() for part in gradients]) * root_sizes).view(float)
+        gradient = (all_points(gradients) * root_sizes).view(float)
         along_sphere = gradient - x * (gradient @ x) / (x @ x)
         return value, along_sphere * (codebook.users**0.5 / np.linalg.norm(x))
 
-    start = (np.concatenate([table.ravel() for table in codebook.tables]) / root_sizes).view(float) * _RADIUS
+    start = (all_points(codebook.tables) / root_sizes).view(float) * _RADIUS
     result = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": steps, "ftol": 1e-6, "gtol": 0})
     return Codebook(codebook.graph, tables_at(result.x)), float(result.fun)
 

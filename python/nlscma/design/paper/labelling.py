@@ -12,9 +12,10 @@ from ...codebook import Codebook, FactorGraph
 from ...codebook.codebook import ORDERS
 from ...codebook.distances import layer_gaps, least_distance, least_gap, product_distance
 from ...codebook.formats.axis_order import in_safe_order
+from ...codebook.graph import PAPER
 from ..bounds.annealing import Annealer
 from ..bounds.union import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
-from ..graphs import LATIN, LAYERED
+from ..graphs import LATIN
 from ..gray import gray_positions
 from ..progress import Progress, silent
 from ..settings import ANNEALING_TRIALS, ERROR_PATTERN_TRIALS, PENALTY, RANDOM_TRIALS, ignore, warn
@@ -87,7 +88,7 @@ def error_pattern_labelling(
     in lattice steps. Of those, the one with the greatest d_M is kept, and then that with the greatest d_H. The other
     arguments are those of `random_labelling`.
     """
-    points, shape = table_shape(code, LAYERED)
+    points, shape = table_shape(code, PAPER)
     if shape != (4, 4, 4):
         raise ValueError(f"the error-pattern design is for 64 points (M = 4), not {len(points)}")
     checks.number("the threshold", threshold, 0)
@@ -108,7 +109,7 @@ def error_pattern_labelling(
                 best, table[high] = (d_m[i], d_h[i]), tries[i]
         if best[0] < 0:
             raise ValueError(f"no labelling in {trials} trials had d_H >= d_M >= {threshold:g}; lower the threshold")
-    return in_safe_order(Codebook(LAYERED, [table] * 4))
+    return in_safe_order(Codebook(PAPER, [table] * 4))
 
 
 def annealed_labelling(
@@ -117,7 +118,7 @@ def annealed_labelling(
     trials: int = ANNEALING_TRIALS.usual,
     floors: Sequence[float] = (),
     penalty: float | None = None,
-    graph: FactorGraph = LAYERED,
+    graph: FactorGraph = PAPER,
     progress: Progress = silent,
 ) -> Codebook:
     """Label lattice points by simulated annealing on the union bound, and return the Codebook.

@@ -11,9 +11,10 @@ from ...channel import Fading
 from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
 from ...codebook.codebook import check_path_gains, check_size
 from ...codebook.formats.axis_order import in_order_of
+from ...codebook.graph import PAPER
 from ...coding import USUAL_CODE, NrLdpc
 from .. import settings
-from ..graphs import LAYERED, same_job
+from ..graphs import same_job
 from ..settings import ignore, warn
 from ..target import Target
 from .levels import shannon_limit_db, usual_level_db
@@ -88,7 +89,7 @@ def make_brief(
 
 def _shape(given: Sequence[Codebook], graph: FactorGraph | None, order: int | None) -> tuple[FactorGraph, int]:
     if not given:
-        graph, order = graph or LAYERED, settings.ORDER if order is None else order
+        graph, order = graph or PAPER, settings.ORDER if order is None else order
         check_size(graph, order)
         return graph, order
     first = given[0]
@@ -120,8 +121,8 @@ def _code(
         return NrLdpc(*code)
     if given and given[0].code:
         return NrLdpc(*given[0].code)
-    if cell and graph.users == LAYERED.users:
-        return NrLdpc(*same_job(USUAL_CODE, LAYERED, graph, order))
+    if cell and graph.users == PAPER.users:
+        return NrLdpc(*same_job(USUAL_CODE, PAPER, graph, order))
     return NrLdpc(*USUAL_CODE)
 
 

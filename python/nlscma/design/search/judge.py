@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,7 @@ _BIT_ERRORS, _BLOCK_ERRORS = 4000, 50
 _FAR = 30  # a ratio of BERs
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     """Lower is better; `text` says it in words."""
 
     cost: float

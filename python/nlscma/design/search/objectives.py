@@ -14,17 +14,17 @@ from ..bounds.descent import Term, bound_objective, descend
 from ..bounds.mean import MeanBound
 from ..bounds.union import QUICK_OPERATIONS, PairSum, fade_average
 from ..graphs import count_points
-from ..target import Target, measure_ber, shares
+from ..target import Target, shares
 from ..training.adam import Loss, error_loss, train
 from ..training.decoder_model import DecoderModel
 from ..training.exit_chart import TurboThreshold
+from ..training.trials import measure_ber
 from .splitting import joined, split_graph
 from .starts import Start, folded, jittered, layered, parity, rotated, scattered, spread
 
 # Q(x) falls a little faster than Chernoff's exp(-x^2 / 2) at the error rates of interest.
 _SHARPENING = 1.05
 _MOVES = ("shake", "permute a user", "turn a cluster", "restart a resource", "relabel")
-_BATCH = 8192
 _RANKING_CODEWORDS = 2**19
 # With more points than this, a batch has too few errors at each point, and training undoes what a bound found.
 _MAX_POLISHED_POINTS = 4096
@@ -184,7 +184,7 @@ class ScatteredLabels(_OnBound):
         if count_points(self._graph, self._order) > _MAX_POLISHED_POINTS:
             return [codebook]
         rates = np.geomspace(0.005, 0.0005, 3000)
-        return [codebook, train(codebook, self._targets, error_loss(_BATCH), rates, rng)[0]]
+        return [codebook, train(codebook, self._targets, error_loss(), rates, rng)[0]]
 
 
 class GreatestDistance(_OnBound):
@@ -214,7 +214,7 @@ class Trained(Goal):
         self._targets = targets
 
     def new_loss(self) -> Loss:
-        return error_loss(_BATCH)
+        return error_loss()
 
     def improve(self, codebook: Codebook, rng: np.random.Generator) -> tuple[Codebook, float]:
         return train(codebook, self._targets, self.new_loss(), np.geomspace(0.04, 0.004, 400), rng)

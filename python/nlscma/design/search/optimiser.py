@@ -28,15 +28,7 @@ from ..target import Target
 from .brief import Brief, make_brief
 from .cell import CodedCell, UncodedCell, made_for
 from .judge import Report, judge_of, pick
-from .objectives import (
-    Goal,
-    GreatestDistance,
-    LeastErrors,
-    LowestThreshold,
-    ScatteredLabels,
-    SplitBits,
-    Trained,
-)
+from .objectives import Goal, GreatestDistance, LeastErrors, LowestThreshold, ScatteredLabels, SplitBits, Trained
 from .starts import jittered
 
 MAX_POINTS = 16384  # 4 x 6 with M = 16
@@ -146,12 +138,10 @@ def _goal(brief: Brief) -> Goal:
         raise ValueError(f"the optimiser moves at most {MAX_POINTS} points; this graph and M have {points}")
     if brief.objective == "med":
         return GreatestDistance(graph, order)
+    if brief.code is None and brief.cell:
+        return UncodedCell(graph, order, targets)
     if brief.code is None:
-        return (
-            UncodedCell(graph, order, targets)
-            if brief.cell
-            else _least_errors(graph, order, targets, bool(brief.given))
-        )
+        return _least_errors(graph, order, targets, bool(brief.given))
     if not brief.cell:
         return LowestThreshold(graph, order, targets, brief.code, brief.outer_iterations)
     codes = {graph: brief.code}

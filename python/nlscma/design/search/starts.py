@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ...codebook import Codebook, FactorGraph
+from ...codebook.codebook import superimpose
 from ...detection.inputs import symbol_bits
 from ..gray import gray_positions, gray_qam
 from ..paper.lattice import lattice_points
@@ -79,7 +80,7 @@ def superposed(graph: FactorGraph, order: int, amplitudes: np.ndarray, rng: np.r
         for k, met in enumerate(axes):
             for place, (user, values) in zip(rng.permutation(len(met)), met, strict=True):
                 codewords[user, k] += values * np.exp(1j * (offset + np.pi * place / len(met)))
-    return Codebook(graph, [reduce(np.add.outer, codewords[list(on), k]) for k, on in enumerate(graph.users_on)])
+    return Codebook(graph, superimpose(graph, codewords))
 
 
 def folded(graph: FactorGraph, order: int, rng: np.random.Generator) -> Codebook:

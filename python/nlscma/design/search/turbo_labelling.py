@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from ...codebook import Codebook, CodebookLike, FactorGraph
-from ..graphs import LAYERED
+from ...codebook.graph import PAPER
 from ..paper.labelling import table_shape
 from ..progress import Progress, silent
 from ..settings import ANNEALING_TRIALS
@@ -50,7 +50,7 @@ def turbo_labelling(
 
     The other arguments are those of `optimise`, but there is no design for a cell.
     """
-    order = None if start_from else table_shape(code, graph or LAYERED)[1][0]
+    order = None if start_from else table_shape(code, graph or PAPER)[1][0]
     brief = make_brief(targets, "gmi", graph, order, ldpc, start_from, outer_iterations, ber, serves_cells=False)
     return label(code, brief, trials, rng, progress, report)
 

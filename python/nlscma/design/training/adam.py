@@ -7,10 +7,12 @@ from scipy.special import expit
 
 from ...codebook import Codebook
 from ...detection import MpaDetector
+from ..bounds.descent import all_points, as_tables
 from ..sampling import Samples, draw_hard
 from ..target import Target, shares
 from .backpropagation import point_gradient
 
+UNCODED_CODEWORDS, UNCODED_ITERATIONS = 8192, 3  # a step's batch, and its MPA's
 _NEGLIGIBLE = 1e-3  # a bit's odds of being wrong, under which it adds nothing to the gradient
 _MOMENTUM_WEIGHT, _POWER_WEIGHT = 0.1, 0.02  # Adam's 1 - beta_1 and 1 - beta_2
 _MAX_POWER_RATIO = 9  # of a gradient to the recent ones, so that one unlucky codeword cannot throw the points about
@@ -21,7 +23,7 @@ Loss = Callable[[Codebook, Target, np.random.Generator], tuple[float, np.ndarray
 Pull = Callable[[list[np.ndarray], float], list[np.ndarray]]
 
 
-def error_loss(batch: int, iterations: int = 3, limit: float = 1.0) -> Loss:
+def error_loss(batch: int = UNCODED_CODEWORDS, iterations: int = UNCODED_ITERATIONS, limit: float = 1.0) -> Loss:
     """The probability, by the detector's own LLRs, that a bit is wrong: a smooth stand-in for the BER.
 
     After more iterations MPA is sure even of its errors, and the gradient no longer sees how they came about.
@@ -70,8 +72,7 @@ def train(
 
     `smoothing` is that of `_smoothed`. Returns the codebook and its recent mean log loss.
     """
-    weights, points = shares(targets), _points(codebook)
-    ends = np.cumsum([table.size for table in codebook.tables])[:-1]
+    weights, points = shares(targets), all_points(codebook.tables)
     momentum, power, mean_losses = np.zeros_like(points), 0.0, np.zeros(len(targets))
     for step, rate in enumerate(rates):
         losses, gradients = zip(*(loss(codebook, target, rng) for target in targets), strict=True)
@@ -80,16 +81,16 @@ def train(
         gradient = (weights / mean_losses) @ np.array(gradients)  # d log(loss) = d loss / loss
         gradient -= points * (np.vdot(points, gradient).real / np.vdot(points, points).real)  # less its radial part
         if smoothing:
-            gradient = np.concatenate([_smoothed(part, smoothing) for part in np.split(gradient, ends)])
+            gradient = all_points([_smoothed(part.ravel(), smoothing) for part in as_tables(gradient, codebook)])
         new_power, most_power = np.mean(np.abs(gradient) ** 2), _MAX_POWER_RATIO * power
         if 0 < most_power < new_power:
             gradient, new_power = gradient * (most_power / new_power) ** 0.5, most_power
         power += newest * (new_power - power)
         momentum += _MOMENTUM_WEIGHT * (gradient - momentum)
-        moved = np.split(points - rate * momentum / (power**0.5 + 1e-30), ends)
-        tables = [(part - part.mean()).reshape(table.shape) for part, table in zip(moved, codebook.tables, strict=True)]
+        moved = as_tables(points - rate * momentum / (power**0.5 + 1e-30), codebook)
+        tables = [table - table.mean() for table in moved]
         codebook = Codebook(codebook.graph, pull(tables, step / len(rates)) if pull else tables)
-        points = _points(codebook)
+        points = all_points(codebook.tables)
     return codebook, float(weights @ np.log(mean_losses))
 
 
@@ -103,7 +104,3 @@ def _smoothed(gradient: np.ndarray, smoothing: float) -> np.ndarray:
         pairs = gradient.reshape(2**bit, 2, -1)
         gradient = (pairs + smoothing / 2 * (pairs[:, :1] + pairs[:, 1:])).ravel()
     return gradient
-
-
-def _points(codebook: Codebook) -> np.ndarray:
-    return np.concatenate([table.ravel() for table in codebook.tables])

@@ -30,6 +30,7 @@ from ...channel import noise_variance
 from ...codebook import Codebook
 from ...coding.turbo import CERTAIN
 from ...detection import MpaDetector
+from ..bounds.descent import all_points
 from ..sampling import Samples, draw
 from ..target import LOWEST_DB, Target, fading_depth
 from .backpropagation import point_gradient
@@ -147,7 +148,7 @@ class TurboThreshold:
         gradient = _gradient_of_lost_information(codebook, batch, detected, weights)
 
         # Scaling the points is a change of SNR, so the gradient's radial part converts information into Eb/N0.
-        radial = abs(np.vdot(np.concatenate([table.ravel() for table in codebook.tables]), gradient).real)
+        radial = abs(np.vdot(all_points(codebook.tables), gradient).real)
         trajectory.amplitude_slope += trajectory.smoothing * (radial - trajectory.amplitude_slope)
         return threshold, gradient * (2 * threshold / (trajectory.amplitude_slope + 1e-30))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...channel import Fading, complex_normal, noise_variance
 from ...channel.noise import random_bits
+from ...codebook import Codebook
 from ...coding import Scheme
 from ..sampling import draw_hard, gains
 from ..target import Target
@@ -30,6 +31,12 @@ def trials_of(scheme: Scheme, target: Target, blocks: bool = False) -> Trials:
         return np.column_stack([columns[user] for user in range(scheme.users)])
 
     return trials
+
+
+def measure_ber(codebook: Codebook, target: Target, codewords: int, rng: np.random.Generator) -> float:
+    """The uncoded BER of all users together."""
+    trials = trials_of(Scheme(codebook, None), target)
+    return float(np.mean([trials(target.level_db, rng).mean() for _ in range(0, codewords, BATCH)]))
 
 
 def batch_groups(scheme: Scheme) -> int:

@@ -19,7 +19,7 @@ from ..bounds.descent import Cost, Objective, weighted_sum
 from ..bounds.union import PairSum
 from ..sampling import Samples, draw_hard
 from ..target import HIGHEST_DB, Target, fading_depth, shares
-from .adam import soft_errors
+from .adam import UNCODED_CODEWORDS, UNCODED_ITERATIONS, soft_errors
 from .backpropagation import point_gradient
 from .decoder_model import DecoderModel
 from .exit_chart import TurboThreshold
@@ -33,8 +33,6 @@ _BALANCING_BLER = 0.02  # near the judge's, with twice the errors to count
 _Z_PER_DB = 2.6
 _CORRECTION = 0.7  # the share of a measured shortfall that is made up at once; all of it overshoots
 _BITS_PER_DB = 0.08  # of a user's information in the last outer iteration
-_UNCODED_CODEWORDS = 8192  # a step, for all receivers together
-_UNCODED_ITERATIONS = 3  # as in `error_loss`
 _UNCODED_BALANCING_BATCHES = 6
 _RATE_SMOOTHING = 0.08  # a step's weight in the running mean of a user's BER
 
@@ -68,9 +66,8 @@ class WorstThreshold:
             # What a receiver's users have in common is added to its Eb/N0; the rest shifts its effort among them.
             handicaps_db = state.handicaps_db[users]
             threshold.handicaps = _BITS_PER_DB * (handicaps_db - handicaps_db.mean())
-            ratio, gradient = threshold(
-                codebook, Target(target.fading, min(target.level_db + gain_db, HIGHEST_DB)), rng
-            )
+            as_heard = Target(target.fading, min(target.level_db + gain_db, HIGHEST_DB))
+            ratio, gradient = threshold(codebook, as_heard, rng)
             needed_db.append(10 * math.log10(ratio) - gain_db + handicaps_db.mean())
             log_gradients.append(gradient / ratio)
         weights = softmax(np.array(needed_db) / _SOFTNESS_DB)
@@ -108,11 +105,11 @@ class WorstErrors:
 
     def __call__(self, codebook: Codebook, target: Target, rng: np.random.Generator) -> tuple[float, np.ndarray]:
         receivers, n0 = target.receivers(), target.n0(codebook.order)
-        count = _UNCODED_CODEWORDS // len(receivers)
+        count = UNCODED_CODEWORDS // len(receivers)
         batches = [draw_hard(codebook, target.fading, n0, count, rng, gain_db) for gain_db in receivers]
         counted = np.repeat([np.isin(range(codebook.users), users) for users in receivers.values()], count, axis=0)
         seen = Samples(*map(np.concatenate, zip(*batches, strict=True)))
-        seen, wrong, slopes = soft_errors(codebook, _UNCODED_ITERATIONS, seen, n0, counted)
+        seen, wrong, slopes = soft_errors(codebook, UNCODED_ITERATIONS, seen, n0, counted)
 
         measured = seen.weights @ wrong.mean(axis=2) / count + 1e-12
         rates = self._rates.setdefault(target, measured)
@@ -128,7 +125,7 @@ class WorstErrors:
         scales = np.where(wrong.any(axis=2), by_user, 0).max(axis=1, initial=1e-30)
         slopes = slopes * (by_user / scales[:, None]).clip(max=1)[..., None]
         seen = seen._replace(weights=seen.weights * scales)
-        return worst, point_gradient(codebook, _UNCODED_ITERATIONS, seen, n0, 0 * slopes, slopes, 1.0)
+        return worst, point_gradient(codebook, UNCODED_ITERATIONS, seen, n0, 0 * slopes, slopes, 1.0)
 
     def balance(self, codebook: Codebook, target: Target, effort: int, rng: np.random.Generator) -> None:
         trials = trials_of(Scheme(codebook, None), target)
