@@ -18,17 +18,16 @@ def test_structures_and_cells_are_flattened(tmp_path, compressed):
     pair = np.array([(1.0,), (2.0,)], [("x", object)])
     content = {"s": {"a": MATRIX, "t": {"b": 3.0}}, "c": cell, "p": pair, "F": sparse.csc_matrix(np.eye(2))}
     savemat(path := tmp_path / "a.mat", content, do_compression=compressed)
-    for source in (path, path.read_bytes()):
-        found = {name: value if value is None else value.tolist() for name, value in read_arrays(source, 99).items()}
-        assert found == {
-            "s.a": MATRIX.tolist(),
-            "s.t.b": [[3]],
-            "c{1}": MATRIX.tolist(),
-            "c{2}": None,
-            "p(1).x": [[1]],
-            "p(2).x": [[2]],
-            "F": [[1, 0], [0, 1]],
-        }
+    found = {name: value if value is None else value.tolist() for name, value in read_arrays(path, 99).items()}
+    assert found == {
+        "s.a": MATRIX.tolist(),
+        "s.t.b": [[3]],
+        "c{1}": MATRIX.tolist(),
+        "c{2}": None,
+        "p(1).x": [[1]],
+        "p(2).x": [[2]],
+        "F": [[1, 0], [0, 1]],
+    }
 
 
 def save_hdf5(path):
@@ -49,9 +48,8 @@ SAVERS = {
 def test_each_kind_is_read_and_its_damage_is_a_value_error(tmp_path, name):
     SAVERS[name](path := tmp_path / name)
     assert holds_arrays(path.read_bytes()[: arrays.HEAD_BYTES], path.suffix)
-    for source in (path, path.read_bytes()):
-        assert np.array_equal(read_arrays(source, 6)["array"], MATRIX)
-        assert isinstance(read_arrays(source, 5)["array"], TooLarge)
+    assert np.array_equal(read_arrays(path, 6)["array"], MATRIX)
+    assert isinstance(read_arrays(path, 5)["array"], TooLarge)
     opened = open_arrays(path)["array"]
     assert isinstance(opened, OnDisk) == (name in ("73.mat", "a.npy"))
     assert np.array_equal(opened[1, 1:], MATRIX[1, 1:])
@@ -64,7 +62,7 @@ def test_nothing_is_unpickled(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}]))
     np.savez(tmp_path / "a.npz", array=np.array([{}]))
     for path in tmp_path.iterdir():
-        assert read_arrays(path, 9) == read_arrays(path.read_bytes(), 9) == {"array": None}
+        assert read_arrays(path, 9) == {"array": None}
 
 
 def test_a_variable_that_unpacks_to_too_much_is_not_loaded(tmp_path):

@@ -79,7 +79,7 @@ def test_a_structure_s_field_is_found(tmp_path, kind):
 
 def readings(path, **options):
     """What each line of the question gives, when it is typed."""
-    with pytest.raises(ValueError, match="say which") as question:
+    with pytest.raises(ValueError, match="give one of these") as question:
         open_recording(path, **options)
     lines = [
         shlex.split(line.replace("`", "").replace("datatype=", "")) for line in str(question.value).split("\n")[1:]

@@ -1,4 +1,3 @@
-import gzip
 import json
 import os
 import pickle
@@ -52,7 +51,6 @@ def saved(tmp_path_factory):
         f"# length: 2\nhi\n\n\n# name: CB\n# type: complex matrix\n# ndims: 3\n 4 4 6\n{numbers}"
     )
     (folder / "octave.mat").write_text(octave)
-    (folder / "zipped.mat").write_bytes(gzip.compress(octave.encode()))
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
 
 
@@ -66,8 +64,8 @@ def test_a_nonlinear_irregular_codebook_survives_exactly(tmp_path, rng, suffix):
     codebook = random_codebook(rng, ((2, 0, 1), (0, 1), (2,)), 4)
     nlscma.save_codebook(codebook, tmp_path / f"a{suffix}")
     again = nlscma.load_codebook(tmp_path / f"a{suffix}")
-    assert again.graph == codebook.graph
-    assert all(map(np.array_equal, again.tables, codebook.tables))
+    assert again.graph.users_on == ((0, 1, 2), (0, 1), (2,))
+    assert all(map(np.array_equal, again.tables, codebook.rising_tables()))
 
 
 def test_version_1_json_opens(tmp_path):

@@ -75,7 +75,7 @@ def test_an_archive_is_read_in_place_and_one_of_several_can_be_named(tmp_path, s
         for name in ("x/x.sigmf-meta", "x/x.sigmf-data", "y/y.sigmf-meta", "y/y.sigmf-data"):
             archive.add(tmp_path / f"a{name[3:]}", name)
         end = archive.offset - -len(stored("ci16_le")) % 512
-    with pytest.raises(ValueError, match="say which") as question:
+    with pytest.raises(ValueError, match="give one of these") as question:
         open_recording(tmp_path / "two.sigmf")
     assert [read(line.strip()).rate for line in str(question.value).split("\n")[1:]] == [2e6, 2e6]
     os.truncate(tmp_path / "two.sigmf", end - 4000)

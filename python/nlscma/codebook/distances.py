@@ -126,7 +126,9 @@ class _PairSearch:
         self._floors = []
         for table, users in zip(codebook.tables, graph.users_on, strict=True):
             ordered = table.transpose(np.argsort([self._users.index(user) for user in users]))
-            floors = [np.abs(pair_differences(ordered)) ** 2]
+            # Each user gets one axis, which runs over its (sent, decided) symbols.
+            sent, decided = ordered.reshape((order, 1) * len(users)), ordered.reshape((1, order) * len(users))
+            floors = [np.abs(sent - decided).reshape((order**2,) * len(users)) ** 2]
             for _ in users:
                 floors.insert(0, floors[0].min(axis=-1))
             self._floors.append([np.ravel(floor) for floor in floors])
@@ -161,12 +163,6 @@ class _PairSearch:
                 children = part[:, parent]
                 children[list(touched)] = children[list(touched)] * pairs + self._choices[choice]
                 self._descend(depth + 1, children, wrong[parent, choice], fixed)
-
-
-def pair_differences(table: np.ndarray) -> np.ndarray:
-    """Sent less decided point, [M^2, ..., M^2]: each user's axis runs over (sent, decided) symbols."""
-    order, degree = len(table), table.ndim
-    return (table.reshape((order, 1) * degree) - table.reshape((1, order) * degree)).reshape((order**2,) * degree)
 
 
 def has_collision(codebook: Codebook) -> bool:

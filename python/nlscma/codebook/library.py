@@ -34,25 +34,20 @@ def load_codebook(name_or_path: CodebookLike, variable: str | None = None) -> Co
         return name_or_path
     if not isinstance(name_or_path, str | os.PathLike):
         raise ValueError(f"a codebook is a name, a path or a Codebook, not {type(name_or_path).__name__}")
-    if isinstance(name_or_path, str) and name_or_path in builtin_names():
-        return _builtin_alone(name_or_path, variable)
     given = os.path.expanduser(name_or_path)
     file, _, named = given.rpartition(":")
-    if os.path.exists(given):
+    is_builtin = name_or_path in builtin_names()  # in another letter case, a file of that name goes first
+    if not is_builtin and os.path.exists(given):
         return read_codebook(Path(given), variable or "")
     if os.path.exists(file):
         if variable and variable != named:
             warnings.warn(f":{named} is ignored, as `variable=` is given too", stacklevel=2)
         return read_codebook(Path(file), variable or named)
-    if given.lower() in builtin_names():
-        return _builtin_alone(given.lower(), variable)
-    raise ValueError(f"{given!r} is neither a file nor a built-in codebook ({', '.join(builtin_names())})")
-
-
-def _builtin_alone(name: str, variable: str | None) -> Codebook:
+    if given.lower() not in builtin_names():
+        raise ValueError(f"{given!r} is neither a file nor a built-in codebook ({', '.join(builtin_names())})")
     if variable:
-        warnings.warn(f"`variable=` is ignored: {name} is a built-in codebook", stacklevel=3)
-    return _builtin(name)
+        warnings.warn(f"`variable=` is ignored: {given} is a built-in codebook", stacklevel=2)
+    return _builtin(given.lower())
 
 
 def distinct_names(codebooks: Iterable[CodebookLike]) -> list[Codebook]:

@@ -51,7 +51,6 @@ class OnDisk:
 
 Value = np.ndarray | OnDisk | TooLarge | None  # None for what is not numeric
 _Named = Iterator[tuple[str, Value]]
-_Source = Path | bytes
 
 
 def holds_arrays(head: bytes, suffix: str = "") -> bool:
@@ -61,22 +60,21 @@ def holds_arrays(head: bytes, suffix: str = "") -> bool:
     return head.startswith(_NPY) or is_npz or _is_hdf5(head) or _is_version_5(head) or is_version_4
 
 
-def open_arrays(source: _Source, max_variable_bytes: int = MAX_BYTES) -> dict[str, Value]:
-    """Every variable of a file, given by its path or its content. Those of .npy and HDF5 files stay `OnDisk`.
+def open_arrays(path: Path, max_variable_bytes: int = MAX_BYTES) -> dict[str, Value]:
+    """Every variable of a file. Those of .npy and HDF5 files stay `OnDisk`.
 
     A ValueError's message starts with "it", for the caller to name the file.
     """
-    if isinstance(source, Path):
-        input_size(source, 2**62)
-    with _stream(source) as file, _library_failures():
+    input_size(path, 2**62)
+    with path.open("rb") as file, _library_failures():
         head = file.read(HEAD_BYTES)
         file.seek(0)
         if head.startswith(_NPY):
-            named = _in_npy(source)
+            named = _in_npy(path)
         elif head.startswith(_ZIP):
             named = _in_npz(file, _Allowance(max_variable_bytes))
         elif _is_hdf5(head):
-            named = _in_hdf5(source)
+            named = _in_hdf5(path)
         else:
             named = _in_mat(file, _is_version_5(head), _Allowance(max_variable_bytes))
         arrays = dict(islice(named, MAX_VARIABLES + 1))
@@ -85,11 +83,11 @@ def open_arrays(source: _Source, max_variable_bytes: int = MAX_BYTES) -> dict[st
     return arrays
 
 
-def read_arrays(source: _Source, max_values: int) -> dict[str, np.ndarray | TooLarge | None]:
+def read_arrays(path: Path, max_values: int) -> dict[str, np.ndarray | TooLarge | None]:
     """As `open_arrays`, but with every array in memory. One of over `max_values` values is `TooLarge`."""
     allowance = _Allowance(MAX_BYTES)
     arrays: dict[str, np.ndarray | TooLarge | None] = {}
-    for name, value in open_arrays(source, min(MAX_BYTES, 64 * max_values + 2**20)).items():
+    for name, value in open_arrays(path, min(MAX_BYTES, 64 * max_values + 2**20)).items():
         if not isinstance(value, np.ndarray | OnDisk):
             arrays[name] = value
         elif (count := math.prod(value.shape)) > max_values:
@@ -100,7 +98,9 @@ def read_arrays(source: _Source, max_values: int) -> dict[str, np.ndarray | TooL
 
 
 class _OverAllowance(ValueError):
-    pass
+    def __str__(self) -> str:
+        advice = "save what is needed in a file of its own, as .npy or with MATLAB's save -v7.3"
+        return f"it unpacks to over {MAX_BYTES >> 20} MiB; {advice}"
 
 
 @dataclass
@@ -114,13 +114,8 @@ class _Allowance:
         """Why a variable of `size` bytes is not to be read, if it is not."""
         self.left -= min(size, self.each)
         if self.left < 0:
-            raise _over_allowance()
+            raise _OverAllowance
         return TooLarge(f"{name} unpacks to over {self.each >> 20} MiB") if size > self.each else None
-
-
-def _over_allowance() -> ValueError:
-    advice = "save what is needed in a file of its own, as .npy or with MATLAB's save -v7.3"
-    return _OverAllowance(f"it unpacks to over {MAX_BYTES >> 20} MiB; {advice}")
 
 
 @contextmanager
@@ -133,10 +128,6 @@ def _library_failures() -> Iterator[None]:
         raise
     except Exception as error:  # the libraries raise all kinds on damaged input
         raise ValueError(f"it is damaged or truncated ({error})") from None
-
-
-def _stream(source: _Source) -> BinaryIO:
-    return source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
 
 
 def _is_hdf5(head: bytes) -> bool:
@@ -161,13 +152,9 @@ def _numeric(load: Callable[[], Any]) -> np.ndarray | None:
     return array if array.dtype.kind in "biufc" else None
 
 
-def _in_npy(source: _Source) -> _Named:
-    def load() -> Any:
-        return _numeric(
-            partial(np.load, source, "r") if isinstance(source, Path) else partial(np.load, _stream(source))
-        )
-
+def _in_npy(path: Path) -> _Named:
     # It is mapped anew for each part, so that the pages already read do not stay with the process.
+    load: Callable[[], Any] = partial(_numeric, partial(np.load, path, mmap_mode="r"))
     array = load()
     yield "array", None if array is None else OnDisk(array.shape, array.dtype, lambda index: np.array(load()[index]))
 
@@ -189,7 +176,7 @@ def _in_mat(file: BinaryIO, is_version_5: bool, allowance: _Allowance) -> _Named
                 yield from _flattened(name, value, allowance, 0)
 
     if file.seek(0, io.SEEK_END) > MAX_BYTES:
-        raise _over_allowance()
+        raise _OverAllowance
     file.seek(0)
     if not is_version_5:  # nothing in it is compressed
         yield from loaded(file)
@@ -242,12 +229,12 @@ def _flattened(name: str, value: Any, allowance: _Allowance, depth: int) -> _Nam
         yield name, None
 
 
-def _in_hdf5(source: _Source) -> _Named:
+def _in_hdf5(path: Path) -> _Named:
     """Links, and data that lie in other files, are not followed."""
     h5py = require("h5py", "reading a MATLAB v7.3 file")
 
     def read(key: str, index: Any) -> np.ndarray:
-        with _stream(source) as stream, h5py.File(stream, "r") as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             part = np.asarray(file[key][index[::-1] if isinstance(index, tuple) else index])
         return (part["real"] + 1j * part["imag"] if part.dtype.names else part).T
 
@@ -260,7 +247,7 @@ def _in_hdf5(source: _Source) -> _Named:
 
     def flattened(name: str, item: Any, depth: int) -> _Named:
         if next(visits, None) is None:  # cells and groups may hold each other
-            raise _over_allowance()
+            raise _OverAllowance
         if isinstance(item, h5py.Group) and depth < MAX_DEPTH:
             yield from members(item, f"{name}.", depth + 1)
         elif not isinstance(item, h5py.Dataset) or item.external or item.is_virtual or item.shape is None:
@@ -277,5 +264,5 @@ def _in_hdf5(source: _Source) -> _Named:
             yield name, OnDisk(item.shape[::-1], dtype, partial(read, item.name)) if is_numeric else None
 
     visits = iter(range(2 * MAX_VARIABLES))
-    with _stream(source) as stream, h5py.File(stream, "r") as file:
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         yield from members(file, "", 0)

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.arrays import OnDisk, TooLarge, Value, open_arrays
+from ..files.arrays import OnDisk, TooLarge, open_arrays
+from ..files.question import question, typed
 from . import datatypes
 from .antennas import combined
 from .raw import facts_among, stated_in_name
-from .recording import MAX_RATE, Damaged, Recording, question, typed
+from .recording import MAX_RATE, Damaged, Recording
 
 MAX_SAMPLES = 2**32
 _BLOCK = 2**16  # values of a column
@@ -103,7 +104,7 @@ def open_capture(path: Path, wanted: str, datatype: str | None, channels: int) -
         variables = open_arrays(path)
         if refusal := next((value for value in variables.values() if isinstance(value, TooLarge)), None):
             raise refusal
-        arrays = _numeric(variables)
+        arrays = {name: one for name, one in variables.items() if isinstance(one, Array) and one.dtype.kind != "b"}
         found = _candidates(arrays)
         readings = [wanted] if wanted else _readings(found, channels)
         frequency, rate = stated_in_name(path)
@@ -144,10 +145,6 @@ def open_capture(path: Path, wanted: str, datatype: str | None, channels: int) -
             f"it holds {', '.join(shapes[:20]) or 'no numeric array, and nothing is ever unpickled'}"
         )
     return combined(path, [(name, opened(name)) for name in names])
-
-
-def _numeric(variables: Mapping[str, Value]) -> dict[str, Array]:
-    return {name: value for name, value in variables.items() if isinstance(value, Array) and value.dtype.kind != "b"}
 
 
 def _number(arrays: Mapping[str, Array], names: re.Pattern[str]) -> float | None:

@@ -1,7 +1,6 @@
 """A recording that is open, whatever holds it."""
 
 import math
-import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -14,15 +13,12 @@ import numpy as np
 
 from .. import checks, rates
 from ..files.job import input_size
-from ..files.text import printable
-from ..listing import Listing
 from . import datatypes
 
 PIECE_BYTES = 2**20
 MAX_RATE = 1e12
 MAX_CHANNELS = 64
 _CHUNK = 2**17
-_MAX_CHOICES = 20  # that a question lists
 Span = tuple[int, int]  # where samples start in a file, and their bytes
 Gap = tuple[int, int | None]  # how many samples come before it, and how many were lost there, if that is known
 
@@ -56,7 +52,6 @@ class Recording:
     samples: int | None = None
     damage: str | None = None
     described: bool = True  # the format is from the file's header, not from its name or the user
-    _evidence: datatypes.Evidence = field(default_factory=datatypes.Evidence, repr=False)
     gaps: list[Gap] = field(default_factory=list)
     from_name: frozenset[str] = frozenset()
     channels: int = 1
@@ -157,16 +152,6 @@ def at_rate(recording: Recording, rate: float, given_as: str) -> Recording:
         warnings.warn(f"{given_as} overrules the recording's {stated}: it is read at {given}", stacklevel=3)
     modem_rate = None if recording.modem_rate == recording.rate != rate else recording.modem_rate
     return replace(recording, rate=rate, modem_rate=modem_rate, from_name=recording.from_name - {"rate"})
-
-
-def typed(path: Path, part: str) -> str:
-    """A part of a file, as it is typed in a shell."""
-    return shlex.quote(f"{path}:{part}")
-
-
-def question(doubt: str, choices: Sequence[str]) -> Listing:
-    more = [f"... or one of {len(choices) - _MAX_CHOICES} more"] * (len(choices) > _MAX_CHOICES)
-    return Listing(printable(f"{doubt}; say which, as one of these:"), map(printable, [*choices[:_MAX_CHOICES], *more]))
 
 
 def file_size(path: Path) -> int:

@@ -18,21 +18,10 @@ import numpy as np
 
 from .. import checks
 from ..files.job import input_size
+from ..files.question import question, typed
 from ..files.text import decode
 from . import datatypes
-from .recording import (
-    MAX_CHANNELS,
-    Damaged,
-    Gap,
-    Recording,
-    Span,
-    file_size,
-    from_spans,
-    question,
-    read_spans,
-    stated_rate,
-    typed,
-)
+from .recording import MAX_CHANNELS, Damaged, Gap, Recording, Span, file_size, from_spans, read_spans, stated_rate
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MODEM_RATE = "nlscma:modem_rate"

@@ -1,13 +1,9 @@
 """Reading and writing codebook files. A file is known by its content, so its suffix may be anything."""
 
 import copy
-import gzip
-import io
 import os
 import re
-import shlex
 import warnings
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +11,8 @@ import numpy as np
 from ...files.arrays import HEAD_BYTES, holds_arrays, read_arrays
 from ...files.job import input_size
 from ...files.output import Output
+from ...files.question import question, typed
 from ...files.text import decode, one_line, printable
-from ...listing import Listing
 from ..codebook import Codebook, made_for
 from ..distances import has_collision
 from . import aff3ct, arrays, native, octave, own_arrays, script, sheet
@@ -26,7 +22,6 @@ from .variables import MAX_VALUES
 MAX_FILE_BYTES = 64 * 2**20
 MAX_TEXT_CHARACTERS = 2**23
 SUFFIXES = (".json", ".mat", ".npz", ".cb")
-_MAX_ANSWERS = 16
 _WHAT_IS_READ = (
     "it is not text, nor a MATLAB or NumPy file. Save a sheet as CSV, a tensor with numpy.save, "
     "and Octave's variables with `save -v7`; unzip an archive"
@@ -37,12 +32,10 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
     """The codebook in a file. `choice` picks one of several, or gives a layout, or both as VARIABLE@LAYOUT."""
     input_size(path, MAX_FILE_BYTES)
     try:
-        codebook, note = _parse(path.read_bytes(), path.suffix.lower(), choice)
-    except arrays.Question as question:
-        heading = f"cannot read the codebook {path}: {question}; give one of these in its place:"
-        lines = [f"{shlex.quote(f'{path}:{answer}')}  # {what}" for answer, what in question.answers.items()]
-        lines[_MAX_ANSWERS:] = ["and more"] * (len(lines) > _MAX_ANSWERS)
-        raise Listing(printable(heading), map(printable, lines)) from None
+        codebook, note = _parse(path, choice)
+    except arrays.SeveralReadings as several:
+        answers = [f"{typed(path, answer)}  # {what}" for answer, what in several.answers.items()]
+        raise question(f"cannot read the codebook {path}: it can be read in several ways", answers) from None
     except ValueError as error:
         raise ValueError(printable(f"cannot read the codebook {path}: {error}")) from None
     if note:
@@ -58,20 +51,14 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
 def _name(path: Path, choice: str) -> str:
     """That of the variable that was picked, if the user named it; or else the file's."""
     variable = arrays.split_choice(choice)[0]
-    if variable not in ("", "array", "table"):
-        return one_line(variable)
-    name = path.stem.encode(errors="replace").decode()
-    if name != path.stem:
-        warnings.warn(f"the file's name is not in UTF-8, so its codebook is called {name}; rename it", stacklevel=4)
-    return one_line(name)
+    return one_line(path.stem.encode(errors="replace").decode() if variable in ("", "array", "table") else variable)
 
 
-def _parse(data: bytes, suffix: str, choice: str) -> tuple[Codebook, str]:
+def _parse(path: Path, choice: str) -> tuple[Codebook, str]:
     """The codebook, and what to warn of."""
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzipped(data)
+    data, suffix = path.read_bytes(), path.suffix.lower()
     if holds_arrays(data[:HEAD_BYTES], suffix):
-        return arrays.pick(read_arrays(data, MAX_VALUES), choice)
+        return arrays.pick(read_arrays(path, MAX_VALUES), choice)
     try:
         text = decode(data)
     except ValueError:
@@ -97,17 +84,6 @@ def _parse(data: bytes, suffix: str, choice: str) -> tuple[Codebook, str]:
         if suffix == ".cb" or aff3ct.has_header(text):
             raise
     return arrays.pick(sheet.parse(text), choice)
-
-
-def _unzipped(data: bytes) -> bytes:
-    """The content of a gzip file, as from Octave's `save -z`."""
-    try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"it is damaged or cut short ({error})") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise ValueError(f"it unpacks to over {MAX_FILE_BYTES >> 20} MiB")
-    return content
 
 
 def renamed(codebook: Codebook, name: str, origin: str | None = None) -> Codebook:

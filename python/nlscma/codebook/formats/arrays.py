@@ -6,6 +6,7 @@ is left, it is the codebook. Otherwise the user is asked. A variable's name neve
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,12 +27,9 @@ T = TypeVar("T")
 Found = dict[str, list[Reading]]  # by variable
 
 
-class Question(ValueError):
-    """The file has several readings. `answers` has what to type after FILE: for each, and what that gives."""
-
-    def __init__(self, answers: dict[str, str]) -> None:
-        super().__init__("it can be read in several ways")
-        self.answers = answers
+@dataclass
+class SeveralReadings(Exception):
+    answers: dict[str, str]  # what to type after FILE: for each, and what that gives
 
 
 def split_choice(choice: str) -> tuple[str, Layout]:
@@ -70,7 +68,7 @@ def pick(tree: Mapping[str, Any], choice: str, outputs: Sequence[str] = ()) -> t
 
     readings = _distinct(_sensible_variables(found, variables))
     if len(readings) > 1:
-        raise Question(
+        raise SeveralReadings(
             {_answer(name, one, len(found[name]) == 1 and not told.axes): _described(one) for name, one in readings}
         )
     ((name, reading),) = readings
@@ -88,7 +86,7 @@ def _candidates(variables: Mapping[str, Variable], graphs: Graphs, outputs: Sequ
         name
         for name, one in variables.items()
         if name not in halves and (isinstance(one.values, ValueError) or one.array.ndim > 1)
-        if not own_arrays.is_detail(name) and (name not in graphs or len(variables) == 1)
+        if name not in own_arrays.DETAILS and (name not in graphs or len(variables) == 1)
     ]
     returned = [name for name in names if re.split("[.{(]", name)[0] in outputs]
     names = _preferring(names, lambda name: name in returned)

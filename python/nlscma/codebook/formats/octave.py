@@ -33,8 +33,6 @@ def _value(name: str, body: str, records: Iterator[tuple[str, str]]) -> Any:
     keywords = {key: value.strip() for key, value in _KEYWORD.findall(body)}
     kind, words = keywords["type"].removeprefix("global "), re.sub(r"[#%].*|[(),]", " ", body).split()
     try:
-        if kind in ("sparse matrix", "sparse complex matrix", "sparse bool matrix"):
-            return _sparse(keywords, np.array(words, float).reshape(int(keywords["nnz"]), 3 + ("complex" in kind)))
         if kind not in ("cell", "struct", "scalar struct") and not _NUMERIC.fullmatch(kind):
             return None
         axes = int(keywords.get("ndims", 0))
@@ -60,12 +58,3 @@ def _value(name: str, body: str, records: Iterator[tuple[str, str]]) -> Any:
         return {f".{field}": value for field, value in parts}
     cells = [(field, value) for field, value in parts if isinstance(value, dict)]
     return {f"({n}).{field}": value for field, each in cells for n, value in enumerate(each.values(), 1)}
-
-
-def _sparse(keywords: dict[str, str], entries: np.ndarray) -> np.ndarray | None:
-    shape = int(keywords["rows"]), int(keywords["columns"])
-    if not is_small(shape) or not np.isfinite(entries[:, :2]).all():
-        return None
-    values = np.zeros(shape, complex)
-    values[tuple(entries[:, :2].T.astype(int) - 1)] = entries[:, 2] + 1j * entries[:, 3:].sum(axis=1)
-    return values

@@ -13,11 +13,7 @@ from .variables import Variable
 # Of a nonlinear codebook: each resource's users, from 1, padded with 0; its points, padded with 0.
 USERS, TABLES, VERSION = "nlscma_users_on", "nlscma_tables", "nlscma_version"
 CODE, PATH_GAINS = "nlscma_code", "nlscma_path_gains_db"  # optional
-
-
-def is_detail(name: str) -> bool:
-    """Whether this variable only describes our codebook."""
-    return name in (USERS, VERSION, CODE, PATH_GAINS)
+DETAILS = (USERS, VERSION, CODE, PATH_GAINS)  # which only describe the codebook
 
 
 def read(name: str, found: Mapping[str, Variable]) -> Codebook | None:
@@ -59,10 +55,8 @@ def variables(codebook: Codebook) -> dict[str, Any]:
     if codebook.user_codewords is not None:
         return {"CB": codebook.user_codewords.transpose(1, 2, 0)} | common
     degree = max(map(len, codebook.graph.users_on))
-    users, points = (
-        np.zeros((codebook.resources, degree)),
-        np.zeros((codebook.resources, codebook.order**degree), complex),
-    )
+    users = np.zeros((codebook.resources, degree))
+    points = np.zeros((codebook.resources, codebook.order**degree), complex)
     for k, (on, table) in enumerate(zip(codebook.graph.users_on, codebook.tables, strict=True)):
         users[k, : len(on)], points[k, : table.size] = np.add(on, 1), table.ravel()
     return {USERS: users, TABLES: points} | common

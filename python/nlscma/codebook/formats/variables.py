@@ -105,11 +105,10 @@ def _series(found: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
         missing = [number for number in range(1, min(max(members), len(names) + 1)) if number not in members]
         faults = [fault for name in names if isinstance(fault := found[name].values, ValueError)]
         whole: np.ndarray | ValueError
-        if faults or missing:
-            whole, how = (
-                faults[0] if faults else ValueError(f"{pattern.replace('#', str(missing[0]))} is never given"),
-                "",
-            )
+        if faults:
+            whole, how = faults[0], ""
+        elif missing:
+            whole, how = ValueError(f"{pattern.replace('#', str(missing[0]))} is never given"), ""
         elif largest.ndim == 2 and len({array.shape for array in arrays}) == 1:  # a matrix for each user
             whole, how = np.stack(arrays, axis=2), "pages"
         elif all(array.size > 1 and len(set(array.shape)) == 1 for array in arrays):  # a table for each resource

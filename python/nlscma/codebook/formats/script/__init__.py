@@ -133,10 +133,6 @@ class _Follower:
         if block.kind == "for":
             self._loop(block)
             return True
-        if block.kind == "try":
-            going = self.follow(block.parts[0][1])
-            self._skip([s for _, body in block.parts[1:] for s in body], f"the `try` on line {block.line}")
-            return going
         if block.kind not in ("if", "switch"):
             raise ValueError
         for head, body in block.parts[block.kind == "switch" :]:

@@ -244,11 +244,6 @@ class _Parser:
             return value
         if text in ("[", "{"):
             return (text, self._rows(_CLOSING[text]))
-        if text == "@":
-            if self._accept("("):
-                self._arguments(")")
-            self._expression()
-            return ("unknown", "a function handle")
         raise ValueError(f"the text at {text!r}")
 
     def _arguments(self, closing: str) -> list[Node]:
