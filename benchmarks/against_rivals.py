@@ -15,7 +15,7 @@ from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.measurement import Meter
 from gnuradio.nlscma.measurement.counting import BAD_GROUPS, USERS
 from gnuradio.nlscma.measurement.schemes import ebn0_over_snr_db
-from gnuradio.nlscma.phy.layout import SIGNAL_POWER
+from gnuradio.nlscma.phy.numerology import SIGNAL_POWER
 from gnuradio.nlscma.simulation.baselines import broadcast_limit_db
 from gnuradio.nlscma.simulation.results import threshold
 

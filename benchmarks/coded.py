@@ -7,7 +7,7 @@ import numpy as np
 
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import complex_normal
-from gnuradio.nlscma.coding.construction import construct
+from gnuradio.nlscma.coding.ldpc.construction import construct
 
 
 @numba.njit

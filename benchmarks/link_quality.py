@@ -9,7 +9,8 @@ import numpy as np
 
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, Multipath, Replay, Tone, complex_normal
-from gnuradio.nlscma.phy import layout
+from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy.downlink import layout
 
 CAPTURES = Path(__file__).resolve().parents[2] / "shared" / "data" / "captures"
 PDU_BYTES, BLOCKS, SYMBOLS = 1000, 21, 224
@@ -32,12 +33,14 @@ def moving(doppler):
 
 
 def emulator(faults, seed):
-    return Emulator(nlscma.Fading(), 1, Impairments(**faults), layout.SIGNAL_POWER, np.random.default_rng([seed, 1]))
+    return Emulator(
+        nlscma.Fading(), 1, Impairments(**faults), numerology.SIGNAL_POWER, np.random.default_rng([seed, 1])
+    )
 
 
 def modem_loss(case, snr_db, frames, version=2):
     """The modem's packet loss. `case` gives the impairments, from a generator. A wrong PDU is an error."""
-    delivered, n0 = 0, layout.SIGNAL_POWER * 10 ** (-snr_db / 10)
+    delivered, n0 = 0, numerology.SIGNAL_POWER * 10 ** (-snr_db / 10)
     for seed in range(frames // RUN):
         rng = np.random.default_rng(seed)
         transmitter, receiver = nlscma.OfdmTransmitter("nlcb4"), nlscma.OfdmReceiver("nlcb4")
@@ -55,14 +58,14 @@ def ideal_loss(case, snr_db, frames, version=2):
     """The same codewords in the same cells of the same channel, given the true gains and N0, with no other fault."""
     link, lost = nlscma.TurboMpa("nlcb4", nlscma.NrLdpc(384, 512), crc=False), 0
     symbol, place = layout.places(version, SYMBOLS, 4)
-    middles = layout.window_starts(SYMBOLS)[layout.KNOWN :] + layout.SIZE / 2
-    n0 = 1.5 * 10 ** (-snr_db / 10) * len(layout.CARRIERS) / layout.SIZE
+    middles = layout.window_starts(SYMBOLS)[layout.KNOWN :] + numerology.SIZE / 2
+    n0 = 1.5 * 10 ** (-snr_db / 10) * len(numerology.CARRIERS) / numerology.SIZE
     for seed in range(frames // RUN):
         rng = np.random.default_rng(seed)
         path = emulator(case(rng), seed).path
         for frame in range(RUN):
             times = middles + frame * (layout.frame_length(SYMBOLS) + layout.GUARD)
-            h = path.response(times, layout.CARRIERS / layout.SIZE)[symbol, place].reshape(BLOCKS, -1, 4)
+            h = path.response(times, numerology.CARRIERS / numerology.SIZE)[symbol, place].reshape(BLOCKS, -1, 4)
             bits = rng.integers(0, 2, (BLOCKS, 6, 384), np.uint8)
             y = h * link.encode(bits) + complex_normal(rng, h.shape, n0)
             lost += (link.decode(y, n0, h).bits != bits).any(axis=(0, 2)).sum()

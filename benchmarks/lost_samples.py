@@ -7,7 +7,8 @@ from link_quality import ECHOES, RADIOS, emulator, moving
 
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.measurement import Meter
-from gnuradio.nlscma.phy.layout import GUARD, SIGNAL_POWER, frame_length
+from gnuradio.nlscma.phy.downlink.layout import GUARD, frame_length
+from gnuradio.nlscma.phy.numerology import SIGNAL_POWER
 
 LINKS = {
     "still echoes, 25 dB": (25, RADIOS | {"taps": ECHOES}),

@@ -20,7 +20,7 @@ from gnuradio.nlscma.channel import Impairments, RadioPath
 from gnuradio.nlscma.link.labels import MANY, PATTERN, StreamLabel
 from gnuradio.nlscma.measurement import Ledger
 from gnuradio.nlscma.measurement.reading import Cells, Errors, Reading
-from gnuradio.nlscma.phy.layout import CARRIERS, SIZE
+from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from modelled_meter import PERIOD, ModelledMeter

@@ -14,8 +14,8 @@ import numpy as np
 
 from gnuradio import blocks, digital, gr, nlscma
 from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, Multipath, Tone, complex_normal
-from gnuradio.nlscma.rates import offset_for
-from gnuradio.nlscma.simd.lanes import WIDTH
+from gnuradio.nlscma.compiling.simd.lanes import WIDTH
+from gnuradio.nlscma.phy.rates import offset_for
 
 import measure
 from receiving import Timing, file_source, on_one_core, pdus, receive, timed

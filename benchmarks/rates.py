@@ -10,8 +10,8 @@ from scipy import signal
 from gnuradio import blocks, gr, nlscma
 from gnuradio.filter import rational_resampler_ccf
 from gnuradio.nlscma.link.pipeline import Pipeline
+from gnuradio.nlscma.phy.rates import Downconverter, Upconverter, offset_for
 from gnuradio.nlscma.radios.level import LevelWatch
-from gnuradio.nlscma.rates import Downconverter, Upconverter, offset_for
 
 FRAMES = 60
 PART = 2**17

@@ -61,7 +61,10 @@ for name in MODULES.split():
 import link_quality  # noqa: E402
 
 from gnuradio.nlscma.channel import Tone, complex_normal  # noqa: E402
-from gnuradio.nlscma.phy import basis, demodulator, header, layout, modulator, synchroniser  # noqa: E402
+from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy.downlink import demodulator, header, modulator  # noqa: E402
+from gnuradio.nlscma.phy.downlink.estimation import basis  # noqa: E402
+from gnuradio.nlscma.phy.downlink.sync import synchroniser  # noqa: E402
 
 
 def cases():
@@ -84,7 +87,7 @@ def transmit(seed, snr_db, faults, lengths):
     frames = [modulator.modulate([header.Header(2, i, lengths[i], 0, bytes(23))], x)[0] for i, x in enumerate(points)]
     stream = np.concatenate([*frames, np.zeros(2000, np.complex64)])
     air = link_quality.emulator(faults(rng), seed)
-    return air.apply(stream, layout.SIGNAL_POWER * 10 ** (-snr_db / 10))[0], points
+    return air.apply(stream, numerology.SIGNAL_POWER * 10 ** (-snr_db / 10))[0], points
 
 
 def information(samples, points):

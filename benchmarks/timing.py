@@ -14,7 +14,7 @@ import time
 import numba
 import numpy as np
 
-from gnuradio.nlscma.simd.lanes import WIDTH
+from gnuradio.nlscma.compiling.simd.lanes import WIDTH
 
 
 def start(description, peers=False, **options):

@@ -9,7 +9,8 @@ from link_quality import BLOCKS, COUNTS, PDU_BYTES, RADIOS, SYMBOLS, moving, set
 
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, complex_normal, room
-from gnuradio.nlscma.phy import layout
+from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy.downlink import layout
 
 FRAME = layout.frame_length(SYMBOLS) + layout.GUARD
 RUN = 5  # frames in one draw of the channel
@@ -18,7 +19,7 @@ INTERFERER = {"interference": Bursts.steady(0)}
 
 def emulator(faults, seed):
     rng = np.random.default_rng([seed, 1])
-    return Emulator(nlscma.Fading(), 1, Impairments(**faults), layout.SIGNAL_POWER, rng, antennas=2)
+    return Emulator(nlscma.Fading(), 1, Impairments(**faults), numerology.SIGNAL_POWER, rng, antennas=2)
 
 
 def steady(air, samples, n0, _rng):
@@ -42,7 +43,7 @@ def blocked_in_turn(depth_db, shortest, longest):
 
 def modem_loss(faults, snr_db, frames, only=None, through=steady):
     """With both antennas, or `only` one. A wrong PDU is an error."""
-    delivered, n0 = 0, layout.SIGNAL_POWER * 10 ** (-snr_db / 10)
+    delivered, n0 = 0, numerology.SIGNAL_POWER * 10 ** (-snr_db / 10)
     for seed in range(frames // RUN):
         rng, transmitter = np.random.default_rng(seed), nlscma.OfdmTransmitter("nlcb4")
         sent = [[rng.bytes(PDU_BYTES) for _ in range(6)] for _ in range(RUN)]
@@ -62,8 +63,8 @@ def ideal_loss(faults, snr_db, frames):
     An interferer has one direction in each cell, though a real FFT lets a little of its echoes leak past the null.
     """
     link, lost = nlscma.TurboMpa("nlcb4", nlscma.NrLdpc(384, 512), crc=False), 0
-    cells, frequencies = layout.places(2, SYMBOLS, 4), layout.CARRIERS / layout.SIZE
-    middles = layout.window_starts(SYMBOLS)[layout.KNOWN :] + layout.SIZE / 2
+    cells, frequencies = layout.places(2, SYMBOLS, 4), numerology.CARRIERS / numerology.SIZE
+    middles = layout.window_starts(SYMBOLS)[layout.KNOWN :] + numerology.SIZE / 2
     snr = 10 ** (snr_db / 10)
     for seed in range(frames // RUN):
         rng, paths = np.random.default_rng(seed), emulator(faults, seed).paths
@@ -74,7 +75,7 @@ def ideal_loss(faults, snr_db, frames):
                 u = np.array([path.interference_response(times, frequencies) for path in paths])
                 gain -= abs(np.sum(u.conj() * h, axis=0)) ** 2 / (1 / snr + np.sum(abs(u) ** 2, axis=0))
             combined = np.sqrt(gain)[cells].reshape(BLOCKS, -1, 4)
-            n0 = 1.5 / snr * len(layout.CARRIERS) / layout.SIZE
+            n0 = 1.5 / snr * len(numerology.CARRIERS) / numerology.SIZE
             bits = rng.integers(0, 2, (BLOCKS, 6, 384), np.uint8)
             y = combined * link.encode(bits) + complex_normal(rng, combined.shape, n0)
             lost += (link.decode(y, n0, combined).bits != bits).any(axis=(0, 2)).sum()

@@ -9,7 +9,7 @@ from gnuradio.nlscma.channel.impairments import RadioPath
 from gnuradio.nlscma.link.labels import MANY, PATTERN, StreamLabel
 from gnuradio.nlscma.measurement import Ledger
 from gnuradio.nlscma.measurement.reading import Cells, Errors, Reading
-from gnuradio.nlscma.phy.layout import CARRIERS, SIZE
+from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE
 
 PERIOD = 33376
 

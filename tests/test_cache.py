@@ -13,10 +13,10 @@ import numba
 import numpy as np
 import pytest
 
-from gnuradio.nlscma import cache, cache_folders, jit
 from gnuradio.nlscma.cli import doctor
-from gnuradio.nlscma.fingerprint import Fingerprint
-from gnuradio.nlscma.simd import lanes
+from gnuradio.nlscma.compiling import cache, cache_folders, jit
+from gnuradio.nlscma.compiling.fingerprint import Fingerprint
+from gnuradio.nlscma.compiling.simd import lanes
 
 from support import run, succeed
 
@@ -259,7 +259,14 @@ def classroom():
             pytest.skip("other accounts cannot run this Python")
         os.chown(room, 0, 0)
         (room / "installed" / "simd").mkdir(parents=True)
-        for file in ("jit.py", "cache.py", "cache_folders.py", "fingerprint.py", "machine.py", "simd/lanes.py"):
+        for file in (
+            "jit.py",
+            "cache.py",
+            "cache_folders.py",
+            "fingerprint.py",
+            "machine.py",
+            "compiling/simd/lanes.py",
+        ):
             shutil.copy(PACKAGE / file, room / "installed" / file)
         (room / "installed" / "kernels.py").write_text(CLASS_KERNELS)
         for path in (room / "installed", *(room / "installed").rglob("*")):

@@ -6,7 +6,7 @@ import pytest
 
 from gnuradio.nlscma import cli
 from gnuradio.nlscma.cli import kpi
-from gnuradio.nlscma.listing import Listing
+from gnuradio.nlscma.common.listing import Listing
 
 
 @pytest.mark.parametrize(

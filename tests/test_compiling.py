@@ -9,7 +9,8 @@ from support import succeed
 # Runs commands, and lists the entries that they used, whether those were compiled or found in the cache.
 KERNELS_USED = """
 import json, sys
-from gnuradio.nlscma import cache, cli
+from gnuradio.nlscma import cli
+from gnuradio.nlscma.compiling import cache
 for line in sys.argv[1:]:
     assert cli.main(line.split()) == 0, line
 print(json.dumps(sorted(cache._used)))

@@ -172,7 +172,7 @@ def test_narrow_vectors_give_the_same_llrs_and_only_the_first_start_compiles(tmp
     code = """
 import numpy as np
 from gnuradio import nlscma
-from gnuradio.nlscma.simd.lanes import WIDTH
+from gnuradio.nlscma.compiling.simd.lanes import WIDTH
 given = np.load("given.npz")
 llr = nlscma.MpaDetector("huawei", 2).detect(given["y"], 0.2, given["h"])
 assert np.allclose(llr, given["plain"], atol=0.02)

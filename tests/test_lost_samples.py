@@ -14,8 +14,8 @@ from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.link.pipeline import Pipeline
 from gnuradio.nlscma.link.statistics import LinkCounts
 from gnuradio.nlscma.measurement import Ledger, Meter
-from gnuradio.nlscma.phy.blanks import BlankFinder
-from gnuradio.nlscma.phy.synchroniser import OVERFLOW
+from gnuradio.nlscma.phy.downlink.sync.blanks import BlankFinder
+from gnuradio.nlscma.phy.downlink.sync.synchroniser import OVERFLOW
 
 from air import ECHOES, air, hear, send
 from support import HAS_GNU_RADIO, gaussian

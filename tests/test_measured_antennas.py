@@ -14,8 +14,8 @@ from gnuradio.nlscma.link.pattern import pattern_bits
 from gnuradio.nlscma.measurement import Ledger, Meter
 from gnuradio.nlscma.measurement.antennas import noise_to_add
 from gnuradio.nlscma.measurement.figure import measured_over_simulated
-from gnuradio.nlscma.phy.layout import CARRIERS, SIZE
-from gnuradio.nlscma.phy.quality import AntennaQuality
+from gnuradio.nlscma.phy.downlink.quality import AntennaQuality
+from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE
 from gnuradio.nlscma.simulation.records import group_curves, read_records
 
 # Two users on the two axes of one resource are QPSK, whose BER is known.

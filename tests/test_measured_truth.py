@@ -11,7 +11,8 @@ import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.link.pattern import PatternTransmitter, frame_codewords
-from gnuradio.nlscma.phy.layout import CARRIERS, PREAMBLE, SIZE, SYMBOL, places, symbols_for
+from gnuradio.nlscma.phy.downlink.layout import PREAMBLE, places, symbols_for
+from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE, SYMBOL
 
 from support import gaussian
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from gnuradio.nlscma import __version__
-from gnuradio.nlscma.extras import REQUIRED, require
+from gnuradio.nlscma.common.extras import REQUIRED, require
 
 from support import ROOT, run
 

@@ -7,11 +7,12 @@ import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import Emulator, Fading, Impairments, Multipath
-from gnuradio.nlscma.phy import layout, reference
-from gnuradio.nlscma.phy.demodulator import demodulate
-from gnuradio.nlscma.phy.header import Header
-from gnuradio.nlscma.phy.modulator import modulate
-from gnuradio.nlscma.phy.synchroniser import Synchroniser
+from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy.downlink import layout, reference
+from gnuradio.nlscma.phy.downlink.demodulator import demodulate
+from gnuradio.nlscma.phy.downlink.header import Header
+from gnuradio.nlscma.phy.downlink.modulator import modulate
+from gnuradio.nlscma.phy.downlink.sync.synchroniser import Synchroniser
 
 from air import transmitter
 from support import gaussian
@@ -45,9 +46,9 @@ def link(case):
     rng = np.random.default_rng(list(CASES).index(case))
     points = gaussian(rng, count, 24 * symbols, 4)
     frames = modulate([Header(2, number, symbols, 1, rng.bytes(23)) for number in range(count)], points)
-    air = Emulator(Fading(), 1, Impairments(**faults), layout.SIGNAL_POWER, rng)
+    air = Emulator(Fading(), 1, Impairments(**faults), numerology.SIGNAL_POWER, rng)
     stream = np.concatenate([np.zeros(LEAD), frames.ravel(), np.zeros(100)]).astype(np.complex64)
-    samples, _ = air.apply(stream, layout.SIGNAL_POWER * 10 ** (-snr_db / 10))
+    samples, _ = air.apply(stream, numerology.SIGNAL_POWER * 10 ** (-snr_db / 10))
     plain = reference.plain_receive(samples)
     assert [frame.header.sequence for frame in plain] == list(range(count))
     return points, samples, air.path, plain
@@ -70,10 +71,12 @@ def true_snrs(case):
     """Each point's SNR, from the emulator's own gains."""
     snr_db, _, symbols, count = CASES[case]
     symbol, place = layout.places(2, symbols, 4)
-    middles = LEAD + layout.window_starts(symbols)[layout.KNOWN :] + layout.SIZE / 2
+    middles = LEAD + layout.window_starts(symbols)[layout.KNOWN :] + numerology.SIZE / 2
     period, path = layout.frame_length(symbols) + layout.GUARD, link(case)[2]
-    gains = [path.response(middles + i * period, layout.CARRIERS / layout.SIZE)[symbol, place] for i in range(count)]
-    return np.abs(gains) ** 2 * 10 ** (snr_db / 10) * layout.SIZE / len(layout.CARRIERS)
+    gains = [
+        path.response(middles + i * period, numerology.CARRIERS / numerology.SIZE)[symbol, place] for i in range(count)
+    ]
+    return np.abs(gains) ** 2 * 10 ** (snr_db / 10) * numerology.SIZE / len(numerology.CARRIERS)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -103,7 +106,7 @@ def test_the_plain_receiver_measures_the_offsets_and_the_snr(case):
     faults, (frame,) = CASES[case][1], link(case)[3]
     assert frame.frequency_offset == pytest.approx(faults["frequency_offset"], abs=2e-6)
     assert frame.clock_ppm == pytest.approx(faults["clock_ppm"], abs=3)
-    true_snr = true_snrs(case).mean() * len(layout.CARRIERS) / layout.SIZE
+    true_snr = true_snrs(case).mean() * len(numerology.CARRIERS) / numerology.SIZE
     assert frame.snr_db == pytest.approx(10 * np.log10(true_snr), abs=0.3)
     middle_echo = (len(faults.get("taps", [1])) - 1) / 2
     assert frame.start == pytest.approx(LEAD + 16 + middle_echo, abs=1)  # the emulator's resampler delays by 16

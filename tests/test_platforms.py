@@ -17,8 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio import nlscma
-from gnuradio.nlscma import extras, machine
 from gnuradio.nlscma.cli import doctor, doctor_radios, remedies
+from gnuradio.nlscma.common import extras, machine
 from gnuradio.nlscma.files import names as file_names
 from gnuradio.nlscma.files import output
 from gnuradio.nlscma.link.files import FileCollector, Label, Packet

@@ -19,7 +19,7 @@ from scipy.signal import resample, resample_poly, welch
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import doctor_radios
-from gnuradio.nlscma.machine import python_command
+from gnuradio.nlscma.common.machine import python_command
 from gnuradio.nlscma.radios import discovery
 
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running

@@ -14,9 +14,9 @@ from scipy import signal
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import main
+from gnuradio.nlscma.phy.rates import Downconverter, Upconverter, offset_for
 from gnuradio.nlscma.radios.level import Level, LevelWatch
 from gnuradio.nlscma.radios.usrp import preferred_rate
-from gnuradio.nlscma.rates import Downconverter, Upconverter, offset_for
 from gnuradio.nlscma.recordings import open_recording
 
 from support import HAS_GNU_RADIO, gaussian

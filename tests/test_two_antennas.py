@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from gnuradio import nlscma
 from gnuradio.nlscma.channel import Bursts, Emulator, Fading, Impairments, Multipath
 from gnuradio.nlscma.link.pipeline import Pipeline
-from gnuradio.nlscma.phy import joint_search, layout, search
-from gnuradio.nlscma.phy.demodulator import demodulate
-from gnuradio.nlscma.phy.synchroniser import ZEROS, Synchroniser
+from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy.downlink import layout
+from gnuradio.nlscma.phy.downlink.demodulator import demodulate
+from gnuradio.nlscma.phy.downlink.sync import joint_search, search
+from gnuradio.nlscma.phy.downlink.sync.synchroniser import ZEROS, Synchroniser
 
 from air import send
 from support import HAS_GNU_RADIO, gaussian
@@ -21,7 +23,7 @@ from support import HAS_GNU_RADIO, gaussian
 LEAD, SYMBOLS = 777, 224
 LENGTH = layout.frame_length(SYMBOLS)
 RADIOS = {"clock_ppm": 40, "frequency_offset": 0.0125, "dc_dbc": -5}
-USED_SHARE = len(layout.CARRIERS) / layout.SIZE
+USED_SHARE = len(numerology.CARRIERS) / numerology.SIZE
 
 
 @cache
@@ -55,8 +57,8 @@ def effective_snr_db(capture):
 
 def ideal_snr_db(air, snr_db):
     """The same for the optimum combiner h^H R⁻¹ y, given the true channels. An interferer is at 0 dBc."""
-    times = LEAD + layout.window_starts(SYMBOLS)[layout.KNOWN :] + layout.SIZE / 2
-    where = times, layout.CARRIERS / layout.SIZE
+    times = LEAD + layout.window_starts(SYMBOLS)[layout.KNOWN :] + numerology.SIZE / 2
+    where = times, numerology.CARRIERS / numerology.SIZE
     h = np.stack([path.response(*where) for path in air.paths], axis=-1)
     covariance = np.diag([path.noise_factor * 10 ** (-snr_db / 10) for path in air.paths])
     if air.path.impairments.interference:
@@ -246,7 +248,7 @@ def test_one_source_on_both_inputs_gains_nothing():
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize("symbols", [0.5, 3, 60, 200])
 def test_a_frame_that_the_stream_s_end_cuts_short_has_the_snr_of_what_came(antennas, symbols):
-    samples = through(emulator(), 22)[:antennas, : LEAD + layout.frame_length(0) + int(symbols * layout.SYMBOL)]
+    samples = through(emulator(), 22)[:antennas, : LEAD + layout.frame_length(0) + int(symbols * numerology.SYMBOL)]
     deframer = nlscma.OfdmDeframer(antennas=antennas)
     (frame,) = deframer.feed(samples.squeeze()) + deframer.flush()
     if symbols < 1:

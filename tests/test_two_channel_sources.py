@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnuradio import nlscma
-from gnuradio.nlscma import rates
+from gnuradio.nlscma.phy import rates
 from gnuradio.nlscma.radios import Overflow, Radio, usrp_pair
 from gnuradio.nlscma.testbed import source
 from gnuradio.nlscma.testbed.signal_watch import SignalWatch

@@ -8,19 +8,19 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # so that an editor knows the signatures
-    from .channel import Bursts, Emulator, Fading, Impairments, Multipath, Replay, Tone, noise_variance, room  # noqa: F401
-    from .codebook import Codebook, FactorGraph, builtin_names, load_codebook, save_codebook  # noqa: F401
-    from .codebook.metrics import kpi  # noqa: F401
-    from .coding import Coding, NrLdpc, Scheme, TurboMpa  # noqa: F401
-    from .detection import Detector, DetectorError, EpaDetector, MpaDetector, exact_map, plain_mpa  # noqa: F401
-    from .link import OfdmDeframer, OfdmFramer, OfdmReceiver, OfdmTransmitter  # noqa: F401
-    from .phy.reference import plain_receive  # noqa: F401
-    from .radios import Radio  # noqa: F401
-    from .recordings import open_recording, write_recording  # noqa: F401
-    from .simulation import Link, rivals  # noqa: F401
-    from .simulation.figures import plot_points  # noqa: F401
-    from .simulation.sweep import sweep  # noqa: F401
-    from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test  # noqa: F401
+    from .channel import Bursts, Emulator, Fading, Impairments, Multipath, Replay, Tone, noise_variance, room
+    from .codebook import Codebook, FactorGraph, builtin_names, load_codebook, save_codebook
+    from .codebook.metrics import kpi
+    from .coding import Coding, NrLdpc, Scheme, TurboMpa
+    from .detection import Detector, DetectorError, EpaDetector, MpaDetector, exact_map, plain_mpa
+    from .link import OfdmDeframer, OfdmFramer, OfdmReceiver, OfdmTransmitter
+    from .phy.downlink.reference import plain_receive
+    from .radios import Radio
+    from .recordings import open_recording, write_recording
+    from .simulation import Link, rivals
+    from .simulation.figures import plot_points
+    from .simulation.sweep import sweep
+    from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test
 
 __version__ = "0.4.0"
 
@@ -30,7 +30,7 @@ _ARRAY_CODE = {
     "detection": ("Detector", "DetectorError", "EpaDetector", "MpaDetector", "exact_map", "plain_mpa"),
     "channel": ("Bursts", "Emulator", "Fading", "Impairments", "Multipath", "Replay", "Tone", "noise_variance", "room"),
     "coding": ("Coding", "NrLdpc", "Scheme", "TurboMpa"),
-    "phy.reference": ("plain_receive",),
+    "phy.downlink.reference": ("plain_receive",),
     "link": ("OfdmDeframer", "OfdmFramer", "OfdmReceiver", "OfdmTransmitter"),
     "simulation": ("Link", "rivals", "sweep"),
     "simulation.figures": ("plot_points",),

@@ -21,9 +21,9 @@ RETURNED = {
     "MeasuredPoint": "measurement.point",
     "Measurement": "testbed.measuring",
     "Point": "simulation.results",
-    "ReceivedFrame": "phy.reference",
+    "ReceivedFrame": "phy.downlink.reference",
     "Recording": "recordings.recording",
-    "SoftDecoded": "coding.ldpc",
+    "SoftDecoded": "coding.ldpc.code",
     "Tally": "simulation.tally",
     "Transmission": "testbed.sending",
     "Writer": "recordings.writing",
@@ -34,7 +34,7 @@ _INTERNAL = {
     "Fading": {"branches"},
     "Frame": {"continuity", "kind", "label", "period", "unmeasured_gaps"},
     "Impairments": {"check_antennas"},
-    "Link": {"count", "tallies"},
+    "Link": {"count", "identity"},
     "MeasuredPoint": {"add", "by_group", "own_noise_share", "rate"},
     "OfdmDeframer": {"decode"},
     "OfdmReceiver": {"decode"},
@@ -45,7 +45,7 @@ _INTERNAL = {
     "Target": {"for_weakest_user", "least_gain_db", "receivers"},
 }
 # What a block's users need of the classes under it.
-_FROM_BLOCK_BASES = {"dropped", "finish", "max_bytes", "send", "set_codebook", "set_n0"}
+_FROM_BLOCK_BASES = {"dropped", "error", "finish", "max_bytes", "send", "set_codebook", "set_n0"}
 _FIELD = re.compile(r"^    ([a-z]\w*): [^#\n]*?(?:  # (?!noqa|type:)(.*))?$", re.M)
 
 

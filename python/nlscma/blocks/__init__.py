@@ -1,5 +1,5 @@
 """GNU Radio blocks, one a file. Each holds the streaming state and calls the array code."""
 
-from ..extras import require_gnu_radio
+from ..common.extras import require_gnu_radio
 
 require_gnu_radio()

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..coding import AnyScheme
 from ..coding.library import SchemeLike
+from ..common import checks
 from ..files.output import Output
 from ..measurement import Ledger, Meter
 from ..measurement.point import MeasuredPoint
 from ..measurement.reading import Reading
-from ..phy.layout import MAX_ANTENNAS
+from ..phy.numerology import MAX_ANTENNAS
 from ..simulation.results import write_csv
 from .support.frame_sink import FrameSink
 from .widgets.antenna_view import HEIGHT, WIDTH, draw_antennas

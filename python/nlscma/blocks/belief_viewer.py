@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from PyQt5 import QtCore, QtGui
 from scipy.special import softmax
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
+from ..common import checks
 from ..detection.inputs import observe
 from ..detection.reference import map_beliefs, mpa_messages
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape

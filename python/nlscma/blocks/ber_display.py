@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..codebook.graph import MAX_USERS
+from ..common import checks
 from ..files.output import Output
 from ..simulation.results import write_csv
 from .support.base import Ports, same_shape

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
 from ..codebook.graph import MAX_USERS
+from ..common import checks
 from .support.base import LAST_KEY, NUMBER_KEY, Ports
 from .support.comparing import Comparing
 from .support.messages import symbol, to_dict

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from .. import checks
 from ..channel.noise import random_bits
 from ..codebook.graph import MAX_USERS
+from ..common import checks
 from .support.base import LAST_KEY, WORK_DONE, Block, Ports
 
 

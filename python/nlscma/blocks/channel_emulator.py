@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
 from ..channel import Emulator, Fading, Impairments, noise_variance
 from ..channel.emulator import compile_all
 from ..channel.impairments import named_impairments
 from ..codebook import CodebookLike, load_codebook
-from ..phy.layout import CARRIERS, SIGNAL_POWER, SIZE
+from ..common import checks
+from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, Block, Ports
 from .support.stream_tag import STREAM_KEY, Stream, shape_of, streams_in
 

@@ -1,6 +1,6 @@
 """NL-SCMA Downconverter."""
 
-from ..rates import Downconverter
+from ..phy.rates import Downconverter
 from .support.converting import Converting
 
 

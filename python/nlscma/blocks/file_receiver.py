@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from ..common import checks
 from ..files.output import make_folder, naming_faults
 from ..link.files import FileCollector
 from ..link.labels import MAX_FRAME_USERS

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from ..common import checks
 from ..link.files import Batch, parse_packet
 from ..link.labels import MAX_FRAME_USERS
-from ..samples import sample_file
+from ..link.sample_files import sample_file
 from .support.base import Block, Ports
 from .support.messages import to_pdu, user_ports
 

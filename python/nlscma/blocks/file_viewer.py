@@ -8,7 +8,7 @@ from typing import Any
 
 from PyQt5 import QtCore, QtGui
 
-from .. import checks
+from ..common import checks
 from ..link.files import CHUNK, Label, parse_packet
 from ..link.labels import MAX_FRAME_USERS
 from .support.base import Block, Ports

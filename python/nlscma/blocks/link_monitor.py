@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
+from ..common import checks
 from .support.base import Block, Ports
 from .support.fields import fields_of
 from .support.link_watch import LinkWatch

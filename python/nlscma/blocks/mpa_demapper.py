@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import CodebookLike
 from ..coding import Scheme
+from ..common import checks
 from ..detection import DetectorLike
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
 from .support.demapping import Demapping, if_changed

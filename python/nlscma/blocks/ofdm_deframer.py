@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
+from ..common import checks
 from ..link.deframer import Codewords, OfdmDeframer
 from ..link.pipeline import TOO_SLOW
 from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SKIPPED_KEY, SYNC_KEY, Ports, same_shape

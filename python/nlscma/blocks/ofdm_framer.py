@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from .. import checks
 from ..codebook import CodebookLike
+from ..common import checks
 from ..link.framer import DEFAULT_SYMBOLS, OfdmFramer
 from .support.base import DEFAULT_CODEBOOK, SYNC_KEY, Block, Ports, same_shape
 from .support.messages import symbol

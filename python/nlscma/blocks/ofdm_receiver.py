@@ -7,16 +7,16 @@ import pmt
 
 from gnuradio import gr
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
+from ..common import checks
 from ..detection import DetectorLike
 from ..link import OfdmReceiver
 from ..link.frame import Frame
 from ..link.labels import MAX_FRAME_USERS
 from ..link.statistics import LinkCounts
-from .support.base import keep_alive
 from .support.docstrings import Unwrapped
 from .support.frame_sink import FrameSink
+from .support.lifetime import keep_alive
 from .support.link_report import PORTS, LinkReport
 from .support.loss_window import LossWindow
 from .support.messages import to_dict, to_u8vector, user_ports

@@ -10,7 +10,7 @@ import numpy as np
 from ..codebook import CodebookLike
 from ..link import OfdmTransmitter
 from ..link.transmitter import FRAMES_AT_ONCE
-from ..phy.layout import VERSION
+from ..phy.downlink.layout import VERSION
 from .support.base import same_shape
 from .support.pdu_source import PduSender, PduSource
 from .support.silence import Silence

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
+from ..common import checks
 from ..link.labels import NUMBERS
 from ..link.pattern import pattern_bits
 from .support.base import LOST_KEY, NUMBER_KEY, Block, Ports

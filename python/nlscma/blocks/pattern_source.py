@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
 from ..codebook.graph import MAX_USERS
+from ..common import checks
 from ..link.pattern import pattern_bits
 from .support.base import WORK_DONE, Block, Ports
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtGui
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
 from ..codebook.display import SYMBOL_COLOURS, reach_of, symbol_name
+from ..common import checks
 from .support.base import DEFAULT_CODEBOOK, Block, Ports, same_shape
 from .support.sent_symbols import UNKNOWN, SentSymbols
 from .widgets.axes import Axes

@@ -5,7 +5,7 @@ import weakref
 from functools import partial
 from typing import Any
 
-from .. import checks
+from ..common import checks
 from ..link.labels import MAX_FRAME_USERS
 from .support.base import Block, Ports
 from .support.messages import pdu_bytes, user_ports

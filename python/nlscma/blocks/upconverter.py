@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import rates
+from ..phy import rates
 from ..radios.pace import Pace
 from .support.converting import Converting
 

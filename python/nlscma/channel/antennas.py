@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from .fading import MAX_ANTENNAS
 from .multipath import Echoes, Multipath
 

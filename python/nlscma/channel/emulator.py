@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
 from .fading import MAX_ANTENNAS, Channel, Fading
 from .impairments import Impairments, RadioPath
 from .multipath import Multipath

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..jit import kernel
+from ..common import checks
+from ..compiling.jit import kernel
 from .noise import complex_normal
 
 KINDS = ("awgn", "rayleigh", "rician")

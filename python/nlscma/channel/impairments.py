@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
 from . import kernels
 from .antennas import checked_gains_db, checked_noises_db, echoes_at, steering
 from .interference import Interference, Interferer

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from .noise import complex_normal
 
 MAX_RECORDING = 2**23  # samples, before and after a change of rate

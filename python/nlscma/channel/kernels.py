@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import kernel
+from ..compiling.jit import kernel
 
 HALF_SPAN = 16  # of an interpolating filter, in samples
 _PHASES = 1024

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from .fading import scatterers
 from .kernels import HALF_SPAN, convolve_moving, windowed_sinc
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .. import checks
-from ..jit import kernel
-from ..simd.functions import LN_2, SIGN, log2, quarter_turn
-from ..simd.lanes import WIDTH, bit_and, bit_xor, fma, int_to_float, maximum, registers, shift_left, sqrt
-from ..simd.transpose import from_lanes, to_lanes
+from ..common import checks
+from ..compiling.jit import kernel
+from ..compiling.simd.functions import LN_2, SIGN, log2, quarter_turn
+from ..compiling.simd.lanes import WIDTH, bit_and, bit_xor, fma, int_to_float, maximum, registers, shift_left, sqrt
+from ..compiling.simd.transpose import from_lanes, to_lanes
 
 EBN0_LIMIT_DB = 200.0
 

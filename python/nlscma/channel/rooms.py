@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .. import checks
+from ..common import checks
 from .multipath import Multipath
 
 DEFAULT_FREQUENCY = 2.45e9

@@ -15,10 +15,10 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..extras import require_dependencies
+from ..common.extras import require_dependencies
+from ..common.listing import Listing
+from ..common.machine import tolerant_output
 from ..files.job import job
-from ..listing import Listing
-from ..machine import tolerant_output
 from .flags import in_flags
 from .options import printable
 

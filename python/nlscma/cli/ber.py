@@ -10,9 +10,9 @@ from pathlib import Path
 from .. import __version__
 from ..channel import noise_variance
 from ..coding.library import require_codebook
+from ..common.machine import user_cache
 from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
-from ..machine import user_cache
 from ..simulation import Link, figures, sweep
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.naming import compared

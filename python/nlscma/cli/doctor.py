@@ -12,8 +12,8 @@ from importlib import metadata, util
 from pathlib import Path
 
 from .. import __version__
-from ..extras import REQUIRED, install_command, require_dependencies
-from ..machine import command_line, python_command, unset_command
+from ..common.extras import REQUIRED, install_command, require_dependencies
+from ..common.machine import command_line, python_command, unset_command
 from . import remedies
 from .remedies import Finding
 
@@ -85,7 +85,7 @@ def _findings() -> Iterator[Finding]:
         else:
             fix = f"install a release that suits this Python and its NumPy, after removing this {module}"
             yield Finding("FAIL", f"{module}: {said}", fix)
-    works, said = _try("from gnuradio.nlscma.simd.lanes import WIDTH; print(WIDTH)")
+    works, said = _try("from gnuradio.nlscma.compiling.simd.lanes import WIDTH; print(WIDTH)")
     if works:
         text = f"vector width: {said} floats ({32 * int(said)} bits)"
         if override := next((name for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES") if name in os.environ), None):
@@ -114,7 +114,7 @@ def _findings() -> Iterator[Finding]:
 
 
 def _cache() -> Iterator[Finding]:
-    from .. import cache
+    from ..compiling import cache
 
     compile_now, usable = "nlscma doctor --compile", 0
     for folder in cache.folders():

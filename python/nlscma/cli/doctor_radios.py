@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from importlib.util import find_spec
 
-from ..extras import require_gnu_radio
-from ..machine import command_line
+from ..common.extras import require_gnu_radio
+from ..common.machine import command_line
 from ..radios import discovery
 from ..radios.kinds import BY_DRIVER, KINDS
 from . import remedies

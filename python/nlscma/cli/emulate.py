@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .. import checks
 from ..channel import Bursts, Replay, Tone
 from ..channel.interference import Interferer
 from ..channel.rooms import DEFAULT_FREQUENCY, ROOMS
+from ..common import checks
 from ..recordings import FORMAT_HELP, WRITTEN, open_recording
 from ..testbed import emulate
 from ..testbed.arguments import refuse

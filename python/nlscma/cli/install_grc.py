@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from .. import companion
-from ..extras import require_gnu_radio
+from ..common.extras import require_gnu_radio
 from ..files.output import Output
 from . import options, remedies
 

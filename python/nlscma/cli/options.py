@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..files.text import printable as printable
+from ..files.text import printable
 
 if TYPE_CHECKING:
     from ..channel import Fading

@@ -3,7 +3,7 @@
 import sys
 from typing import NamedTuple
 
-from ..extras import conda_command, has_apt, in_conda, install_command
+from ..common.extras import conda_command, has_apt, in_conda, install_command
 
 # Debian's names that conda-forge has otherwise. Its SoapySDR modules are named alike.
 _IN_CONDA = {"uhd-host": "gnuradio-uhd", "gir1.2-gtk-3.0": "gtk3", "python3-gi-cairo": "pygobject"}

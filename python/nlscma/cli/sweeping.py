@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..extras import require
+from ..common.extras import require
 from ..simulation import Link, Point
 from .options import count, printable
 

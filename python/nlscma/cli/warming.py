@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from .. import cache
 from ..channel import Fading
 from ..channel.emulator import compile_all as compile_emulator
 from ..codebook import Codebook, load_codebook
 from ..coding import USUAL_CODE, Allocation, Coding, NrLdpc
 from ..coding.allocation import Band, Layer
+from ..compiling import cache
 from ..design.bounds.annealing import Annealer
 from ..design.bounds.mean import MeanBound
 from ..design.bounds.union import PairSum

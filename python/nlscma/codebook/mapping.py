@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel
+from ..compiling.jit import kernel
 
 
 @cache

@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import Codebook, FactorGraph
 from ..codebook.graph import MAX_USERS
+from ..common import checks
 from ..detection import Detector, DetectorChoice, choose_detector
 from ..detection.choice import Tuning
 from .codes import Coding
 from .crc import CRC_BITS, attach_crc, remainders
 from .interleaver import permutation
-from .ldpc import MAX_ITERATIONS, NrLdpc
+from .ldpc.code import MAX_ITERATIONS, NrLdpc
 from .protocol import AnyScheme
 from .superposition import axis_bits, constellation
 from .turbo import CERTAIN, TRUST, Decoded

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final, Literal
 
 from ..codebook import CodebookLike, load_codebook
-from .ldpc import NrLdpc
+from .ldpc.code import NrLdpc
 
 USUAL_CODE = 384, 512  # the paper's (k, n)
 AUTO: Final = "auto"  # whatever the codebook was made for

@@ -16,7 +16,7 @@ from ..detection import Detector, DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning
 from ..detection.inputs import received_points
 from .codes import AUTO, Auto, Coding, CodingLike, as_coding
-from .ldpc import NrLdpc
+from .ldpc.code import NrLdpc
 from .protocol import AnyScheme
 from .turbo import CODED_ITERATIONS, Decoded, TurboMpa
 

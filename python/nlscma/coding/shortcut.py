@@ -11,7 +11,7 @@ import numpy as np
 
 from ..codebook import Codebook, FactorGraph
 from ..detection import MpaDetector
-from .min_sum import LANES
+from .ldpc.min_sum import LANES
 from .scheme import Scheme
 
 _LEAST_MARGIN_DB = 4  # over Shannon's limit, under which no shortcut is tried

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
+from ..common import checks
+from ..compiling.jit import kernel
 from ..detection import DetectorLike, choose_detector
 from ..detection.choice import Tuning
-from ..jit import kernel
 from .codes import code_for
 from .crc import CRC_BITS, attach_crc, remainders
 from .interleaver import interleaver
-from .ldpc import MAX_ITERATIONS, NrLdpc
+from .ldpc.code import MAX_ITERATIONS, NrLdpc
 
 CODED_ITERATIONS = 3  # of the detector in each outer iteration, as in the paper
 CERTAIN = 25.0  # the prior LLR of a bit whose block checks

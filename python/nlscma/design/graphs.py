@@ -5,9 +5,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from .. import checks
 from ..codebook import FactorGraph
 from ..codebook.graph import MAX_USERS, PAPER
+from ..common import checks
 
 # The Latin arrangement of PAPER, which Algorithm 1 and the top-down design use.
 LATIN = FactorGraph(((2, 4, 1), (5, 0, 2), (3, 1, 5), (0, 3, 4)))

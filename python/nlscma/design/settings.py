@@ -3,8 +3,8 @@
 import warnings
 from typing import NamedTuple
 
-from .. import checks
 from ..coding import Coding
+from ..common import checks
 
 ORDER = 4
 PENALTY = 0.02

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
 from ..channel import Fading, noise_variance
 from ..codebook.codebook import check_path_gains
+from ..common import checks
 
 LOWEST_DB, HIGHEST_DB = -20.0, 50.0  # of the Eb/N0 that the weakest user receives
 

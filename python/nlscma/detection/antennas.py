@@ -7,10 +7,10 @@ The antennas stay in one node of the factor graph. As nodes of their own they wo
 
 import numpy as np
 
-from ..jit import inline
-from ..simd.functions import Memory, Vector
-from ..simd.lanes import filled, largest, maximum, splat
-from ..simd.rings import MAX_LOG, from_log2
+from ..compiling.jit import inline
+from ..compiling.simd.functions import Memory, Vector
+from ..compiling.simd.lanes import filled, largest, maximum, splat
+from ..compiling.simd.rings import MAX_LOG, from_log2
 from .plan import Plan
 from .steps import uplink_likelihoods
 

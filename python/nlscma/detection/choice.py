@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .. import checks
 from ..codebook import Codebook
+from ..common import checks
 from .blame import code_of
 from .epa import EpaDetector
 from .guard import GuardedDetector

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import Codebook
+from ..common import checks
 
 _MAX_ANTENNAS = 64
 

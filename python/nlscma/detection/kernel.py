@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel
-from ..simd.lanes import (
+from ..compiling.jit import kernel
+from ..compiling.simd.lanes import (
     WIDTH,
     filled,
     if_less,
@@ -20,8 +20,8 @@ from ..simd.lanes import (
     view,
     workspace,
 )
-from ..simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
-from ..simd.transpose import from_lanes, to_lanes
+from ..compiling.simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
+from ..compiling.simd.transpose import from_lanes, to_lanes
 from .antennas import joint_likelihoods
 from .plan import FIRST_ITERATION, WITH_PRIORS, WITHOUT_PRIORS, Plan
 from .steps import downlink_likelihoods, load_priors, product, update_resource, uplink_likelihoods, weigh_bit

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
-from ..simd.functions import LOG2_E
-from ..simd.lanes import WIDTH
-from ..simd.rings import LOG, MAX_LOG, PROBABILITY
+from ..common import checks
+from ..compiling.simd.functions import LOG2_E
+from ..compiling.simd.lanes import WIDTH
+from ..compiling.simd.rings import LOG, MAX_LOG, PROBABILITY
 from .inputs import observe
 from .kernel import build, make_room
 from .plan import make_plan

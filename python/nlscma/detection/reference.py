@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
-from ..jit import kernel
+from ..common import checks
+from ..compiling.jit import kernel
 from .inputs import Observation, observe, require_linear, symbol_bits
 from .mpa import MAX_ITERATIONS, METHODS
 

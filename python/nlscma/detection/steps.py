@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from ..jit import inline
-from ..simd.functions import LOG2_E, Memory, Vector, clip
-from ..simd.lanes import filled, fma, height, if_less, largest, maximum, minimum, splat, spread, view
-from ..simd.rings import PROBABILITY, add_product, bias, from_log2, inner, normalise, one, times, zero
+from ..compiling.jit import inline
+from ..compiling.simd.functions import LOG2_E, Memory, Vector, clip
+from ..compiling.simd.lanes import filled, fma, height, if_less, largest, maximum, minimum, splat, spread, view
+from ..compiling.simd.rings import PROBABILITY, add_product, bias, from_log2, inner, normalise, one, times, zero
 from .inputs import symbol_bits
 from .plan import Plan
 

@@ -19,7 +19,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..extras import require
+from ..common.extras import require
 from .job import input_size
 
 HEAD_BYTES = 1024  # what `holds_arrays` needs of a file

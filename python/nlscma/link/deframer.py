@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..codebook import Codebook, CodebookLike, load_codebook
-from ..phy.demodulator import demodulate
-from ..phy.layout import CARRIERS, SIZE
-from ..phy.synchroniser import Capture
+from ..phy.downlink.demodulator import demodulate
+from ..phy.downlink.sync.synchroniser import Capture
+from ..phy.numerology import CARRIERS, SIZE
 from .codebooks import amplitude, recognise
 from .frame import Frame, equalised
 from .frame_receiver import FrameReceiver

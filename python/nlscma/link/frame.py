@@ -8,10 +8,10 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
-from ..phy.continuity import WHOLE, Continuity
-from ..phy.layout import GUARD, frame_length
-from ..phy.quality import AntennaQuality, Quality
-from ..phy.synchroniser import Capture
+from ..phy.downlink.continuity import WHOLE, Continuity
+from ..phy.downlink.layout import GUARD, frame_length
+from ..phy.downlink.quality import AntennaQuality, Quality
+from ..phy.downlink.sync.synchroniser import Capture
 from .labels import PDUS, StreamLabel
 
 _SHOWN_POINTS = 1024

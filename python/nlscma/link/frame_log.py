@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..files.output import Output
-from ..phy.layout import CARRIERS, SIZE
-from ..phy.quality import AntennaQuality
+from ..phy.downlink.quality import AntennaQuality
+from ..phy.numerology import CARRIERS, SIZE
 from .frame import Frame
 
 VERSION = 1

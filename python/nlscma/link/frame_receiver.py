@@ -6,7 +6,7 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.downlink.sync.synchroniser import Capture, Synchroniser
 from .frame import Frame, Result
 from .sequencer import Sequencer
 

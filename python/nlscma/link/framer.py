@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
-from ..phy.header import SEQUENCES, Header
-from ..phy.layout import DATA, MAX_SYMBOLS, codewords_per_symbol, symbols_for
-from ..phy.modulator import modulate
+from ..common import checks
+from ..phy.downlink.header import SEQUENCES, Header
+from ..phy.downlink.layout import DATA, MAX_SYMBOLS, codewords_per_symbol, symbols_for
+from ..phy.downlink.modulator import modulate
 from .codebooks import amplitude
 from .labels import CODEWORDS, NUMBERS, StreamLabel
 

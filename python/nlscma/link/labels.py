@@ -3,9 +3,9 @@
 import struct
 from typing import NamedTuple
 
-from ..coding.construction import check_size
-from ..phy.header import Header
-from ..phy.layout import symbols_for
+from ..coding.ldpc.construction import check_size
+from ..phy.downlink.header import Header
+from ..phy.downlink.layout import symbols_for
 
 PDUS, CODEWORDS, PATTERN = range(3)
 KINDS = {PDUS: "PDUs", CODEWORDS: "bare codewords", PATTERN: "a test pattern"}

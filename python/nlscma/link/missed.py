@@ -12,9 +12,9 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..phy.carriers import MAX_CLOCK_OFFSET
-from ..phy.header import SEQUENCES
-from ..phy.layout import GUARD, PREFIX, frame_length
+from ..phy.downlink.header import SEQUENCES
+from ..phy.downlink.layout import GUARD, MAX_CLOCK_OFFSET, frame_length
+from ..phy.numerology import PREFIX
 from .frame import Frame
 from .labels import MANY, PATTERN, StreamLabel
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .. import checks
 from ..coding import AnyScheme, load_schemes
 from ..coding.library import SchemeLike
-from ..jit import kernel
-from ..phy.header import SEQUENCES, Header
-from ..phy.layout import DATA, MAX_SYMBOLS, codewords_per_symbol, symbols_for
-from ..phy.modulator import modulate
+from ..common import checks
+from ..compiling.jit import kernel
+from ..phy.downlink.header import SEQUENCES, Header
+from ..phy.downlink.layout import DATA, MAX_SYMBOLS, codewords_per_symbol, symbols_for
+from ..phy.downlink.modulator import modulate
 from .codebooks import amplitude
 from .framer import DEFAULT_SYMBOLS
 from .labels import MANY, MAX_TURNS, PATTERN, StreamLabel

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..machine import cores
-from ..phy.synchroniser import BATCH_SAMPLES, Capture
+from ..common import checks
+from ..common.machine import cores
+from ..phy.downlink.sync.synchroniser import BATCH_SAMPLES, Capture
 from .frame_receiver import FrameReceiver
 
 TOO_SLOW = "the computer is too slow for this sample rate, so whole frames are dropped; lower the rate"

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..coding import Scheme, code_for
 from ..coding.shortcut import Shortcuts
+from ..common import checks
 from ..detection import DetectorChoice, DetectorLike, choose_detector
-from ..phy.demodulator import demodulate
-from ..phy.layout import symbols_for
-from ..phy.synchroniser import Capture
+from ..phy.downlink.demodulator import demodulate
+from ..phy.downlink.layout import symbols_for
+from ..phy.downlink.sync.synchroniser import Capture
 from . import payload
 from .codebooks import amplitude, builtins, check_users, recognise
 from .frame import Frame, equalised

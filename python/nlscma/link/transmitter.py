@@ -7,9 +7,9 @@ import numpy as np
 
 from ..codebook import CodebookLike, load_codebook
 from ..coding import Scheme, code_for
-from ..phy.header import SEQUENCES, Header
-from ..phy.layout import MAX_SYMBOLS, VERSION, symbols_for
-from ..phy.modulator import modulate
+from ..phy.downlink.header import SEQUENCES, Header
+from ..phy.downlink.layout import MAX_SYMBOLS, VERSION, symbols_for
+from ..phy.downlink.modulator import modulate
 from . import payload
 from .codebooks import amplitude, check_users
 from .frame_receiver import groups

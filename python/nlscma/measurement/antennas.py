@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..phy.quality import AntennaQuality
+from ..phy.downlink.quality import AntennaQuality
 
 # An SNR under this is no measurement: the estimate scatters by 1 dB here, and noise alone reads as up to -25 dB.
 DEAF_SNR_DB = -20.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..coding import AnyScheme
-from ..jit import kernel
+from ..compiling.jit import kernel
 
 BITS, BLOCKS, USERS = range(3)  # the rows of a count; from USERS on, each user's bits have one
 ERRORS, SQUARES, BAD_GROUPS = range(3)  # its columns: sums over the groups of e, of e^2, and of (e > 0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..machine import cores
+from ..common.machine import cores
 from ..simulation import figures
 from ..simulation.legends import MAX_CURVES
 from ..simulation.records import Curve

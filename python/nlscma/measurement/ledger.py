@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .. import checks
 from ..coding import AnyScheme
+from ..common import checks
 from ..link.missed import Missed, MissedFrames, Run
 from ..link.pipeline import TOO_SLOW
 from .antennas import DEAF_SNR_DB

@@ -8,28 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
 from ..channel.noise import EBN0_LIMIT_DB, complex_normal
 from ..codebook.graph import MAX_USERS
 from ..coding import USUAL_CODE, AnyScheme, Scheme
 from ..coding.library import SchemeLike, find_allocation
+from ..common import checks
+from ..compiling.jit import kernel
 from ..detection import DetectorLike
-from ..jit import kernel
 from ..link.codebooks import UnknownCodebook, amplitude
 from ..link.deframer import OfdmDeframer
 from ..link.frame_receiver import FrameReceiver
 from ..link.labels import PATTERN, StreamLabel
 from ..link.pattern import PatternTransmitter, pattern_message
-from ..phy.carriers import MARGIN
-from ..phy.continuity import ENDS_BADLY, SILENCE, WHOLE, Continuity
-from ..phy.demodulator import demodulate
-from ..phy.layout import GUARD, KNOWN, PREFIX, SYMBOL, frame_length, places, symbols_for, window_starts
-from ..phy.quality import AntennaQuality
-from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.downlink.continuity import ENDS_BADLY, SILENCE, WHOLE, Continuity
+from ..phy.downlink.demodulator import demodulate
+from ..phy.downlink.layout import GUARD, KNOWN, MARGIN, frame_length, places, symbols_for, window_starts
+from ..phy.downlink.quality import AntennaQuality
+from ..phy.downlink.sync.synchroniser import Capture, Synchroniser
+from ..phy.numerology import PREFIX, SYMBOL
 from .antennas import noise_to_add, stronger_db, summed_db
 from .counting import BITS, ERRORS, count_errors, message_errors
-from .reading import Cells, Errors
-from .reading import Reading as Reading
+from .reading import Cells, Errors, Reading
 from .schemes import KnownSchemes, Receivers, ebn0_over_snr_db
 
 NOT_THE_PATTERN = "frames carry bare codewords that are not the test pattern; feed the mapper from the Pattern Source"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..channel.noise import complex_normal, random_bits
-from ..machine import cores
+from ..common.machine import cores
 from ..simulation.tally import Tally
 from .counting import BITS, BLOCKS, ERRORS, SQUARES, message_errors
 from .point import MeasuredPoint

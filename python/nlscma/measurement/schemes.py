@@ -12,7 +12,7 @@ from ..detection import DetectorLike, choose_detector, choose_detectors
 from ..detection.choice import Tuning
 from ..link.codebooks import one_of_each_shape, recognise
 from ..link.labels import StreamLabel
-from ..phy.layout import CARRIERS, SIZE
+from ..phy.numerology import CARRIERS, SIZE
 
 _MAX_SCHEMES = 64
 

@@ -13,23 +13,17 @@ order in the first SPAN columns, which is a whole number of vectors, and no ffts
 
 import numpy as np
 
-from ..jit import inline, kernel
-from ..simd import fourier
-from ..simd.lanes import WIDTH, conjugate, maximum, minimum, view_at, workspace
-from ..simd.pairs import PAIRS, multiply, phasor, scaled, single
-from .layout import CARRIERS, PREFIX, SIZE, SYMBOL, frame_length
+from ..compiling.jit import inline, kernel
+from ..compiling.simd import fourier
+from ..compiling.simd.lanes import WIDTH, conjugate, maximum, minimum, view_at, workspace
+from ..compiling.simd.pairs import PAIRS, multiply, phasor, scaled, single
+from .numerology import CARRIERS, PREFIX, SIZE
 
 CENTRE = 56
 SPAN = 2 * CENTRE
 COLUMNS = CARRIERS + CENTRE  # of the used carriers
 # [column]: takes out the delay of an echo in the middle of the prefix. The gains then vary least across the band.
 CENTRED = np.exp(2j * np.pi * (np.arange(SIZE) - CENTRE) * (PREFIX // 2) / SIZE).astype(np.complex64)
-
-MAX_CLOCK_OFFSET = 200e-6  # the limit that the manual promises
-# Samples that the receiver may read before a frame. At MAX_CLOCK_OFFSET, the longest frame ends 59 samples early.
-MARGIN = 64
-# And after it: half of the guard, so that a lone frame is decoded without waiting for more than its own samples.
-_MAX_LATENESS = 32
 
 # The receiver scales each frame to unit power. In those units:
 NOISE_FLOOR = 1e-5  # the least noise variance that is believed, which caps the SNR at about 50 dB
@@ -48,19 +42,6 @@ LOCK = np.dtype(
     ],
     align=True,
 )
-
-
-def lateness(symbols: int) -> int:
-    """Samples that a frame may overrun its length by, from a slow clock, and that the receiver waits for."""
-    return min(int(MAX_CLOCK_OFFSET * frame_length(symbols)), _MAX_LATENESS)
-
-
-def symbols_within(samples: int) -> int:
-    """How many payload symbols a frame's first `samples`, counted from MARGIN before it, hold whole.
-
-    A window ends half a prefix before its symbol does, and may lack a few more samples without much harm.
-    """
-    return (samples - MARGIN - frame_length(0) + PREFIX + 2) // SYMBOL
 
 
 def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ subtracts each. This module keeps the list of tones and the stream's place; thos
 
 import numpy as np
 
-from ..jit import kernel
-from ..simd.lanes import WIDTH, if_less, magnitude, view_at
-from ..simd.pairs import single
+from ..compiling.jit import kernel
+from ..compiling.simd.lanes import WIDTH, if_less, magnitude, view_at
+from ..compiling.simd.pairs import single
 from .tone_search import FoundTone, find_tones, oscillation
 from .tone_tracking import BLOCK, TONE, cancel
 

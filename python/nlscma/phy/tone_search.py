@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
-from ..simd import fourier
-from ..simd.lanes import workspace
-from ..simd.pairs import single, squared
+from ..compiling.jit import kernel
+from ..compiling.simd import fourier
+from ..compiling.simd.lanes import workspace
+from ..compiling.simd.pairs import single, squared
 
 _MIN_PROMINENCE = 30  # of a tone's bin over those around it; noise has that once in 10^9 bins
 _GUARD_BINS = 3  # on each side, that are left out: Hann's main lobe reaches 2 bins from a tone, and 2.5 from its peak

@@ -20,10 +20,10 @@ Chapter 5 has the Kalman filter, and chapter 6 the constant-velocity model.
 
 import numpy as np
 
-from ..jit import inline, kernel
-from ..simd.functions import Memory
-from ..simd.lanes import fma, lane_sum, splat, times_i, view_at
-from ..simd.pairs import PAIRS, scaled, squared
+from ..compiling.jit import inline, kernel
+from ..compiling.simd.functions import Memory
+from ..compiling.simd.lanes import fma, lane_sum, splat, times_i, view_at
+from ..compiling.simd.pairs import PAIRS, scaled, squared
 
 BLOCK = 32  # samples
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..machine import python_command
+from ..common.machine import python_command
 from .kinds import KINDS
 
 USB_DEVICES = Path("/sys/bus/usb/devices")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import require_gnu_radio
+from ..common.extras import require_gnu_radio
 from . import messages, pluto, soapy, usrp
 from .messages import Word
 from .process import STOP_SECONDS

@@ -16,7 +16,7 @@ import numpy as np
 
 from gnuradio import gr
 
-from .. import rates
+from ..phy import rates
 from .kinds import LARGEST_TRANSFER
 from .messages import Word, lost
 from .overflow_tags import OverflowTags

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from .. import rates
+from ..phy import rates
 
 _CLOCK_SLACK = 1 + 2e-4  # a radio's crystal may be slower than the computer's
 _WARM_UP_SECONDS = 0.2

@@ -5,7 +5,7 @@ import time
 from functools import cache
 from typing import Any
 
-from .. import rates
+from ..phy import rates
 from .radio import Radio
 from .tuning import Tuning, antenna_among, dial, gain_within, is_tuned, settled_rate
 

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from ..machine import python_command
+from ..common.machine import python_command
 from . import messages
 from .messages import Word
 

@@ -3,7 +3,8 @@
 import re
 from dataclasses import KW_ONLY, dataclass
 
-from .. import checks, rates
+from ..common import checks
+from ..phy import rates
 from .kinds import BY_DRIVER, KINDS, Kind
 
 DEFAULT_RATE = 8e6

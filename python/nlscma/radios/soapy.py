@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from .. import rates
+from ..phy import rates
 from .radio import Radio, Unsuited, too_few_channels
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, settled_rate
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import rates
+from ..phy import rates
 from .kinds import LARGEST_TRANSFER
 from .messages import Word
 from .process import POLL_SECONDS, DriverProcess

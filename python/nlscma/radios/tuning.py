@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .. import checks, rates
+from ..common import checks
+from ..phy import rates
 from .radio import Radio
 
 HEADROOM = 1.2  # a ratio of rates that leaves the conversion's filter its whole width

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .. import rates
+from ..phy import rates
 from . import usrp_pair
 from .radio import Radio
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, is_tuned, settled_rate

@@ -8,7 +8,7 @@ import re
 import time
 from typing import Any
 
-from .. import rates
+from ..phy import rates
 from .radio import Radio, too_few_channels
 
 B210_MOST_CLOCK = 30.72e6  # Hz with two channels, which take turns on the transceiver's bus

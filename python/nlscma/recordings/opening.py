@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from .. import checks
+from ..common import checks
+from ..common.listing import Listing
 from ..files.arrays import HEAD_BYTES, holds_arrays, open_arrays
 from ..files.job import claim
 from ..files.text import printable
-from ..listing import Listing
 from . import antennas, arrays, datatypes, file_meta, raw, sigmf_files, wav
 from .recording import MAX_CHANNELS, Recording, at_rate, file_size, stated_rate
 from .sigmf_files import ARCHIVE, DATA, META, sigmf_paths

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, rates
+from ..common import checks
 from ..files.job import input_size
+from ..phy import rates
 from . import datatypes
 
 PIECE_BYTES = 2**20

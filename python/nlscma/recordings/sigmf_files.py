@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..files.job import input_size
 from ..files.question import question, typed
 from ..files.text import decode

@@ -12,7 +12,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .. import __version__, checks
+from .. import __version__
+from ..common import checks
 from ..files.output import Output, draft_in
 from . import datatypes
 from .recording import MAX_CHANNELS, Gap, stated_rate

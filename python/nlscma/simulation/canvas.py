@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..extras import require
+from ..common import checks
+from ..common.extras import require
 from ..files.output import Output
 
 SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg")

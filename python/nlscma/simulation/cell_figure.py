@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import require
+from ..common.extras import require
 from .canvas import MARKERS, Entry, Page, finish, line_style, new_figure
 from .desks import Cell
 from .legends import make_key

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
 from ..codebook import Codebook
 from ..codebook.display import SYMBOL_COLOURS, reach_of, symbol_name
-from ..extras import require
+from ..common import checks
+from ..common.extras import require
 from .canvas import literal, new_figure, paler
 
 _MAX_PANELS, _MAX_COLUMNS = 64, 8

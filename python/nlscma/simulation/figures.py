@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..codebook import Codebook
+from ..common import checks
+from ..common.extras import require
 from ..design import union_bound
-from ..extras import require
 from .baselines import broadcast_limit_db
 from .canvas import SUFFIXES, Entry, Page, check_plot, finish, line_style, literal, new_figure, paler, save, screen_png
 from .cell_figure import cell_figure

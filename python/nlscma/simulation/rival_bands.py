@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from ..channel import Fading
 from ..coding import USUAL_CODE, Allocation, Coding
 from ..coding.allocation import MAX_BITS, Band, Layer
-from ..coding.construction import check_size
+from ..coding.ldpc.construction import check_size
 from .link import Link
 from .qam_model import bit_error_rate, lost_information, needed_powers
 

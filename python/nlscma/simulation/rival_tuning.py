@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..coding import Allocation
 from ..coding.allocation import MAX_BITS, Band, Layer
-from ..coding.ldpc import MAX_ITERATIONS
+from ..coding.ldpc.code import MAX_ITERATIONS
 from .link import Link
 from .rival_bands import PART_BITS, CodedBands, Gains, Option, UncodedBands
 

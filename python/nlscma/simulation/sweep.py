@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..channel import noise_variance
+from ..common import checks
+from ..common.machine import cores
 from ..detection.choice import warn_of_ignored
 from ..files.job import job
-from ..machine import cores
 from .checkpoint import Checkpoint, State
 from .counts import Counts
 from .link import Link

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .. import checks, rates
+from ..common import checks
+from ..phy import rates
 from ..recordings import Recording
 from ..recordings.recording import at_rate
 from .arguments import warn

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from .. import checks, rates
 from ..channel import Emulator, Fading, Impairments, Multipath, Replay, complex_normal, rooms
 from ..channel.fading import MAX_ANTENNAS
 from ..channel.impairments import RadioPath, named_impairments
+from ..common import checks
 from ..files.job import job
 from ..files.output import naming_faults
-from ..phy.layout import CARRIERS, SIGNAL_POWER, SIZE
+from ..phy import rates
+from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from ..radios import Overflow, Radio
 from ..recordings import NewRecording, Recording, datatypes, open_recording
 from .arguments import PathLike, refuse, warn

@@ -17,7 +17,7 @@ from ..codebook import Codebook
 from ..coding.interleaver import fixed_bytes
 from ..files.job import input_size
 from ..files.output import draft_in, keep, make_folder, naming_faults
-from ..samples import sample_file
+from ..link.sample_files import sample_file
 
 # isort: split
 from gnuradio import blocks, gr

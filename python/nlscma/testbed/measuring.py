@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from .. import checks
 from ..codebook import CodebookLike
+from ..common import checks
 from ..detection import DetectorLike
 from ..files.job import job
 from ..files.output import Output, independently, optional

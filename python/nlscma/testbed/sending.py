@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
 from ..codebook import CodebookLike, load_codebook
 from ..coding import code_for
+from ..common import checks
 from ..files.job import job
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch

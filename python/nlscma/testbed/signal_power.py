@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..phy.carriers import MARGIN
-from ..phy.demodulator import Quality, demodulate
-from ..phy.layout import PREFIX, frame_length
-from ..phy.synchroniser import Capture, Synchroniser
+from ..phy.downlink.demodulator import Quality, demodulate
+from ..phy.downlink.layout import MARGIN, frame_length
+from ..phy.downlink.sync.synchroniser import Capture, Synchroniser
+from ..phy.numerology import PREFIX
 from ..radios import Overflow
 
 _CLEAN_SNR_DB = 48  # the receiver never reports much over 50 dB, so above this a frame is taken for noiseless

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .. import rates
+from ..phy import rates
 from ..radios import DEFAULT_RATE, Radio, open_radio, transmit
 from ..recordings import NewRecording
 from .arguments import PathLike, refuse, warn

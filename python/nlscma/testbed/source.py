@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, rates
+from ..common import checks
 from ..files.job import claim
 from ..link.frame import Result
 from ..link.frame_receiver import FrameReceiver
 from ..link.pipeline import Pipeline
-from ..phy.layout import MAX_ANTENNAS
+from ..phy import rates
+from ..phy.numerology import MAX_ANTENNAS
 from ..radios import Overflow, Radio, open_radio, receiving
 from ..recordings import NewRecording, Recording, open_recording
 from ..recordings.antennas import combined

@@ -16,7 +16,6 @@ from gnuradio.gr.gateway import py_io_signature
 from ...codebook import Codebook, CodebookLike, load_codebook
 from . import failure, lifetime
 from .docstrings import Unwrapped
-from .lifetime import keep_alive as keep_alive
 from .messages import symbol
 from .stream_tag import STREAM_KEY, Announcer, Stream, shape_of
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ...rates import Downconverter, Upconverter
+from ...phy.rates import Downconverter, Upconverter
 from .base import Block, Ports
 from .stream_tag import STREAM_KEY, Stream
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ... import checks
+from ...common import checks
 from ...link.frame import Frame
 from ...link.statistics import LinkCounts
 from .base import Block

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from ... import checks
+from ...common import checks
 
 MAX_HELD_BYTES = 256 * 2**20  # by all users together
 _BYTES_TO_HOLD = 150  # what it takes Python to hold a PDU, besides its data

@@ -13,10 +13,11 @@ import pmt
 
 from gnuradio import gr
 
-from ... import checks
 from ...codebook import CodebookLike
-from .base import WORK_DONE, Block, Ports, keep_alive
+from ...common import checks
+from .base import WORK_DONE, Block, Ports
 from .docstrings import Unwrapped
+from .lifetime import keep_alive
 from .messages import pdu_bytes, symbol, user_ports
 from .pdu_queues import STREAM_PDUS, PduQueues
 from .sample_source import SampleSource

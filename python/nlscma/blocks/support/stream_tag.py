@@ -6,7 +6,7 @@ from typing import Any
 import pmt
 
 from ...codebook import Codebook
-from ...phy.layout import CARRIERS, SIGNAL_POWER, SIZE
+from ...phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from .messages import to_dict
 
 STREAM_KEY = pmt.intern("nlscma_stream")

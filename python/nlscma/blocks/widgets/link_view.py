@@ -8,7 +8,7 @@ import numpy as np
 from PyQt5 import QtCore, QtGui
 
 from ...measurement.antennas import DEAF_SNR_DB
-from ...phy.layout import CARRIERS, MAX_ANTENNAS
+from ...phy.numerology import CARRIERS, MAX_ANTENNAS
 from ..support.link_watch import LOSS_SECONDS
 from .axes import Axes
 from .parts import draw_bar, draw_points

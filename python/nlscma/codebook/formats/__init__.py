@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.listing import Listing
 from ...files.arrays import HEAD_BYTES, holds_arrays, read_arrays
 from ...files.job import input_size
 from ...files.output import Output

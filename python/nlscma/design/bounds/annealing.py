@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ...jit import kernel
-from ...simd.lanes import WIDTH, fma, lane_sum, splat, view
+from ...compiling.jit import kernel
+from ...compiling.simd.lanes import WIDTH, fma, lane_sum, splat, view
 from .union import PairSum, squared_distances
 
 _MAX_SWAPS = 2**18

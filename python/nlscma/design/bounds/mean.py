@@ -12,9 +12,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...channel import Fading
-from ...jit import inline, kernel
-from ...simd.functions import LOG2_E, Vector, exp2
-from ...simd.lanes import WIDTH, fma, lane_sum, splat, view
+from ...compiling.jit import inline, kernel
+from ...compiling.simd.functions import LOG2_E, Vector, exp2
+from ...compiling.simd.lanes import WIDTH, fma, lane_sum, splat, view
 from .union import MeanPairSum
 
 _FAR_AWAY = 1e6  # where the points lie that fill a small table up to a whole vector

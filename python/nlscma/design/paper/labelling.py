@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import checks
 from ...codebook import Codebook, FactorGraph
 from ...codebook.codebook import ORDERS
 from ...codebook.distances import layer_gaps, least_distance, least_gap, product_distance

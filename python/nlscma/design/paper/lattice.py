@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import checks
 from ...codebook.codebook import MAX_TABLE_POINTS
+from ...common import checks
 
 LATTICES = {"eisenstein": np.exp(2j * np.pi / 3), "gaussian": 1j}
 WINDOWS = ("circular", "rectangular")

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from ... import checks
 from ...codebook import Codebook, FactorGraph
 from ...codebook.codebook import check_size
 from ...codebook.distances import least_distance, resource_distances
+from ...common import checks
 from ..graphs import LATIN
 from ..gray import gray_positions, gray_qam
 from ..progress import Progress, silent

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import checks
 from ...channel import Fading
 from ...codebook import Codebook, CodebookLike, FactorGraph, load_codebook
 from ...codebook.codebook import check_path_gains, check_size
 from ...codebook.formats.axis_order import in_order_of
 from ...codebook.graph import PAPER
 from ...coding import USUAL_CODE, NrLdpc
+from ...common import checks
 from .. import settings
 from ..graphs import same_job
 from ..settings import ignore, warn

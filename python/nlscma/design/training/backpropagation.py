@@ -17,11 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...codebook import Codebook
-from ...detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
-from ...detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
-from ...jit import inline, kernel
-from ...simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
-from ...simd.lanes import (
+from ...compiling.jit import inline, kernel
+from ...compiling.simd.functions import EXP2_BIAS, LOG2_E, Memory, Vector, clip
+from ...compiling.simd.lanes import (
     WIDTH,
     dot,
     filled,
@@ -38,8 +36,10 @@ from ...simd.lanes import (
     view,
     workspace,
 )
-from ...simd.rings import PROBABILITY, TINY
-from ...simd.transpose import from_lanes, to_lanes
+from ...compiling.simd.rings import PROBABILITY, TINY
+from ...compiling.simd.transpose import from_lanes, to_lanes
+from ...detection.plan import FIRST_ITERATION, WITH_PRIORS, Plan, make_plan
+from ...detection.steps import downlink_likelihoods, load_priors, make_labels, product, update_resource, weigh_bit
 from ..sampling import Samples
 
 _OVERFLOW = 1e6  # evidence in deep conflict can pass any bound

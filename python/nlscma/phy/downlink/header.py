@@ -1,0 +1,90 @@
+"""The header that says what a frame is. Its coding and its place are the same in every version.
+
+Its 256 bits are LDPC coded at rate 1/3, interleaved, scrambled, and sent as QPSK. Each part of a point is then
+±1/√2: the `zero_levels` value z for a 0, and -z for a 1. With m the matching part of conj(H) Y / N0,
+
+    LLR = log P(1) / P(0) = -4 z m.
+
+`docs/frame-format.md` has the fields.
+"""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...coding import NrLdpc
+from ...coding.interleaver import fixed_bytes, interleaver
+from .layout import DATA, HEADER_SYMBOLS, MAX_SYMBOLS, VERSIONS
+
+HEADER_BYTES = 32
+SEQUENCES = 2**16
+_FIELDS = struct.Struct(">BH8sH15s")  # version, sequence, the label's start, kind and symbols, the label's rest
+_SYMBOL_BITS = 12  # that hold the number of symbols
+_CODED_BITS = 2 * HEADER_SYMBOLS * len(DATA)
+
+
+class Header(NamedTuple):
+    version: int  # of the air format
+    sequence: int  # counts frames, modulo SEQUENCES
+    symbols: int  # of payload
+    kind: int  # 4 bits, and ...
+    label: bytes  # ... 23 bytes, which say what the payload is. They mean nothing to the waveform.
+
+    def pack(self) -> bytes:
+        size = self.kind << _SYMBOL_BITS | self.symbols
+        data = _FIELDS.pack(self.version, self.sequence, self.label[:8], size, self.label[8:])
+        return data + zlib.crc32(data).to_bytes(4, "big")
+
+
+def has_good_crc(data: bytes) -> bool:
+    return len(data) == HEADER_BYTES and zlib.crc32(data[:-4]).to_bytes(4, "big") == data[-4:]
+
+
+def parse(data: bytes) -> Header | None:
+    """The header; None if its CRC fails. ValueError if it is sound, but of no frame that we can read."""
+    if not has_good_crc(data):
+        return None
+    version, sequence, first, size, rest = _FIELDS.unpack_from(data)
+    if version not in VERSIONS:
+        raise ValueError(f"a frame has air format version {version}; this gr-nlscma reads versions 1 and 2")
+    kind, symbols = divmod(size, 2**_SYMBOL_BITS)
+    if not 1 <= symbols <= MAX_SYMBOLS or (kind and version == 1):
+        raise ValueError("a frame's header names an impossible length")
+    return Header(version, sequence, symbols, kind, first + rest)
+
+
+class _Coding(NamedTuple):
+    code: NrLdpc
+    positions: np.ndarray  # [coded bits]: where each is sent
+    order: np.ndarray  # [positions]: the coded bit that is sent there
+    zero_levels: np.ndarray  # [positions]: what a 0 is sent as there, after scrambling
+
+
+@cache
+def _coding() -> _Coding:
+    positions = interleaver(0, _CODED_BITS)
+    scrambler = np.unpackbits(fixed_bytes("header", _CODED_BITS // 8))
+    zero_levels = (1 - 2 * scrambler.astype(np.float32)) * np.float32(0.5**0.5)
+    return _Coding(NrLdpc(8 * HEADER_BYTES, _CODED_BITS), positions, np.argsort(positions), zero_levels)
+
+
+def modulate(headers: Sequence[Header]) -> np.ndarray:
+    """QPSK points [headers, HEADER_SYMBOLS, data carriers]."""
+    coding = _coding()
+    data = np.frombuffer(b"".join(header.pack() for header in headers), np.uint8)
+    coded = coding.code.encode(np.unpackbits(data).reshape(len(headers), -1))
+    signs = 1 - 2 * coded.take(coding.order, axis=1).view(np.int8)
+    parts = signs * coding.zero_levels
+    return parts.view(np.complex64).reshape(len(headers), HEADER_SYMBOLS, -1)
+
+
+def demodulate(matched: np.ndarray) -> list[bytes]:
+    """The likeliest packed headers, from conj(h) y / N0 on their carriers, complex64 [headers, ...]."""
+    coding = _coding()
+    llr = matched.view(np.float32).reshape(len(matched), _CODED_BITS) * (-4 * coding.zero_levels)
+    (bits,), _ = coding.code.decode_interleaved(llr, coding.positions[None])
+    return [row.tobytes() for row in np.packbits(bits, axis=1)]
