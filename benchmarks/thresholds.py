@@ -61,7 +61,7 @@ for name in MODULES.split():
 import link_quality  # noqa: E402
 
 from gnuradio.nlscma.channel import Tone, complex_normal  # noqa: E402
-from gnuradio.nlscma.phy import numerology
+from gnuradio.nlscma.phy import numerology  # noqa: E402
 from gnuradio.nlscma.phy.downlink import demodulator, header, modulator  # noqa: E402
 from gnuradio.nlscma.phy.downlink.estimation import basis  # noqa: E402
 from gnuradio.nlscma.phy.downlink.sync import synchroniser  # noqa: E402

@@ -10,8 +10,6 @@ from gnuradio.nlscma.link.files import CHUNK, FileCollector, Label, Packet, pars
 
 from support import NLSCMA, succeed
 
-sigmf = pytest.importorskip("sigmf")
-
 
 def packet(name, data, size=None, chunk=0):
     return Packet(
@@ -84,7 +82,7 @@ def sent(tmp_path_factory):
     for name, content in files.items():
         (folder / name).write_bytes(content)
     succeed(*NLSCMA, "tx", *files, "--recording", "x.sigmf-meta", "--repeat", 2, "--codebook", "chen-g", cwd=folder)
-    recording = sigmf.sigmffile.fromfile(str(folder / "x"))
+    recording = pytest.importorskip("sigmf").sigmffile.fromfile(str(folder / "x"))
     recording.validate()
     return files, folder, recording.read_samples()
 
