@@ -1,7 +1,9 @@
 import compileall
 import gc
+import itertools
 import os
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -32,6 +34,13 @@ def pytest_configure(config):
 def pytest_collection_finish():
     """The modules are here to stay, so no search for garbage need visit them again."""
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_new_program(monkeypatch):
+    """Emulator blocks with no seed are numbered, so a test's noise would depend on the tests before it."""
+    if module := sys.modules.get("gnuradio.nlscma.blocks.channel_emulator"):
+        monkeypatch.setattr(module, "_unseeded", itertools.count())
 
 
 @pytest.fixture

@@ -232,7 +232,7 @@ for name in sys.argv[1:]:
     print(kernel(1), "loaded" if kernel.stats.cache_hits else "compiled")
 """
 CLASS_KERNELS = """
-from .jit import kernel
+from .compiling.jit import kernel
 @kernel
 def usual(x):
     return x + 1
@@ -258,16 +258,8 @@ def classroom():
         if not works:
             pytest.skip("other accounts cannot run this Python")
         os.chown(room, 0, 0)
-        (room / "installed" / "simd").mkdir(parents=True)
-        for file in (
-            "jit.py",
-            "cache.py",
-            "cache_folders.py",
-            "fingerprint.py",
-            "machine.py",
-            "compiling/simd/lanes.py",
-        ):
-            shutil.copy(PACKAGE / file, room / "installed" / file)
+        for name in ("common", "compiling"):
+            shutil.copytree(PACKAGE / name, room / "installed" / name, ignore=shutil.ignore_patterns("__pycache__"))
         (room / "installed" / "kernels.py").write_text(CLASS_KERNELS)
         for path in (room / "installed", *(room / "installed").rglob("*")):
             os.chown(path, TEACHER, TEACHER)

@@ -12,6 +12,7 @@ from ...codebook.codebook import ORDERS
 from ...codebook.distances import layer_gaps, least_distance, least_gap, product_distance
 from ...codebook.formats.axis_order import in_safe_order
 from ...codebook.graph import PAPER
+from ...common import checks
 from ..bounds.annealing import Annealer
 from ..bounds.union import QUICK_OPERATIONS, MeanPairSum, PairSum, squared_distances
 from ..graphs import LATIN
