@@ -87,7 +87,7 @@ def test_coded_training_gives_users_on_their_own_resources_the_power_that_their_
 
 
 def test_an_uncoded_design_gives_users_on_their_own_resources_the_power_that_their_gains_lack(rng, monkeypatch):
-    monkeypatch.setattr(worst_user, "_UNCODED_CODEWORDS", 1024)
+    monkeypatch.setattr(worst_user, "UNCODED_CODEWORDS", 1024)
     target, lines = design.Target(AWGN, 7.5, 1, (6, 0)), []
     found = design.optimise([target], rng, starts=1, hops=0, start_from=[QPSK], report=lines.append)
     assert power_ratio_db(found) == pytest.approx(-6, abs=0.35)
