@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..listing import Listing
+from ..common.listing import Listing
 from .text import printable
 
 _MAX_ANSWERS = 20
