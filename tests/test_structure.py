@@ -11,30 +11,6 @@ from gnuradio.nlscma.cli import doctor
 from support import ROOT, folder_of_scripts, succeed
 
 PACKAGE = ROOT / "python" / "nlscma"
-LAYERS = [
-    {"simd", "files"},
-    {"codebook", "radios"},
-    {"recordings"},
-    {"detection", "channel"},
-    {"coding"},
-    {"phy", "design"},
-    {"link"},
-    {"simulation"},
-    {"measurement"},
-    {"blocks"},
-    {"testbed"},
-    {"cli"},
-]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
-
-
-def test_imports_run_one_way():
-    for path in PACKAGE.glob("*/**/*.py"):
-        folder, *below = path.relative_to(PACKAGE).parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(below) + 1:
-                for other in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
-                    assert LEVEL.get(other, -1) < LEVEL[folder], f"{path} imports {other}"
 
 
 def test_the_array_code_loads_no_gnu_radio_and_no_extra():

@@ -1,4 +1,7 @@
-"""GNU Radio blocks, one a file. Each holds the streaming state and calls the array code."""
+"""GNU Radio blocks, one a file. Each holds its stream's state, and calls the array code for the rest.
+
+It knows nothing of recordings or commands.
+"""
 
 from ..common.extras import require_gnu_radio
 

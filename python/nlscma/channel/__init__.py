@@ -1,4 +1,7 @@
-"""Noise, fading, rooms and the faults of real radios."""
+"""Noise, fading, rooms, interferers and the faults of real radios.
+
+It knows nothing of codebooks or frames.
+"""
 
 from .emulator import Emulator
 from .fading import KINDS, Channel, Fading

@@ -1,4 +1,7 @@
-"""The `nlscma` command. Each command is a module here, with `add_arguments(parser)` and `run(args)`."""
+"""The `nlscma` command. Each command is a module with `add_arguments(parser)` and `run(args)`.
+
+It knows nothing of signals, flowgraphs or drivers: it parses, calls the library, and prints.
+"""
 
 import argparse
 import gc

@@ -1,4 +1,7 @@
-"""Factor graphs, codebooks, their files and their metrics."""
+"""Factor graphs, codebooks, their files and their metrics.
+
+It knows nothing of detectors, codes or channels.
+"""
 
 from .codebook import Codebook
 from .formats import save_codebook

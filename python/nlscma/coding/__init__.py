@@ -1,4 +1,7 @@
-"""How bits are sent and detected: 5G NR LDPC codes, the turbo receiver, and the schemes that are made of them."""
+"""How bits are sent and detected: the schemes, SCMA's and its rivals', their codes and the turbo receiver.
+
+It knows nothing of frames.
+"""
 
 from .allocation import Allocation
 from .codes import USUAL_CODE, Coding, code_for

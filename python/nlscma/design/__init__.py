@@ -1,6 +1,6 @@
-"""Designing codebooks: the paper's methods, and an optimiser of free tables.
+"""Designing codebooks. Its parts import one way: `bounds`, then `paper` and `training`, then `search`.
 
-Its parts import one way: `bounds`, then `paper` and `training`, then `search`. The loose modules serve them all.
+It knows nothing of sweeps, frames or files.
 """
 
 from .bounds.union import union_bound

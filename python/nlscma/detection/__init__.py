@@ -1,4 +1,7 @@
-"""Multi-user detectors: samples in, LLRs out."""
+"""Multi-user detectors, ours and users' own: samples in, LLRs out. Begin at `reference.py`.
+
+It knows nothing of channel codes or frames.
+"""
 
 from .choice import DetectorChoice, DetectorLike, choose_detector, choose_detectors
 from .epa import EpaDetector

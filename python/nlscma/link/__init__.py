@@ -1,4 +1,7 @@
-"""What rides on the waveform: PDUs through the turbo code, bare codewords, and files."""
+"""What the frames carry: PDUs, files, bare codewords and the test pattern; and the schemes that a receiver knows.
+
+It knows nothing of radios or repeats.
+"""
 
 from .deframer import OfdmDeframer
 from .framer import OfdmFramer

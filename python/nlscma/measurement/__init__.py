@@ -1,4 +1,7 @@
-"""Error rates of test frames that went through a real channel, beside the simulated ones."""
+"""Error rates of test frames that went through a real channel, beside the simulated ones.
+
+It knows nothing of where the samples came from.
+"""
 
 from .ledger import Ledger
 from .meter import Meter

@@ -1,7 +1,6 @@
-"""Describing a radio, opening it, and streaming samples from it or to it.
+"""Describing and opening a radio, and streaming samples through the process that runs its driver.
 
-A driver runs in a process of its own, since one whose radio has gone may hang or abort, and no Python code can catch
-that. `streaming` is the caller's side of that process, and `driver` is the other. Only the other loads GNU Radio.
+It knows nothing of frames or of our blocks.
 """
 
 from .radio import DEFAULT_RATE, Overflow, Radio

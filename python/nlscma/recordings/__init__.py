@@ -1,4 +1,7 @@
-"""IQ files, one module a container."""
+"""Files of samples, one module for each kind.
+
+It knows nothing of codebooks or frames.
+"""
 
 from .datatypes import FORMAT_HELP, FORMATS, WRITTEN
 from .opening import open_recording

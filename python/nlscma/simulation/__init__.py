@@ -1,4 +1,7 @@
-"""Monte Carlo error rates, the limits beside them, and their plots."""
+"""Monte Carlo error rates: links, sweeps, and the tuning of the rivals.
+
+It knows nothing of frames or plots.
+"""
 
 from .link import Link
 from .results import Point

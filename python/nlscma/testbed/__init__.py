@@ -1,7 +1,6 @@
 """What the commands do, as functions: send, receive, measure and emulate, with a radio, a recording or an array.
 
-Nothing here prints. A mistake raises, a doubt warns, and the settings that a radio really took are logged.
-Messages name an argument as in `rate=`.
+It knows nothing of terminals: a mistake raises, a doubt warns, and a message names an argument as in `rate=`.
 """
 
 from .emulating import emulate

@@ -1,4 +1,7 @@
-"""Reading and writing codebook files. A file is known by its content, so its suffix may be anything."""
+"""Reading and writing codebook files. A file is known by its content, so its suffix may be anything.
+
+It knows nothing of how a codebook is used.
+"""
 
 import copy
 import os

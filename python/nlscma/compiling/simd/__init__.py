@@ -1,4 +1,4 @@
-"""Explicit vectors for numba kernels: one codeword, frame or sample a lane.
+"""Explicit vectors for numba kernels, which numba does not make well by itself.
 
-Debian 12's numba does not vectorise our loops by itself, and later ones do it less well than this.
+It knows nothing of what a lane holds.
 """

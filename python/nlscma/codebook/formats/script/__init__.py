@@ -1,7 +1,6 @@
-"""The final values of the variables in a MATLAB `.m` file.
+"""The final values in a MATLAB `.m` file, found by folding constants. Nothing is run.
 
-Nothing is run: constants are folded through arithmetic, joins, subscripts and short loops. Any other statement
-spoils the variables that it could change, and leaves its line as the reason.
+It knows nothing of codebooks, and is frozen: any statement that it cannot fold spoils the variables it touches.
 """
 
 from collections.abc import Iterator, Sequence
