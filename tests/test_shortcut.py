@@ -11,7 +11,7 @@ from support import gaussian
 @pytest.mark.parametrize("name", ["nlcb4", "opt-coded", "opt-5x10"])
 def test_shortcuts_spare_strong_frames_the_turbo_loop_and_lose_none_that_it_decodes(rng, monkeypatch, name, user):
     scheme = nlscma.Scheme(name, (384, 512))
-    shortcuts, wanted = Shortcuts(scheme, user), slice(None) if user is None else [user]
+    shortcuts, wanted = Shortcuts(scheme.turbo, user), slice(None) if user is None else [user]
     message = rng.integers(0, 2, (120, scheme.users, 384), np.uint8)
     x = scheme.encode(message).reshape(120, 256, -1)
     h = np.abs(gaussian(rng, *x.shape)) * 10 ** (np.linspace(4, 30, 120)[:, None, None] / 20)
@@ -31,7 +31,7 @@ def test_shortcuts_spare_strong_frames_the_turbo_loop_and_lose_none_that_it_deco
 
 def test_a_shortcut_that_fails_is_soon_left_alone(rng, monkeypatch):
     scheme = nlscma.Scheme("nlcb4", (384, 512))
-    shortcuts, tries = Shortcuts(scheme), []
+    shortcuts, tries = Shortcuts(scheme.turbo), []
     for one in shortcuts._passes:
         monkeypatch.setattr(one, "decode", lambda y, h, decode=one.decode: tries.append(1) or decode(y, h))
     y, h = 30 * gaussian(rng, 256, 4), np.full((256, 4), 30, np.complex64)  # strong, and not ours

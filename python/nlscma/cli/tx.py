@@ -16,7 +16,9 @@ from .ber import levels
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="the files to send, one for each user")
     parser.add_argument("--repeat", type=options.count, metavar="N", help="send N times over (default 1)")
-    codebook_help = f"{options.CODEBOOK_HELP}; default {DEFAULT_CODEBOOK}; with --test several, also ofdma and pd-noma"
+    codebook_help = (
+        f"{options.CODEBOOK_HELP}, or a rival such as ofdma; default {DEFAULT_CODEBOOK}; with --test several"
+    )
     parser.add_argument("--codebook", nargs="+", action="append", metavar="C", help=codebook_help)
     code_help = (
         "the LDPC code; by default the one that the codebook was made for; or else 384,512, and with --test none"

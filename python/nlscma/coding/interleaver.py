@@ -1,6 +1,7 @@
 """Pseudo-random sequences that two radios can agree on for ever, which NumPy's generators do not promise."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,16 @@ def fixed_bytes(label: str, count: int) -> np.ndarray:
 
 
 def permutation(label: str, length: int) -> np.ndarray:
+    """The order of `length` pseudo-random keys.
+
+    The keys are the first of any longer run, whose order so holds theirs. One sort serves codes of many lengths.
+    """
+    longer = _order_of_keys(label, 1 << int(length).bit_length())
+    return longer.compress(longer < length)
+
+
+@lru_cache(maxsize=128)
+def _order_of_keys(label: str, length: int) -> np.ndarray:
     return np.argsort(fixed_bytes(label, 4 * length).view(">u4"), kind="stable")
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,11 +12,14 @@ from ..detection import DetectorLike
 from ..detection.choice import Tuning, warn_of_ignored
 from .allocation import Allocation
 from .allocation_file import read_allocation
-from .codes import AUTO, Auto, Coding, CodingLike, as_coding
+from .codes import AUTO, Auto, Coding, CodingLike, as_coding, code_for
+from .ldpc.construction import check_size
 from .protocol import AnyScheme
 from .scheme import Scheme
 
 SchemeLike = CodebookLike | Allocation
+CodebookOrRival = Codebook | Allocation
+KEPT_SCHEMES = 64  # for a link that changes its code from frame to frame
 _BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("allocations").glob("*.json"))}
 
 
@@ -64,6 +67,23 @@ def load_scheme(
     return replace(found, **schedule) if schedule and found.code else found
 
 
+_kept_scheme = lru_cache(KEPT_SCHEMES)(Scheme)
+
+
+def load_coded_scheme(
+    found: CodebookOrRival, k: int | None = None, n: int | None = None, detector: DetectorLike = None
+) -> AnyScheme:
+    """For what always has a code: a codebook with that of `code_for`, or a rival with its own. The last are kept."""
+    if isinstance(found, Codebook):
+        code = check_size(*code_for(found, k, n))
+        return _kept_scheme(found, code) if detector is None else Scheme(found, code, detector=detector)
+    if not found.code:
+        raise ValueError(f"packets need a code, and {found.name} is uncoded; tune the rivals of a coded link")
+    is_its_own = k in (None, found.code[0]) and n in (None, found.code[1])
+    warn_of_ignored([] if is_its_own else ["code"], f"{found.name} has its own codes")
+    return load_scheme(found, detector=detector)
+
+
 def load_schemes(names: Sequence[SchemeLike], code: CodingLike = None) -> list[AnyScheme]:
     """Several with that `code`, or else with those that `codes_for_one_job` chooses."""
     found = [load_codebook_or_rival(name) for name in names]
@@ -78,11 +98,16 @@ def require_codebook(scheme: AnyScheme, purpose: str) -> Scheme:
     return scheme
 
 
-def load_codebook_or_rival(name_or_path: SchemeLike) -> Codebook | Allocation:
+def as_codebook(found: CodebookOrRival) -> Codebook | None:
+    """None for a rival."""
+    return found if isinstance(found, Codebook) else None
+
+
+def load_codebook_or_rival(name_or_path: SchemeLike) -> CodebookOrRival:
     return find_allocation(name_or_path) or load_codebook(cast(CodebookLike, name_or_path))
 
 
-def codes_for_one_job(found: Sequence[Codebook | Allocation]) -> list[CodingLike | Auto]:
+def codes_for_one_job(found: Sequence[CodebookOrRival]) -> list[CodingLike | Auto]:
     """AUTO for those that keep their own. A codebook without one is to do the same job as the first that has one.
 
     The job is to send k bits a user in so many resources, so (384, 682) on 3 resources is (384, 512) on 4.
@@ -100,7 +125,7 @@ def codes_for_one_job(found: Sequence[Codebook | Allocation]) -> list[CodingLike
     ]
 
 
-def named_apart(found: Sequence[Codebook | Allocation]) -> list[Codebook | Allocation]:
+def named_apart(found: Sequence[CodebookOrRival]) -> list[CodebookOrRival]:
     """As `distinct_names` names codebooks. A built-in rival keeps its name too."""
     codebooks = iter(distinct_names([one for one in found if isinstance(one, Codebook)]))
     built_in = {(rival.name, rival.fingerprint) for rival in builtin_allocations().values()}

@@ -1,11 +1,13 @@
 """What the simulator, the modem and the meter ask of a scheme. SCMA is one kind, and its rivals are the other."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..codebook import Codebook
 from ..detection import DetectorChoice
 from .codes import Coding
 from .turbo import Decoded
@@ -14,6 +16,7 @@ from .turbo import Decoded
 class AnyScheme(ABC):
     """Bits travel in groups, the smallest parts that can be decoded alone. Any thread may use a scheme."""
 
+    codebook: Codebook | None = None  # a rival has none
     detector: DetectorChoice | None = None  # None if it was left to us
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
@@ -56,6 +59,15 @@ class AnyScheme(ABC):
     def encode(self, message: np.ndarray) -> np.ndarray:
         """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
 
+    def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points, and the mapper's input [codewords, J, log2 M]. Without a codebook that has no bits."""
+        points = self.encode(message)
+        return points, np.empty((len(points), self.users, 0), np.uint8)
+
+    def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
+        """The detector's LLRs of the mapper's bits, with no help from the decoders."""
+        return np.empty((len(y), self.users, 0), np.float32)
+
     @abstractmethod
     def decode_blocks(
         self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
@@ -68,6 +80,10 @@ class AnyScheme(ABC):
         Given a `user`, the receiver stops once it has that user's bits, and the others' are not to be trusted.
         """
         return self.decode_blocks(y, n0, h, user).bits
+
+    def stream_decoder(self, user: int | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """A function of y and h, for noise of variance 1, that gives `decode`'s bits. It may learn to save work."""
+        return lambda y, h: self.decode(y, 1.0, h, user)
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:

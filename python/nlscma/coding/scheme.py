@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from ..detection.inputs import received_points
 from .codes import AUTO, Auto, Coding, CodingLike, as_coding
 from .ldpc.code import NrLdpc
 from .protocol import AnyScheme
+from .shortcut import Shortcuts
 from .turbo import CODED_ITERATIONS, Decoded, TurboMpa
 
 _UNCODED_ITERATIONS = 7  # the paper's
@@ -134,6 +136,10 @@ class Scheme(AnyScheme):
         """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
         return self.codebook.encode(self.mapper_bits(message))
 
+    def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bits = self.mapper_bits(message)
+        return self.codebook.encode(bits), bits
+
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         """The detector's LLRs of the mapper's bits, with no help from the decoders."""
         return self._detector.detect(y, n0, h, None)
@@ -148,6 +154,11 @@ class Scheme(AnyScheme):
         by_group = len(y) // self.group_codewords, self.group_codewords
         gains = None if h is None else h.reshape(*by_group, *h.shape[1:])
         return self.turbo.decode(y.reshape(*by_group, *y.shape[1:]), n0, gains, user)
+
+    def stream_decoder(self, user: int | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        if self.coding and not self.coding.crc and not self.detector:
+            return Shortcuts(self.turbo, user).decode
+        return super().stream_decoder(user)
 
     def detector_seconds(self) -> float:
         """The time that the calling thread has spent in the detector so far."""

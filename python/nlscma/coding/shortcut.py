@@ -12,7 +12,7 @@ import numpy as np
 from ..codebook import Codebook, FactorGraph
 from ..detection import MpaDetector
 from .ldpc.min_sum import LANES
-from .scheme import Scheme
+from .turbo import TurboMpa
 
 _LEAST_MARGIN_DB = 4  # over Shannon's limit, under which no shortcut is tried
 _RISE, _FALL = 0.25, 0.01  # of a shortcut's threshold, in bits: above frames that failed, and at each batch
@@ -22,8 +22,8 @@ _SAMPLED_GAINS = 32  # of a frame, to judge its strength by
 class _OnePass:
     """So many MPA iterations, and then the decoders of the wanted users."""
 
-    def __init__(self, scheme: Scheme, user: int | None, iterations: int) -> None:
-        self._turbo, self._user, book = scheme.turbo, user, scheme.codebook
+    def __init__(self, turbo: TurboMpa, user: int | None, iterations: int) -> None:
+        self._turbo, self._user, book = turbo, user, turbo.codebook
         self._resources: list[int] | None = None
         self._place = user or 0  # among the detector's users
         if user is not None and iterations == 1:  # in one iteration a user hears only its own resources
@@ -60,24 +60,26 @@ def _part_of(book: Codebook, resources: list[int], user: int) -> tuple[Codebook,
 
 
 class Shortcuts:
-    """Decodes as `scheme.decode(y, 1.0, h, user)` does, for a coded scheme with our MPA and no CRC of its own.
+    """Decodes as `turbo.decode(y, 1.0, h, user)` does, if that has our MPA and no CRC of its own.
 
     A frame's strength is the capacity of its gains. The strength that a shortcut needs depends on the codebook, the
     code and the channel, so it is learnt: the threshold rises above frames that fail, and sinks slowly back.
     """
 
-    def __init__(self, scheme: Scheme, user: int | None = None) -> None:
-        self._scheme, self._user = scheme, user
+    def __init__(self, turbo: TurboMpa, user: int | None = None) -> None:
+        self._turbo, self._user = turbo, user
+        self._power = turbo.codebook.users / turbo.codebook.resources  # on a resource
         self._wanted = slice(None) if user is None else slice(user, user + 1)
-        self._passes = [_OnePass(scheme, user, iterations) for iterations in (1, 2)]
-        self._floor = math.log2(1 + (2**scheme.spectral_efficiency - 1) * 10 ** (_LEAST_MARGIN_DB / 10))
+        self._passes = [_OnePass(turbo, user, iterations) for iterations in (1, 2)]
+        efficiency = self._power * turbo.payload_bits / turbo.codewords  # in bits a resource
+        self._floor = math.log2(1 + (2**efficiency - 1) * 10 ** (_LEAST_MARGIN_DB / 10))
         self._thresholds = [self._floor] * len(self._passes)
 
     def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
         """The message bits [frames, J, k] in y = h x + noise of variance 1, [frames * codewords, K]."""
-        scheme = self._scheme
-        y, h = (values.reshape(-1, scheme.group_codewords, scheme.resources) for values in (y, h))
-        bits = np.zeros((len(y), scheme.users, scheme.user_bits), np.uint8)
+        turbo = self._turbo
+        y, h = (values.reshape(-1, turbo.codewords, turbo.codebook.resources) for values in (y, h))
+        bits = np.zeros((len(y), turbo.codebook.users, turbo.payload_bits), np.uint8)
         capacity, is_open = self._capacity(h), np.ones(len(y), bool)
         for i, one in enumerate(self._passes):
             self._thresholds[i] = max(self._thresholds[i] - _FALL, self._floor)
@@ -88,14 +90,14 @@ class Shortcuts:
                     self._thresholds[i] = float(np.median(capacity[chosen[~ok]])) + _RISE
         if len(chosen := np.flatnonzero(is_open)):
             y, h = _some(y, h, chosen)
-            bits[chosen] = scheme.turbo.decode(y, 1.0, h, self._user).bits
+            bits[chosen] = turbo.decode(y, 1.0, h, self._user).bits
         return bits
 
     def _capacity(self, h: np.ndarray) -> np.ndarray:
         """The mean of log2(1 + SNR) over some of each frame's resources."""
         gains = h.reshape(len(h), -1)
         gains = gains[:, :: gains.shape[1] // _SAMPLED_GAINS | 1]  # an odd step meets every carrier
-        return np.log2(1 + np.abs(gains) ** 2 * (self._scheme.users / self._scheme.resources)).mean(axis=1)
+        return np.log2(1 + np.abs(gains) ** 2 * self._power).mean(axis=1)
 
 
 def _some(y: np.ndarray, h: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

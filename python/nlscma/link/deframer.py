@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..codebook import Codebook, CodebookLike, load_codebook
+from ..coding.library import as_codebook
 from ..phy.downlink.demodulator import demodulate
 from ..phy.downlink.sync.synchroniser import Capture
 from ..phy.numerology import CARRIERS, SIZE
@@ -54,7 +55,9 @@ class OfdmDeframer(FrameReceiver[Codewords]):
             return Codewords.unread(capture, capture.interruption or capture.problem)
         try:
             label = StreamLabel.read(header)
-            book = recognise(label.fingerprint, self.codebook)
+            found = recognise(label.fingerprint, self.codebook)
+            if not (book := as_codebook(found)):
+                raise ValueError(f"frames carry a test of the rival {found.name}; read them with `nlscma measure`")
             label.check_length(header.symbols, book.resources)
         except ValueError as error:
             return Codewords.unread(capture, str(error))

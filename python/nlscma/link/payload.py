@@ -5,15 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..coding import Scheme
+from ..coding import AnyScheme
 from ..coding.interleaver import shake
+from ..phy.downlink.layout import symbols_for
 
 CRC_BYTES = 4
 
 
-def blocks_needed(scheme: Scheme, longest: int) -> int:
+def blocks_needed(scheme: AnyScheme, longest: int) -> int:
     """Code blocks a user, when the longest PDU has so many bytes."""
     return -(-8 * (longest + CRC_BYTES) // scheme.user_bits)
+
+
+def symbols_needed(scheme: AnyScheme, longest: int) -> int:
+    """The OFDM symbols that those blocks fill."""
+    return symbols_for(blocks_needed(scheme, longest) * scheme.group_codewords, scheme.resources)
 
 
 def _key(sequence: int, user: int, size: int) -> bytes:
@@ -25,7 +31,7 @@ def _crc(pdu: bytes) -> bytes:
     return zlib.crc32(pdu).to_bytes(CRC_BYTES, "big")
 
 
-def pack(scheme: Scheme, sequence: int, pdus: Sequence[bytes | None]) -> np.ndarray:
+def pack(scheme: AnyScheme, sequence: int, pdus: Sequence[bytes | None]) -> np.ndarray:
     """Message bits [blocks, J, k]."""
     blocks = blocks_needed(scheme, max(len(pdu or b"") for pdu in pdus))
     bits = blocks * scheme.user_bits

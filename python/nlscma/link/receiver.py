@@ -5,22 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codebook import Codebook, CodebookLike, load_codebook
-from ..coding import Scheme, code_for
-from ..coding.shortcut import Shortcuts
+from ..coding.library import KEPT_SCHEMES, CodebookOrRival, SchemeLike, load_codebook_or_rival, load_coded_scheme
 from ..common import checks
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..phy.downlink.demodulator import demodulate
-from ..phy.downlink.layout import symbols_for
 from ..phy.downlink.sync.synchroniser import Capture
 from . import payload
-from .codebooks import amplitude, builtins, check_users, recognise
+from .codebooks import amplitude, builtins_and_rivals, check_users, recognise
 from .frame import Frame, equalised
 from .frame_receiver import FrameReceiver, groups
 from .labels import MAX_FRAME_USERS, PDUS, PduLabel, wrong_kind
 from .transmitter import OfdmTransmitter
-
-_KEPT_DECODERS = 8
 
 
 class _Contents(NamedTuple):
@@ -31,25 +26,19 @@ class _Contents(NamedTuple):
 
 
 class _Decoder:
-    """Gives the message bits of the frames of one codebook and code."""
+    """Its `decode` gives the message bits of the frames of one scheme."""
 
     def __init__(
-        self, choice: DetectorChoice | None, user: int | None, codebook: Codebook, code: tuple[int, int]
+        self, choice: DetectorChoice | None, user: int | None, found: CodebookOrRival, k: int | None, n: int | None
     ) -> None:
-        self.scheme = Scheme(codebook, code, detector=choice)
-        self._user = user if user in range(codebook.users) else None
-        self._shortcuts = None if choice else Shortcuts(self.scheme, self._user)
+        self.scheme = load_coded_scheme(found, k, n, choice)
+        self.decode = self.scheme.stream_decoder(user if user in range(found.users) else None)
 
     def blocks_in(self, symbols: int, users: int, longest: int) -> int:
         """Each user's code blocks in a frame of so many symbols and users, whose longest PDU has so many bytes."""
-        scheme = self.scheme
-        blocks = payload.blocks_needed(scheme, longest)
-        if symbols_for(blocks * scheme.group_codewords, scheme.resources) != symbols or users > scheme.users:
+        if payload.symbols_needed(self.scheme, longest) != symbols or users > self.scheme.users:
             raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
-        return blocks
-
-    def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
-        return self._shortcuts.decode(y, h) if self._shortcuts else self.scheme.decode(y, 1.0, h, self._user)
+        return payload.blocks_needed(self.scheme, longest)
 
 
 @lru_cache(maxsize=256)
@@ -62,46 +51,47 @@ def _contents_of(packed_label: bytes, wanted: int | None) -> tuple[PduLabel, dic
 
 
 # Receivers with our own detector share these, and so what the shortcuts have learnt.
-_our_decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, None))
+_our_decoder = lru_cache(KEPT_SCHEMES)(partial(_Decoder, None))
 
 
 class OfdmReceiver(FrameReceiver[Frame]):
     """Finds and decodes frames of either air format in a stream, in constant memory.
 
-    Without a `codebook`, any built-in one is recognised from the header. `user` decodes one user's PDUs only.
+    Without a `codebook`, any built-in codebook or rival is recognised from the header. Each frame may have another,
+    and another code. `user` decodes one user's PDUs only.
     `detector` takes the place of our MPA. With `antennas=2` it takes samples [2, n], and combines them.
     """
 
     def __init__(
         self,
-        codebook: CodebookLike | None = None,
+        codebook: SchemeLike | None = None,
         user: int | None = None,
         detector: DetectorLike = None,
         antennas: int = 1,
     ) -> None:
         super().__init__(antennas)
-        self._given = given = None if codebook is None else load_codebook(codebook)
+        self._given = given = None if codebook is None else load_codebook_or_rival(codebook)
         if given:
             check_users(given)
         most = given.users if given else MAX_FRAME_USERS
         self._user = None if user is None else checks.integer("user", user, 0, most - 1)
         choice, self._decoder = choose_detector(detector), _our_decoder
         if choice.name != "mpa" or not choice.is_ours:
-            self._decoder = lru_cache(_KEPT_DECODERS)(partial(_Decoder, choice))
+            self._decoder = lru_cache(KEPT_SCHEMES)(partial(_Decoder, choice))
             if given:  # a detector that cannot serve this codebook says so now
-                self._decoder(self._user, given, code_for(given))
+                self._decoder(self._user, given, None, None)
 
     def prepare(self) -> None:
         """Compile what frames call for, so that a live stream does not wait for it.
 
         Without a codebook, that is for six users with M = 4; another shape compiles when it is first heard.
         """
-        codebook = self._given or load_codebook("nlcb4")
-        transmitter = OfdmTransmitter(codebook)
+        transmitter = OfdmTransmitter(self._given or "nlcb4")
+        codebook = transmitter.codebook
         OfdmReceiver(codebook, antennas=self.antennas)._rehearse(transmitter.frame([b""] * codebook.users))
         if self._decoder is _our_decoder:
-            _our_decoder(self._user, codebook, code_for(codebook))
-        builtins()
+            _our_decoder(self._user, codebook, *transmitter.code)
+        builtins_and_rivals()
 
     def _read(self, capture: Capture) -> Frame | tuple[_Decoder, _Contents]:
         """The frame's code and what it holds; or the frame, if it cannot be decoded."""
@@ -114,7 +104,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
             label, lengths, users, longest = _contents_of(header.label, self._user)
             if capture.problem:
                 raise ValueError(capture.problem)
-            decoder = self._decoder(self._user, recognise(label.fingerprint, self._given), (label.k, label.n))
+            decoder = self._decoder(self._user, recognise(label.fingerprint, self._given), label.k, label.n)
             blocks = decoder.blocks_in(header.symbols, users, longest)
         except ValueError as error:
             return Frame.unread(capture, str(error), lost=tuple(lengths))
@@ -123,12 +113,12 @@ class OfdmReceiver(FrameReceiver[Frame]):
     def _decode(self, decoder: _Decoder, captures: list[Capture], contents: list[_Contents]) -> list[Frame]:
         """Frames of one length are demodulated together, and the code blocks of all are decoded together."""
         scheme = decoder.scheme
-        book, alike = scheme.codebook, groups((one.version, one.blocks) for one in contents)
+        size, alike = amplitude(scheme), groups((one.version, one.blocks) for one in contents)
         receptions = [
-            demodulate([captures[i] for i in places], blocks * scheme.group_codewords, book.resources, amplitude(book))
+            demodulate([captures[i] for i in places], blocks * scheme.group_codewords, scheme.resources, size)
             for (_, blocks), places in alike.items()
         ]
-        by_codeword = (-1, book.resources)
+        by_codeword = (-1, scheme.resources)
         y = _joined([reception.y.reshape(by_codeword) for reception in receptions])
         h = _joined([reception.h.reshape(by_codeword) for reception in receptions])
         bits, frames = decoder.decode(y, h), {}
@@ -142,7 +132,7 @@ class OfdmReceiver(FrameReceiver[Frame]):
                 places, lengths, unpacked, reception.quality, shown, strict=True
             ):
                 lost = () if len(packets) == len(wanted) else tuple(user for user in wanted if user not in packets)
-                frames[i] = Frame.read(captures[i], book, quality, points, packets=packets, lost=lost)
+                frames[i] = Frame.read(captures[i], scheme, quality, points, packets=packets, lost=lost)
         return [frames[i] for i in range(len(captures))]
 
 

@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..codebook import CodebookLike, load_codebook
-from ..coding import Scheme, code_for
+from ..coding.library import SchemeLike, load_codebook_or_rival, load_coded_scheme
 from ..phy.downlink.header import SEQUENCES, Header
-from ..phy.downlink.layout import MAX_SYMBOLS, VERSION, symbols_for
+from ..phy.downlink.layout import MAX_SYMBOLS, VERSION
 from ..phy.downlink.modulator import modulate
 from . import payload
 from .codebooks import amplitude, check_users
@@ -22,7 +23,8 @@ FRAMES_AT_ONCE = 8  # enough for `frames` to be fast
 class OfdmTransmitter:
     """Makes OFDM frames on arrays. A frame carries one PDU, of up to `max_bytes`, from each user that has one.
 
-    k, n: the LDPC code; by default the one that the codebook was made for, or else (384, 512).
+    codebook: a codebook, or a rival such as "ofdma".
+    k, n: the LDPC code; by default the one that the codebook was made for, or else (384, 512). A rival has its own.
     air_version: 2, the only format that is sent.
     lead_in: the number of zeros before each frame, during which a radio that sends bursts can switch on.
 
@@ -31,7 +33,7 @@ class OfdmTransmitter:
 
     def __init__(
         self,
-        codebook: CodebookLike,
+        codebook: SchemeLike,
         k: int | None = None,
         n: int | None = None,
         air_version: int = VERSION,
@@ -41,20 +43,23 @@ class OfdmTransmitter:
             raise ValueError(f"only air format {VERSION} is sent, not {air_version!r}; upgrade a receiver that needs 1")
         self.air_version = VERSION
         self.lead_in = check_lead_in(lead_in)
-        self.codebook = load_codebook(codebook)
-        self.code = k, n = code_for(self.codebook, k, n)
-        self._scheme = Scheme(self.codebook, self.code)
-        check_users(self.codebook)
-        self.max_bytes = bisect_right(range(MAX_PDU_BYTES + 1), MAX_SYMBOLS, key=self._symbols) - 1
-        if self.max_bytes < 1:
-            raise ValueError(f"with LDPC {k},{n} no PDU fits in a frame's {MAX_SYMBOLS} symbols; use a shorter code")
+        self.set_scheme(codebook, k, n)
         self.sequence = 0
-        self.frame([None] * self.codebook.users)  # compile now, never in the middle of a stream
+        self.frame([None] * self.scheme.users)  # compile now, never in the middle of a stream
         self.sequence = 0
 
-    def _symbols(self, longest: int) -> int:
-        scheme = self._scheme
-        return symbols_for(payload.blocks_needed(scheme, longest) * scheme.group_codewords, scheme.resources)
+    def set_scheme(self, codebook: SchemeLike, k: int | None = None, n: int | None = None) -> None:
+        """Make the next frames with this codebook and code. It is quick, and the frames' numbers go on."""
+        found = load_codebook_or_rival(codebook)
+        check_users(found)
+        scheme = load_coded_scheme(found, k, n)
+        assert scheme.code
+        max_bytes = bisect_right(range(MAX_PDU_BYTES + 1), MAX_SYMBOLS, key=partial(payload.symbols_needed, scheme)) - 1
+        if max_bytes < 1:
+            k, n = scheme.code
+            raise ValueError(f"with LDPC {k},{n} no PDU fits in a frame's {MAX_SYMBOLS} symbols; use a shorter code")
+        self.codebook: Any = found  # or the rival
+        self.scheme, self.code, self.max_bytes = scheme, scheme.code, max_bytes
 
     def frame(self, pdus: Sequence[bytes | None]) -> np.ndarray:
         """The next frame, complex64, for one PDU a user; None for an idle user."""
@@ -62,22 +67,22 @@ class OfdmTransmitter:
 
     def frames(self, rows: Sequence[Sequence[bytes | None]]) -> list[np.ndarray]:
         """The next frames, one for each row of PDUs. Many are made faster together than one by one."""
-        scheme, book = self._scheme, self.codebook
+        scheme = self.scheme
         headers = [self._header((self.sequence + i) % SEQUENCES, pdus) for i, pdus in enumerate(rows)]
         self.sequence = (self.sequence + len(rows)) % SEQUENCES
         frames: dict[int, np.ndarray] = {}
         bits = [payload.pack(scheme, header.sequence, pdus) for header, pdus in zip(headers, rows, strict=True)]
         for places in groups(map(len, bits)).values():
-            points = scheme.encode(np.concatenate([bits[i] for i in places])).reshape(len(places), -1, book.resources)
-            frames.update(zip(places, modulate([headers[i] for i in places], points, amplitude(book)), strict=True))
+            points = scheme.encode(np.concatenate([bits[i] for i in places])).reshape(len(places), -1, scheme.resources)
+            frames.update(zip(places, modulate([headers[i] for i in places], points, amplitude(scheme)), strict=True))
         return [led_in(frames[i], self.lead_in) for i in range(len(rows))]
 
     def _header(self, sequence: int, pdus: Sequence[bytes | None]) -> Header:
-        code, book = self._scheme.turbo.code, self.codebook
-        if len(pdus) != book.users or not all(isinstance(pdu, bytes | None) for pdu in pdus):
-            raise ValueError(f"a frame takes {book.users} PDUs, each bytes or None")
-        lengths = [None if pdu is None else len(pdu) for pdu in pdus] + [None] * (MAX_FRAME_USERS - book.users)
+        scheme = self.scheme
+        if len(pdus) != scheme.users or not all(isinstance(pdu, bytes | None) for pdu in pdus):
+            raise ValueError(f"a frame takes {scheme.users} PDUs, each bytes or None")
+        lengths = [None if pdu is None else len(pdu) for pdu in pdus] + [None] * (MAX_FRAME_USERS - scheme.users)
         if (longest := max(length or 0 for length in lengths)) > self.max_bytes:
             raise ValueError(f"a PDU has at most {self.max_bytes} bytes")
-        label = PduLabel(code.k, code.n, book.fingerprint, tuple(lengths))
-        return Header(self.air_version, sequence, self._symbols(longest), PDUS, label.pack())
+        label = PduLabel(*self.code, scheme.fingerprint, tuple(lengths))
+        return Header(self.air_version, sequence, payload.symbols_needed(scheme, longest), PDUS, label.pack())

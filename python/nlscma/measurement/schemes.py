@@ -3,11 +3,10 @@
 import math
 import threading
 from collections.abc import Iterable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from ..codebook import Codebook
 from ..coding import AnyScheme, load_scheme
-from ..coding.library import SchemeLike, builtin_allocations, find_allocation, load_codebook_or_rival, named_apart
+from ..coding.library import SchemeLike, as_codebook, builtin_allocations, load_codebook_or_rival, named_apart
 from ..detection import DetectorLike, choose_detector, choose_detectors
 from ..detection.choice import Tuning
 from ..link.codebooks import one_of_each_shape, recognise
@@ -49,8 +48,8 @@ class KnownSchemes:
 
     def one_of_each_shape(self) -> list[SchemeLike]:
         """Enough to compile every kernel that any of them needs."""
-        rivals = [rival for one in self._known.values() if (rival := find_allocation(one))]
-        return [*one_of_each_shape(cast(Codebook, one) for one in self._known.values() if one not in rivals), *rivals]
+        codebooks = [book for book in map(as_codebook, self._known.values()) if book]
+        return [*one_of_each_shape(codebooks), *(one for one in self._known.values() if not as_codebook(one))]
 
     def find(self, label: StreamLabel) -> Receivers:
         """ValueError if the label's scheme is unknown, or if no detector can take it."""
@@ -66,8 +65,8 @@ class KnownSchemes:
 
     def _build(self, label: StreamLabel) -> Receivers:
         found = self._known.get(label.fingerprint) or recognise(label.fingerprint, None)
-        if rival := find_allocation(found):  # once, whatever the detectors are
-            return Receivers((load_scheme(rival, tuning=self._tuning, detector=self._detectors[0][0]),))
+        if not as_codebook(found):  # a rival is decoded once, whatever the detectors are
+            return Receivers((load_scheme(found, tuning=self._tuning, detector=self._detectors[0][0]),))
         schemes, refusals = [], []
         for detector, tuning in self._detectors:
             try:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 
-from ..codebook import CodebookLike
+from ..coding.library import SchemeLike
 from ..detection import DetectorLike
 from ..files.job import job
 from ..files.output import make_folder, naming_faults, optional
@@ -25,7 +25,7 @@ _MAX_WARNINGS = 10  # of frames that could not be read
 def receive(
     source: SourceLike,
     *,
-    codebook: CodebookLike | None = None,
+    codebook: SchemeLike | None = None,
     user: int | None = None,
     detector: DetectorLike | None = None,
     rate: float | None = None,
@@ -40,7 +40,8 @@ def receive(
     """Yield each frame as it is heard. Its `packets` are the PDUs that passed their CRC, by user.
 
     `source` is a Radio, an array of complex samples, a Recording, or the path of a recording or a pipe.
-    `codebook` is needed only if the transmitter's is not built in. `user` decodes that user's PDUs alone.
+    `codebook` is needed only if the transmitter's, or its rival, is not built in.
+    `user` decodes that user's PDUs alone.
     `detector` is a name such as "epa", or a class that makes a detector from a codebook; by default our MPA.
     `antennas` is 1 or 2, and two are combined. By default it is the Radio's, or the number of channels in a recording,
     or of rows in an array. With 1 the first is used alone, and the path `FILE:1` is the second alone.
@@ -130,7 +131,7 @@ def receive_files(
     source: SourceLike,
     folder: PathLike,
     *,
-    codebook: CodebookLike | None = None,
+    codebook: SchemeLike | None = None,
     user: int | None = None,
     detector: DetectorLike | None = None,
     keep_listening: bool = False,

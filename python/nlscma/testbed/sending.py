@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..codebook import CodebookLike, load_codebook
-from ..coding import code_for
+from ..coding.library import SchemeLike
 from ..common import checks
 from ..files.job import job
 from ..link import OfdmTransmitter
@@ -44,7 +43,7 @@ def send_files(
     files: PathLike | Iterable[PathLike],
     sink: SinkLike = None,
     *,
-    codebook: CodebookLike = DEFAULT_CODEBOOK,
+    codebook: SchemeLike = DEFAULT_CODEBOOK,
     code: tuple[int, int] | None = None,
     repeat: int = 1,
     air_version: int = 2,
@@ -59,8 +58,9 @@ def send_files(
 
     files: a path, or a list of paths.
     sink: a Radio, or the path of a new SigMF recording. With None, the samples are returned in the result.
-    codebook: a Codebook, a name or a path.
+    codebook: a Codebook, a name or a path. It may also be a rival, such as "ofdma" or "pd-noma".
     code: the LDPC code's (k, n). By default it is the one that the codebook was made for, or else (384, 512).
+        A rival has its own.
     repeat: how many times to send the files. A repeat fills the receiver's gaps.
     air_version: 2, the only format that is sent.
     progress: a function that is called with the number of frames made so far, and the number in all.
@@ -75,12 +75,11 @@ def send_files(
     out = Sink(sink, rate=rate, radio_rate=radio_rate, frequency=frequency, datatype=datatype, overwrite=overwrite)
     paths = [Path(file) for file in as_list(files)]
     repeat = checks.integer("`repeat=`", repeat, 1, _MAX_REPEATS)
-    book = load_codebook(codebook)
-    batch = Batch(paths, book.users)
-    k, n = _checked_code(code) or code_for(book)
-    modem = OfdmTransmitter(book, k, n, air_version)
+    k, n = _checked_code(code) or (None, None)
+    modem = OfdmTransmitter(codebook, k, n, air_version)
+    batch = Batch(paths, modem.scheme.users)
     if modem.max_bytes < MAX_PACKET_BYTES:
-        raise ValueError(f"with LDPC {k},{n} a file's packets do not fit a frame; raise the rate")
+        raise ValueError("with LDPC {},{} a file's packets do not fit a frame; raise the rate".format(*modem.code))
 
     def frames() -> Iterator[np.ndarray]:
         rounds = batch.rounds(repeat)  # each has one packet of every user, and makes one frame
@@ -89,14 +88,14 @@ def send_files(
 
     count = repeat * max(label.chunks for label in batch.labels)
     samples = out.send(_reported(frames(), count, progress), count)
-    return Transmission(count, out.seconds, {book.name: (k, n)}, samples)
+    return Transmission(count, out.seconds, {modem.scheme.name: modem.code}, samples)
 
 
 @job()
 def send_test(
     sink: SinkLike = None,
     *,
-    codebooks: CodebookLike | Iterable[CodebookLike] = DEFAULT_CODEBOOK,
+    codebooks: SchemeLike | Iterable[SchemeLike] = DEFAULT_CODEBOOK,
     code: tuple[int, int] | None = None,
     backoff_db: float | Iterable[float] = 0,
     frames: int | None = None,
