@@ -16,8 +16,8 @@ from gnuradio.nlscma.measurement import Meter
 from gnuradio.nlscma.measurement.counting import BAD_GROUPS, USERS
 from gnuradio.nlscma.measurement.schemes import ebn0_over_snr_db
 from gnuradio.nlscma.phy.numerology import SIGNAL_POWER
+from gnuradio.nlscma.results.thresholds import threshold
 from gnuradio.nlscma.simulation.baselines import broadcast_limit_db
-from gnuradio.nlscma.simulation.results import threshold
 
 SEED = 777  # which no search and no tuning uses
 RESOURCES = 1024

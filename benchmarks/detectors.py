@@ -3,7 +3,7 @@
 from timing import start  # isort: skip
 
 from gnuradio import nlscma
-from gnuradio.nlscma.simulation.results import threshold
+from gnuradio.nlscma.results.thresholds import threshold
 
 # The link, the rate and its level, and where to look for it.
 ROWS = {

@@ -10,7 +10,7 @@ from gnuradio import nlscma
 from gnuradio.nlscma.cli import _parser
 from gnuradio.nlscma.codebook.baselines import BASELINES
 from gnuradio.nlscma.design.training.trials import measure_ber
-from gnuradio.nlscma.simulation.paper import TABLE_I
+from gnuradio.nlscma.paper.claims import TABLE_I
 
 from support import ROOT, run, succeed
 

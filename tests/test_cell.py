@@ -15,10 +15,10 @@ from gnuradio.nlscma.coding.allocation import Band, Layer
 from gnuradio.nlscma.coding.allocation_file import save_allocation
 from gnuradio.nlscma.coding.superposition import constellation
 from gnuradio.nlscma.files.output import Output
+from gnuradio.nlscma.results.counts import worst_interval
+from gnuradio.nlscma.results.tally import Tally
 from gnuradio.nlscma.simulation import rivals
 from gnuradio.nlscma.simulation.baselines import broadcast_limit_db, shannon_limit_db
-from gnuradio.nlscma.simulation.results import worst_interval
-from gnuradio.nlscma.simulation.tally import Tally
 
 CELL = (0, 0, 0, 10, 10, 10)
 QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])

@@ -9,14 +9,15 @@ import pytest
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.files.output import Output
-from gnuradio.nlscma.simulation import figures
-from gnuradio.nlscma.simulation.baselines import broadcast_limit_db
-from gnuradio.nlscma.simulation.canvas import Page
-from gnuradio.nlscma.simulation.cell_figure import cell_figure
-from gnuradio.nlscma.simulation.desks import join_desks
-from gnuradio.nlscma.simulation.legends import make_key
-from gnuradio.nlscma.simulation.records import group_curves, read_records
-from gnuradio.nlscma.simulation.results import write_csv
+from gnuradio.nlscma.plots.canvas import Page, new_figure
+from gnuradio.nlscma.plots.cell import cell_figure
+from gnuradio.nlscma.plots.error_rates import result_curves, sweep_figure
+from gnuradio.nlscma.plots.legends import make_key
+from gnuradio.nlscma.results.curves import curves_of, group_curves
+from gnuradio.nlscma.results.desks import join_desks
+from gnuradio.nlscma.results.saved import read_records, write_csv
+from gnuradio.nlscma.simulation.baselines import broadcast_limit_db, shannon_limits
+from gnuradio.nlscma.simulation.point import curves as by_link
 
 matplotlib = pytest.importorskip("matplotlib")
 GAINS = [0, 0, 0, 10, 10, 10]
@@ -59,7 +60,7 @@ def test_a_legend_names_each_scheme_and_each_line_style_once():
         records += curve(name, channel="awgn") + curve(name, channel="same gains")
     curves = group_curves(records)
     variants = ["measured", "simulated, AWGN", "simulated, same gains"]
-    assert legend_of(figures.result_curves(curves)) == [f"{name}, loss of {name}" for name in names] + variants
+    assert legend_of(result_curves(curves)) == [f"{name}, loss of {name}" for name in names] + variants
     styles = make_key(curves).styles
     assert [style["color"] for style in styles] == [f"C{number}" for number in range(4) for _ in range(3)]
     assert [style["linestyle"] for style in styles] == ["none", "-", "--"] * 4
@@ -76,7 +77,7 @@ def test_no_two_curves_look_alike(schemes, variants):
 def test_a_point_of_too_few_frames_looks_it():
     records = curve("a", source="measured")
     records[1]["too_few_frames"] = True
-    figure = figures.result_curves(group_curves(records))
+    figure = result_curves(group_curves(records))
     sure, _, unsure, _ = figure.axes[0].lines
     assert (sure.get_xdata().tolist(), unsure.get_xdata().tolist(), unsure.get_fillstyle()) == ([1, 3], [2], "none")
     assert legend_of(figure)[-1] == "pale: too few frames"
@@ -106,12 +107,12 @@ def test_detectors_and_cells_set_curves_apart_and_survive_a_csv(tmp_path):
 
 
 def test_a_cell_s_plot_shows_its_worst_user_and_the_broadcast_limit(cell):
-    (panel,) = figures.error_rates(cell, shannon=True).axes
+    (panel,) = sweep_figure(curves_of(by_link(cell)), limits=shannon_limits([point.link for point in cell])).axes
     assert panel.get_ylabel() == "worst user's BER"
     assert "path gains 0 0 0 10 10 10 dB" in panel.get_title()
     assert panel.lines[0].get_ydata().tolist() == [max(user.rate for user in point.users) for point in cell]
     assert panel.lines[-1].get_xdata()[0] == broadcast_limit_db(3, cell[0].link.fading, GAINS)
-    figure = figures.error_rates(cell, per_user=True)
+    figure = sweep_figure(curves_of(by_link(cell)), per_user=True)
     assert [panel.get_title() for panel in figure.axes] == ["nlcb1", "worst user"]
     assert figure.axes[0].lines[2].get_ydata().tolist() == [point.users[1].rate for point in cell]
     assert "user 4, gain 10 dB" in legend_of(figure)
@@ -119,7 +120,7 @@ def test_a_cell_s_plot_shows_its_worst_user_and_the_broadcast_limit(cell):
 
 def test_points_go_on_the_user_s_own_axis_and_nothing_global_changes(cell):
     before = dict(matplotlib.rcParams.copy())
-    ax = figures.new_figure(1, 1, (4, 3))[1][0, 0]
+    ax = new_figure(1, 1, (4, 3))[1][0, 0]
     ax.plot([0, 9], [0.1, 0.1], label="my target")
     ax.set_xlabel("mine")
     assert nlscma.plot_points(cell, ax) is nlscma.plot_points(curve("b", source="measured"), ax) is ax
@@ -188,7 +189,7 @@ def test_one_ieee_column_is_3_5_inches_with_everything_inside(plot, tmp_path):
     write_csv(records, Output(tmp_path / "a.csv", overwrite=True))
     assert plot("a.csv --out a.png --size ieee --show ber") == (0, "")
     assert struct.unpack(">I", (tmp_path / "a.png").read_bytes()[16:20]) == (1050,)
-    figure = figures.result_curves(group_curves(records), page=Page(3.5, 4, (0, 5), (1e-5, 1), "below", 8))
+    figure = result_curves(group_curves(records), page=Page(3.5, 4, (0, 5), (1e-5, 1), "below", 8))
     renderer = figure.canvas.get_renderer()
     boxes = [part.get_tightbbox(renderer) for part in (*figure.axes, *figure.legends)]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))

@@ -18,7 +18,7 @@ from gnuradio.nlscma.cli.flags import in_flags
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.phy.rates import Upconverter
 from gnuradio.nlscma.radios import Overflow
-from gnuradio.nlscma.simulation.records import read_records
+from gnuradio.nlscma.results.saved import read_records
 from gnuradio.nlscma.testbed import source
 from gnuradio.nlscma.testbed.band import band_of
 

@@ -13,7 +13,7 @@ from scipy.io import loadmat
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.link.pattern import PatternTransmitter
-from gnuradio.nlscma.simulation.records import read_records
+from gnuradio.nlscma.results.saved import read_records
 from gnuradio.nlscma.testbed import measuring
 
 from air import air, send

@@ -13,10 +13,12 @@ from gnuradio import nlscma
 from gnuradio.nlscma.link.pattern import pattern_bits
 from gnuradio.nlscma.measurement import Ledger, Meter
 from gnuradio.nlscma.measurement.antennas import noise_to_add
-from gnuradio.nlscma.measurement.figure import measured_over_simulated
+from gnuradio.nlscma.measurement.curves import with_references
 from gnuradio.nlscma.phy.downlink.quality import AntennaQuality
 from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE
-from gnuradio.nlscma.simulation.records import group_curves, read_records
+from gnuradio.nlscma.plots.error_rates import result_curves
+from gnuradio.nlscma.results.curves import group_curves
+from gnuradio.nlscma.results.saved import read_records
 
 # Two users on the two axes of one resource are QPSK, whose BER is known.
 QPSK = nlscma.Codebook.linear([[[1, -1]], [[1j, -1j]]])
@@ -161,7 +163,7 @@ def test_added_noise_lowers_both_antennas_alike(levels_dbfs, snr_db, apart_db, w
 def test_the_figure_has_each_curve_and_awgn_for_one_antenna_and_for_two(sent):
     pytest.importorskip("matplotlib")
     points = measure(two_antennas(sent, 20, antenna_gain_db=[-4, 0]), 0, 1)
-    figure = measured_over_simulated(points.curves)
+    figure = result_curves(with_references(points.curves))
     lines = {line.get_label(): line for line in figure.axes[0].lines}
     (one, two) = (line for label, line in lines.items() if "AWGN" in label)
     assert "antenna 1" in one.get_label() and one.get_linestyle() == "-"

@@ -12,7 +12,8 @@ import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.codebook.display import SYMBOL_COLOURS
-from gnuradio.nlscma.simulation import canvas, figures
+from gnuradio.nlscma.plots import canvas
+from gnuradio.nlscma.plots.constellation import constellations
 
 from support import random_codebook
 
@@ -81,7 +82,7 @@ def test_points_are_plotted_if_there_is_matplotlib(points, monkeypatch):
 def test_the_figure_is_coloured_by_the_chosen_user_and_tells_shifted_copies():
     colours = pytest.importorskip("matplotlib.colors")
     codebooks = [nlscma.load_codebook(name) for name in ("huawei", "nlcb1")]
-    figure = figures.constellations(codebooks, user=4)
+    figure = constellations(codebooks, user=4)
     assert [axes.get_title().splitlines()[-1] for axes in figure.axes[1::2]] == [
         *["shifted copies"] * 2,
         *["not shifted copies"] * 2,

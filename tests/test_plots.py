@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from gnuradio import nlscma
 from gnuradio.nlscma.files.output import Output
-from gnuradio.nlscma.simulation import figures
-from gnuradio.nlscma.simulation.legends import make_key
-from gnuradio.nlscma.simulation.records import group_curves, read_records
-from gnuradio.nlscma.simulation.results import write_csv
+from gnuradio.nlscma.plots.canvas import save
+from gnuradio.nlscma.plots.constellation import constellations
+from gnuradio.nlscma.plots.error_rates import result_curves
+from gnuradio.nlscma.plots.legends import make_key
+from gnuradio.nlscma.results.curves import group_curves
+from gnuradio.nlscma.results.saved import read_records, write_csv
 
 matplotlib = pytest.importorskip("matplotlib")
 
@@ -93,7 +95,7 @@ def test_damaged_results_give_curves_or_a_value_error(tmp_path, measured, data):
 
 
 def test_measured_points_are_markers_over_lines_and_no_errors_is_an_upper_limit(simulated, measured):
-    (axes,) = figures.result_curves(group_curves(simulated + measured)).axes
+    (axes,) = result_curves(group_curves(simulated + measured)).axes
     lines = {line.get_label(): line for line in axes.lines}
     line, markers, other = (lines[f] for f in ("nlcb1, simulated, AWGN", "nlcb1, measured", "gam, simulated, AWGN"))
     assert (line.get_linestyle(), markers.get_linestyle(), markers.get_marker()) == ("-", "None", "o")
@@ -106,7 +108,7 @@ def test_measured_points_are_markers_over_lines_and_no_errors_is_an_upper_limit(
 
 def test_block_errors_alone_make_one_panel(tmp_path):
     (tmp_path / "a.csv").write_text("codebook,ebn0_db,blocks,bler\na,3,100,0.5\na,4,100,0")
-    (axes,) = figures.result_curves(group_curves(read_records(tmp_path / "a.csv"))).axes
+    (axes,) = result_curves(group_curves(read_records(tmp_path / "a.csv"))).axes
     assert (axes.get_ylabel(), axes.get_title()) == ("BLER", "coded")
     assert axes.lines[1].get_ydata() == pytest.approx([1 - 0.025 ** (1 / 100)])
 
@@ -121,9 +123,9 @@ def test_curves_of_one_name_stay_apart(simulated):
 
 def test_files_are_fit_for_print_and_matplotlib_s_settings_stay(tmp_path, simulated):
     before = matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["savefig.dpi"]
-    figure = figures.result_curves(group_curves(simulated), per_user=True)
+    figure = result_curves(group_curves(simulated), per_user=True)
     for name in ("a.pdf", "a.png"):
-        figures.save(figure, Output(tmp_path / name, overwrite=True))
+        save(figure, Output(tmp_path / name, overwrite=True))
     assert b"/FontFile2" in (tmp_path / "a.pdf").read_bytes()
     assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
     assert struct.unpack(">I", (tmp_path / "a.png").read_bytes()[20:24])[0] == round(300 * figure.get_figheight())
@@ -133,7 +135,7 @@ def test_files_are_fit_for_print_and_matplotlib_s_settings_stay(tmp_path, simula
 def test_constellations_share_one_scale_and_no_text_overlaps():
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    figure = figures.constellations([nlscma.load_codebook(name) for name in ("huawei", "opt-fading")])
+    figure = constellations([nlscma.load_codebook(name) for name in ("huawei", "opt-fading")])
     figure.set_dpi(300)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

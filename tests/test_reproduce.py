@@ -4,7 +4,9 @@ from dataclasses import replace
 import pytest
 
 from gnuradio.nlscma.cli import main, reproduce
-from gnuradio.nlscma.simulation import Link, canvas, figures, paper
+from gnuradio.nlscma.paper import claims as paper
+from gnuradio.nlscma.plots import canvas
+from gnuradio.nlscma.simulation import Link
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -28,7 +30,7 @@ def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, mon
     assert len(list(csv.DictReader(tables["claims.csv"].splitlines()))) == 12
 
     monkeypatch.setattr(Link, "count", None)
-    monkeypatch.setattr(figures, "save", lambda _, path: canvas.save(Figure(), path))  # they have been drawn once
+    monkeypatch.setattr(reproduce, "save", lambda _, path: canvas.save(Figure(), path))  # they have been drawn once
     assert main(line) == 0
     assert {path.name: path.read_text() for path in tmp_path.glob("*.csv")} == tables
 

@@ -9,7 +9,7 @@ from support import ROOT
 
 PACKAGE = ROOT / "python" / "nlscma"
 BASE = "common compiling compiling/simd files"  # open to every room but these themselves
-# What each room may import besides. A name with /* stands for a room and all within it.
+# What each room may import besides. A name with /* stands for a room and all within it; one may be of a module.
 PLAN = {
     "common": "",
     "compiling": "common",
@@ -26,11 +26,14 @@ PLAN = {
     "channel": "recordings",
     "design/*": "codebook/* detection coding/* channel",
     "link": "codebook/* detection coding/* phy phy/downlink/*",
-    "simulation": "codebook/* detection coding/* channel design/*",
-    "measurement": "codebook/* detection coding/* channel phy phy/downlink/* link simulation",
-    "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link simulation measurement radios",
-    "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link simulation measurement radios"
-    " recordings blocks/*",
+    "results": "",
+    "plots": "codebook results",
+    "simulation": "codebook/* detection coding/* channel design/* results plots/point_list",
+    "paper": "codebook/* coding channel design/* results plots simulation",
+    "measurement": "codebook/* detection coding/* channel phy phy/downlink/* link results",
+    "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios",
+    "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
+    " recordings blocks/* plots",
     "cli": "*",
 }
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
@@ -58,6 +61,7 @@ def test_a_room_imports_only_what_it_may(room):
     allowed = [key, *PLAN[key].split(), *([] if room in BASE.split() else BASE.split())]
     for module in (module for module in MODULES if "/".join(module[:-1]) == room):
         strangers = {other for other in imports_of(module) if not is_among("/".join(other[:-1]), allowed)}
+        strangers = {other for other in strangers if "/".join(other) not in allowed}
         assert not strangers, f"{'/'.join(module)} imports {strangers}"
 
 

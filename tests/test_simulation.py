@@ -14,9 +14,9 @@ from scipy import special, stats
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli.options import hertz
+from gnuradio.nlscma.results.tally import Tally
 from gnuradio.nlscma.simulation.baselines import orthogonal_links, shannon_limit_db
 from gnuradio.nlscma.simulation.checkpoint import Checkpoint
-from gnuradio.nlscma.simulation.tally import Tally
 
 from support import NLSCMA, run, transmit
 

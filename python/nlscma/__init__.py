@@ -15,10 +15,10 @@ if TYPE_CHECKING:  # so that an editor knows the signatures
     from .detection import Detector, DetectorError, EpaDetector, MpaDetector, exact_map, plain_mpa
     from .link import OfdmDeframer, OfdmFramer, OfdmReceiver, OfdmTransmitter
     from .phy.downlink.reference import plain_receive
+    from .plots.error_rates import plot_points
     from .radios import Radio
     from .recordings import open_recording, write_recording
     from .simulation import Link, rivals
-    from .simulation.figures import plot_points
     from .simulation.sweep import sweep
     from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test
 
@@ -33,7 +33,7 @@ _ARRAY_CODE = {
     "phy.downlink.reference": ("plain_receive",),
     "link": ("OfdmDeframer", "OfdmFramer", "OfdmReceiver", "OfdmTransmitter"),
     "simulation": ("Link", "rivals", "sweep"),
-    "simulation.figures": ("plot_points",),
+    "plots.error_rates": ("plot_points",),
     "recordings": ("open_recording", "write_recording"),
     "radios": ("Radio",),
     "testbed": ("Interrupted", "emulate", "measure", "receive", "receive_files", "send_files", "send_test"),

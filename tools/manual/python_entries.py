@@ -20,11 +20,11 @@ RETURNED = {
     "Kpi": "codebook.metrics",
     "MeasuredPoint": "measurement.point",
     "Measurement": "testbed.measuring",
-    "Point": "simulation.results",
+    "Point": "simulation.point",
     "ReceivedFrame": "phy.downlink.reference",
     "Recording": "recordings.recording",
     "SoftDecoded": "coding.ldpc.code",
-    "Tally": "simulation.tally",
+    "Tally": "results.tally",
     "Transmission": "testbed.sending",
     "Writer": "recordings.writing",
 }

@@ -17,7 +17,7 @@ from ..measurement import Ledger, Meter
 from ..measurement.point import MeasuredPoint
 from ..measurement.reading import Reading
 from ..phy.numerology import MAX_ANTENNAS
-from ..simulation.results import write_csv
+from ..results.saved import write_csv
 from .support.frame_sink import FrameSink
 from .widgets.antenna_view import HEIGHT, WIDTH, draw_antennas
 from .widgets.qt import Canvas

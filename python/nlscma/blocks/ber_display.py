@@ -14,7 +14,7 @@ from ..codebook import Codebook, CodebookLike, load_codebook
 from ..codebook.graph import MAX_USERS
 from ..common import checks
 from ..files.output import Output
-from ..simulation.results import write_csv
+from ..results.saved import write_csv
 from .support.base import Ports, same_shape
 from .support.comparing import Comparing
 from .support.error_counts import RATES, Count, Setting, Totals

@@ -13,16 +13,21 @@ from ..coding.library import require_codebook
 from ..common.machine import user_cache
 from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
-from ..simulation import Link, figures, sweep
+from ..plots.canvas import SUFFIXES, check_plot, save
+from ..plots.error_rates import sweep_figure
+from ..results.curves import curves_of
+from ..results.saved import write_csv
+from ..simulation import Link, sweep
+from ..simulation.baselines import bound_along, shannon_limits
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.naming import compared
-from ..simulation.results import write_csv
+from ..simulation.point import curves
 from ..simulation.sweep import MAX_BITS, MIN_BLOCK_ERRORS, MIN_ERRORS
 from . import ber_links, options, sweeping
 from .options import count
 
 MAX_LEVELS = 1000
-_NOT_CSV = (*figures.SUFFIXES, ".json", ".mat", ".npz", ".xls", ".xlsx")
+_NOT_CSV = (*SUFFIXES, ".json", ".mat", ".npz", ".xls", ".xlsx")
 
 
 def levels(text: str) -> list[float]:
@@ -106,14 +111,16 @@ def run(args: argparse.Namespace) -> None:
         if args.json:
             attempt(lambda: print(json.dumps(records, indent=2), flush=True))
         if plot:
-            attempt(figures.save, figures.error_rates(points, args.bound, args.shannon, args.per_user), plot)
+            limits = shannon_limits(links) if args.shannon else []
+            bounds = list(map(bound_along, curves(points))) if args.bound else []
+            attempt(save, sweep_figure(curves_of(curves(points)), args.per_user, limits, bounds), plot)
     if checkpoint and not args.checkpoint:
         checkpoint.unlink(missing_ok=True)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.plot:
-        figures.check_plot(args.plot)
+        check_plot(args.plot)
     elif args.bound or args.shannon:
         raise ValueError("--bound and --shannon draw on the plot, so they need --plot F")
     if args.shannon and args.uplink and args.channel != "awgn":

@@ -11,6 +11,8 @@ from typing import Any
 from ..codebook import Codebook, distinct_names
 from ..codebook.metrics import kpi
 from ..files.output import Output
+from ..plots.canvas import check_plot, save
+from ..plots.constellation import constellations
 from . import options
 
 _LABELS = {
@@ -46,11 +48,9 @@ def run(args: argparse.Namespace) -> None:
     if args.force and not args.plot:
         options.warn("--force is ignored: without --plot, no file is written")
     if args.plot:
-        from ..simulation import figures
-
         plot = Output(args.plot, overwrite=args.force)
-        figures.check_plot(args.plot)
-        figures.save(figures.constellations(codebooks, args.user), plot)
+        check_plot(args.plot)
+        save(constellations(codebooks, args.user), plot)
     if args.json:
         records = [_record(codebook) for codebook in codebooks]
         print(json.dumps(records if len(records) > 1 else records[0], indent=2))

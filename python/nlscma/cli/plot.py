@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..files.output import Output
-from ..simulation import canvas, figures
-from ..simulation.cell_figure import cell_figure
-from ..simulation.desks import join_desks, simulated_cell
-from ..simulation.rate_panel import NAMES
-from ..simulation.records import Curve, group_curves, read_records
+from ..plots import canvas
+from ..plots.canvas import check_plot, save
+from ..plots.cell import cell_figure
+from ..plots.error_rates import result_curves
+from ..plots.rate_panel import NAMES
+from ..results.curves import Curve, group_curves
+from ..results.desks import join_desks, simulated_cell
+from ..results.saved import read_records
 from . import options
 
 _PRESETS = {"ieee": canvas.IEEE_COLUMN_INCHES, "ieee-wide": 7.16}  # widths: one column, and both
@@ -60,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    figures.check_plot(args.out)
+    check_plot(args.out)
     output = Output(args.out, overwrite=args.force)
     page = _page(args)
     folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in args.results])
@@ -69,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
         for path in dict.fromkeys(args.results)
         for curve in group_curves(read_records(path), os.path.relpath(path, folder))
     ]
-    figures.save(_figure(curves, page, args), output)
+    save(_figure(curves, page, args), output)
 
 
 def _page(args: argparse.Namespace) -> canvas.Page:
@@ -104,7 +107,7 @@ def _figure(curves: Sequence[Curve], page: canvas.Page, args: argparse.Namespace
         options.warn("--per-user is ignored: these results have no user's own BER; `nlscma ber --per-user` gives it")
     elif args.per_user and quantities and "ber" not in quantities:
         options.warn("--per-user is ignored: outside a cell it draws each user's BER, so add ber to --show")
-    return figures.result_curves(curves, args.per_user, args.title, page, quantities)
+    return result_curves(curves, args.per_user, args.title, page, quantities)
 
 
 def _check_quantity(curves: Sequence[Curve], quantity: str) -> None:

@@ -7,8 +7,16 @@ from typing import Any
 
 from ..codebook import load_codebook
 from ..files.output import Output, make_folder
-from ..simulation import Link, Point, figures, paper, paper_figures, sweep
-from ..simulation.results import curves, threshold, write_csv
+from ..paper import claims as paper
+from ..paper import figures as paper_figures
+from ..plots.canvas import check_plot, save
+from ..plots.error_rates import sweep_figure
+from ..results.curves import curves_of
+from ..results.saved import write_csv
+from ..results.thresholds import threshold
+from ..simulation import Link, Point, sweep
+from ..simulation.baselines import shannon_limits
+from ..simulation.point import curves
 from . import options, sweeping
 
 CHECKPOINT, COMMAND = "checkpoint.json", "command.txt"
@@ -29,14 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    figures.check_plot("figure.png")
+    check_plot("figure.png")
     out = _outputs(make_folder(args.out), args)
 
     rows = paper.table_i()
     write_csv(rows, out["table-1.csv"])
-    figures.save(paper_figures.table(rows), out["table-1.png"])
-    figures.save(paper_figures.lattices(), out["lattices.png"])
-    figures.save(paper_figures.labellings(_LABELLED), out["labellings.png"])
+    save(paper_figures.table(rows), out["table-1.png"])
+    save(paper_figures.lattices(), out["lattices.png"])
+    save(paper_figures.labellings(_LABELLED), out["labellings.png"])
     _print(rows)
 
     errors, blocks, uncoded_bits, coded_bits = _QUICK if args.quick else _FULL
@@ -56,12 +64,13 @@ def run(args: argparse.Namespace) -> None:
 
         for name, figure in paper.FIGURES.items():
             points = measure(name, figure.links(), figure.levels(), figure.ber)
-            figures.save(figures.error_rates(points, shannon=bool(figure.code)), out[f"{name}.png"])
+            limits = shannon_limits([point.link for point in points]) if figure.code else []
+            save(sweep_figure(curves_of(curves(points)), limits=limits), out[f"{name}.png"])
             thresholds |= {(name, c[0].link.codebook.name): threshold(c, figure.ber) for c in curves(points)}
         books = map(load_codebook, (*paper.COMPARED, "opt-awgn"))
         links = [Link(book, iterations=count) for book in books for count in paper.ITERATIONS]
         points = measure("iterations", links, [paper.ITERATIONS_EBN0_DB], 0)
-        figures.save(paper_figures.iterations(points), out["iterations.png"])
+        save(paper_figures.iterations(points), out["iterations.png"])
 
     rows = [
         {"figure": name, "codebook": book, "ber": paper.FIGURES[name].ber, "ebn0_db": level and round(level, 2)}

@@ -24,7 +24,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..simulation.tally import Tally
+from ..results.tally import Tally
 
 MIN_BATCHES = 5  # a point with fewer has too few frames to show its own scatter
 _MAX_BATCHES = 30  # longer ones also hold what lasts longer than the channel, such as an oven's interference

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..coding import AnyScheme
-from ..simulation.results import ANTENNA_VERSION, VERSION, error_columns
-from ..simulation.tally import Tally
+from ..results.counts import error_columns
+from ..results.saved import ANTENNA_VERSION, VERSION
+from ..results.tally import Tally
 from .antennas import DEAF_SNR_DB
 from .batches import DEEPER_FADE_ALONE_DB, DEEPER_FADE_DB, MIN_BATCHES, BatchedTally, FrameSums
 from .coherence import Coherence

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel.noise import complex_normal, random_bits
 from ..common.machine import cores
-from ..simulation.tally import Tally
+from ..results.tally import Tally
 from .counting import BITS, BLOCKS, ERRORS, SQUARES, message_errors
 from .point import MeasuredPoint
 

@@ -1,4 +1,4 @@
-"""What SCMA is measured against: one user a resource, and Shannon's limit."""
+"""What SCMA is measured against: one user a resource, Shannon's limit and the union bound."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,11 @@ import numpy as np
 from ..channel import Fading
 from ..codebook import Codebook, FactorGraph
 from ..coding.library import require_codebook
+from ..design import union_bound
 from ..design.gray import gray_qam
+from ..results.curves import Bound, Limit
 from .link import Link
+from .point import Point
 
 _QAM_BITS = (1, 2, 3, 4, 6, 8)
 
@@ -102,3 +105,23 @@ def _one_antenna(scattered: float, steady: float, least_share: float) -> tuple[n
     shares = expit(np.arange(math.log(least_share), 10, 0.8))
     weights = shares * (1 - shares)
     return ncx2.ppf(shares, 2, 2 * steady / scattered + 1e-9) * scattered / 2, weights / weights.sum()
+
+
+def shannon_limits(links: Sequence[Link]) -> list[Limit]:
+    """One for each spectral efficiency, and each cell."""
+    jobs = {(round(link.spectral_efficiency, 2), link.path_gains_db or ()): link for link in links}
+    return [
+        (
+            broadcast_limit_db(link.spectral_efficiency, link.fading, gains_db or [0.0]),
+            f"{'broadcast capacity' if gains_db else 'Shannon limit'}, {efficiency:g} bit",
+        )
+        for (efficiency, gains_db), link in sorted(jobs.items())
+    ]
+
+
+def bound_along(curve: Sequence[Point]) -> Bound | None:
+    """The union bound is on the mean over equal users, so a cell has none; nor has a rival, which is no codebook."""
+    link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
+    if link.path_gains_db or not isinstance(link.codebook, Codebook):
+        return None
+    return levels, list(union_bound(link.codebook, link.fading, levels))

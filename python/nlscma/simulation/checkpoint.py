@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..files.output import Output
-from .counts import Counts
-from .tally import Tally
+from ..results.counts import Counts
+from ..results.tally import Tally
 
 FORMAT = "nlscma-sweep"
 VERSION = 3  # 1 and 2 have a list for each point: batches, bits, blocks and, in 2, each user's bits

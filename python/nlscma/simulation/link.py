@@ -22,8 +22,8 @@ from ..coding.scheme import PROBE_CODEWORDS
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning, warn_of_ignored
 from ..detection.inputs import received_points, require_linear
-from .counts import Counts
-from .tally import Tally
+from ..results.counts import Counts
+from ..results.tally import Tally
 
 _SLICE_CODEWORDS = 8192  # small enough to stay in the processor's cache
 _SLICE_FRAMES = 128

@@ -21,12 +21,12 @@ from ..common import checks
 from ..common.machine import cores
 from ..detection.choice import warn_of_ignored
 from ..files.job import job
+from ..plots.point_list import PointList
+from ..results.counts import Counts
 from .checkpoint import Checkpoint, State
-from .counts import Counts
 from .link import Link
 from .naming import compared
-from .point_list import PointList
-from .results import Point
+from .point import Point
 
 MIN_ERRORS, MIN_BLOCK_ERRORS, MAX_BITS = 500, 50, 10**8
 # Batches double in size from the first to the last of these, in likelihoods computed.

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ..measurement import Ledger, reference
 from ..measurement.point import MeasuredPoint
-from ..simulation.point_list import PointList
+from ..plots.point_list import PointList
 from .source import Source
 
 Stage = Literal["listening", "simulating", "done"]

@@ -13,11 +13,12 @@ from ..files.job import job
 from ..files.output import Output, independently, optional
 from ..link.frame_log import frame_log
 from ..measurement import Ledger, Meter, reference
+from ..measurement.curves import shared_title, with_references
 from ..measurement.export import DEFAULT_FRAMES, MAX_FRAMES, Export, check_export, reading_record
-from ..measurement.figure import measured_over_simulated
 from ..measurement.ledger import DEFAULT_BIN_DB
-from ..simulation import figures
-from ..simulation.results import write_csv
+from ..plots.canvas import check_plot, save
+from ..plots.error_rates import result_curves
+from ..results.saved import write_csv
 from .arguments import PathLike, as_list, warn
 from .interruption import Interrupted, on_ctrl_c
 from .measured import Measurement, Stage
@@ -139,7 +140,7 @@ class _Files:
     def checked(cls, paths: Iterable[PathLike | None], frames: int | None, overwrite: bool) -> "_Files":
         csv, plot, log, export = (optional(path, overwrite) for path in paths)
         if plot:
-            figures.check_plot(plot.path)
+            check_plot(plot.path)
         if export:
             check_export(export.path)
         elif frames is not None:
@@ -237,7 +238,8 @@ class _Run:
 
     def _save_plot(self) -> None:
         if self._files.plot:
-            figures.save(measured_over_simulated(self._ledger.curves(), self._plan.seed), self._files.plot)
+            curves = self._ledger.curves()
+            save(result_curves(with_references(curves, self._plan.seed), title=shared_title(curves)), self._files.plot)
 
     def _save_export(self) -> None:
         if self._export:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...simulation.results import VERSION
-from ...simulation.tally import Tally
+from ...results.saved import VERSION
+from ...results.tally import Tally
 
 RATES = {"bit": "ber", "block": "bler"}
 ENOUGH_ERRORS = 100

@@ -9,7 +9,7 @@ from PyQt5 import QtCore
 from ...measurement.counting import BITS, BLOCKS
 from ...measurement.point import MeasuredPoint
 from ...measurement.reading import Reading
-from ...simulation.tally import Tally
+from ...results.tally import Tally
 from .axes import Axes
 from .link_view import ANTENNA_COLOURS
 from .qt import BLUE, GREY, LEFT, RED, RIGHT, label, warning

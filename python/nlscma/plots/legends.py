@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..results.curves import MAX_CURVES, Curve
 from .canvas import MARKERS, Entry, line_style
-from .records import Curve
 
-MAX_CURVES = 64
 _LINES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)))
 _FILLS = ("full", "none", "left", "top", "right", "bottom")  # of measured points' markers
 # Settings that a curve may lack without differing from those that have them.

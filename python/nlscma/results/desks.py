@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .records import Curve, Record
+from .curves import Curve, Record
 from .tally import Tally
 
 _RATE_IF_MISSED = {"ber": 0.5, "bler": 1.0}

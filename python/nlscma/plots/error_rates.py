@@ -1,4 +1,4 @@
-"""Figures of error rates, simulated or measured. The other figures, and their saving, can be reached from here too."""
+"""Figures of error rates, simulated or measured."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -6,35 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..codebook import Codebook
 from ..common import checks
 from ..common.extras import require
-from ..design import union_bound
-from .baselines import broadcast_limit_db
-from .canvas import SUFFIXES, Entry, Page, check_plot, finish, line_style, literal, new_figure, paler, save, screen_png
-from .cell_figure import cell_figure
-from .constellation import constellations, draw_table
-from .desks import simulated_cell
+from ..results.curves import Bound, Curve, Limit, Rate, group_curves
+from ..results.desks import simulated_cell
+from .canvas import Entry, Page, finish, literal, new_figure, paler, screen_png
+from .cell import cell_figure
 from .legends import Key, make_key
 from .rate_panel import LIMIT_ENTRY, NAMES, draw_series, has_limits, set_scale
-from .records import Curve, Rate, group_curves
-from .results import Point, curves
-
-__all__ = [
-    "SUFFIXES",
-    "check_plot",
-    "constellations",
-    "draw_table",
-    "error_rates",
-    "line_style",
-    "new_figure",
-    "plot_points",
-    "result_curves",
-    "save",
-]
 
 _PANEL_INCHES, _STACKED_INCHES = (5.6, 4.4), (5.6, 3.1)
 _BOUND = {"linestyle": (0, (1, 2.5)), "linewidth": 1.2}
+_LIMIT = {"color": "black", "linestyle": "-.", "linewidth": 1}
 _TOO_FEW = {"fillstyle": "none", "linestyle": "none"}
 _ONE_USER = {"linewidth": 0.4, "markeredgewidth": 0.2}
 
@@ -79,44 +62,28 @@ def _record(point: Any) -> Mapping[str, Any]:
     return record
 
 
-def error_rates(points: Sequence[Point], bound: bool = False, shannon: bool = False, per_user: bool = False) -> Any:
-    """A figure of a sweep, with its union bounds and Shannon limits if asked. `per_user` draws a cell's users."""
-    by_link = curves(points)
-    drawn = [Curve([point.record() for point in curve]) for curve in by_link]
-    limits = _shannon_limits(points) if shannon else []
+def sweep_figure(
+    drawn: Sequence[Curve], per_user: bool = False, limits: Sequence[Limit] = (), bounds: Sequence[Bound | None] = ()
+) -> Any:
+    """A figure with vertical lines at the `limits`, and each curve's bound. `per_user` draws a cell's users."""
+    lines = [(level, (name, _LIMIT)) for level, name in limits]
     if per_user and all(curve.is_cell for curve in drawn):
-        return cell_figure(simulated_cell(drawn), Page(), limits=limits)
+        return cell_figure(simulated_cell(drawn), Page(), limits=lines)
     key = make_key(drawn)
     figure, entries = _panels(drawn, key, Page(), per_user=True)
-    for level, entry in limits:
+    for level, entry in lines:
         entries.append(entry)
         for panel in figure.axes:
             panel.axvline(level, **entry[1])
-    if bound:
-        _draw_bounds(figure.axes[0], by_link, key)
+    if bounds:
+        panel = figure.axes[0]
+        lowest = panel.get_ylim()[0]
+        for bound, style in zip(bounds, key.styles, strict=True):
+            if bound:
+                panel.plot(*bound, color=style["color"], **_BOUND)
+        panel.set_ylim(lowest, 1)
         entries.append(("union bound", _BOUND | {"color": "0.35"}))
     return finish(figure, entries, Page())
-
-
-def _shannon_limits(points: Sequence[Point]) -> list[tuple[float, Entry]]:
-    """One for each spectral efficiency, and each cell."""
-    jobs = {(round(p.link.spectral_efficiency, 2), tuple(p.link.path_gains_db or ())): p.link for p in points}
-    limits = []
-    for (efficiency, gains_db), link in sorted(jobs.items()):
-        level = broadcast_limit_db(link.spectral_efficiency, link.fading, gains_db or [0.0])
-        name = "broadcast capacity" if gains_db else "Shannon limit"
-        limits.append((level, (f"{name}, {efficiency:g} bit", {"color": "black", "linestyle": "-.", "linewidth": 1})))
-    return limits
-
-
-def _draw_bounds(panel: Any, by_link: Sequence[Sequence[Point]], key: Key) -> None:
-    """The bound is on the mean over equal users, so a cell has none; nor has a rival, which is no codebook."""
-    lowest = panel.get_ylim()[0]
-    for curve, style in zip(by_link, key.styles, strict=True):
-        link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
-        if isinstance(link.codebook, Codebook) and not link.path_gains_db:
-            panel.plot(levels, union_bound(link.codebook, link.fading, levels), color=style["color"], **_BOUND)
-    panel.set_ylim(lowest, 1)
 
 
 def result_curves(
@@ -146,8 +113,8 @@ def _draw_curve(panel: Any, curve: Curve, quantity: str, style: dict[str, Any]) 
 
 
 def _level_name(drawn: Sequence[Curve]) -> str:
-    columns_of_two_antennas = ("own_ebn0_db", "antenna")
-    if any(curve.records[0].get(column) is not None for curve in drawn for column in columns_of_two_antennas):
+    records = (record for curve in drawn for record in curve.records)
+    if any(record.get(column) is not None for record in records for column in ("own_ebn0_db", "antenna")):
         return "Eb/N0 at each antenna, or at the stronger (dB)"
     return "Eb/N0 at gain 0 (dB)" if all(curve.is_cell for curve in drawn) else "Eb/N0 (dB)"
 

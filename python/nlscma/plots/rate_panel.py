@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..results.curves import Rate
 from .canvas import Entry, Page, paler
-from .records import Rate
 
 # A bar with an arrow below it.
 _LIMIT = [(-0.35, 0), (0.35, 0), (0, 0), (0, -0.6), (-0.2, -0.6), (0, -1), (0.2, -0.6), (0, -0.6), (0, 0), (-0.35, 0)]

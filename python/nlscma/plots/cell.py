@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..common.extras import require
+from ..results.curves import Curve, Rate
+from ..results.desks import Cell
 from .canvas import MARKERS, Entry, Page, finish, line_style, new_figure
-from .desks import Cell
 from .legends import make_key
 from .rate_panel import LIMIT_ENTRY, NAMES, draw_limits, draw_series, has_limits, set_scale
-from .records import Curve, Rate
 
 MAX_SCHEMES = 8
 _INCHES_A_COLUMN = 1.3  # the least in which a panel can be read

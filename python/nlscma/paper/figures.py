@@ -7,9 +7,9 @@ import numpy as np
 
 from ..codebook import load_codebook
 from ..design.paper.lattice import lattice_points
-from .constellation import add_symbol_key
-from .figures import draw_table, line_style, new_figure
-from .results import Point
+from ..plots.canvas import line_style, new_figure
+from ..plots.constellation import add_symbol_key, draw_table
+from ..simulation.point import Point
 
 _CODES = {
     "nlcb1": ("eisenstein", "circular"),

@@ -7,8 +7,8 @@ import html
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from .legends import MAX_CURVES, make_key
-from .records import Curve, Record, group_curves
+from ..results.curves import MAX_CURVES, Curve, Record, group_curves
+from .legends import make_key
 
 PointType = TypeVar("PointType")
 _MAX_ROWS = 500  # a notebook stores what it shows
@@ -41,7 +41,7 @@ class PointList(list[PointType]):
 def _plot(curves: Sequence[Curve]) -> str:
     """An image; or nothing, if there is no curve to draw or no matplotlib."""
     from .canvas import screen_png
-    from .figures import result_curves
+    from .error_rates import result_curves
 
     if all(len(curve.series("ber")) < 2 for curve in curves):
         return ""

@@ -1,4 +1,4 @@
-"""The measured curves over the simulated ones."""
+"""The measured curves, and the simulated ones that are drawn under them."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..common.machine import cores
-from ..simulation import figures
-from ..simulation.legends import MAX_CURVES
-from ..simulation.records import Curve
-from ..simulation.results import error_columns
-from ..simulation.tally import Tally
+from ..results.counts import error_columns
+from ..results.curves import MAX_CURVES, Curve
+from ..results.tally import Tally
 from .counting import BITS
 from .point import MeasuredPoint
 from .reference import implementation_loss, simulate_awgn
@@ -25,8 +23,8 @@ _MAX_UPPER_LIMIT = 2.5  # times the rate, for a simulated point to be drawn
 Record = dict[str, Any]
 
 
-def measured_over_simulated(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> Any:
-    """A figure of points that `compare` has seen. It simulates the AWGN curves."""
+def with_references(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> list[Curve]:
+    """Of points that `compare` has seen. It simulates the AWGN curves."""
     pool = ThreadPoolExecutor(cores(), "nlscma")
     try:
         in_awgn = list(pool.map(lambda curve: [] if _is_weaker_antenna(curve, curves) else _awgn(curve, seed), curves))
@@ -54,11 +52,7 @@ def measured_over_simulated(curves: Sequence[Sequence[MeasuredPoint]], seed: int
         more = [Curve(part) for part in kind if part]
         if not drawn or len(drawn) + len(more) <= MAX_CURVES:  # the measured points matter most
             drawn += more
-    figure = figures.result_curves(drawn, title=_title(curves))
-    if curves[0][0].antennas > 1:
-        for panel in figure.axes:
-            panel.set_xlabel("Eb/N0 at each antenna, or at the stronger (dB)")
-    return figure
+    return drawn
 
 
 def _is_weaker_antenna(curve: Sequence[MeasuredPoint], curves: Sequence[Sequence[MeasuredPoint]]) -> bool:
@@ -69,7 +63,7 @@ def _is_weaker_antenna(curve: Sequence[MeasuredPoint], curves: Sequence[Sequence
     return curve is not min(alone, key=lambda other: sum(point.by_group(BITS).errors for point in other))
 
 
-def _title(curves: Sequence[Sequence[MeasuredPoint]]) -> str:
+def shared_title(curves: Sequence[Sequence[MeasuredPoint]]) -> str:
     codes = {curve[0].scheme.code for curve in curves}
     parts = []
     if len(codes) == 1:  # otherwise the legend has them

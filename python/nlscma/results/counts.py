@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
-from .tally import Tally
+from .tally import CONFIDENCE, Tally
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,34 @@ class Counts:
 
 def _sums(first: tuple[Tally, ...], second: tuple[Tally, ...]) -> tuple[Tally, ...]:
     return tuple(a + b for a, b in zip_longest(first, second, fillvalue=Tally()))
+
+
+def error_columns(
+    bits: Tally, blocks: Tally, users: Sequence[Tally] = (), user_blocks: Sequence[Tally] = ()
+) -> dict[str, Any]:
+    """The counts, rates and limits of a record. An empty tally gives none."""
+    columns: dict[str, Any] = {}
+    each = [(f"user{user}_bit", f"user{user}_ber", tally) for user, tally in enumerate(users)]
+    each += [(f"user{user}_block", f"user{user}_bler", tally) for user, tally in enumerate(user_blocks)]
+    for unit, rate, tally in (("bit", "ber", bits), ("block", "bler", blocks), *each):
+        if tally.trials:
+            columns |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
+            columns[f"{rate}_low"], columns[f"{rate}_high"] = tally.interval
+    return columns
+
+
+def worst_interval(users: Sequence[Tally]) -> tuple[float, float]:
+    """Limits of the highest of the users' rates.
+
+    Any one user may be unlucky and lift the lower limit, so each has only 1 / J of that risk (Bonferroni).
+    The upper limit fails only if the truly worst user's does.
+    """
+    each = 1 - (1 - CONFIDENCE) / len(users)
+    return max(user.limits(each)[0] for user in users), max(user.interval[1] for user in users)
+
+
+def worst_columns(rate: str, users: Sequence[Tally]) -> dict[str, float]:
+    if not users:
+        return {}
+    low, high = worst_interval(users)
+    return {f"worst_{rate}": max(user.rate for user in users), f"worst_{rate}_low": low, f"worst_{rate}_high": high}

@@ -13,8 +13,8 @@ from ..channel import Fading
 from ..codebook import builtin_names, load_codebook
 from ..codebook.metrics import kpi
 from ..coding import USUAL_CODE, Coding
-from .baselines import orthogonal_links
-from .link import Link
+from ..simulation.baselines import orthogonal_links
+from ..simulation.link import Link
 
 # MED, MED of a resource, MPD.
 TABLE_I = {

@@ -1,29 +1,29 @@
-"""Saved results, simulated or measured: reading them, and sorting their records into curves.
+"""Saved results, simulated or measured. Columns that are not known here are kept."""
 
-A record is a dict of columns, as `docs/usage.md` lists them. Columns that are not known here are kept.
-"""
-
+import csv
+import io
 import json
 import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..files.job import input_size
+from ..files.output import Output
 from ..files.tables import Row, Spelling, split_rows, without_totals
 from ..files.text import decode, one_line, plain, printable
-from .results import ANTENNA_VERSION, VERSION
-from .tally import Tally
+from .curves import Record
 
+VERSION = 1
+# Of points that were measured with two antennas. A reader of version 1 would take both antennas' for one curve.
+ANTENNA_VERSION = 2
 MAX_BYTES = 16 * 2**20
 MAX_COLUMNS = 2000
 MAX_POINTS = 20000
-Record = Mapping[str, Any]
 _TEXT = (
     "codebook",
     "curve",
@@ -42,131 +42,21 @@ _WHOLE = re.compile(r"(bits|blocks|errors|^ldpc_[kn])$|^frames_")
 _DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db")
 _NUMBERINGS = ("user", "users", "antenna")  # whole, and small
 _MAX_USER = 99
-_CHANNELS = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
 
 
-class Rate(NamedTuple):
-    level: float  # in dB
-    rate: float
-    low: float
-    high: float
+def write_csv(records: Sequence[Record], output: Output) -> None:
+    """One row a record. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
+    def cell(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
+        return f"'{value}" if risky else value
 
-@dataclass(frozen=True)
-class Curve:
-    """Records that differ only in Eb/N0 and in what was counted. `file` tells apart curves that are otherwise alike."""
-
-    records: Sequence[Record]
-    file: str = ""
-
-    @property
-    def codebook(self) -> str:
-        return str(self.records[0]["codebook"])
-
-    @property
-    def fingerprint(self) -> str:
-        """In hexadecimal; empty in older files."""
-        return str(self.records[0].get("fingerprint") or "").lower().removeprefix("0x")
-
-    @property
-    def note(self) -> str:
-        """Words for the legend, which unlike the column `curve` set no curves apart."""
-        return str(self.records[0].get("note") or "")
-
-    @property
-    def is_rival(self) -> bool:
-        """Whether it is OFDMA or power-domain NOMA, where each user has a code and a QAM of its own."""
-        return bool(self.records[0].get("allocation"))
-
-    @property
-    def is_cell(self) -> bool:
-        return self.records[0].get("worst_ber") is not None or self.records[0].get("worst_bler") is not None
-
-    @property
-    def user(self) -> int | None:
-        """The one user whose bits a desk counted."""
-        return self.records[0].get("user")
-
-    @property
-    def measured(self) -> bool:
-        return str(self.records[0].get("source")).lower() == "measured"
-
-    @property
-    def users(self) -> list[int]:
-        """Those whose own BER is given."""
-        given = {key for record in self.records for key, value in record.items() if value is not None}
-        matches = (re.fullmatch(r"user(\d{1,2})_ber", key) for key in given)
-        return sorted({int(match[1]) for match in matches if match})
-
-    def series(self, rate: str) -> list[Rate]:
-        """A column such as `ber` with its limits, by rising Eb/N0."""
-        found = []
-        for record in self.records:
-            if (value := record.get(rate)) is not None:
-                high = record.get(f"{rate}_high")
-                if high is None and not value and (trials := record.get("blocks" if rate == "bler" else "bits")):
-                    high = Tally(trials, trials).interval[1]
-                found.append(Rate(record["ebn0_db"], value, record.get(f"{rate}_low") or value, high or value))
-        return sorted(found)
-
-    @property
-    def settings(self) -> dict[str, str]:
-        """What sets a curve apart, in words; empty where its records do not say."""
-        get = self.records[0].get
-        method = [str(get("method"))] if get("method") else []
-        if get("stop_early"):
-            method.append("stopping early")
-        counted = {"iterations": "MPA", "ldpc_iterations": "LDPC", "outer_iterations": "outer"}
-        detector = str(get("detector") or "mpa")
-        if detector != "mpa":
-            counted["iterations"] = "detector"
-        return {
-            "source": "measured" if self.measured else "simulated",
-            "user": "" if self.user is None else f"user {self.user}",
-            "curve": str(get("curve") or ""),
-            "channel": _channel(self.records[0]),
-            "cell": f"path gains {get('path_gains_db')} dB" if get("path_gains_db") else "",
-            "code": _code(self.records[0]),
-            "detector": "" if self.is_rival else detector,
-            "method": ", ".join(method),
-            **{key: "" if get(key) is None else f"{get(key)} {name} iterations" for key, name in counted.items()},
-        }
-
-
-def _channel(record: Record) -> str:
-    kind = str(record.get("channel") or "")
-    words = [] if kind.lower() in ("", "measured") else [_CHANNELS.get(kind.lower(), kind)]
-    if record.get("k_factor") is not None:
-        words.append(f"K = {record['k_factor']:g}")
-    channel = f"{', '.join(words)} uplink".strip() if record.get("uplink") else ", ".join(words)
-    if (record.get("antennas") or 1) > 1:
-        channel += f", {record['antennas']:g} antennas"
-        if record.get("correlation"):
-            channel += f" with correlation {record['correlation']:g}"
-    if record.get("antenna") is not None:
-        channel += f", antenna {record['antenna']:g} alone"
-    return channel.removeprefix(", ")
-
-
-def _code(record: Record) -> str:
-    k, n = record.get("ldpc_k"), record.get("ldpc_n")
-    if not k:
-        return "uncoded" if record.get("bler") is None else "coded"
-    code = f"LDPC {k},{n}" if n else f"LDPC with k = {k}"
-    return f"{code} with CRC" if record.get("crc") else code
-
-
-def group_curves(records: Iterable[Record], file: str = "") -> list[Curve]:
-    """One curve for each codebook, source and setting. A simulated Eb/N0 that comes again starts another."""
-    found: dict[tuple[Any, ...], list[dict[float | int, Record]]] = {}
-    for number, record in enumerate(records):
-        curve = Curve([record])
-        alike = found.setdefault((curve.codebook, curve.fingerprint, *curve.settings.values()), [{}])
-        key = number if curve.measured else record["ebn0_db"]
-        if key in alike[-1]:
-            alike.append({})
-        alike[-1][key] = record
-    return [Curve(list(curve.values()), file) for alike in found.values() for curve in alike]
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns)
+    writer.writeheader()
+    writer.writerows({key: cell(value) for key, value in record.items()} for record in records)
+    output.write(text.getvalue())
 
 
 def read_records(path: str | os.PathLike[str]) -> list[dict[str, Any]]:

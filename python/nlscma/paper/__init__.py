@@ -1,0 +1,4 @@
+"""The paper's table, figures and claims, measured afresh.
+
+No room but the commands knows of it.
+"""
