@@ -1,51 +1,147 @@
-"""All cores: mapper, Rayleigh channel and demapper in one flowgraph, beside the bare detector on one core."""
+"""Each block behind a File Source with its default buffer, beside the array code beneath it or a stock block.
 
-from timing import compare, peak_megabytes, seconds, start  # isort: skip
-
-import multiprocessing
-import subprocess
-import sys
-import time
-
-from detector import received
-
-from gnuradio import blocks, gr, nlscma
-
-FIRST_SAMPLE = """
-from gnuradio import blocks, gr, nlscma
-top, mapper, demapper = gr.top_block(), nlscma.mapper("nlcb4"), nlscma.mpa_demapper("nlcb4", user=0)
-for user in range(6):
-    top.connect(blocks.vector_source_b([0, 1]), (mapper, user))
-top.connect(mapper, nlscma.channel_emulator(), demapper, sink := blocks.vector_sink_b())
-top.run()
-assert len(sink.data()) == 2
+A flowgraph's time is the CPU time of all its threads, its sources' and sinks' included.
 """
 
+from timing import start  # isort: skip
 
-def flowgraph_rate(bits_a_user):
-    """Mbit/s, and the peak memory of the process."""
-    top, mapper, demapper = gr.top_block(), nlscma.mapper("huawei"), nlscma.mpa_demapper("huawei")
-    source, air = nlscma.bit_source(6, bits_a_user), nlscma.channel_emulator("huawei", "rayleigh", 12)
-    top.connect(mapper, air, demapper)
-    top.connect((air, 1), (demapper, 1))
-    for user in range(6):
-        top.connect((source, user), (mapper, user))
-        top.connect((demapper, user), blocks.null_sink(1))
-    begin = time.perf_counter()
-    top.run()
-    return 6e-6 * bits_a_user / (time.perf_counter() - begin), peak_megabytes()
+import re
+import tempfile
+import time
+from functools import partial
+
+import numpy as np
+
+from gnuradio import blocks, channels, gr, nlscma
+from gnuradio.nlscma.channel import Emulator, Fading, Impairments
+from gnuradio.nlscma.link.pattern import pattern_bits
+from gnuradio.nlscma.phy.rates import Downconverter, Upconverter
+
+BOOK, N0 = nlscma.load_codebook("nlcb4"), 0.03
+SAMPLES = 2**22  # in a file
+BATCH = 2**15  # samples in a call of the array code
+TAPS = [1, 0.3j, -0.2, 0.1]
+RNG = np.random.default_rng(0)
+
+
+def cpu_seconds(function):
+    begin = time.process_time()
+    function()
+    return time.process_time() - begin
+
+
+def flowgraph(make, inputs, outputs=1):
+    """A timer of the block that `make` gives, behind a file of each array, and before so many null sinks."""
+
+    def timer():
+        top, block = gr.top_block(), make()
+        with tempfile.NamedTemporaryFile() as file:
+            for items in inputs[:1]:  # they are all alike
+                items.tofile(file.name)
+            for port, items in enumerate(inputs):
+                top.connect(blocks.file_source(items.itemsize, file.name), (block, port))
+            for port in range(outputs):
+                top.connect((block, port), blocks.null_sink(block.output_signature().sizeof_stream_item(port)))
+            return cpu_seconds(top.run)
+
+    return timer
+
+
+def arrays(function, items, batch=BATCH):
+    """A timer of a function that takes the items batch by batch."""
+    return partial(cpu_seconds, lambda: [function(items[at : at + batch]) is None for at in range(0, len(items), batch)])
+
+
+def whole(modem, air):
+    """A timer of a receiver on the whole recording."""
+    return partial(cpu_seconds, lambda: (modem.restart(), modem.feed(air), modem.flush()))
+
+
+def noisy(x, n0):
+    return (x + np.sqrt(n0 / 2) * RNG.standard_normal(2 * len(x)).view(complex)).astype(np.complex64)
+
+
+def emulator_rows(x):
+    def emulator(**options):
+        return flowgraph(partial(nlscma.channel_emulator, **options), [x])
+
+    def stock(*settings):
+        return flowgraph(partial(channels.channel_model, 0.1, *settings), [x])
+
+    bare = Emulator(Fading(), BOOK.resources, Impairments(), 1.5, RNG)
+    yield "Channel Emulator / Emulator", len(x), emulator(), arrays(lambda part: bare.apply(part, N0), x)
+    yield "Channel Emulator / Channel Model, noise", len(x), emulator(), stock()
+    faults = emulator(taps=TAPS, frequency_offset=0.01, clock_ppm=40)
+    yield "Channel Emulator / Channel Model, taps, offsets", len(x), faults, stock(0.01, 1.00004, TAPS)
+    fading = flowgraph(partial(channels.fading_model, 8, 0.001, False), [x])
+    yield "Channel Emulator / Fading Model", len(x), emulator(channel="rayleigh", fading="doppler"), fading
+
+
+def symbol_rows(bits, x):
+    y, detector, stream = noisy(x, N0), nlscma.MpaDetector(BOOK), np.tile(bits[:, 0].ravel(), 2)
+    detect = arrays(lambda part: detector.detect(part.reshape(-1, BOOK.resources), N0), y)
+    yield "MPA Demapper / MpaDetector", len(y), flowgraph(partial(nlscma.mpa_demapper, n0=N0), [y], 6), detect
+    encode = arrays(BOOK.encode, np.tile(bits, (2, 1, 1)), BATCH // BOOK.resources)
+    yield "Mapper / Codebook.encode", 2 * len(x), flowgraph(nlscma.mapper, [stream] * 6), encode
+    count = arrays(lambda part: [np.count_nonzero(part != part) for _ in range(6)], stream, 10_000)
+    yield "BER Meter / count_nonzero", 2 * len(x), flowgraph(nlscma.ber_meter, [stream] * 12, 0), count
+    count = arrays(lambda part: [np.count_nonzero(sent != part) for sent in pattern_bits(6, 0, len(part))], stream)
+    yield "Pattern Meter / pattern_bits", 2 * len(x), flowgraph(nlscma.pattern_meter, [stream] * 6, 0), count
+    source = flowgraph(partial(nlscma.bit_source, bits=len(stream)), [], 6)
+    yield "Bit Source / Generator.bytes", 2 * len(x), source, arrays(random_bits, stream)
+
+
+def random_bits(like):
+    return [np.unpackbits(np.frombuffer(RNG.bytes(len(like) // 8), np.uint8)) for _ in range(6)]
+
+
+def modem_rows(x):
+    for block, array, rates in ((nlscma.upconverter, Upconverter, x[::4]), (nlscma.downconverter, Downconverter, x)):
+        ours, bare = flowgraph(partial(block, 2e6, 8e6), [rates]), arrays(array(2e6, 8e6, 0).convert, rates)
+        yield f"{array.__name__} / the same on arrays", len(x), ours, bare
+    framer, codewords = nlscma.OfdmFramer(BOOK), x.reshape(-1, BOOK.resources)
+    ours = flowgraph(partial(nlscma.ofdm_framer, max_wait=0.01), [x])
+    yield "OFDM Framer / OfdmFramer", len(x), ours, arrays(framer.frames, codewords, 16 * framer.codewords)
+    air = noisy(np.concatenate(list(framer.frames(codewords[: len(codewords) // 2]))), 1e-3)
+    ours = flowgraph(partial(nlscma.ofdm_deframer, threads=1), [air], 2)
+    yield "OFDM Deframer / OfdmDeframer", len(air), ours, whole(nlscma.OfdmDeframer(), air)
+
+    rows = [[RNG.bytes(1000) for _ in range(6)]] * 100
+    transmitter = nlscma.OfdmTransmitter(BOOK)
+    air = noisy(np.concatenate(transmitter.frames(rows)), 1e-3)
+    ours = flowgraph(partial(sending, nlscma.ofdm_transmitter, rows), [])
+    yield "OFDM Transmitter / OfdmTransmitter", len(air), ours, arrays(transmitter.frames, rows, 16)
+    ours = flowgraph(partial(nlscma.ofdm_receiver, threads=1), [air], 0)
+    yield "OFDM Receiver / OfdmReceiver", len(air), ours, whole(nlscma.OfdmReceiver(), air)
+
+
+def turbo_rows():
+    turbo, rows = nlscma.Scheme(BOOK, nlscma.Coding(384, 512, True)).turbo, [[bytes(40)] * 6] * 1000
+    message = RNG.integers(0, 2, (len(rows), 6, turbo.payload_bits), np.uint8)
+    frames = turbo.encode(message)
+    y = noisy(frames.ravel(), N0)
+    ours = flowgraph(partial(sending, nlscma.turbo_encoder, rows), [])
+    yield "Turbo Encoder / TurboMpa.encode", len(y), ours, arrays(turbo.encode, message, 32)
+    decode = arrays(lambda part: turbo.decode(part, N0), y.reshape(frames.shape), 64)
+    yield "Turbo Decoder / TurboMpa.decode", len(y), flowgraph(partial(nlscma.turbo_decoder, n0=N0), [y], 0), decode
+
+
+def sending(make, rows):
+    block = make()
+    for row in rows:
+        for user, data in enumerate(row):
+            block.send(user, data)
+    block.finish()
+    return block
 
 
 if __name__ == "__main__":
-    start(__doc__)
-    detector = nlscma.MpaDetector("huawei")
-    bits, seen = received(detector.codebook, 2**15)
-    bare = rate = 0
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for _ in range(3):  # they take turns, so that a busy spell slows them alike
-            (_, short), (latest, long) = pool.map(flowgraph_rate, [10**7, 10**8], 1)
-            rate, bare = max(rate, latest), max(bare, bits.size / seconds(lambda: detector.detect(*seen), 200) / 1e6)
-    compare({"flowgraph": rate, "bare detector": bare})
-    print(f"  peak memory after a run ten times as long: {long / short:.3f} times")
-    warm = seconds(lambda: subprocess.check_call([sys.executable, "-c", FIRST_SAMPLE]), 3)
-    print(f"  warm start to the first sample: {warm:.2f} s")
+    only = start(__doc__, only="a regular expression for the rows' names").only or ""
+    bits = RNG.integers(0, 2, (SAMPLES // BOOK.resources, 6, 2), np.uint8)
+    x = BOOK.encode(bits).ravel()
+    print(f"  {'block / beside':50} {'MS/s':>8} {'MS/s':>8} {'ratio':>6}")
+    for name, samples, *timers in (*symbol_rows(bits, x), *emulator_rows(x), *modem_rows(x), *turbo_rows()):
+        if re.search(only, name):
+            # They take turns, so that a busy spell slows them alike.
+            ours, other = np.min([[timer() for timer in timers] for _ in range(3)], axis=0)
+            print(f"  {name:50} {samples / ours / 1e6:8.1f} {samples / other / 1e6:8.1f} {other / ours:6.2f}")

@@ -40,4 +40,4 @@ class file_receiver(Block):
                 print(line, file=sys.stderr, flush=True)
             if self._files.foreign:
                 self.warn(f"PDUs ignored, as they are no packets of a File Sender: {self._files.foreign}")
-        return True
+        return super().stop()

@@ -70,7 +70,7 @@ class ofdm_framer(Block):
         self._unsent = self._unsent[:0]  # the rest of a frame would be a burst without its tag
         self._is_closing = self._starts_anew = True  # the numbers go back to 0, as the source's count has
 
-    def forecast(self, _noutput_items: int, _ninputs: int) -> list[int]:
+    def handle_forecast(self, _room: int, _ninputs: int) -> list[int]:
         """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
         if self._count or len(self._unsent) or (self._silence and not self._asking):
             return [0]

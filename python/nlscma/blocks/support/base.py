@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,14 @@ from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
 from ...codebook import Codebook, CodebookLike, load_codebook
-from . import failure, lifetime
+from . import calls, failure, lifetime
 from .docstrings import Unwrapped
 from .messages import symbol
 from .stream_tag import STREAM_KEY, Announcer, Stream, shape_of
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
-_LOCK_SECONDS = 0.2
+_LOCK_SECONDS = 2.0
 N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
 NUMBER_KEY = "codeword_number"
@@ -42,8 +43,8 @@ class Ports(NamedTuple):
 class Block(Unwrapped, gr.basic_block):
     """Subclasses define `process`, which does its own consuming and returns the number of items written.
 
-    `process` and message handlers run under `self.lock`. Tags are placed by hand. A subclass's `start` must call
-    this one's.
+    `process` and message handlers run under `self.lock`. Tags are placed by hand. A subclass's `start` and
+    `stop` must call this one's.
     """
 
     needed = 1  # items on each input before `process` is worth calling
@@ -52,6 +53,8 @@ class Block(Unwrapped, gr.basic_block):
         # Before 3.10.5, GNU Radio needs a dtype for every port.
         signatures = (py_io_signature(p.least, p.most, [p.dtype] * p.most) for p in (inputs, outputs))
         super().__init__(name, *signatures)
+        self._dtypes = np.dtype(inputs.dtype), np.dtype(outputs.dtype)
+        self._thread_state = threading.local()
         self.lock = threading.RLock()
         self._failure: failure.Failure | None = None
         self.has_streams = bool(inputs.least or outputs.least)
@@ -67,6 +70,11 @@ class Block(Unwrapped, gr.basic_block):
         for port in range(outputs.most):
             self.set_min_output_buffer(port, _BUFFER_ITEMS)  # this form logs nothing
 
+    def __getattr__(self, name: str) -> Any:
+        """A method of the block's C++ half, which is looked up only once."""
+        found = vars(self)[name] = super().__getattr__(name)
+        return found
+
     def to_basic_block(self) -> Any:
         lifetime.hand_over(self)
         return super().to_basic_block()
@@ -77,6 +85,7 @@ class Block(Unwrapped, gr.basic_block):
         return getattr(self.gateway, "logger", None) or gr.logger(self.name())
 
     def start(self) -> bool:
+        self._thread_state.kept = calls.keep_thread_state()
         lifetime.adopt(self)
         lifetime.drop_disconnected(self)
         for port in range(self.detail().noutputs()):
@@ -93,6 +102,11 @@ class Block(Unwrapped, gr.basic_block):
         if (inputs or outputs) and not (self.nitems_read(0) if inputs else self.nitems_written(0)):
             self._announcer = Announcer()
             self._guarded(self.after_gap)
+        return True
+
+    def stop(self) -> bool:
+        if "kept" in vars(self._thread_state):
+            calls.release_thread_state(vars(self._thread_state).pop("kept"))
         return True
 
     def begin(self) -> None:
@@ -125,26 +139,26 @@ class Block(Unwrapped, gr.basic_block):
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         raise NotImplementedError
 
-    def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
+    def handle_forecast(self, _room: int, ninputs: int) -> list[int]:
+        """Before it waits for input, GNU Radio asks this some twenty times, for ever less room."""
         return [self.needed] * ninputs
 
-    def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        # Ctrl-C may interrupt a window that holds the lock, and wait there for this thread. So let GNU Radio end it.
-        if not self.lock.acquire(timeout=_LOCK_SECONDS):
-            return 0
-        try:
-            written = self._guarded(self.process, inputs, outputs)
-        finally:
-            self.lock.release()
+    def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
+        inputs = calls.arrays(inputs, counts, self._dtypes[0])
+        written = self._guarded(self.process, inputs, calls.arrays(outputs, [room] * len(outputs), self._dtypes[1]))
         return WORK_DONE if self._failure else written
 
     def _guarded(self, function: Callable[..., Any], *args: Any) -> Any:
-        with self.lock:
-            try:
-                return None if self._failure else function(*args)
-            except Exception as error:
-                self._failure = failure.report(self, error)
-                return None
+        # Ctrl-C may interrupt a window that holds the lock, and wait there for this thread. So take a new one.
+        while not (lock := self.lock).acquire(timeout=_LOCK_SECONDS):
+            self.lock = threading.RLock()
+        try:
+            return None if self._failure else function(*args)
+        except Exception as error:
+            self._failure = failure.report(self, error)
+            return None
+        finally:
+            lock.release()
 
     def add_input_port(self, port: str, handler: Callable[[Any], None]) -> None:
         """Register a message input. GNU Radio calls its handler by attribute name."""
@@ -196,7 +210,7 @@ class Block(Unwrapped, gr.basic_block):
         """The tags on the next `count` input items, each with its place among them, in order."""
         first = self.nitems_read(port)
         tags = self.get_tags_in_range(port, first, first + count)
-        return sorted(((tag.offset - first, tag) for tag in tags), key=lambda pair: pair[0])
+        return sorted([(tag.offset - first, tag) for tag in tags], key=itemgetter(0)) if tags else []
 
     def announce(self, stream: Stream, count: int, place: int = 0, ports: int = 1) -> None:
         """Say what the `count` items are that this call writes from that place on, on so many outputs of one rate."""

@@ -57,7 +57,7 @@ class Receiving(Block):
     def stop(self) -> bool:
         self._guarded(lambda: self.deliver(self._pipeline.drain()))
         self._pipeline.close()
-        return True
+        return super().stop()
 
 
 class FrameSink(Receiving):

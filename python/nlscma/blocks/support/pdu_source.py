@@ -73,7 +73,7 @@ class PduSource(SampleSource):
                 self.warn(f"PDUs dropped in all: {self.queues.dropped}")
             if self.queues:
                 self.warn(f"PDUs still waiting as the flowgraph stops: {len(self.queues)}")
-        return True
+        return super().stop()
 
     def system_handler(self, _message: Any) -> None:
         """The last message source has ended. GNU Radio's own handler would end the block, whatever its streams hold."""
@@ -111,7 +111,7 @@ class StreamReader(Block):
             self._guarded(self._hand_over)
         self._source.open_streams[self._user] = False
         self._source.wake()
-        return True
+        return super().stop()
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         queues = self._source.queues

@@ -44,7 +44,7 @@ class Waiting(Block):
     def stop(self) -> bool:
         self._stopped.set()
         self._watcher.join()
-        return True
+        return super().stop()
 
     def _watch(self) -> None:
         while not self._stopped.wait(PATIENCE_SECONDS):
@@ -53,7 +53,7 @@ class Waiting(Block):
                 self.gateway._post(symbol("wake"), pmt.PMT_T)
             self._has_moved = False
 
-    def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
+    def handle_forecast(self, _room: int, ninputs: int) -> list[int]:
         return [0 if self._is_looking else self.needed] * ninputs
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
