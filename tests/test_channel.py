@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from gnuradio.nlscma.channel import Channel, Emulator, Fading, Impairments, complex_normal
+from gnuradio.nlscma.channel import Channel, Emulator, Fading, Impairments, RadioPath, complex_normal
+from gnuradio.nlscma.channel.noise import Noise
+from gnuradio.nlscma.channel.waves import Waves, scatterers
 
 from support import gaussian
 
@@ -15,6 +17,51 @@ def test_noise_is_circular_gaussian_far_into_the_tail(rng):
     assert stats.kstest(np.angle(z[:200_000]), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
     assert np.mean(z.imag > 3.5 * 0.5) == pytest.approx(stats.norm.sf(3.5), rel=0.1)
     assert abs(np.vdot(z[1:], z[:-1])) / len(z) < 1e-3
+
+
+def test_a_stream_of_noise_is_that_of_numpy_s_generator_and_has_rayleigh_s_tail():
+    noise, rng = Noise(5), np.random.Generator(np.random.SFC64(5))
+    for count in (0, 1, 33, 4096):
+        assert np.array_equal(noise.take(count, 0.3), complex_normal(rng, (count,), 0.3))
+    levels, count = np.array([1, 5, 9, 12]), 2**24
+    beyond = sum((abs(noise.take(2**16, 1)) ** 2 > levels[:, None]).sum(axis=1) for _ in range(count >> 16))
+    expected = count * np.exp(-levels)
+    assert (abs(beyond - expected) < 4 * expected**0.5).all()
+
+
+def test_waves_follow_their_formula_through_a_change_of_frequency(rng):
+    shares, phasors = scatterers(3, rng)
+    waves, frequencies = Waves(shares, phasors.copy()), np.repeat([0.01, 0.5, 0.0], [1001, 20_000, 70])
+    h = np.hstack([waves.take(count, f) for count, f in ((1001, 0.01), (7, 0.5), (19_993, 0.5), (70, 0.0))])
+    cycles = np.cumsum(frequencies) - frequencies
+    expected = np.einsum("pw,pwn->pn", phasors, np.exp(2j * np.pi * shares[..., None] * cycles))
+    np.testing.assert_allclose(h, expected, atol=2e-6)
+
+
+@given(st.floats(-1000, 1000).filter(bool), st.floats(-0.43, 0.43), st.lists(st.integers(0, 6000), max_size=8))
+def test_another_clock_samples_a_tone_to_within_52_db_however_it_is_cut(ppm, frequency, cuts):
+    tone = np.exp(2j * np.pi * frequency * np.arange(6000)).astype(np.complex64)
+    whole, cut = (RadioPath(Impairments(clock_ppm=ppm), 1) for _ in range(2))
+    y = whole.propagate(tone)
+    assert np.array_equal(y, np.concatenate([cut.propagate(part) for part in np.split(tone, sorted(cuts))]))
+    assert abs(len(y) - 6000 / (1 + ppm * 1e-6)) < 1.1
+    times = np.arange(len(y)) * (1 + ppm * 1e-6) - 16
+    np.testing.assert_allclose(y[40:], np.exp(2j * np.pi * frequency * times[40:]), atol=2.5e-3)
+
+
+def test_taps_are_a_convolution(rng):
+    x, taps = gaussian(rng, 1000), gaussian(rng, 256) * (rng.random(256) < 0.5)
+    y = RadioPath(Impairments(taps), 1).propagate(x)
+    np.testing.assert_allclose(y, np.convolve(x, taps / np.linalg.norm(taps))[:1000], atol=1e-5)
+
+
+def test_fading_that_is_switched_on_begins_with_a_codeword(rng):
+    air = Emulator(Fading(), 4, Impairments(), 1, rng)
+    air.apply(np.ones(4001, np.complex64), 0)
+    air.channel.fading = Fading("rayleigh")
+    y, h = air.apply(np.ones(7, np.complex64), 0)
+    assert np.array_equal(y, h)
+    assert (h == 1).tolist() == [True] * 3 + [False] * 4
 
 
 @pytest.mark.parametrize("coherence", ["independent", "block", "doppler"])

@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from .fading import MAX_ANTENNAS, Channel, Fading
 from .impairments import Impairments, RadioPath
-from .multipath import Multipath
 
 
 class Emulator:
@@ -45,7 +44,7 @@ class Emulator:
             for antenna in range(self.antennas)
         ]
         self.path = self.paths[0]
-        self._resources = resources
+        self._resources, self._ones = resources, np.ones(resources, np.complex64)
         self._gains_ahead = [np.empty(0, np.complex64)] * self.antennas  # of a codeword that has begun
 
     def set_impairments(self, impairments: Impairments) -> None:
@@ -59,28 +58,37 @@ class Emulator:
 
         With several antennas both are [antennas, samples].
         """
+        heard = [self.receive(antenna, x, n0) for antenna in range(self.antennas)]
+        pairs = [(y, np.ones(len(x), np.complex64) if h is None else h) for y, h in heard]
         if self.antennas == 1:
-            return self._receive(0, x, n0)
-        samples, gains = zip(*(self._receive(antenna, x, n0) for antenna in range(self.antennas)), strict=True)
+            return pairs[0]
+        samples, gains = zip(*pairs, strict=True)
         return np.stack(samples), np.stack(gains)
 
-    def _receive(self, antenna: int, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray]:
-        channel, path, ahead = self.channels[antenna], self.paths[antenna], self._gains_ahead[antenna]
-        codewords = -((len(ahead) - len(x)) // self._resources)
-        fresh = channel.gains(codewords)
-        h = np.ones(codewords * self._resources, np.complex64) if fresh is None else fresh.ravel()
-        is_flat = fresh is None and (ahead == 1).all()
-        if len(ahead):
-            h = np.concatenate([ahead, h])
-        h, self._gains_ahead[antenna] = h[: len(x)], h[len(x) :]
-        arrived = path.propagate(x, None if is_flat else h)
-        y = channel.noise(arrived.shape, n0 * path.noise_factor)
+    def receive(self, antenna: int, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """The same for one antenna, with None for gains that are all 1. Give every antenna the same samples."""
+        path, h = self.paths[antenna], self._gains(antenna, len(x))
+        arrived = path.propagate(x, h)
+        y = self.channels[antenna].noise(arrived.shape, n0 * path.noise_factor)
         y += arrived
         return path.digitise(y), h
+
+    def _gains(self, antenna: int, count: int) -> np.ndarray | None:
+        ahead = self._gains_ahead[antenna]
+        codewords = -((len(ahead) - count) // self._resources)
+        fresh = self.channels[antenna].gains(codewords)
+        if fresh is None and all(gain == 1 for gain in ahead.tolist()):
+            self._gains_ahead[antenna] = self._ones[: (len(ahead) - count) % self._resources]
+            return None
+        h = np.ones(codewords * self._resources, np.complex64) if fresh is None else fresh.ravel()
+        if len(ahead):
+            h = np.concatenate([ahead, h])
+        self._gains_ahead[antenna] = h[count:]
+        return h[:count]
 
 
 def compile_all() -> None:
     """Compile every kernel that a change of settings could call for, before streaming."""
-    everything = Impairments((1, 1), 1, 0.1, multipath=Multipath([0], [0]), phase_noise=1e-6, backoff_db=9)
+    everything = Impairments((1, 1), 1, 0.1, adc_bits=8, phase_noise=1e-6, backoff_db=9)
     emulator = Emulator(Fading("rayleigh", coherence="doppler"), 1, everything, 1, np.random.default_rng(0))
     emulator.apply(np.zeros(1, np.complex64), 1)

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common import checks
-from ..compiling.jit import kernel
-from .noise import complex_normal
+from .noise import Noise, complex_normal
+from .waves import Waves, scatterers
 
 KINDS = ("awgn", "rayleigh", "rician")
 COHERENCES = ("independent", "block", "doppler")
 MAX_ANTENNAS = 8
-_SCATTERERS = 32
 
 
 @dataclass(frozen=True)
@@ -90,10 +89,11 @@ class Channel:
         self.fading = fading
         self._paths = checks.integer("the number of paths", paths, 1)
         seeds = rng.integers(0, 2**63, 3)
-        self._gain_rng, self._noise_rng, self._error_rng = (np.random.Generator(np.random.SFC64(s)) for s in seeds)
+        self._gain_rng = np.random.Generator(np.random.SFC64(seeds[0]))
+        self._noise, self._errors = Noise(seeds[1]), Noise(seeds[2])
         self._held = np.zeros((1, paths), np.complex64)
         self._held_for = math.inf
-        self._shifts, self._phasors = scatterers(paths, rng)
+        self._waves = Waves(*scatterers(paths, rng))
         self.seed = int(seeds[0])  # for whatever else is random on the same link
 
     def gains(self, count: int) -> np.ndarray | None:
@@ -105,15 +105,13 @@ class Channel:
         if power == 0:
             return None
         if fading.coherence == "independent":
-            gains = complex_normal(self._gain_rng, shape, power)
+            gains = complex_normal(self._gain_rng, shape)
+        elif fading.coherence == "block":
+            gains = self._block_gains(count, fading.block_length)
         else:
-            if fading.coherence == "block":
-                gains = self._block_gains(count, fading.block_length)
-            else:
-                gains = _sum_sinusoids(self._phasors, np.exp(2j * np.pi * fading.doppler * self._shifts), count)
-            gains *= np.float32(math.sqrt(power))
+            gains = np.ascontiguousarray(self._waves.take(count, fading.doppler).T)
         if power < 1:
-            gains += np.float32(math.sqrt(1 - power))
+            gains = gains * np.float32(math.sqrt(power)) + np.float32(math.sqrt(1 - power))
         return gains
 
     def antenna_gains(self, count: int) -> np.ndarray:
@@ -130,7 +128,7 @@ class Channel:
 
     def noise(self, shape: tuple[int, ...], n0: float) -> np.ndarray:
         """The next noise samples, of variance `n0`."""
-        return complex_normal(self._noise_rng, shape, n0)
+        return self._noise.take(math.prod(shape), n0).reshape(shape)
 
     def apply(self, x: np.ndarray, n0: float) -> tuple[np.ndarray, np.ndarray | None]:
         """y = h x + noise, and h, for complex64 x [n, paths]."""
@@ -141,24 +139,4 @@ class Channel:
 
     def estimate(self, h: np.ndarray, variance: float) -> np.ndarray:
         """What a receiver believes the gains are: h + CN(0, variance)."""
-        return h + complex_normal(self._error_rng, h.shape, variance) if variance else h
-
-
-def scatterers(paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Clarke's model, as waves [paths, wave]: each one's share of the greatest Doppler shift, and its first value."""
-    # Evenly spaced arrivals, set off so that no two share a Doppler shift.
-    arrivals = (np.arange(_SCATTERERS) + rng.uniform(0.15, 0.35, (paths, 1))) / _SCATTERERS
-    return np.cos(2 * np.pi * arrivals), np.exp(2j * np.pi * rng.random(arrivals.shape)) / math.sqrt(_SCATTERERS)
-
-
-@kernel
-def _sum_sinusoids(phasors: np.ndarray, steps: np.ndarray, count: int) -> np.ndarray:
-    gains = np.empty((count, len(phasors)), np.complex64)
-    for i in range(count):
-        for path in range(len(phasors)):
-            gain = 0j
-            for wave in range(phasors.shape[1]):
-                gain += phasors[path, wave]
-                phasors[path, wave] *= steps[path, wave]
-            gains[i, path] = gain
-    return gains
+        return h + self._errors.take(h.size, variance).reshape(h.shape) if variance else h

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +11,11 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from . import kernels
 from .antennas import checked_gains_db, checked_noises_db, echoes_at, steering
+from .filters import DelayLine, Resampler
 from .interference import Interference, Interferer
-from .kernels import HALF_SPAN
 from .multipath import Echoes, Multipath
 from .noise import complex_normal
+from .waves import Waves
 
 MAX_TAPS = 256
 MAX_INTERFERERS = 64
@@ -109,12 +109,38 @@ class Impairments:
             if values not in (0, antennas):
                 raise ValueError(f"`{name}=` has {values} value(s), and `antennas=` is {antennas}: give one for each")
 
+    def antenna_gain(self, antenna: int) -> float:
+        """What it multiplies every wave by. 0 if it is unplugged."""
+        gain_db = self.antenna_gain_db[antenna] if self.antenna_gain_db else 0.0
+        return 0.0 if gain_db is None else 10 ** (gain_db / 20)
+
+    def noise_factor(self, antenna: int) -> float:
+        """Its noise power, over that which the SNR sets."""
+        return 10 ** (self.antenna_noise_db[antenna] / 10) if self.antenna_noise_db else 1.0
+
 
 def named_impairments(keywords: Mapping[str, Any]) -> Impairments:
     """From a caller's keywords. One that is unknown gets an error that lists the known ones."""
     for name in keywords:
         checks.choice("an impairment", name, vars(Impairments()))
     return Impairments(**keywords)
+
+
+class _Arrival(NamedTuple):
+    """How one source reaches an antenna."""
+
+    gain: complex
+    echoes: Echoes | None
+
+    def apply(self, x: np.ndarray, time: int) -> np.ndarray:
+        if self.echoes:
+            x = self.echoes.apply(x, time)
+        return x if self.gain == 1 else kernels.product(np.full(len(x), self.gain, np.complex64), x)
+
+    def response(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        if self.echoes:
+            return self.gain * self.echoes.response(times, frequencies)
+        return np.full((len(times), len(frequencies)), self.gain)
 
 
 class RadioPath:
@@ -133,166 +159,130 @@ class RadioPath:
         antennas: int = 1,
         carriers: ArrayLike | None = None,
     ) -> None:
-        self.impairments = impairments
-        self._carriers = None if carriers is None else tuple(np.ravel(carriers).tolist())
+        self._power, self._seed, self._carriers = signal_power, seed, carriers
         self._antenna, self._antennas = antenna, antennas
-        self._power, self._seed = signal_power, seed
         self._sent = self._received = 0  # samples so far, by each end's clock
-        self._echo_memory = np.zeros(MAX_TAPS - 1, np.complex64)
-        self._clock_memory = np.zeros(2 * HALF_SPAN - 1, np.complex64)
-        self._position = np.zeros(1, np.int64)  # in 2^-40 samples
-        self._phasor = np.ones(1, np.complex128)
-        self._phase, self._phase_rng = np.zeros(1), np.random.default_rng([seed, 1])
-        self._resampling = False
-        self._echoes: Echoes | None = None
-        self._interference: dict[tuple[int, Interferer], Interference] = {}
-        self._interference_echoes: dict[int, Echoes] = {}  # by the interferer's place in the list
+        self._line = DelayLine(MAX_TAPS - 1)
+        self._resampler: Resampler | None = None  # once there is one it stays, and so does its delay
+        self._carrier = Waves(np.ones((1, 1)), np.ones((1, 1), complex))
+        self._phase, self._phase_rng = 0.0, np.random.default_rng([seed, 1])
+        self._signal = _Arrival(1, None)
+        self._interferers: list[tuple[Interference, _Arrival]] = []
+        self.impairments = impairments
 
     @property
-    def antenna_gain(self) -> float:
-        """What the antenna multiplies every wave by. 0 if it is unplugged."""
-        gains_db = self.impairments.antenna_gain_db
-        gain_db = gains_db[self._antenna] if gains_db else 0.0
-        return 0.0 if gain_db is None else 10 ** (gain_db / 20)
+    def impairments(self) -> Impairments:
+        return self._faults
 
-    @property
-    def noise_factor(self) -> float:
-        """This antenna's noise power, over that which the SNR sets."""
-        noises_db = self.impairments.antenna_noise_db
-        return 10 ** (noises_db[self._antenna] / 10) if noises_db else 1.0
+    @impairments.setter
+    def impairments(self, faults: Impairments) -> None:
+        """Work out all that does not depend on the samples. Echoes and interferers that have not changed run on."""
+        self._faults, antenna = faults, self._antenna
+        self.noise_factor = faults.noise_factor(antenna)
+        self._amplifier_gain = 1 if faults.backoff_db is None else _bussgang(faults.backoff_db, faults.smoothness)
+        self._taps = _of_unit_gain(faults.taps, self._carriers)
+        self._lags = np.flatnonzero(self._taps)
+        self._knots = np.array([self._taps[self._lags]] * 2, np.complex64)
+        if faults.clock_ppm and not self._resampler:
+            self._resampler = Resampler()
+        self._signal = self._arrival(faults.direction_deg, faults.multipath, [self._seed, 2], self._signal)
+
+        has_echoes = self._antennas > 1 if faults.interference_echoes is None else faults.interference_echoes
+        directions = np.broadcast_to(faults.interference_direction_deg, len(faults.interference))
+        before, self._interferers = self._interferers, []
+        for i, source in enumerate(faults.interference):
+            running, arrival = before[i] if i < len(before) else (None, _Arrival(1, None))
+            if running is None or running.source != source:
+                running = Interference(source, self._power, [self._seed, 3, i])
+            arrival = self._arrival(
+                directions[i], faults.multipath if has_echoes else None, [self._seed, 4, i], arrival
+            )
+            self._interferers.append((running, arrival))
+
+        ratio, skew = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
+        dc = 0j if faults.dc_dbc is None else (0.6 + 0.8j) * math.sqrt(self._power) * 10 ** (faults.dc_dbc / 20)
+        q_axis, steps = ratio * complex(math.sin(skew), math.cos(skew)), float(2**faults.adc_bits // 2)
+        self._mixer = np.complex64(q_axis), np.complex64(dc), bool(faults.iq_swap), np.float32(steps)
+        self._is_ideal = self._mixer == (1j, 0, False, 0)
+
+    def _arrival(self, direction_deg: float, multipath: Multipath | None, seed: list[int], old: _Arrival) -> _Arrival:
+        gain = self._faults.antenna_gain(self._antenna) * steering(self._antenna, direction_deg)
+        if old.echoes and old.echoes.multipath == multipath:
+            return _Arrival(gain, old.echoes)
+        return _Arrival(gain, echoes_at(self._antenna, multipath, seed) if multipath else None)
 
     @property
     def echoes(self) -> Echoes | None:
         """The running multipath, whose `gains` are the truth about each path at any time."""
-        multipath = self.impairments.multipath
-        if multipath is None:
-            return None
-        if self._echoes is None or self._echoes.multipath != multipath:
-            self._echoes = echoes_at(self._antenna, multipath, [self._seed, 2])
-        return self._echoes
+        return self._signal.echoes
 
     def response(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
         """The true gain [time, frequency] of the taps, the multipath and the antenna, without `Multipath.latency`.
 
         Times are in the transmitter's samples from the start of the stream, and frequencies in cycles a sample.
         """
-        taps, echoes = _of_unit_gain(self.impairments.taps, self._carriers), self.echoes
-        fixed = _response(taps, frequencies) * self._signal_gain()
-        if echoes is None:
-            return np.tile(fixed, (len(times), 1))
-        return echoes.response(times, frequencies) * fixed
+        return _response(self._taps, frequencies) * self._signal.response(times, frequencies)
 
     def interference_response(self, times: np.ndarray, frequencies: np.ndarray, interferer: int = 0) -> np.ndarray:
         """The same for the interferer at that place in the list. Times are in the receiver's samples."""
-        if not self.impairments.interference:
+        if not self._interferers:
             raise ValueError("there is no interferer")
-        checks.integer("the interferer", interferer, 0, len(self.impairments.interference) - 1)
-        gain, echoes = self._interferer_gain(interferer), self._interferer_echoes(interferer)
-        if echoes is None:
-            return np.full((len(times), len(frequencies)), gain)
-        return echoes.response(times, frequencies) * gain
+        _, arrival = self._interferers[checks.integer("the interferer", interferer, 0, len(self._interferers) - 1)]
+        return arrival.response(times, frequencies)
 
     def propagate(self, x: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
-        """What happens before the noise, with flat fading `gains` after the amplifier.
+        """What happens before the noise, with flat fading `gains` after the amplifier. It may return x itself.
 
         A clock offset delays by 16 samples, and changes their number.
         """
-        faults, echoes = self.impairments, self.echoes
+        faults, x = self._faults, np.ascontiguousarray(x, np.complex64)
         if faults.backoff_db is not None:
-            x = kernels.rapp(x, self._power * 10 ** (faults.backoff_db / 10), float(faults.smoothness))
-            x = _scaled(x, 1 / _amplifier_gain(faults.backoff_db, faults.smoothness))
+            saturation = self._power * 10 ** (faults.backoff_db / 10)
+            x = x.copy()
+            kernels.rapp(x, saturation, float(faults.smoothness), 1 / self._amplifier_gain)
         if gains is not None:
-            x = kernels.multiply(gains, x)
+            x = kernels.product(gains, x)
         if faults.taps != (1,):
-            x = np.concatenate([self._echo_memory, x])
-            self._echo_memory = x[1 - MAX_TAPS :]
-            taps = _of_unit_gain(faults.taps, self._carriers)
-            x = kernels.convolve(x[MAX_TAPS - len(taps) :], taps[::-1].astype(np.complex64))
-        if echoes is not None:
-            x = echoes.apply(x.astype(np.complex64, copy=False), self._sent)
-        x = _scaled(x, self._signal_gain())
+            x = self._line.filter(x, self._lags, self._knots)
+        x = self._signal.apply(x, self._sent)
         self._sent += len(x)
-        self._resampling |= faults.clock_ppm != 0
-        if self._resampling:
-            x = np.concatenate([self._clock_memory, x])
-            self._clock_memory = x[1 - 2 * HALF_SPAN :]
-            x = kernels.resample(x, kernels.INTERPOLATORS, self._position, round((1 + faults.clock_ppm * 1e-6) * 2**40))
+        if self._resampler:
+            x = self._resampler.apply(x, 1 + faults.clock_ppm * 1e-6)
         if faults.frequency_offset:
-            x = kernels.turn(x.copy(), self._phasor, np.exp(2j * np.pi * faults.frequency_offset))
+            x = kernels.product(self._carrier.take(len(x), faults.frequency_offset)[0], x)
         if faults.phase_noise:
-            x = kernels.wander(x, self._phase, complex_normal(self._phase_rng, x.shape, 4 * np.pi * faults.phase_noise))
+            steps = complex_normal(self._phase_rng, x.shape, 4 * np.pi * faults.phase_noise)
+            x = x.copy()
+            self._phase = kernels.wander(x, self._phase, steps)
         return x
 
     def digitise(self, y: np.ndarray) -> np.ndarray:
         """Add the interference to signal and noise, and do what the receiver's mixer and converter do, in place."""
-        faults = self.impairments
-        self._interfere(y, faults.interference)
+        faults = self._faults
+        for interference, arrival in self._interferers:
+            y += arrival.apply(interference.take(len(y), self._received), self._received)
         if faults.gain_step_db:
             interval, gain = faults.gain_step_interval, np.float32(10 ** (faults.gain_step_db / 20))
             for step in range(interval - self._received % (2 * interval), len(y), 2 * interval):
                 y[max(step, 0) : step + interval] *= gain
         self._received += len(y)
-        if faults.iq_gain_db or faults.iq_phase_deg:
-            ratio, skew = 10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg)
-            y.imag = y.imag * np.float32(ratio * math.cos(skew)) + y.real * np.float32(ratio * math.sin(skew))
-        if faults.dc_dbc is not None:
-            y += np.complex64((0.6 + 0.8j) * math.sqrt(self._power) * 10 ** (faults.dc_dbc / 20))
-        if faults.iq_swap:
-            y.real, y.imag = y.imag.copy(), y.real.copy()
-        if faults.adc_bits:
-            steps, parts = np.float32(2 ** (faults.adc_bits - 1)), y.view(np.float32)
-            parts[:] = np.rint(parts * steps).clip(-steps, steps - 1) / steps
+        if not self._is_ideal:
+            kernels.mix_down(y, *self._mixer)
         return y
-
-    def _interfere(self, y: np.ndarray, sources: Sequence[Interferer]) -> None:
-        self._interference = {
-            (i, source): self._interference.get((i, source)) or Interference(source, self._power, [self._seed, 3, i])
-            for i, source in enumerate(sources)
-        }
-        for (i, _), interference in self._interference.items():
-            gain, echoes = self._interferer_gain(i), self._interferer_echoes(i)
-            if gain == 1 and echoes is None:
-                interference.add(y, self._received)
-                continue
-            wave = np.zeros(len(y), np.complex64)
-            interference.add(wave, self._received)
-            if echoes is not None:
-                wave = echoes.apply(wave, self._received)
-            y += _scaled(wave, gain)
-
-    def _signal_gain(self) -> complex:
-        return self.antenna_gain * steering(self._antenna, self.impairments.direction_deg)
-
-    def _interferer_gain(self, i: int) -> complex:
-        faults = self.impairments
-        directions = np.broadcast_to(faults.interference_direction_deg, len(faults.interference))
-        return self.antenna_gain * steering(self._antenna, directions[i])
-
-    def _interferer_echoes(self, i: int) -> Echoes | None:
-        multipath, has_echoes = self.impairments.multipath, self.impairments.interference_echoes
-        if has_echoes is None:
-            has_echoes = self._antennas > 1
-        if multipath is None or not has_echoes:
-            return None
-        if i not in self._interference_echoes or self._interference_echoes[i].multipath != multipath:
-            self._interference_echoes[i] = echoes_at(self._antenna, multipath, [self._seed, 4, i])
-        return self._interference_echoes[i]
 
 
 def _response(taps: np.ndarray, frequencies: ArrayLike) -> np.ndarray:
     return taps @ np.exp(-2j * np.pi * np.outer(np.arange(len(taps)), np.asarray(frequencies)))
 
 
-@lru_cache(maxsize=16)
-def _of_unit_gain(taps: tuple[complex, ...], carriers: tuple[float, ...] | None) -> np.ndarray:
+def _of_unit_gain(taps: Sequence[complex], carriers: ArrayLike | None) -> np.ndarray:
     """The taps, scaled so that the mean of |H(f)|² is 1 over the carriers; without any, over all frequencies."""
     scaled = np.array(taps) / np.abs(taps).max()
     power = np.sum(np.abs(scaled) ** 2) if carriers is None else np.mean(np.abs(_response(scaled, carriers)) ** 2)
     return scaled / math.sqrt(power)
 
 
-@lru_cache(maxsize=16)
-def _amplifier_gain(backoff_db: float, smoothness: float) -> float:
+def _bussgang(backoff_db: float, smoothness: float) -> float:
     """Bussgang's gain E[y conj(x)] / E[|x|²] of Rapp's amplifier, for a Gaussian x such as OFDM.
 
     The rest of y is distortion. With u = |x|² over its mean, which is exponential, the gain is E[u y / x].
@@ -300,7 +290,3 @@ def _amplifier_gain(backoff_db: float, smoothness: float) -> float:
     u, weights = np.polynomial.laguerre.laggauss(64)
     compression = (1 + (u / 10 ** (backoff_db / 10)) ** smoothness) ** (-0.5 / smoothness)
     return float(np.sum(weights * u * compression))
-
-
-def _scaled(x: np.ndarray, gain: complex) -> np.ndarray:
-    return x if gain == 1 else kernels.multiply(np.full(len(x), gain, np.complex64), x)

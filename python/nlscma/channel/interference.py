@@ -187,14 +187,14 @@ class Interference:
     """A running interferer. It is made in pieces of fixed length, so chunking cannot change it."""
 
     def __init__(self, source: Interferer, signal_power: float, seed: list[int]) -> None:
-        self._pieces = source.pieces(seed)
+        self.source, self._pieces = source, source.pieces(seed)
         self._amplitude = np.float32(math.sqrt(signal_power) * 10 ** (source.dbc / 20))
         self._index = -1
         self._piece: np.ndarray | None = None
 
-    def add(self, y: np.ndarray, time: int) -> None:
-        """Add it to y, whose first sample is number `time`."""
-        done = 0
+    def take(self, length: int, time: int) -> np.ndarray:
+        """So many samples, of which the first is number `time`."""
+        y, done = np.zeros(length, np.complex64), 0
         while done < len(y):
             index, first = divmod(time + done, _PIECE)
             count = min(len(y) - done, _PIECE - first)
@@ -202,8 +202,9 @@ class Interference:
                 piece = self._pieces(index)
                 self._index, self._piece = index, None if piece is None else piece * self._amplitude
             if self._piece is not None:
-                y[done : done + count] += self._piece[first : first + count]
+                y[done : done + count] = self._piece[first : first + count]
             done += count
+        return y
 
 
 def _spans(index: int, length: int, period: int, start: int) -> list[tuple[slice, slice]]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common import checks
-from .fading import scatterers
-from .kernels import HALF_SPAN, convolve_moving, windowed_sinc
+from .filters import HALF_SPAN, DelayLine, windowed_sinc
+from .waves import scatterers
 
 MAX_PATHS = 64
 MAX_DELAY = 1000  # samples
@@ -95,7 +95,7 @@ class Echoes:
         filters = windowed_sinc(lags - multipath.latency - delays[:, None])
         self._lags = np.flatnonzero(abs(filters).max(axis=0) > 1e-6)
         self._filters = filters[:, self._lags].astype(np.complex64)
-        self._memory = np.zeros(len(lags), np.complex64)
+        self._line = DelayLine(len(lags))
         # Straight lines between knots a hundredth of a cycle apart err by less than -66 dB.
         self._step = round(MAX_DOPPLER / max(multipath.doppler, MAX_DOPPLER / 512))
         self._turns = np.exp(self._rates[:, None] * self._step * np.arange(_KNOTS + 1)[:, None]).astype(np.complex64)
@@ -115,15 +115,13 @@ class Echoes:
 
     def apply(self, x: np.ndarray, time: int) -> np.ndarray:
         """The next samples, of which the first is number `time`."""
-        history, y, done = len(self._memory), np.empty(len(x), np.complex64), 0
-        x = np.concatenate([self._memory, x])
-        self._memory = x[-history:].copy()
-        while done < len(y):
-            stretch, first = divmod(time + done, _KNOTS * self._step)
-            end = min(len(y), done + _KNOTS * self._step - first)
-            convolve_moving(x[done : history + end], self._lags, self._taps(stretch), self._step, first, y[done:end])
-            done = end
-        return y
+        stretch, first = divmod(time, _KNOTS * self._step)
+        parts = []
+        for start in range(-first, max(len(x), 1), _KNOTS * self._step):
+            part = x[max(start, 0) : start + _KNOTS * self._step]
+            parts.append(self._line.filter(part, self._lags, self._taps(stretch), self._step, first))
+            stretch, first = stretch + 1, 0
+        return np.concatenate(parts)
 
     def _taps(self, stretch: int) -> np.ndarray:
         """The filter [knot, lag] along one stretch of time."""

@@ -35,14 +35,38 @@ def random_bits(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> np.ndarray:
     """CN(0, variance) samples, complex64. Each takes one 64-bit draw, so chunking changes nothing."""
     count = math.prod(shape)
-    draws = rng.integers(0, 2**64, count, np.uint64).view(np.complex64)
-    whole = count - count % (2 * WIDTH)
-    _box_muller(draws[:whole], np.float32(variance))
-    if whole < count:
-        tail = np.resize(draws[whole:], 2 * WIDTH)
-        _box_muller(tail, np.float32(variance))
-        draws[whole:] = tail[: count - whole]
-    return draws.reshape(shape)
+    samples = _whole_vectors(count)
+    samples[:count] = rng.integers(0, 2**64, count, np.uint64).view(np.complex64)
+    _box_muller(samples, float(variance))
+    return samples[:count].reshape(shape)
+
+
+class Noise:
+    """What `complex_normal` draws from NumPy's generator SFC64(seed), at a third of the cost."""
+
+    def __init__(self, seed: int | list[int]) -> None:
+        self._state = np.random.SFC64(seed).state["state"]["state"]
+
+    def take(self, count: int, variance: float) -> np.ndarray:
+        samples = _whole_vectors(count)
+        _sfc64(self._state, samples.view(np.uint64), count)
+        _box_muller(samples, float(variance))
+        return samples[:count]
+
+
+def _whole_vectors(count: int) -> np.ndarray:
+    return np.empty(count + -count % (2 * WIDTH), np.complex64)
+
+
+@kernel
+def _sfc64(state: np.ndarray, draws: np.ndarray, count: int) -> None:
+    """Chris Doty-Humphrey's Small Fast Chaotic generator."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(count):
+        draws[i] = draw = a + b + counter
+        a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + draw
+        counter += np.uint64(1)
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @kernel
@@ -53,7 +77,7 @@ def _box_muller(samples: np.ndarray, variance: float) -> None:
         to_lanes(words, samples, first, 4)
         for i in range(0, 4, 2):
             uniform = fma(int_to_float(bit_and(words[i], 0x7FFFFFFF)), 2.0**-31, 2.0**-32)
-            radius = sqrt(maximum(log2(uniform) * (-LN_2 * variance), 0.0))
+            radius = sqrt(maximum(log2(uniform) * (-LN_2 * np.float32(variance)), 0.0))
             cosine, sine = quarter_turn(int_to_float(shift_left(words[i + 1], 1)) * 2.0**-31)
             radius = bit_xor(radius, bit_and(words[i + 1], SIGN))
             words[i], words[i + 1] = radius * cosine, radius * sine

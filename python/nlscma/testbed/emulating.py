@@ -11,9 +11,10 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from ..channel import Emulator, Fading, Impairments, Multipath, Replay, complex_normal, rooms
+from ..channel import Emulator, Fading, Impairments, Multipath, Replay, rooms
 from ..channel.fading import MAX_ANTENNAS
-from ..channel.impairments import RadioPath, named_impairments
+from ..channel.impairments import named_impairments
+from ..channel.noise import Noise
 from ..common import checks
 from ..files.job import job
 from ..files.output import naming_faults
@@ -199,14 +200,19 @@ class _Emulation:
 
         wanted_n0 = SIGNAL_POWER / 10 ** (air.snr_db / 10) * oversampling
         own_n0 = SIGNAL_POWER * powers.noise / powers.signal * oversampling
-        paths = self._paths()
-        self._wanted_n0 = np.array([wanted_n0 * path.noise_factor for path in paths])  # [antenna]
-        self._own_n0 = np.array([own_n0 * path.antenna_gain**2 for path in paths])
+        self._noise_factors = np.array([air.faults.noise_factor(antenna) for antenna in range(air.antennas)])
+        self._power_gains = np.array([air.faults.antenna_gain(antenna) ** 2 for antenna in range(air.antennas)])
+        self._wanted_n0, self._own_n0 = wanted_n0 * self._noise_factors, own_n0 * self._power_gains  # [antenna]
         self._warn_of_shared_noise()
 
     def array(self) -> np.ndarray:
-        parts = self._parts(self._n0_to_add(), 1 / self._input_gain)
-        return np.concatenate([part for part in parts if not isinstance(part, Overflow)], axis=-1)
+        most = math.ceil((self._recording.samples or 0) / (1 + self._air.faults.clock_ppm * 1e-6)) + 1
+        heard, filled = np.empty((self._air.antennas, most), np.complex64), 0
+        for part in self._parts(self._n0_to_add(), 1 / self._input_gain):
+            if not isinstance(part, Overflow):
+                heard[:, filled : filled + part.shape[-1]] = part
+                filled += part.shape[-1]
+        return heard[0, :filled] if self._air.antennas == 1 else heard[:, :filled]
 
     def write(self, new: NewRecording, room: str | None) -> Emulated:
         sample_bytes = datatypes.sample_bytes(new.datatype)
@@ -235,14 +241,12 @@ class _Emulation:
         """For each antenna."""
         least_n0 = self._own_n0 + rounding_n0
         shortfalls_db = 10 * np.log10(np.maximum(least_n0 / self._wanted_n0, 1))
-        for antenna, path in enumerate(self._paths()):
-            if shortfalls_db[antenna] <= _SNR_TOLERANCE_DB or not path.antenna_gain:
-                continue
+        for antenna in np.flatnonzero((shortfalls_db > _SNR_TOLERANCE_DB) & (self._power_gains > 0)):
             cause = "noise can only be added, and the samples have their own"
             if rounding_n0 > self._own_n0[antenna]:
                 cause = "the output's integers are too coarse"
             whose = "the" if self._air.antennas == 1 else f"antenna {antenna}'s"
-            wanted_db = self._air.snr_db + 10 * math.log10(path.antenna_gain**2 / path.noise_factor)
+            wanted_db = self._air.snr_db + 10 * math.log10(self._power_gains[antenna] / self._noise_factors[antenna])
             warn(f"{whose} SNR will be {wanted_db - shortfalls_db[antenna]:.1f} dB, not {wanted_db:g}: {cause}")
         return np.maximum(self._wanted_n0 - least_n0, 0.0)
 
@@ -267,26 +271,22 @@ class _Emulation:
         step = 2.0 ** (1 - bits) / gain
         return gain, 2 * step**2 / 12  # a uniform error in I, and another in Q
 
-    def _paths(self) -> list[RadioPath]:
-        rng = np.random.default_rng(self._air.seed)
-        return Emulator(Fading(), 1, self._air.faults, SIGNAL_POWER, rng, self._air.antennas, self._carriers).paths
-
     def _parts(self, n0: np.ndarray, output_gain: float) -> Iterator[Part]:
         """One pass over the recording. Every pass draws the same room, noise and interference."""
-        paths = self._paths()
+        rng = np.random.default_rng(self._air.seed)
+        paths = Emulator(Fading(), 1, self._air.faults, SIGNAL_POWER, rng, self._air.antennas, self._carriers).paths
         # With the seed alone, a second trip through the emulator would add the same noise again, in phase.
         first_samples = next(self._recording.chunks())[:_FINGERPRINT_SAMPLES]
         first_seed = [self._air.seed, zlib.crc32(first_samples.tobytes())]
-        seeds = [first_seed, *([*first_seed, antenna] for antenna in range(1, self._air.antennas))]
-        noise_rngs = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
+        noises = [Noise([*first_seed, antenna] if antenna else first_seed) for antenna in range(self._air.antennas)]
         for part in self._finite_parts():
             if isinstance(part, Overflow):
                 yield part
             elif len(part):
                 sent, received = part * np.float32(self._input_gain), []
-                for path, rng, variance in zip(paths, noise_rngs, n0, strict=True):
+                for path, noise, variance in zip(paths, noises, n0, strict=True):
                     arrived = path.propagate(sent)
-                    received.append(path.digitise(arrived + complex_normal(rng, arrived.shape, variance)))
+                    received.append(path.digitise(arrived + noise.take(len(arrived), variance)))
                 yield (received[0] if self._air.antennas == 1 else np.stack(received)) * np.float32(output_gain)
 
     def _powers_of_frames(self) -> Powers | None:
