@@ -175,6 +175,27 @@ def test_memory_does_not_grow_with_the_recording(here, sent):
     assert peaks[1] < peaks[0] + 6 * sent.nbytes
 
 
+@pytest.mark.parametrize("function", ["emulate", "send_test"])
+def test_an_array_that_is_returned_is_held_once(sent, function):
+    sizes = []
+    for copies in (40, 80):
+        long = np.tile(sent, copies)
+        tracemalloc.start()
+        if function == "emulate":
+            samples = nlscma.emulate(long, snr_db=9, clock_ppm=-1000, antennas=2)
+        else:
+            samples = nlscma.send_test(codebooks="nlcb1", frames=4 * copies).samples
+        sizes.append((tracemalloc.get_traced_memory()[1], samples.nbytes))
+        tracemalloc.stop()
+    more_peak, more_samples = np.subtract(sizes[1], sizes[0])
+    assert more_peak < 1.3 * more_samples
+
+
+def test_a_rate_of_0_is_refused_and_not_taken_for_none(here):
+    with pytest.raises(ValueError, match="the sample rate"):
+        nlscma.open_recording("in.sigmf-meta", rate=0)
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -44,7 +44,7 @@ def open_recording(
         recording = recording.select(*selected)
     if given not in (None, recording.datatype):
         warnings.warn(f"`datatype=` is ignored: {path} holds {recording.datatype}, not {datatype}", stacklevel=2)
-    return at_rate(recording, stated_rate("the sample rate", rate), "the given rate") if rate else recording
+    return recording if rate is None else at_rate(recording, stated_rate("the sample rate", rate), "the given rate")
 
 
 def _split_channels(path: Path) -> tuple[Path, list[int]]:

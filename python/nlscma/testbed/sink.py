@@ -97,4 +97,8 @@ class Sink:
         first = self._converter.convert(next(frames))
         if count * len(first) > _MAX_ARRAY_SAMPLES:
             raise ValueError(f"an array holds at most {_MAX_ARRAY_SAMPLES} samples; send these to a recording")
-        return np.concatenate([first, *map(self._converter.convert, frames), self._converter.flush()])
+        gathered = bytearray(first.data)  # it grows in place, where joining the frames would hold them twice
+        for frame in frames:
+            gathered += self._converter.convert(frame).data
+        gathered += self._converter.flush().data
+        return np.frombuffer(gathered, np.complex64)
