@@ -49,7 +49,9 @@ def flowgraph(make, inputs, outputs=1):
 
 def arrays(function, items, batch=BATCH):
     """A timer of a function that takes the items batch by batch."""
-    return partial(cpu_seconds, lambda: [function(items[at : at + batch]) is None for at in range(0, len(items), batch)])
+    return partial(
+        cpu_seconds, lambda: [function(items[at : at + batch]) is None for at in range(0, len(items), batch)]
+    )
 
 
 def whole(modem, air):

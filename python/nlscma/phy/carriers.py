@@ -15,7 +15,7 @@ import numpy as np
 
 from ..compiling.jit import inline, kernel
 from ..compiling.simd import fourier
-from ..compiling.simd.lanes import WIDTH, conjugate, maximum, minimum, view_at, workspace
+from ..compiling.simd.lanes import WIDTH, conjugate, maximum, minimum, registers, view_at
 from ..compiling.simd.pairs import PAIRS, multiply, phasor, scaled, single
 from .numerology import CARRIERS, PREFIX, SIZE
 
@@ -30,6 +30,7 @@ NOISE_FLOOR = 1e-5  # the least noise variance that is believed, which caps the 
 _SAMPLE_LIMIT = 1e3  # samples are clipped here, so that a burst far stronger than the preamble overflows no float32
 
 _TWIDDLES, _REVERSED_BITS = fourier.make_plan(SIZE)
+_FFT_VECTORS = 2 * SIZE  # of scratch
 
 # What acquisition learns of a frame from its preamble.
 LOCK = np.dtype(
@@ -52,7 +53,7 @@ def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """
     count = len(locks) * starts.shape[1]
     windows = np.empty((count + -count % WIDTH, SIZE), np.complex64)
-    _cut_and_transform(x, locks, starts, workspace(2 * SIZE), windows)
+    _cut_and_transform(x, locks, starts, windows)
     return windows[:count].reshape(len(locks), starts.shape[1], SIZE)
 
 
@@ -66,14 +67,12 @@ def local_mean(values: np.ndarray, column: int, reach: int) -> float:
 
 
 @kernel
-def _cut_and_transform(
-    x: np.ndarray, locks: np.ndarray, starts: np.ndarray, work: np.ndarray, windows: np.ndarray
-) -> None:
+def _cut_and_transform(x: np.ndarray, locks: np.ndarray, starts: np.ndarray, windows: np.ndarray) -> None:
     """Each window is scaled, freed of the offset, and shifted up by CENTRE carriers. Then WIDTH are transformed.
 
-    Output: windows[frames x windows, rounded up to a multiple of WIDTH, SIZE]. Scratch: `work`.
+    Output: windows[frames x windows, rounded up to a multiple of WIDTH, SIZE].
     """
-    done = 0
+    done, work = 0, registers(1, _FFT_VECTORS)
     mixer = np.empty(SIZE, np.complex64)  # the part of the correction that all windows of a frame share
     for frame, lock in enumerate(locks):
         oscillator = complex(lock.scale / SIZE**0.5)
@@ -90,9 +89,9 @@ def _cut_and_transform(
                 mixed = scaled(multiply(samples, view_at(mixer, 0)[i]), start_phase)
                 target[i] = maximum(minimum(mixed, _SAMPLE_LIMIT), -_SAMPLE_LIMIT)
             done += 1
+            if done == len(locks) * starts.shape[1]:  # the spare lanes get zeros
+                for i in range(2 * SIZE * done, 2 * SIZE * len(windows), WIDTH):
+                    view_at(windows, i)[0] = 0.0
+                done = len(windows)
             if done % WIDTH == 0:
                 fourier.transform(windows, done - WIDTH, _TWIDDLES, _REVERSED_BITS, work)
-    if done % WIDTH:
-        for i in range(2 * SIZE * done, 2 * SIZE * len(windows), WIDTH):
-            view_at(windows, i)[0] = 0.0
-        fourier.transform(windows, len(windows) - WIDTH, _TWIDDLES, _REVERSED_BITS, work)

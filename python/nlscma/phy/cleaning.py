@@ -10,9 +10,6 @@ subtracts each. This module keeps the list of tones and the stream's place; thos
 
 import numpy as np
 
-from ..compiling.jit import kernel
-from ..compiling.simd.lanes import WIDTH, if_less, magnitude, view_at
-from ..compiling.simd.pairs import single
 from .tone_search import FoundTone, find_tones, oscillation
 from .tone_tracking import BLOCK, TONE, cancel
 
@@ -32,16 +29,16 @@ _MIN_SIGNIFICANCE = 8.0
 # the frequency by which its phase is carried to the end of the scan. Empirical: half or double changes nothing.
 _NEW_VARIANCE = 8.0
 _MIN_NEW_VARIANCE = 1e-4
-_LARGEST = 1e15  # sums of the squares of larger samples could overflow a float32
 
 
 class Cleaner:
     """The output does not depend on how calls divide the stream. NaN and absurd values become 0."""
 
     def __init__(self) -> None:
-        self._held = np.empty(0, np.complex64)  # the input of the unfinished block
+        self._held = np.empty(0, np.complex64)  # the first samples, until there are enough to scan
+        self._split_block = np.zeros((2, BLOCK), np.complex64)
         self._to_scan = np.zeros(_SCAN_SIZE, np.complex64)  # the output before the next scan
-        self._position = 0  # samples in the finished blocks
+        self._position = 0  # samples cleaned
         self._tones = np.zeros(1, TONE)  # the first is DC
         self._tones["rotation"] = 1
         self._waves = np.ones((1, BLOCK), np.complex64)
@@ -51,64 +48,33 @@ class Cleaner:
 
         That is as many as `x` has, but for the first MAX_HELD of the stream, which come together.
         """
-        if self._position > 0:
-            self._clean_in_place(_sanitised(x, into[: len(x)]))
-            return len(x)
-        held, count = len(self._held), len(self._held) + len(x)
-        into[:held] = self._held
-        _sanitised(x, into[held:count])
-        if count < MAX_HELD:
-            self._held = into[:count].copy()
-            return 0
-        self._held = self._held[:0]
-        self._start(into[:MAX_HELD])
-        self._clean_in_place(into[:count])
-        return count
-
-    def _clean_in_place(self, x: np.ndarray) -> None:
-        """The end of the unfinished block, whole blocks, and the start of one more."""
-        first = min(-len(self._held) % BLOCK, len(x))
-        end = len(x) - (len(x) - first) % BLOCK
-        self._continue_block(x[:first])
-        self._cancel_and_scan(x[first:end])
-        self._continue_block(x[end:])
-
-    def _continue_block(self, x: np.ndarray) -> None:
-        """Updated: x, which are more samples of the unfinished block."""
-        if not len(x):
-            return
-        held, count = len(self._held), len(self._held) + len(x)
-        block = np.zeros(BLOCK, np.complex64)
-        block[:held], block[held:count] = self._held, x
-        self._held = block[: count % BLOCK].copy()
-        if count == BLOCK:
-            self._cancel_and_scan(block)
-        else:
-            # What is subtracted from a block depends only on earlier ones, so its first samples need not wait.
-            # It is cleaned again once it is whole, so the filters must not learn from it now.
-            cancel(block, self._tones.copy(), self._waves)
-        x[:] = block[held:count]
+        if self._position == 0:
+            x = np.concatenate([self._held, x])
+            self._held = x[:MAX_HELD].copy()
+            if len(x) < MAX_HELD:
+                return 0
+            self._start(self._held)
+        done = 0
+        while done < len(x):
+            until_scan = (_SECOND_SCAN - self._position - 1) % _SCAN_INTERVAL + 1
+            end = min(done + until_scan, len(x))
+            cancel(x[done:end], self._position % BLOCK, self._split_block, self._tones, self._waves, into[done:])
+            filled = _SCAN_SIZE - until_scan + end - done  # of the samples to scan
+            if filled > 0:
+                newest = into[max(done, end - filled) : end]
+                self._to_scan[filled - len(newest) : filled] = newest
+            if filled == _SCAN_SIZE:
+                self._scan(self._to_scan, _SCAN_SIZE)
+            self._position += end - done
+            done = end
+        return done
 
     def _start(self, first: np.ndarray) -> None:
+        cancel(first, 0, self._split_block, self._tones[:0], self._waves, first)  # with no tones, only NaN goes
         dc = first.mean()
         self._tones["amplitude"] = dc
         self._tones["variance"] = np.mean(np.abs(first - dc).astype(float) ** 2) / len(first)
         self._scan(first - dc, 0)
-
-    def _cancel_and_scan(self, blocks: np.ndarray) -> None:
-        """Updated: blocks[a whole number of blocks]."""
-        while len(blocks):
-            until_scan = (_SECOND_SCAN - self._position - 1) % _SCAN_INTERVAL + 1
-            part, blocks = blocks[:until_scan], blocks[until_scan:]
-            cancel(part, self._tones, self._waves)
-            self._position += len(part)
-            until_scan -= len(part)
-            filled = _SCAN_SIZE - until_scan  # of the samples to scan
-            if filled > 0:
-                newest = part[-filled:]
-                self._to_scan[filled - len(newest) : filled] = newest
-            if until_scan == 0:
-                self._scan(self._to_scan, _SCAN_SIZE)
 
     def _scan(self, x: np.ndarray, now: int) -> None:
         """Forget the tones that have gone, and take on those in `x`, as they are at its sample `now`."""
@@ -148,19 +114,3 @@ def _with_tone(tones: np.ndarray, found: FoundTone, now: int, scan_size: int) ->
     others = np.concatenate([tones[1:], new])
     strongest = np.argsort(-np.abs(others["amplitude"]), kind="stable")[:MAX_TONES]
     return np.concatenate([tones[:1], others[strongest]])
-
-
-def _sanitised(x: np.ndarray, into: np.ndarray) -> np.ndarray:
-    _sanitise(x.view(np.float32), into.view(np.float32))
-    return into
-
-
-@kernel
-def _sanitise(floats: np.ndarray, into: np.ndarray) -> None:
-    """Output: into[at least as many], a copy with 0 for NaN and for anything beyond _LARGEST."""
-    source, target = view_at(floats, 0), view_at(into, 0)
-    vectors = len(floats) // WIDTH
-    for i in range(vectors):
-        target[i] = if_less(magnitude(source[i]), _LARGEST, source[i], 0.0)
-    for i in range(vectors * WIDTH, len(floats)):
-        into[i] = floats[i] if abs(floats[i]) < single(_LARGEST) else single(0)

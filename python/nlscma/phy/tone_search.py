@@ -20,9 +20,10 @@ import numpy as np
 
 from ..compiling.jit import kernel
 from ..compiling.simd import fourier
-from ..compiling.simd.lanes import workspace
+from ..compiling.simd.lanes import registers
 from ..compiling.simd.pairs import single, squared
 
+_FFT_VECTORS = 2 * 64  # of scratch, for the rows of the longest scan
 _MIN_PROMINENCE = 30  # of a tone's bin over those around it; noise has that once in 10^9 bins
 _GUARD_BINS = 3  # on each side, that are left out: Hann's main lobe reaches 2 bins from a tone, and 2.5 from its peak
 _TRAINING_BINS = 32  # on each side, that are averaged
@@ -40,7 +41,7 @@ class FoundTone(NamedTuple):
 def find_tones(x: np.ndarray, limit: int) -> Iterator[FoundTone]:
     """Up to `limit` tones in x[1024 or 4096]."""
     for _ in range(limit):
-        frequency, prominence = _strongest(x, *_constants(len(x)), workspace(2 * math.isqrt(len(x))))
+        frequency, prominence = _strongest(x, *_constants(len(x)))
         if not prominence > _MIN_PROMINENCE:
             return
         wave = oscillation(frequency, np.arange(len(x)))
@@ -65,21 +66,16 @@ def _constants(size: int) -> tuple[np.ndarray, ...]:
 
 @kernel
 def _strongest(
-    x: np.ndarray,
-    window: np.ndarray,
-    turns: np.ndarray,
-    twiddles: np.ndarray,
-    reversed_bits: np.ndarray,
-    work: np.ndarray,
+    x: np.ndarray, window: np.ndarray, turns: np.ndarray, twiddles: np.ndarray, reversed_bits: np.ndarray
 ) -> tuple[float, float]:
-    """The frequency and the prominence of the highest peak. Scratch: `work`."""
+    """The frequency and the prominence of the highest peak."""
     side = len(turns)
     square, spectrum = np.empty_like(turns), np.empty_like(x)
     for b in range(side):
         for a in range(side):
             n = np.uintp(a + side * b)
             square[a, b] = complex(x[n].real * window[n], x[n].imag * window[n])
-    fourier.transform_long(square, turns, twiddles, reversed_bits, work)
+    fourier.transform_long(square, turns, twiddles, reversed_bits, registers(1, _FFT_VECTORS))
     for d in range(side):
         for c in range(side):
             spectrum[np.uintp(c + side * d)] = square[c, d]

@@ -15,14 +15,14 @@ The OFDM signal is part of that noise. S counts all tones, so that neighbours do
 DC is tone number 0, and does not turn.
 
 Textbook: Bar-Shalom, Li and Kirubarajan, Estimation with Applications to Tracking and Navigation (Wiley, 2001).
-Chapter 5 has the Kalman filter, and chapter 6 the constant-velocity model.
+Its chapter 6, "Estimation for kinematic models", has the constant-velocity model.
 """
 
 import numpy as np
 
 from ..compiling.jit import inline, kernel
 from ..compiling.simd.functions import Memory
-from ..compiling.simd.lanes import fma, lane_sum, splat, times_i, view_at
+from ..compiling.simd.lanes import fma, if_less, lane_sum, magnitude, splat, times_i, view_at
 from ..compiling.simd.pairs import PAIRS, scaled, squared
 
 BLOCK = 32  # samples
@@ -55,14 +55,32 @@ _JUMP = 0.4
 # If subtracting makes a block so many times stronger, a tone has stopped. One that is still there makes it weaker.
 _STOPPED = 4.0
 _MIN_NOISE_SHARE = 1e-3  # of a block's power; tones that lie close explain the same power twice, and could leave none
+_LARGEST = 1e15  # sums of the squares of larger samples could overflow a float32
 
 
 @kernel
-def cancel(x: np.ndarray, tones: np.ndarray, waves: np.ndarray) -> None:
-    """Updated: x[a whole number of blocks], and tones[tones] of TONE. waves[tones, BLOCK] is exp(2πi f n)."""
-    for start in range(0, len(x), BLOCK):
-        block = view_at(x, 2 * start)
-        power_before, power_after = _subtract(block, tones, waves)
+def cancel(
+    x: np.ndarray, held: int, split_block: np.ndarray, tones: np.ndarray, waves: np.ndarray, into: np.ndarray
+) -> None:
+    """Output: into[at least as many as x], which is r. `held` samples of the first block came before x.
+
+    What is subtracted from a block depends only on earlier ones, so its first samples need not wait for the rest.
+    Updated: split_block[2, BLOCK], the x and the r of a block that calls divide; and tones[tones] of TONE.
+    waves[tones, BLOCK] is exp(2πi f n).
+    """
+    for start in range(-held, len(x), BLOCK):
+        first, end = max(start, 0), min(start + BLOCK, len(x))
+        given, block, is_split = view_at(x, 2 * start), view_at(into, 2 * start), end - first < BLOCK
+        if is_split:
+            given, block = view_at(split_block, 0), view_at(split_block, 2 * BLOCK)
+            for n in range(first, end):
+                split_block[0, n - start] = x[n]
+        power_before, power_after = _subtract(given, tones, waves, block)
+        if is_split:
+            for n in range(first, end):
+                into[n] = split_block[1, n - start]
+        if end < start + BLOCK:  # the filters learn from it once it is whole
+            break
         if power_after > _STOPPED * power_before:
             _restart(tones, power_before)
             continue
@@ -72,11 +90,11 @@ def cancel(x: np.ndarray, tones: np.ndarray, waves: np.ndarray) -> None:
 
 
 @inline
-def _subtract(block: Memory, tones: np.ndarray, waves: np.ndarray) -> tuple[float, float]:
-    """Updated: the block, from x to r. Returns the mean power of each."""
+def _subtract(given: Memory, tones: np.ndarray, waves: np.ndarray, block: Memory) -> tuple[float, float]:
+    """Output: the `block` r, for the `given` x. Returns the mean power of each. NaN and absurd values count as 0."""
     before = after = splat(0.0)
     for i in range(BLOCK // PAIRS):
-        samples = block[i]
+        samples = if_less(magnitude(given[i]), _LARGEST, given[i], 0.0)
         before = fma(samples, samples, before)
         for k in range(len(tones)):
             samples = samples - scaled(view_at(waves, 2 * BLOCK * k)[i], tones[k].amplitude)

@@ -64,7 +64,7 @@ class _Rows(NamedTuple):
 
 
 _FINDINGS = np.dtype(
-    [("noise", float), ("snr", float), ("has_alarm", bool), ("vanish_row", np.int64), ("ends_badly", bool)], align=True
+    [("snr", float), ("noise", float), ("has_alarm", bool), ("vanish_row", np.int64), ("ends_badly", bool)], align=True
 )
 
 
@@ -97,13 +97,12 @@ def examine(
     statistics, findings = np.empty((len(raw), 3, len(chosen)), np.float32), np.empty(len(raw), _FINDINGS)
     _scan(raw, gains, noise, symbols, columns, chosen, statistics, findings)
 
-    verdicts = []
-    strongest = findings["snr"].reshape(-1, antennas).argmax(axis=1) + np.arange(0, len(raw), antennas)
-    for branch, found in zip(strongest.tolist(), findings[strongest].tolist(), strict=True):
-        level, _, has_alarm, vanish_row, ends_badly = found
+    verdicts, found = [], findings.tolist()
+    for first in range(0, len(raw), antennas):
+        branch = max(range(first, first + antennas), key=lambda i: found[i][0])
+        _, level, has_alarm, vanish_row, ends_badly = found[branch]
         verdict = ENDS_BADLY if ends_badly else WHOLE
         if has_alarm or vanish_row:
-            first = branch - branch % antennas
             band = np.mean(np.abs(spectra[branch][:, COLUMNS]) ** 2, axis=1)
             power, error, alarm = statistics[branch]
             rows = _Rows(symbols[chosen].astype(int), power, error, alarm, band[symbols[chosen]])

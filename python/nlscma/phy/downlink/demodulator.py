@@ -2,7 +2,7 @@
 
     1. The FFT of every symbol, `carriers.py`.
     2. The residual frequency and clock offsets, measured on the pilots and taken out, `drift.py`.
-    3. The gains and the noise in every cell, `estimation.py`.
+    3. The gains and the noise in every cell, `joint.py`.
     4. Whether samples were lost in the frame, `continuity.py`.
     5. The points, in units of their noise, `equaliser.py`.
 
@@ -112,9 +112,10 @@ def _move_windows(
     Returns by how many samples each window was moved earlier, [frames, symbols].
     Updated: spectra[frames, symbols, SIZE], where a window moved.
     """
-    drifts = np.outer(clock_offsets, grid.times)
-    moved = drifts.clip(-lateness(len(grid.times) - KNOWN), MARGIN).astype(np.int64)  # stays within the buffer
-    frames = np.flatnonzero(moved[:, -1])
+    drifts = clock_offsets[:, None] * grid.times
+    latest = lateness(len(grid.times) - KNOWN)
+    moved = np.minimum(np.maximum(drifts, -latest), MARGIN).astype(np.int64)  # stays within the buffer
+    (frames,) = moved[:, -1].nonzero()
     if len(frames):
         first = np.count_nonzero(moved == 0, axis=1).min()
         starts = grid.starts[:, first:] - moved[frames, first:]

@@ -25,6 +25,7 @@ SEQUENCES = 2**16
 _FIELDS = struct.Struct(">BH8sH15s")  # version, sequence, the label's start, kind and symbols, the label's rest
 _SYMBOL_BITS = 12  # that hold the number of symbols
 _CODED_BITS = 2 * HEADER_SYMBOLS * len(DATA)
+_SIGNS = np.array([1, -1], np.float32)  # of a 0 and a 1
 
 
 class Header(NamedTuple):
@@ -77,8 +78,7 @@ def modulate(headers: Sequence[Header]) -> np.ndarray:
     coding = _coding()
     data = np.frombuffer(b"".join(header.pack() for header in headers), np.uint8)
     coded = coding.code.encode(np.unpackbits(data).reshape(len(headers), -1))
-    signs = 1 - 2 * coded.take(coding.order, axis=1).view(np.int8)
-    parts = signs * coding.zero_levels
+    parts = _SIGNS.take(coded.take(coding.order, axis=1)) * coding.zero_levels
     return parts.view(np.complex64).reshape(len(headers), HEADER_SYMBOLS, -1)
 
 
@@ -86,5 +86,5 @@ def demodulate(matched: np.ndarray) -> list[bytes]:
     """The likeliest packed headers, from conj(h) y / N0 on their carriers, complex64 [headers, ...]."""
     coding = _coding()
     llr = matched.view(np.float32).reshape(len(matched), _CODED_BITS) * (-4 * coding.zero_levels)
-    (bits,), _ = coding.code.decode_interleaved(llr, coding.positions[None])
-    return [row.tobytes() for row in np.packbits(bits, axis=1)]
+    packed = np.packbits(coding.code.decode(llr.take(coding.positions, axis=1))).tobytes()
+    return [packed[start : start + HEADER_BYTES] for start in range(0, len(packed), HEADER_BYTES)]

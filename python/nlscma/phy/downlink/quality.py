@@ -5,6 +5,7 @@
 since the signal fills 104 of the 128 carriers and the noise all of them. Combining adds the branches' SNRs.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -70,23 +71,29 @@ class NoiseFloor(NamedTuple):
 
     def note_steps(self, frames: list[Quality]) -> list[Quality]:
         """The frames, with their `gain_steps`."""
-        floors = self.by_symbol.reshape(len(frames), -1, self.by_symbol.shape[1])
-        for i in np.flatnonzero(floors[:, :, 0].any(axis=1)):
-            floor = np.where(floors[i] > 0, floors[i], 1)
+        antennas = len(self.by_symbol) // len(frames)
+        for i in {branch // antennas for branch in self.by_symbol[:, 0].nonzero()[0].tolist()}:
+            floor = self.by_symbol[i * antennas : (i + 1) * antennas]
+            floor = np.where(floor > 0, floor, 1)
             frames[i] = frames[i]._replace(gain_steps=floor / floor[:, KNOWN:].mean(axis=1, keepdims=True))
         return frames
 
 
 def qualities(locks: np.ndarray, offsets: np.ndarray, powers: Powers, verdicts: list[Continuity]) -> list[Quality]:
     """Of each branch by itself, from its lock and its offsets[branches, 2]."""
-    mean_power = powers.carriers.mean(axis=1, dtype=float)
-    snr_db = 10 * np.log10(_USED_SHARE * mean_power / powers.noise)
-    level_dbfs = 10 * np.log10(_USED_SHARE * mean_power / locks["scale"] ** 2)
-    frequency_offset = locks["frequency"] + offsets[:, 0]
-    clock_ppm = offsets[:, 1] * 1e6
+    mean_power = powers.carriers.sum(axis=1, dtype=float) / len(CARRIERS)
     gains = np.sqrt(powers.carriers / mean_power[:, None])
-    numbers = [column.tolist() for column in (snr_db, level_dbfs, frequency_offset, clock_ppm, locks["swapped"])]
-    return [Quality(*fields) for fields in zip(*numbers, gains, verdicts, strict=True)]
+    columns = locks.tolist(), offsets.tolist(), mean_power.tolist(), powers.noise.tolist(), verdicts
+    result = []
+    for i, (lock, (residual, clock), power, noise, verdict) in enumerate(zip(*columns, strict=True)):
+        _, _, frequency, scale, is_swapped = lock
+        snr_db, level_dbfs = _db(_USED_SHARE * power / noise), _db(_USED_SHARE * power / scale**2)
+        result.append(Quality(snr_db, level_dbfs, frequency + residual, 1e6 * clock, is_swapped, gains[i], verdict))
+    return result
+
+
+def _db(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
 def joint_qualities(
@@ -103,7 +110,7 @@ def joint_qualities(
     alone = qualities(locks, offsets, antennas, [WHOLE] * len(locks))
 
     by_carrier = (branches.carriers / branches.noise[:, None]).reshape(-1, 2, len(CARRIERS)).sum(axis=1)
-    snr = by_carrier.mean(axis=1)
+    snr = by_carrier.sum(axis=1) / len(CARRIERS)
     gains = np.sqrt(by_carrier / snr[:, None])
     joint = []
     for frame, snr_db in enumerate((10 * np.log10(_USED_SHARE * snr)).tolist()):

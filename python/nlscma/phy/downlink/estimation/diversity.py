@@ -1,6 +1,6 @@
 """Estimating the channels of two antennas, with two second tries that one antenna has no use for.
 
-Each antenna is first estimated by itself, as `estimation.py` describes. Then:
+Each antenna is first estimated by itself, as `joint.py` describes. Then:
 
 - An antenna that is blocked for most of a frame takes the pilots that it does hear for a burst of interference.
   So one with many outliers is estimated again, with all pilots believed alike.
@@ -29,16 +29,16 @@ def estimate_both(
 
     The arguments are those of `pilots.observe`, and its results. Updated: `spectra` and `raw`, in those frames.
     """
-    outliers = np.count_nonzero(weights.reshape(len(weights), -1) < 1, axis=1)
+    outliers = (weights < 1).sum(axis=(1, 2))
     channel = estimate(version, raw, weights, grid)
 
-    for branch in np.flatnonzero(outliers >= _MANY_OUTLIERS).tolist():
+    for branch in (outliers >= _MANY_OUTLIERS).nonzero()[0].tolist():
         one = slice(branch, branch + 1)
         _keep_if_better(channel, one, estimate(version, raw[one], np.ones_like(weights[one]), grid))
 
     floor, own_powers = NoiseFloor.of(spectra, raw, channel, grid), {}
     errors, is_correlated = rejection.pilot_errors(raw, channel, grid)
-    for frame in np.flatnonzero(is_correlated).tolist():
+    for frame in is_correlated.nonzero()[0].tolist():
         both = slice(2 * frame, 2 * frame + 2)
         own_powers[frame] = Powers.of(_part(channel, both), floor.for_snr[both].copy())
         excess = _excess_noise(_part(channel, both), errors[frame], grid)

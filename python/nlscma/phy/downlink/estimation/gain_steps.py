@@ -42,7 +42,7 @@ def noise_for_snr(
 ) -> np.ndarray:
     """Each frame's N0 or, if its gain steps, the payload's mean |g H|² over its SNR.
 
-    The arguments are Y, Z, the estimates of `estimation.py`, and a PilotGrid's columns.
+    The arguments are Y, Z, the estimates of `joint.py`, and a PilotGrid's columns.
     Output: floors[frames, symbols], the noise of each symbol's stretch; 0 in a frame without steps.
     Updated: `levels`, to follow those floors.
     """

@@ -44,7 +44,7 @@ def estimate(version: int, raw: np.ndarray, weights: np.ndarray, grid: PilotGrid
     """From raw[frames, rows, ROW], which is Z. Scratch: the `weights` that `pilots.observe` gave with it."""
     common = np.ones((len(raw), len(grid.times)), np.complex64)
     channel, is_unsettled = _one_pass(version, raw, weights, common, grid)
-    frames = np.flatnonzero(is_unsettled)
+    (frames,) = is_unsettled.nonzero()
     for _ in range(_MAX_PASSES - 1):
         if not len(frames):
             break

@@ -11,7 +11,7 @@ training and the header is a pilot. Pilots are kept in rows of 8 that span the b
 Source: Sionna's documentation of `sionna.phy.ofdm.LSChannelEstimator`.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ KNOWN_ROWS = KNOWN * COMB  # the rows before the payload's
 # Row r of a known symbol has the places r, r + 13, and so on. This is the reverse: [known symbol, place] gives that
 # cell's index in the flattened rows.
 _KNOWN_CELLS = np.arange(KNOWN_ROWS * ROW).reshape(KNOWN, COMB, ROW).swapaxes(1, 2).reshape(KNOWN, -1)
+_HEADER_CELLS = _KNOWN_CELLS[TRAINING_SYMBOLS:].take(DATA, axis=1)
 
 # A pilot with so many times the typical power is taken for interference. Rayleigh fading gives that power to
 # exp(-8) of the cells, 1 in 3000.
@@ -70,14 +71,18 @@ def pilot_grid(version: int, symbols: int) -> PilotGrid:
 
 def sent_values(header_points: np.ndarray, symbols: int) -> np.ndarray:
     """X [frames, rows, ROW], for frames with header_points[frames, HEADER_SYMBOLS, 96] and `symbols` of payload."""
-    frames = len(header_points)
-    sent = np.empty((frames, KNOWN_ROWS + symbols, ROW), np.complex64)
-    cells = sent.reshape(frames, -1)  # the same memory, flattened
-    cells[:, _KNOWN_CELLS[:TRAINING_SYMBOLS]] = TRAINING
-    cells[:, _KNOWN_CELLS[TRAINING_SYMBOLS:, DATA]] = header_points
-    cells[:, _KNOWN_CELLS[TRAINING_SYMBOLS:, PILOTS]] = pilot_values()[:HEADER_SYMBOLS]
-    sent[:, KNOWN_ROWS:] = pilot_values()[HEADER_SYMBOLS : HEADER_SYMBOLS + symbols]
+    sent = _fixed_values()[:, : KNOWN_ROWS + symbols].repeat(len(header_points), axis=0)
+    sent.reshape(len(sent), -1)[:, _HEADER_CELLS] = header_points
     return sent
+
+
+@cache
+def _fixed_values() -> np.ndarray:
+    """X [1, rows, ROW] of the longest frame, without its header's points."""
+    known = np.zeros(KNOWN_ROWS * ROW, np.complex64)
+    known[_KNOWN_CELLS[:TRAINING_SYMBOLS]] = TRAINING
+    known[_KNOWN_CELLS[TRAINING_SYMBOLS:, PILOTS]] = pilot_values()[:HEADER_SYMBOLS]
+    return np.vstack([known.reshape(-1, ROW), pilot_values()[HEADER_SYMBOLS:]])[None]
 
 
 def observe(spectra: np.ndarray, grid: PilotGrid, sent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +109,7 @@ def _observe(
         for row, t in enumerate(symbols):
             energy = single(_MIN_ROW_ENERGY)
             for p in range(ROW):
-                z = y[branch, t, columns[row, p]] * np.conj(x[row, p])
+                z = y[branch, t, columns[row, p]] * x[row, p].conjugate()
                 raw[branch, row, p] = z
                 energy += squared(z)
             sum_log += np.log(energy)

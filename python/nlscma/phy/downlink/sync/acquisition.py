@@ -20,9 +20,10 @@ products between two symbols where ours are between two carriers.
 """
 
 import numpy as np
-from scipy import fft
 
 from ....compiling.jit import inline, kernel
+from ....compiling.simd import fourier
+from ....compiling.simd.lanes import WIDTH, registers
 from ....compiling.simd.pairs import angle, single, squared
 from ...carriers import CENTRE, LOCK, SPAN, local_mean, spectra
 from ...numerology import CARRIERS, PREFIX, SIZE
@@ -47,6 +48,8 @@ _SUBBAND = 16  # carriers; the typical power is the geometric mean over such par
 
 _OVERSAMPLING = 2  # delays in the profile, to a sample
 _DELAYS = _OVERSAMPLING * SIZE
+_TWIDDLES, _REVERSED_BITS = fourier.make_plan(_DELAYS)
+_FFT_VECTORS = 2 * _DELAYS  # of scratch
 _HALF_PREFIX = _OVERSAMPLING * PREFIX // 2  # in those delays
 _TAPER = np.cos(CARRIERS * np.pi / 150).astype(np.float32)  # against sidelobes; it falls to 0.44 at the band's edge
 # The share of the profile's energy that must lie within one prefix. Noise puts 0.13 there, and a frame passes
@@ -64,11 +67,9 @@ def acquire(x: np.ndarray, starts: np.ndarray, frequencies: np.ndarray) -> np.nd
     """
     locks = np.zeros(len(starts), LOCK)
     _start_locks(x, starts, frequencies, locks)
-    gains = np.zeros((len(locks), _DELAYS), np.complex64)
+    gains = np.zeros((len(locks) + -len(locks) % WIDTH, _DELAYS), np.complex64)
     _resolve_frequency(spectra(x, locks, _WINDOW_STARTS), locks, gains)
-    impulse_responses = fft.ifft(gains, overwrite_x=True)
-    is_frame = _resolve_timing(impulse_responses, locks)
-    return locks[is_frame]
+    return locks[: _resolve_timing(gains, locks)]
 
 
 @kernel
@@ -88,7 +89,7 @@ def _resolve_frequency(training: np.ndarray, locks: np.ndarray, gains: np.ndarra
     """Steps 1 and 2, from the spectra training[words, 2, SIZE].
 
     Updated: each lock's `frequency` and `swapped`.
-    Output: gains[words, _DELAYS], the tapered Y T in the FFT's order. It must come in as zeros.
+    Output: gains[words, _DELAYS], the conjugate of the tapered Y T, in the FFT's order. It must come in as zeros.
     """
     powers = np.empty(SIZE, np.float32)
     y = np.empty(SIZE, np.complex64)
@@ -98,7 +99,7 @@ def _resolve_frequency(training: np.ndarray, locks: np.ndarray, gains: np.ndarra
         shift, direction = _integer_offset(y, products)
         for i in range(len(CARRIERS)):
             gain = y[(CENTRE + shift + direction * CARRIERS[i]) & (SIZE - 1)] * (_SIGNS[i] * _TAPER[i])
-            gains[word, CARRIERS[i]] = gain if direction > 0 else np.conj(gain)
+            gains[word, CARRIERS[i]] = gain.conjugate() if direction > 0 else gain
         fine = _FINE_WEIGHT * angle(repeat_correlation) / (2 * np.pi * SIZE)
         lock.frequency = direction * (lock.frequency + shift / (2 * SYNC_PERIOD) + fine)
         lock.swapped = direction < 0
@@ -145,17 +146,18 @@ def _integer_offset(y: np.ndarray, products: np.ndarray) -> tuple[int, int]:
 
 
 @kernel
-def _resolve_timing(impulse_responses: np.ndarray, locks: np.ndarray) -> np.ndarray:
-    """Step 3, from impulse_responses[words, _DELAYS]. Returns whether each word is a frame's.
+def _resolve_timing(gains: np.ndarray, locks: np.ndarray) -> int:
+    """Step 3, from those gains: the FFT of their conjugate has the IFFT's magnitudes. Returns the number of frames.
 
-    Updated: each lock's `start`.
+    Updated: `locks`, where the frames' come first, each with its `start`. Scratch: gains[a multiple of WIDTH, _DELAYS].
     """
-    is_frame = np.zeros(len(locks), np.bool_)
-    profile = np.empty(_DELAYS)
+    frames, profile, work = 0, np.empty(_DELAYS), registers(1, _FFT_VECTORS)
     for word, lock in enumerate(locks):
+        if word % WIDTH == 0:
+            fourier.transform(gains, word, _TWIDDLES, _REVERSED_BITS, work)
         energy = 1e-30
         for i in range(_DELAYS):
-            profile[i] = squared(impulse_responses[word, i])
+            profile[i] = squared(gains[word, i])
             energy += profile[i]
         middle, energy_within = _strongest_span(profile)
         if not energy_within > _MIN_CONCENTRATION * energy:
@@ -165,8 +167,10 @@ def _resolve_timing(impulse_responses: np.ndarray, locks: np.ndarray) -> np.ndar
         signed_delay = (delay - _EARLY + SIZE // 2) % SIZE - SIZE // 2
         correction = signed_delay - PREFIX // 2  # puts that delay in the middle of the prefix
         lock.start += correction
-        is_frame[word] = abs(correction) <= MARGIN - PREFIX
-    return is_frame
+        if abs(correction) <= MARGIN - PREFIX:
+            locks[frames] = lock
+            frames += 1
+    return frames
 
 
 @inline

@@ -117,9 +117,10 @@ class Synchroniser:
 
         The samples of two antennas are [2, samples].
         """
-        if self.antennas == 1 and np.shape(samples)[:-1] == (MAX_ANTENNAS,):
+        x = np.asarray(samples)
+        if self.antennas == 1 and x.shape[:-1] == (MAX_ANTENNAS,):
             raise ValueError("samples of shape [2, n] are those of two antennas, which need `antennas=2`")
-        x = checks.array("samples", samples, np.complex64, (*self._antenna_axis, None))
+        x = checks.array("samples", x, np.complex64, (*self._antenna_axis, None))
         for start in range(0, x.shape[-1], BATCH_SAMPLES):
             batch = x[..., start : start + BATCH_SAMPLES]
             self.samples += batch.shape[-1]
@@ -135,10 +136,7 @@ class Synchroniser:
 
     def _take(self, x: np.ndarray) -> list[Capture]:
         """Take up to BATCH_SAMPLES, and return the frames that end in them."""
-        self._blanks = [place for place in self._blanks if place > self._first_needed()]
-        by_antenna = np.atleast_2d(x)
-        self._blanks += self._find_blanks(by_antenna)
-        self._append(by_antenna)
+        self._append([x] if x.ndim == 1 else [x[antenna] for antenna in range(len(x))])
         captures = []
         for frame in self._hear_headers():
             # A frame cuts the one before it short, unless that was over by the time this header was.
@@ -151,34 +149,32 @@ class Synchroniser:
                 self._waiting_end = frame.start + frame_length(frame.header.symbols) + lateness(frame.header.symbols)
             else:
                 captures.append(self._capture(frame, 0))
-        if self._waiting_end <= self._filled:
+        if self._waiting and self._waiting_end <= self._filled:
             captures += self._finish(self._filled)
         return captures
 
-    def _find_blanks(self, x: np.ndarray) -> list[int]:
-        """Where all antennas of x[antennas, samples] go blank at once. One alone may just have been blocked."""
-        first, *others = (finder.find(one) for finder, one in zip(self._blank_finders, x, strict=True))
-        return [place for place in first if all(place in places for places in others)]
-
-    def _append(self, x: np.ndarray) -> None:
-        """Clean x[antennas, samples] into the buffer, with room after them for the search's vectors."""
-        room = x.shape[1] + MAX_HELD + search.SPARE
+    def _append(self, x: list[np.ndarray]) -> None:
+        """Clean each antenna's samples into the buffer, with room after them for the search's vectors."""
+        room = len(x[0]) + MAX_HELD + search.SPARE
         if self._filled - self._origin + room > self._buffer.shape[-1]:
-            first = self._first_needed()
-            kept = self._between(first, self._filled)
-            # A new buffer, since captures still look into the old one.
-            size = self._filled - first + max(room, _BUFFER_SAMPLES)
-            self._buffer, self._origin = np.empty((*self._antenna_axis, size), np.complex64), first
-            self._flat = self._buffer.reshape(-1)
-            self._between(first, self._filled)[:] = kept
-        free = np.atleast_2d(self._between(self._filled, self._filled + room))
-        for cleaner, samples, into in zip(self._cleaners, x, free, strict=True):
-            count = cleaner.clean(samples, into)
+            self._renew_buffer(room)
+        blanks = []
+        for antenna, samples in enumerate(x):
+            blanks.append(self._blank_finders[antenna].find(samples))
+            free = antenna * self._buffer.shape[-1] + self._filled - self._origin
+            count = self._cleaners[antenna].clean(samples, self._flat[free:])
+        if blanks[0]:  # only those of all antennas count: one alone may just have been blocked
+            self._blanks = [place for place in self._blanks if place > self._first_needed()]
+            self._blanks += set(blanks[0]).intersection(*blanks)
         self._filled += count
 
-    def _between(self, first: int, end: int) -> np.ndarray:
-        """The buffer's samples between two positions."""
-        return self._buffer[..., first - self._origin : end - self._origin]
+    def _renew_buffer(self, room: int) -> None:
+        """Move what is still needed into a new one, since captures still look into the old."""
+        first = self._first_needed()
+        kept = self._buffer[..., first - self._origin : self._filled - self._origin]
+        self._buffer = np.empty((*self._antenna_axis, kept.shape[-1] + max(room, _BUFFER_SAMPLES)), np.complex64)
+        self._buffer[..., : kept.shape[-1]] = kept
+        self._flat, self._origin = self._buffer.reshape(-1), first
 
     def _first_needed(self) -> int:
         """The first position that a frame still to be finished may have."""
