@@ -80,7 +80,9 @@ class TurboMpa:
         codeword, bit = np.divmod(self.interleavers, width)
         self.places = ((codeword * users + np.arange(users)[:, None]) * width + bit).astype(np.uint32)
         # Compile now, never in the middle of a stream. A frame sent backwards fails, and so takes every step.
-        if (shape := (self.codebook.graph, width, tuning.method, self.crc)) not in _compiled or not choice.is_mpa:
+        if not choice.is_mpa:  # it may be for fading alone, or for AWGN alone, so our MPA stands in for it
+            TurboMpa(self.codebook, code, crc)
+        elif (shape := (self.codebook.graph, width, tuning.method, self.crc)) not in _compiled:
             self.decode(self.encode(np.eye(users, self.payload_bits, dtype=np.uint8)[None])[:, ::-1], 1.0)
             _compiled.add(shape)
 
