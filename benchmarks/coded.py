@@ -41,7 +41,7 @@ def plain_decode(llr, starts, variables, sent, count, iterations):
     return decided
 
 
-def decoders(peers):
+def decoders():
     code, graph, rng = nlscma.NrLdpc(384, 512), construct(384, 512), np.random.default_rng(0)
     bits, n0 = rng.integers(0, 2, (4096, 384), np.uint8), nlscma.noise_variance(3.25, 1, 0.75)
     llr = (2 * code.encode(bits).astype(np.float32) - 1 + complex_normal(rng, (4096, 512), n0).real) * np.float32(
@@ -52,8 +52,34 @@ def decoders(peers):
         "plain scalar decoder": lambda: plain_decode(llr, *graph.checks(), graph.sent(), graph.variables, 20)[:, :384],
     }
     print("LDPC 384,512, BPSK at 3.25 dB, at most 20 iterations; message bits")
-    compare({way: bits.size / time / 1e6 for way, time in side_by_side(ways, 5).items()} | peer_rates(peers))
+    compare({way: bits.size / time / 1e6 for way, time in side_by_side(ways, 5).items()})
     print("  BLER:", ", ".join(f"{(decode() != bits).any(axis=1).mean():.4f}" for decode in ways.values()))
+
+
+LONG_CODES = (8448, 11136, 3.8), (8448, 25344, 2.0), (1280, 2560, 2.8)  # k, n, and Eb/N0 in dB
+
+
+def block_rates(k, n, ebn0_db, blocks=64):
+    """Mbit/s of message, one block a call and all in one call, for BPSK with at most 10 iterations."""
+    code, rng, mean = nlscma.NrLdpc(k, n), np.random.default_rng(0), 4 * k / n * 10 ** (ebn0_db / 10)
+    signs = 2.0 * code.encode(rng.integers(0, 2, (blocks, k), np.uint8)) - 1
+    llr = (signs * mean + rng.normal(0, (2 * mean) ** 0.5, signs.shape)).astype(np.float32)
+    singles = np.split(llr, blocks)
+    ways = {"one block": lambda: [code.decode(one, 10) for one in singles], "in a batch": lambda: code.decode(llr, 10)}
+    return {way: blocks * k / time / 1e6 for way, time in side_by_side(ways, 15).items()}
+
+
+def long_blocks(peers):
+    """A peer is given k, n and the Eb/N0 as its last arguments."""
+    for k, n, ebn0_db in LONG_CODES:
+        print(f"LDPC {k},{n} at {ebn0_db} dB")
+        compare(block_rates(k, n, ebn0_db) | peer_rates(f"{peer} {k} {n} {ebn0_db}" for peer in peers))
+
+
+def rows():
+    for k, n, ebn0_db in (*LONG_CODES, (384, 512, 4.5)):
+        one, batch = block_rates(k, n, ebn0_db).values()
+        yield f"NrLdpc({k}, {n}), one block", "in a batch", one / batch
 
 
 def turbo(name):
@@ -77,12 +103,15 @@ def turbo(name):
 
 if __name__ == "__main__":
     args, peaks = start(__doc__, peers=True), []
+    long_blocks(args.peer)
+    if args.peer:
+        raise SystemExit
     for bits in (2 * 10**7, 2 * 10**8):
         nlscma.sweep(
             [nlscma.Link("nlcb4", coding=nlscma.Coding(384, 512))], [8], min_errors=10**9, max_bits=bits, workers=1
         )
         peaks.append(peak_megabytes())
     print(f"Peak memory after a sweep ten times as long: {peaks[1] / peaks[0]:.3f} times")
-    decoders(args.peer)
+    decoders()
     for name in ("nlcb4", "nlcb1", "chen-g", "opt-coded"):
         turbo(name)

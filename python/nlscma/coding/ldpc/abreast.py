@@ -40,7 +40,7 @@ class AbreastDecoder:
             sources=np.zeros(0),
             targets=np.zeros(0),
         )
-        self._schedule = tuple(field.astype(np.uint32) for field in schedule)
+        self._schedule = schedule.in_parts()
         self._vectors = 2 * code.variables + len(variables)
 
     def decode(self, llr: np.ndarray, places: np.ndarray, iterations: int, soft: bool) -> tuple[np.ndarray, ...]:
@@ -56,7 +56,7 @@ class AbreastDecoder:
         bits, failed = np.empty((*shape, code.k + -code.k % 4), np.uint8), np.empty(shape, np.int32)
         extrinsic = np.empty((len(places) if soft else 0, len(llr), code.n), np.float32)
         room = workspace(self._vectors + 2 * llr.shape[1])
-        _decode(self._schedule, self._sent, code.variables, iterations, llr, places, room, bits, extrinsic, failed)
+        _decode(*self._schedule, self._sent, code.variables, iterations, llr, places, room, bits, extrinsic, failed)
         return bits[:, :count, : code.k], extrinsic[:, :count], failed[:, :count] == 0
 
 
@@ -67,7 +67,9 @@ def _half(pair: Vector, high: int) -> Vector:
 
 @kernel
 def _decode(
-    fields: tuple,
+    checks: tuple,
+    message: tuple,
+    moves: tuple,
     sent: np.ndarray,
     variables: int,
     iterations: int,
@@ -78,7 +80,7 @@ def _decode(
     extrinsic: np.ndarray,
     failed: np.ndarray,
 ) -> None:
-    schedule = Schedule(*fields)  # numba is slow to find the type of a named tuple
+    schedule = Schedule(*checks, *message, *moves)
     (frames, columns), n, words = llr.shape, len(sent), bits.shape[2] // 4
     beliefs = view(room, 1)
     messages = beliefs + variables

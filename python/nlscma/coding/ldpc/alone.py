@@ -109,7 +109,7 @@ class AloneDecoder:
             sources=sources,
             targets=targets,
         )
-        self._schedule = tuple(field.astype(np.uint32) for field in schedule)
+        self._schedule = schedule.in_parts()
         self._sizes = np.array([line // LANES, fillers // LANES, 2 * z, code.period])
 
     def decode(self, llr: np.ndarray, iterations: int, soft: bool) -> tuple[np.ndarray, ...]:
@@ -117,7 +117,7 @@ class AloneDecoder:
         count, k = len(llr), self._code.k
         bits, ok = np.empty((count, k + -k % (2 * LANES)), np.uint8), np.empty(count, bool)
         extrinsic = np.empty((count if soft else 0, self._code.n), np.float32)
-        _decode(self._schedule, self._sizes, iterations, llr, bits, extrinsic, ok)
+        _decode(*self._schedule, self._sizes, iterations, llr, bits, extrinsic, ok)
         return bits[:, :k], extrinsic, ok
 
 
@@ -128,7 +128,9 @@ def _aligned(room: np.ndarray) -> Memory:
 
 @kernel
 def _decode(
-    fields: tuple,
+    checks: tuple,
+    message: tuple,
+    moves: tuple,
     sizes: np.ndarray,
     iterations: int,
     llr: np.ndarray,
@@ -136,7 +138,7 @@ def _decode(
     extrinsic: np.ndarray,
     ok: np.ndarray,
 ) -> None:
-    schedule, n = Schedule(*fields), llr.shape[1]
+    schedule, n = Schedule(*checks, *message, *moves), llr.shape[1]
     columns_end, line_end, punctured, period = sizes[0], sizes[1], sizes[2], sizes[3]
     load, unload = len(schedule.layer_starts), len(schedule.layer_starts) + 1
     room = np.empty((columns_end + line_end + len(schedule.places) + 2 * (n // LANES) + 10) * WIDTH, np.float32)

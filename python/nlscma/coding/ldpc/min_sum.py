@@ -56,6 +56,11 @@ class Schedule(NamedTuple):
     sources: np.ndarray  # a move copies one vector of beliefs
     targets: np.ndarray
 
+    def in_parts(self) -> tuple[tuple[np.ndarray, ...], ...]:
+        """For a kernel. numba is slow to find the type of a named tuple, or of a tuple of over four arrays."""
+        fields = tuple(field.astype(np.uint32) for field in self)
+        return fields[:4], fields[4:6], fields[6:]
+
 
 @inline
 def move(schedule: Schedule, group: int, beliefs: Memory) -> None:
