@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..channel import Bursts, Replay, Tone
+from ..channel import Bursts, Impairments, Replay, Tone
 from ..channel.interference import Interferer
 from ..channel.rooms import DEFAULT_FREQUENCY, ROOMS
 from ..common import checks
@@ -41,21 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--freq", type=hertz, metavar="HZ", help="the signal's centre, for the room's Doppler shift (default 2.45G)")
 
     add = parser.add_argument_group("the radios' faults, in the order that they act").add_argument
-    add("--amplifier-backoff", type=decibels, metavar="DB", help="how far the signal is under saturation")
-    add("--smoothness", type=float, metavar="P", help="of that amplifier's knee, in Rapp's model (default 2)")
     add(
-        "--taps",
-        type=_taps,
-        metavar="A,B,...",
-        help="fixed echoes, one a sample, such as 1,0,0.3j; only their ratios count",
+        "--amplifier-backoff",
+        dest="backoff_db",
+        type=decibels,
+        metavar="DB",
+        help="how far the signal is under saturation",
     )
+    add("--smoothness", type=float, metavar="P", help="of that amplifier's knee, in Rapp's model (default 2)")
+    add("--taps", type=_list(_tap), metavar="A,B,...", help="echoes, one a sample, as in 1,0,0.3j; only ratios count")
     add("--clock-ppm", type=float, metavar="PPM", help="how much faster the transmitter's sample clock runs")
     add("--frequency-offset", type=_signed_hertz, metavar="HZ", help="of the carrier")
     add("--phase-noise", type=hertz, metavar="HZ", help="the carrier's 3 dB linewidth")
     add("--gain-step", type=_fields(decibels, _seconds, least=2), metavar="DB:EVERY", help="as under an AGC: 6:2ms")
-    add("--iq-gain", type=decibels, metavar="DB", help="Q's gain over I's")
-    add("--iq-phase", type=float, metavar="DEGREES", help="the error in the angle between them")
-    add("--dc", type=_dbc, metavar="DBC", help="the receiver's DC offset")
+    add("--iq-gain", dest="iq_gain_db", type=decibels, metavar="DB", help="Q's gain over I's")
+    add("--iq-phase", dest="iq_phase_deg", type=float, metavar="DEGREES", help="the error in the angle between them")
+    add("--dc", dest="dc_dbc", type=_dbc, metavar="DBC", help="the receiver's DC offset")
     add("--iq-swap", action="store_true", help="I and Q change places")
     add("--adc-bits", type=options.count, metavar="N", help="round, and clip 12 dB above the signal")
 
@@ -95,13 +96,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="OUT's channels; each has its own echoes and noise",
     )
-    add("--antenna-gain", type=_list(_gain), metavar="DB,DB", help="of each, as in 0,-20; off is unplugged")
     add(
-        "--antenna-noise", type=_list(decibels), metavar="DB,DB", help="each one's noise over that of --snr, as in 0,10"
+        "--antenna-gain",
+        dest="antenna_gain_db",
+        type=_list(_gain),
+        metavar="DB,DB",
+        help="of each, as in 0,-20; off is unplugged",
     )
-    add("--direction", type=float, metavar="DEGREES", help="of the transmitter, from broadside (default 0)")
+    add(
+        "--antenna-noise",
+        dest="antenna_noise_db",
+        type=_list(decibels),
+        metavar="DB,DB",
+        help="each one's noise over that of --snr, as in 0,10",
+    )
+    add(
+        "--direction",
+        dest="direction_deg",
+        type=float,
+        metavar="DEGREES",
+        help="of the transmitter, from broadside (default 0)",
+    )
     add(
         "--interference-direction",
+        dest="interference_direction_deg",
         type=_list(_degrees),
         metavar="DEGREES",
         help="of all interferers (default 30), or with commas of each: tones, bursts, wideband, replay",
@@ -144,7 +162,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _snr_text(args: argparse.Namespace) -> str:
     """Each antenna's, if they differ."""
-    gains, noises = (given or [0.0] * args.antennas for given in (args.antenna_gain, args.antenna_noise))
+    gains, noises = (given or [0.0] * args.antennas for given in (args.antenna_gain_db, args.antenna_noise_db))
     texts = [
         "none (unplugged)" if gain is None else f"{args.snr + gain - noise:g} dB"
         for gain, noise in zip(gains, noises, strict=True)
@@ -154,22 +172,7 @@ def _snr_text(args: argparse.Namespace) -> str:
 
 def _faults(args: argparse.Namespace, band: Band) -> dict[str, Any]:
     """The emulator's keywords. It counts time in samples, and frequency in cycles a sample."""
-    faults = {
-        "backoff_db": args.amplifier_backoff,
-        "smoothness": args.smoothness,
-        "taps": args.taps,
-        "clock_ppm": args.clock_ppm,
-        "iq_gain_db": args.iq_gain,
-        "iq_phase_deg": args.iq_phase,
-        "dc_dbc": args.dc,
-        "iq_swap": args.iq_swap,
-        "adc_bits": args.adc_bits,
-        "antenna_gain_db": args.antenna_gain,
-        "antenna_noise_db": args.antenna_noise,
-        "direction_deg": args.direction,
-        "interference_direction_deg": args.interference_direction,
-        "interference_echoes": args.interference_echoes,
-    }
+    faults = {name: getattr(args, name, None) for name in vars(Impairments())}
     if args.frequency_offset:
         faults["frequency_offset"] = _cycles("--frequency-offset", args.frequency_offset, band)
     if args.phase_noise:
@@ -250,7 +253,7 @@ def _degrees(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of degrees") from None
 
 
-def _list(reader: Callable[[str], float | None]) -> Callable[[str], list[float | None]]:
+def _list(reader: Callable[[str], object]) -> Callable[[str], list[object]]:
     """A reader of values with commas between."""
     return lambda text: [reader(word) for word in text.split(",")]
 
@@ -262,11 +265,11 @@ def _seconds(text: str) -> float:
     return float(match[1]) * _TIME_UNITS[match[2]]
 
 
-def _taps(text: str) -> list[complex]:
+def _tap(text: str) -> complex:
     try:
-        return [complex(tap.replace(" ", "").replace("i", "j")) for tap in text.split(",")]
+        return complex(text.replace(" ", "").replace("i", "j"))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 1,0,0.3j") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, as in the list 1,0,0.3j") from None
 
 
 def _fields(*readers: Callable[[str], float], least: int = 1) -> Callable[[str], list[float | None]]:
