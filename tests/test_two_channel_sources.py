@@ -80,7 +80,7 @@ def test_a_radio_s_rate_offset_and_overflows_reach_both_antennas_and_the_recordi
 @given(st.lists(st.integers(0, 5000), max_size=6), st.sampled_from([(1, 0), (1.2, 0), (2.5, 0.625), (12.5 / 8, 0)]))
 def test_the_antennas_are_converted_as_each_would_be_alone(cuts, band):
     samples = gaussian(np.random.default_rng(0), 2, 5000)
-    both = rates.downconverter_for(2, 1, *band)
+    both = rates.Downconverter(1, *band, antennas=2)
     parts = [both.convert(samples[:, start:end]) for start, end in pairwise([0, *sorted(cuts), None])]
     for row, converted in zip(samples, np.hstack([*parts, both.flush()]), strict=True):
         alone = rates.Downconverter(1, *band)

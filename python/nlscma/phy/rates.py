@@ -21,7 +21,7 @@ _SENT_STOP = 0.55
 _HEARD_STOP = 0.58  # what lies beyond would alias onto the carriers; the wider passband takes a carrier offset
 _TRANSITION = 0.11
 _TOLERANCE = 2e-6  # of the ratio, which the receiver takes for a clock offset
-_BLOCK = 1024  # samples at the modem's rate
+_BLOCK = 512  # samples at the modem's rate: a short piece costs a whole block, and shorter blocks are mostly overlap
 _BATCH = 2**17  # samples transformed together: with fewer, threads spend their time passing Python's lock
 _FULL_SCALE = 0.99
 
@@ -59,9 +59,12 @@ def _simplest(ratio: float) -> Fraction:
 class _Converter:
     """A causal filter: after n samples in, ceil(n `ratio`) have come out, `lag` of the modem's samples late."""
 
-    def __init__(self, rate: float, radio_rate: float, offset: float, up: bool, always_filter: bool = False) -> None:
+    def __init__(
+        self, rate: float, radio_rate: float, offset: float, up: bool, always_filter: bool = False, antennas: int = 1
+    ) -> None:
         check_fit(rate, radio_rate, offset)
         fraction, self._shift = _simplest(radio_rate / rate), offset / rate
+        self._rows = (antennas,) if antennas > 1 else ()
         self.ratio = fraction if up else 1 / fraction
         self.is_idle = fraction == 1 and not offset and not always_filter
         half = float(fraction) / 2
@@ -75,7 +78,8 @@ class _Converter:
         periods = 2 ** math.ceil(math.log2(max(4 * overlap, _BLOCK / fraction.denominator)))
         self._low, self._high = periods * fraction.denominator, periods * fraction.numerator
         self._size, self._overlap = periods * self.ratio.denominator, overlap * self.ratio.denominator
-        self._low_hop = (periods - overlap) * fraction.denominator
+        self._hop, self._out_hop = self._size - self._overlap, (periods - overlap) * self.ratio.numerator
+        self._hop_cycles = self._shift * (periods - overlap) * fraction.denominator
 
         self._width = math.ceil(stop * self._low) - 1  # bins kept on each side of the signal's centre
         f = np.arange(-self._width, self._width + 1) / self._low
@@ -84,42 +88,45 @@ class _Converter:
         # Whole bins are shifted in the spectrum, and the rest at the modem's rate.
         self._centre = round(self._shift * self._low)
         self._turn = np.exp(2j * np.pi * (self._shift - self._centre / self._low) * np.arange(self._low)).astype("c8")
+        self._runs = self._find_runs()
         self.reset()
 
     def reset(self) -> None:
         """Begin another stream."""
-        self._held = np.zeros(self._overlap, np.complex64)  # from the start of the unfinished block
+        self._held = np.zeros((*self._rows, self._overlap), np.complex64)  # from the start of the unfinished block
         self._given = 0  # of that block's output
         self._cycles = 0.0  # of the shift, at its start
 
     def convert(self, samples: np.ndarray) -> np.ndarray:
-        if self.is_idle or not len(samples):
+        if self.is_idle or not samples.size:
             return samples
-        hop, filled = self._size - self._overlap, len(self._held) + len(samples)
+        hop, held = self._hop, self._held.shape[-1]
+        filled = held + samples.shape[-1]
         whole, rest = divmod(filled - self._overlap, hop)
         count = whole + (rest > 0)  # an unfinished block is padded now, and done again later
-        stream = np.empty(self._overlap + count * hop, np.complex64)
-        stream[: len(self._held)], stream[len(self._held) : filled], stream[filled:] = self._held, samples, 0
-        blocks = np.lib.stride_tricks.sliding_window_view(stream, self._size)[::hop]
-        cycles = self._cycles + self._shift * self._low_hop * np.arange(count + 1)
+        stream = np.empty((*self._rows, self._overlap + count * hop), np.complex64)
+        stream[..., :held], stream[..., held:filled], stream[..., filled:] = self._held, samples, 0
+        overlapping = *stream.strides[:-1], hop * stream.itemsize, stream.itemsize
+        blocks = np.ndarray((*self._rows, count, self._size), np.complex64, stream, strides=overlapping)
+        cycles = self._cycles + self._hop_cycles * np.arange(count + 1)
         phases = np.exp(2j * np.pi * cycles[:-1, None]).astype(np.complex64)
 
-        out, step = np.empty((count, int(hop * self.ratio)), np.complex64), max(1, _BATCH // self._high)
+        out, step = np.empty((*self._rows, count, self._out_hop), np.complex64), max(1, _BATCH // self._high)
         with np.errstate(all="ignore"):
-            for rows in (slice(first, first + step) for first in range(0, count, step)):
-                self._transform(blocks[rows], phases[rows], out[rows])
-        first, self._given = self._given, math.ceil(rest * self.ratio)
-        self._held, self._cycles = stream[whole * hop : filled].copy(), cycles[whole] % 1
-        return out.ravel()[first : whole * out.shape[1] + self._given]
+            for some in (slice(first, first + step) for first in range(0, count, step)):
+                self._transform(blocks[..., some, :], phases[some], out[..., some, :])
+        first, self._given = self._given, -(-rest * self._out_hop // hop)
+        self._held, self._cycles = stream[..., whole * hop : filled].copy(), cycles[whole] % 1
+        return out.reshape(*self._rows, -1)[..., first : whole * self._out_hop + self._given]
 
     def flush(self) -> np.ndarray:
         """At the end of a stream, what is still in the filter."""
-        return self.convert(np.zeros(self._tail * (not self.is_idle), np.complex64))
+        return self.convert(np.zeros((*self._rows, self._tail * (not self.is_idle)), np.complex64))
 
     def _transform(self, blocks: np.ndarray, phases: np.ndarray, out: np.ndarray) -> None:
         raise NotImplementedError
 
-    def _runs(self) -> list[tuple[slice, slice, slice]]:
+    def _find_runs(self) -> list[tuple[slice, slice, slice]]:
         """The kept bins, in runs that wrap around neither spectrum: their places in the gains, the low, the high."""
         runs, at = [], 0
         while at < len(self._gain):
@@ -142,49 +149,27 @@ class Upconverter(_Converter):
     def _transform(self, blocks: np.ndarray, phases: np.ndarray, out: np.ndarray) -> None:
         narrow = fft.fft(blocks * (phases * self._turn) if self._shift else blocks)
         wide = np.zeros((len(blocks), self._high), np.complex64)
-        for kept, low, high in self._runs():
+        for kept, low, high in self._runs:
             np.multiply(narrow[:, low], self._gain[kept], out=wide[:, high])
-        out[:] = fft.ifft(wide, overwrite_x=True)[:, -out.shape[1] :]
+        out[:] = fft.ifft(wide, overwrite_x=True)[:, -self._out_hop :]
         parts = out.view(np.float32)
         if max(parts.max(), -parts.min()) > _FULL_SCALE:  # a HackRF would wrap around
             np.clip(parts, -_FULL_SCALE, _FULL_SCALE, out=parts)
 
 
 class Downconverter(_Converter):
-    """From `radio_rate` to the modem's `rate`, for a signal `offset` Hz above the centre."""
+    """From `radio_rate` to the modem's `rate`, for a signal `offset` Hz above the centre.
 
-    def __init__(self, rate: float, radio_rate: float, offset: float = 0.0) -> None:
-        super().__init__(rate, radio_rate, offset, up=False)
+    With several `antennas` the samples are [antennas, n].
+    """
+
+    def __init__(self, rate: float, radio_rate: float, offset: float = 0.0, antennas: int = 1) -> None:
+        super().__init__(rate, radio_rate, offset, up=False, antennas=antennas)
 
     def _transform(self, blocks: np.ndarray, phases: np.ndarray, out: np.ndarray) -> None:
-        wide, narrow = fft.fft(blocks), np.zeros((len(blocks), self._low), np.complex64)
-        for kept, low, high in self._runs():
-            narrow[:, low] += wide[:, high] * self._gain[kept]
-        out[:] = fft.ifft(narrow, overwrite_x=True)[:, -out.shape[1] :]
+        wide, narrow = fft.fft(blocks), np.zeros((*blocks.shape[:-1], self._low), np.complex64)
+        for kept, low, high in self._runs:
+            narrow[..., low] += wide[..., high] * self._gain[kept]
+        out[:] = fft.ifft(narrow, overwrite_x=True)[..., -self._out_hop :]
         if self._shift:
-            out *= (phases * self._turn[-out.shape[1] :]).conj()
-
-
-class AntennaDownconverters:
-    """A Downconverter for each row of [antennas, n]. They are alike and are fed alike, so the rows stay aligned."""
-
-    def __init__(self, antennas: int, rate: float, radio_rate: float, offset: float = 0.0) -> None:
-        self._converters = [Downconverter(rate, radio_rate, offset) for _ in range(antennas)]
-        self.ratio, self.is_idle = self._converters[0].ratio, self._converters[0].is_idle
-
-    def convert(self, samples: np.ndarray) -> np.ndarray:
-        if self.is_idle:
-            return samples
-        return np.stack([converter.convert(row) for converter, row in zip(self._converters, samples, strict=True)])
-
-    def flush(self) -> np.ndarray:
-        return np.stack([converter.flush() for converter in self._converters])
-
-
-def downconverter_for(
-    antennas: int, rate: float, radio_rate: float, offset: float = 0.0
-) -> Downconverter | AntennaDownconverters:
-    """What converts one antenna's samples [n], or several antennas' [antennas, n]."""
-    if antennas == 1:
-        return Downconverter(rate, radio_rate, offset)
-    return AntennaDownconverters(antennas, rate, radio_rate, offset)
+            out *= (phases * self._turn[-self._out_hop :]).conj()

@@ -24,10 +24,10 @@ class Band(NamedTuple):
         """The modem's rate if it is a fact, which a recording may then store."""
         return None if self.is_assumed else self.rate
 
-    def downconverter(self, antennas: int = 1) -> rates.Downconverter | rates.AntennaDownconverters:
+    def downconverter(self, antennas: int = 1) -> rates.Downconverter:
         if self.rate is None or self.radio_rate is None:
-            return rates.downconverter_for(antennas, 1, 1)
-        return rates.downconverter_for(antennas, self.rate, self.radio_rate, self.offset)
+            return rates.Downconverter(1, 1, antennas=antennas)
+        return rates.Downconverter(self.rate, self.radio_rate, self.offset, antennas)
 
 
 def band_of(recording: Recording, rate: float | None, radio_rate: float | None, frequency: float | None) -> Band:

@@ -203,7 +203,7 @@ class Source:
             return
         assert self.radio
         with open_radio(self.radio, sends=False) as opened, receiving(opened) as parts:
-            self._converter = rates.downconverter_for(self.antennas, self.radio.rate, opened.radio_rate, opened.offset)
+            self._converter = rates.Downconverter(self.radio.rate, opened.radio_rate, opened.offset, self.antennas)
             _log.info("Listening on %.9g MHz: %s. Ctrl-C stops", self.radio.frequency / 1e6, str(opened))
             yield parts
 
