@@ -10,7 +10,7 @@ import numpy as np
 from .codebook import Codebook
 
 ZERO = 1e-9  # points nearer than this coincide
-SEARCH_BUDGET = 300_000_000  # partial pairs tried: a few seconds
+SEARCH_BUDGET = 300_000_000  # partial pairs tried: about a second
 MAX_SEARCH_POINTS = 4096
 _MAX_JOINT = 2**22
 _CHUNK = 2**17
@@ -109,6 +109,52 @@ def multi_user_distance(codebook: Codebook, budget: int = SEARCH_BUDGET, reach: 
     return Distance(math.sqrt(floor), exact=False)
 
 
+class _Floors:
+    """The least squared distance on one resource, given the (sent, decided) symbols of its first users.
+
+    Those pairs of symbols are the digits of an index, to the base M^2.
+    """
+
+    def __init__(self, table: np.ndarray) -> None:
+        order, others = len(table), table.ndim - 1
+        self._rows = rows = table.reshape(-1, order)  # the last user's points, for each choice of the others' symbols
+        numbers = np.arange(len(rows), dtype=np.int16)
+        sent, decided = np.broadcast_arrays(numbers.reshape((order, 1) * others), numbers.reshape((1, order) * others))
+        self._sent, self._decided = sent.ravel(), decided.ravel()
+        # The distances of all pairs of points would take 134 MB for M = 16, so only the least of two rows is kept.
+        least, columns = np.full((len(rows), len(rows)), np.inf), rows.T.copy()
+        step = max(1, _CHUNK // 16 // table.size)  # small steps stay in the cache
+        for start, symbol in itertools.product(range(0, len(rows), step), range(order)):
+            part = least[start : start + step]
+            np.minimum(part, _squared(rows[start : start + step, symbol, None, None], columns).min(axis=1), out=part)
+        self._given = [least[self._sent, self._decided]]  # by the number of users, and the index
+        for _ in range(others):
+            self._given.insert(0, self._given[0].reshape(-1, order**2).min(axis=1))
+
+    def given(self, users: int, index: np.ndarray) -> np.ndarray:
+        if users < len(self._given):
+            return self._given[users][index]
+        rows, pair = np.divmod(index, self._rows.shape[1] ** 2)
+        sent, decided = np.divmod(pair, self._rows.shape[1])
+        return _squared(self._rows[self._sent[rows], sent], self._rows[self._decided[rows], decided])
+
+    def with_next_user(self, users: int, index: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Fill `out` [indices, M^2], given so many users and each pair of symbols of the next."""
+        if users + 1 < len(self._given):
+            return self._given[users + 1].reshape(len(self._given[users]), -1).take(index, 0, out, "clip")
+        distinct, places = np.unique(index, return_inverse=True)
+        sent, decided = self._rows[self._sent[distinct]], self._rows[self._decided[distinct]]
+        return _squared(sent[:, :, None], decided[:, None]).reshape(len(distinct), -1).take(places, 0, out, "clip")
+
+
+def _squared(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """|a - b|^2."""
+    real, imaginary = a.real.copy() - b.real.copy(), a.imag.copy() - b.imag.copy()
+    real *= real
+    real += np.square(imaginary, out=imaginary)
+    return real
+
+
 class _PairSearch:
     """Branch and bound that fixes one user's sent and decided symbols at a time."""
 
@@ -120,18 +166,12 @@ class _PairSearch:
         self._resources = [graph.resources_of(user) for user in self._users]
         self._wrong = ~np.eye(order, dtype=bool).ravel()
         # For a linear codebook only the difference counts, so one right decision stands for all.
-        linear = codebook.user_codewords is not None
-        self._choices = np.flatnonzero(self._wrong | (np.arange(order**2) == 0) | (not linear))
-        # floors[k][i]: the least squared distance on resource k, given the pairs of its first i users.
-        self._floors = []
-        for table, users in zip(codebook.tables, graph.users_on, strict=True):
-            ordered = table.transpose(np.argsort([self._users.index(user) for user in users]))
-            # Each user gets one axis, which runs over its (sent, decided) symbols.
-            sent, decided = ordered.reshape((order, 1) * len(users)), ordered.reshape((1, order) * len(users))
-            floors = [np.abs(sent - decided).reshape((order**2,) * len(users)) ** 2]
-            for _ in users:
-                floors.insert(0, floors[0].min(axis=-1))
-            self._floors.append([np.ravel(floor) for floor in floors])
+        self._is_needed = self._wrong | (np.arange(order**2) == 0) | (codebook.user_codewords is None)
+        self._room = np.empty((2, max(1, _CHUNK // order**2), order**2))  # new arrays would take twice the time
+        self._floors = [
+            _Floors(table.transpose(np.argsort([self._users.index(user) for user in users])))
+            for table, users in zip(codebook.tables, graph.users_on, strict=True)
+        ]
 
     def nearest(self, radius: float) -> float:
         """The least squared distance, if it is under `radius`; else `radius`."""
@@ -141,28 +181,33 @@ class _PairSearch:
         return self._best
 
     def _descend(self, depth: int, index: np.ndarray, errors: np.ndarray, fixed: list[int]) -> None:
+        """Try the next user's pairs after each partial pair, which has an `index` on each resource and its `errors`."""
         touched, pairs = self._resources[depth], len(self._wrong)
-        fixed = [count + (k in touched) for k, count in enumerate(fixed)]
+        after = [count + (k in touched) for k, count in enumerate(fixed)]
         left = len(self._users) - depth - 1
-        step = _CHUNK // pairs
+        step = self._room.shape[1]
         for start in range(0, len(errors), step):
-            part = index[:, start : start + step]
-            self.budget -= part.shape[1] * pairs
+            part, so_far = index[:, start : start + step], errors[start : start + step]
+            self.budget -= len(so_far) * pairs
             if self.budget < 0:
                 return
-            floors = [floor[count] for floor, count in zip(self._floors, fixed, strict=True)]
-            cost = np.zeros((part.shape[1], 1))
-            for k in sorted(range(len(floors)), key=touched.__contains__):
-                cost = cost + floors[k].reshape(-1, pairs if k in touched else 1)[part[k]]
-            wrong = errors[start : start + step, None] + self._wrong[self._choices]
-            cost = cost[:, self._choices]
-            parent, choice = np.nonzero((cost < self._best) & (wrong + left >= 2))
+            cost, term = self._room[:, : len(so_far)]
+            self._floors[touched[0]].with_next_user(fixed[touched[0]], part[touched[0]], cost)
+            for k in touched[1:]:
+                cost += self._floors[k].with_next_user(fixed[k], part[k], term)
+            rest = np.zeros(len(so_far))
+            for k in set(range(len(fixed))).difference(touched):
+                rest += self._floors[k].given(fixed[k], part[k])
+            parent, choice = np.divmod(np.flatnonzero(cost < (self._best - rest)[:, None]), pairs)
+            wrong = so_far[parent] + self._wrong[choice]
+            kept = (wrong + left >= 2) & self._is_needed[choice]
+            parent, choice = parent[kept], choice[kept]
             if len(parent) and not left:
-                self._best = float(cost[parent, choice].min())
+                self._best = float((cost[parent, choice] + rest[parent]).min())
             elif len(parent):
                 children = part[:, parent]
-                children[list(touched)] = children[list(touched)] * pairs + self._choices[choice]
-                self._descend(depth + 1, children, wrong[parent, choice], fixed)
+                children[list(touched)] = children[list(touched)] * pairs + choice
+                self._descend(depth + 1, children, wrong[kept], after)
 
 
 def has_collision(codebook: Codebook) -> bool:
