@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from gnuradio import nlscma
+from gnuradio.nlscma.detection.plan import make_plan
 
 from support import all_codewords, gaussian, random_codebook, succeed, transmit
 
@@ -79,6 +80,36 @@ def test_other_shapes_match_the_plain_detector(rng, users_on, order):
     assert_close(
         nlscma.MpaDetector(codebook, 3).detect(y, 0.1, h, prior), nlscma.plain_mpa(codebook, y, 0.1, h, prior, 3)
     )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("n0", "misjudged"), [(0.05, 1), (0.5, 1e-2)])
+def test_tables_that_repeat_themselves_match_the_plain_detector(rng, method, n0, misjudged):
+    graph = nlscma.FactorGraph(((2, 0, 1, 3), (3,), (1, 4)))
+    tables = [
+        gaussian(rng, *[8] * len(kinds))[np.ix_(*(rng.permutation(8) % kind for kind in kinds))]
+        for kinds in ((2, 8, 1, 3), (5,), (8, 2))
+    ]
+    codebook = nlscma.Codebook(graph, tables)
+    bits, y, h = transmit(rng, codebook, 40, n0)
+    arguments = y, n0 * misjudged, h, rng.normal(0, 2, bits.shape)
+    fast = nlscma.MpaDetector(codebook, 3, method).detect(*arguments)
+    assert_close(fast, nlscma.plain_mpa(codebook, *arguments, 3, method), 0.05)
+
+
+def test_the_built_in_tables_that_repeat_themselves_are_folded(rng):
+    codebook = nlscma.load_codebook("opt-m16-awgn")
+    assert len(make_plan(codebook, may_fold=True).points) == 72
+    _, y, h = transmit(rng, codebook, 40, 0.04)
+    assert_close(nlscma.MpaDetector(codebook, 3).detect(y, 0.04, h), nlscma.plain_mpa(codebook, y, 0.04, h, None, 3))
+
+
+def test_a_linear_codebook_that_repeats_its_points_still_serves_an_uplink(rng):
+    own = gaussian(rng, 3, 2, 2)[..., rng.permutation(8) % 2]
+    codebook = nlscma.Codebook.linear(own)
+    assert make_plan(codebook, may_fold=True).is_folded
+    y, h = gaussian(rng, 20, 2), gaussian(rng, 20, 2, 3)
+    assert_close(nlscma.MpaDetector(codebook).detect(y, 0.3, h), nlscma.plain_mpa(codebook, y, 0.3, h))
 
 
 @given(st.integers(0, 2**32), st.floats(-2.5, 1), st.sampled_from([1, 1e-2]), st.sampled_from([0, 3, 40]))
@@ -172,6 +203,7 @@ def test_narrow_vectors_give_the_same_llrs_and_only_the_first_start_compiles(tmp
     code = """
 import numpy as np
 from gnuradio import nlscma
+from gnuradio.nlscma.detection.plan import make_plan
 from gnuradio.nlscma.compiling.simd.lanes import WIDTH
 given = np.load("given.npz")
 llr = nlscma.MpaDetector("huawei", 2).detect(given["y"], 0.2, given["h"])

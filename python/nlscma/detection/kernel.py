@@ -23,6 +23,7 @@ from ..compiling.simd.lanes import (
 from ..compiling.simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
 from ..compiling.simd.transpose import from_lanes, to_lanes
 from .antennas import joint_likelihoods
+from .folding import update_folded_resource
 from .plan import FIRST_ITERATION, WITH_PRIORS, WITHOUT_PRIORS, Plan
 from .steps import downlink_likelihoods, load_priors, product, update_resource, uplink_likelihoods, weigh_bit
 
@@ -33,7 +34,7 @@ _UNROLLED_POINTS = 256
 
 
 @cache
-def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
+def build(ring: int, order: int, degree: int, uplink: bool, folded: bool) -> Any:
     """The kernel for one arithmetic and shape. `degree` is d_f, or 0 if it differs between resources.
 
     It marks as `doubtful` each codeword with an LLR under `settled`, or whose probabilities came near underflow;
@@ -42,7 +43,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
     width = order.bit_length() - 1
     # With AVX-512's 32 registers, a small table's working values fit in them, which is a tenth faster. With 16
     # registers the compiler would spill them.
-    in_registers = WIDTH == 16 and degree > 0 and order > 2 and order**degree <= _UNROLLED_POINTS
+    in_registers = WIDTH == 16 and degree > 0 and order > 2 and order**degree <= _UNROLLED_POINTS and not folded
     register_rows = degree + order ** (degree - 1) if in_registers else 1
 
     def detect(
@@ -118,7 +119,11 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                     for i in range(count):
                         incoming[i] = product(ring, messages, sources, edge + i)
                     table = tables + plan.first_row[k]
-                    peak = update_resource(ring, count, table, incoming, messages + edge, incoming + count)
+                    outgoing, scratch = messages + edge, incoming + count
+                    if folded:
+                        peak = update_folded_resource(ring, count, plan, k, table, incoming, outgoing, scratch)
+                    else:
+                        peak = update_resource(ring, count, table, incoming, outgoing, scratch)
                     weakest = minimum(peak, weakest)
 
             least = splat(np.inf)
@@ -136,7 +141,7 @@ def build(ring: int, order: int, degree: int, uplink: bool) -> Any:
                 sign_mask(weakest - weak) if ring == PROBABILITY else 0
             )
 
-    return kernel(detect, ring, order, degree, uplink)
+    return kernel(detect, ring, order, degree, uplink, folded)
 
 
 def make_room(plan: Plan, order: int, samples: int) -> np.ndarray:

@@ -37,6 +37,7 @@ class MpaDetector:
     stop_early: stop after three iterations on a codeword whose messages agree and whose every |LLR| is at least 9.5.
         The other codewords are detected again in full. That saves time where errors are rare, and costs time elsewhere.
 
+    A table that repeats itself, as in a low-projection codebook, costs only its distinct rows.
     A codeword's result does not depend on the others in the call. One detector may serve several threads.
     """
 
@@ -47,7 +48,7 @@ class MpaDetector:
         self.iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
         self.method = checks.choice("method", method, METHODS)
         self.stop_early = bool(checks.choice("stop_early", stop_early, (False, True)))
-        self._plan = make_plan(self.codebook)
+        self._plan = make_plan(self.codebook, may_fold=True)
         degrees = {len(users) for users in self.codebook.graph.users_on}
         self._degree = degrees.pop() if len(degrees) == 1 else 0
         # Compile now, never in the middle of a stream.
@@ -91,17 +92,19 @@ class MpaDetector:
     ) -> tuple[np.ndarray, np.ndarray]:
         """LLRs, and the indices of the codewords in doubt."""
         codebook, count = self.codebook, len(y)
-        detect = build(stage.ring, codebook.order, self._degree, h is not None and h.ndim == 3)
+        is_uplink = h is not None and h.ndim == 3
+        plan = make_plan(codebook) if is_uplink else self._plan
+        detect = build(stage.ring, codebook.order, self._degree, is_uplink, plan.is_folded)
         blocks, whole = -(-count // WIDTH), count // WIDTH * WIDTH
         llr = np.empty((blocks * WIDTH, codebook.users, codebook.bits_per_symbol), np.float32)
         masks = np.empty(blocks, "<u2")
         gains = np.empty((0, 0, 0), np.complex64) if h is None else np.atleast_3d(h)
         inputs = y, gains, llr[:0] if prior is None else prior
-        labels, room = make_labels(stage.ring, codebook.order), make_room(self._plan, codebook.order, y.shape[1])
+        labels, room = make_labels(stage.ring, codebook.order), make_room(plan, codebook.order, y.shape[1])
 
         def run(y: np.ndarray, h: np.ndarray, prior: np.ndarray, start: int) -> None:
             outputs = llr[start:], masks[start // WIDTH :]
-            detect(tuple(self._plan), stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
+            detect(tuple(plan), stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
 
         run(inputs[0][:whole], inputs[1], inputs[2], 0)
         if whole < count:  # the last codeword fills the spare lanes

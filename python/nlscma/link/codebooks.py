@@ -6,6 +6,7 @@ from functools import cache
 from ..codebook import Codebook, builtin_names, load_codebook
 from ..coding import AnyScheme
 from ..coding.library import CodebookOrRival, builtin_allocations
+from ..detection.plan import make_plan
 from .labels import MAX_FRAME_USERS
 
 
@@ -25,7 +26,8 @@ def builtins_and_rivals() -> dict[int, CodebookOrRival]:
 
 def one_of_each_shape(given: Iterable[Codebook] = ()) -> list[Codebook]:
     """Enough of the built-in codebooks and the `given` ones to compile every kernel that any of them needs."""
-    return list({(book.resources, book.users, book.order): book for book in (*builtins().values(), *given)}.values())
+    books = *builtins().values(), *given
+    return list({(x.resources, x.users, x.order, make_plan(x, may_fold=True).is_folded): x for x in books}.values())
 
 
 def recognise(fingerprint: int, given: CodebookOrRival | None) -> CodebookOrRival:
