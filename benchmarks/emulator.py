@@ -68,11 +68,11 @@ def array_rows(samples):
 
     for name, (fading, faults) in ARRAYS.items():
         air = nlscma.Emulator(fading, 1, nlscma.Impairments(**faults), 1.0, np.random.default_rng(0))
-        cuts = {size: np.split(samples, range(size, len(samples), size)) for size in (500, 4096, 2**16)}
+        cuts = {size: np.split(samples, range(size, len(samples), size)) for size in (500, 4096, 30_000)}
         times = side_by_side({size: partial(apply, air, pieces) for size, pieces in cuts.items()}, 5)
         for size in (500, 4096):
             rate = len(samples) / times[size] / 1e6
-            yield f"Emulator, {name}, {size} samples ({rate:.0f} MS/s)", "itself on 65536", times[2**16] / times[size]
+            yield f"Emulator, {name}, {size} samples ({rate:.0f} MS/s)", "30000 a call", times[30_000] / times[size]
 
 
 def rows():
@@ -84,4 +84,4 @@ def rows():
 if __name__ == "__main__":
     start(__doc__)
     for what, beside, ratio in rows():
-        print(f"  {what:76} {ratio:5.2f} times {beside}")
+        print(f"  {what:76} {ratio:5.2f} beside {beside}")

@@ -49,6 +49,16 @@ def test_another_clock_samples_a_tone_to_within_52_db_however_it_is_cut(ppm, fre
     np.testing.assert_allclose(y[40:], np.exp(2j * np.pi * frequency * times[40:]), atol=2.5e-3)
 
 
+def test_a_clock_that_is_changed_goes_on_from_where_it_was(rng):
+    path, time = RadioPath(Impairments(clock_ppm=1), 1), -16.0
+    for i, piece in enumerate(np.split(np.exp(0.6j * np.arange(14_000)), 200)):
+        path.impairments = Impairments(clock_ppm=(ppm := rng.choice([-1000.0, 0.0, 1000.0])))
+        y = path.propagate(piece)
+        times = time + np.arange(len(y) + 1) * (1 + ppm * 1e-6)
+        assert i == 0 or np.abs(y - np.exp(0.6j * times[:-1])).max() < 1e-3
+        time = times[-1]
+
+
 def test_taps_are_a_convolution(rng):
     x, taps = gaussian(rng, 1000), gaussian(rng, 256) * (rng.random(256) < 0.5)
     y = RadioPath(Impairments(taps), 1).propagate(x)

@@ -37,7 +37,7 @@ class DelayLine:
 
     def push(self, x: np.ndarray) -> np.ndarray:
         """Those samples, then x, and then zeros for a kernel to run over into."""
-        line = np.concatenate([self._past, x, self._padding])
+        line = np.concatenate([self._past, x, self._padding], dtype=np.complex64)
         self._past = line[len(x) : -_GROUP]
         return line
 
@@ -111,15 +111,14 @@ def _interpolate(
 ) -> int:
     """Make all the outputs that `length` new samples allow, and return their number.
 
-    A group of outputs shares the filter for the time of its middle. Each output is `late` for that by a small part of a
-    sample, so y = x * weights + late (x * slopes).
+    Output i lies at the input's time i + time + i drift. A group of outputs shares the filter for its middle one.
+    Each is `late` for that filter by a small part of a sample, so y = x * weights + late (x * slopes).
     """
     ramp, drift, done = view(places, 4)[0], step - 2**_TIME_BITS, 0
-    time -= made % _GROUP * drift  # from here on, how far the group's first output lies after the input of its number
-    slips = 0
     while True:
-        into, middle = (made + done) % _GROUP, time + _GROUP // 2 * drift
-        first = done + slips + (middle >> _TIME_BITS)
+        into = (made + done) % _GROUP
+        middle = time + (done - into + _GROUP // 2) * drift
+        first = done + (middle >> _TIME_BITS)
         if first >= length:
             return done
         phase, rest = divmod(middle % 2**_TIME_BITS, 2 ** (_TIME_BITS - _PHASE_BITS))
@@ -130,6 +129,3 @@ def _interpolate(
         late = fma(ramp + (into - _GROUP // 2), drift / 2**_TIME_BITS, rest / 2**_TIME_BITS)
         view(view_at(y, 2 * done), 4)[0] = fma(late, slope, value)
         done += min(_GROUP - into, length - first)
-        if (made + done) % _GROUP == 0:
-            time += _GROUP * drift
-            slips, time = slips + (time >> _TIME_BITS), time % 2**_TIME_BITS
