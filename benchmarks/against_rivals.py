@@ -13,7 +13,6 @@ import numpy as np
 from gnuradio import nlscma
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.measurement import Meter
-from gnuradio.nlscma.measurement.counting import BAD_GROUPS, USERS
 from gnuradio.nlscma.measurement.schemes import ebn0_over_snr_db
 from gnuradio.nlscma.phy.numerology import SIGNAL_POWER
 from gnuradio.nlscma.results.thresholds import threshold
@@ -78,8 +77,9 @@ def office():
                     air = nlscma.Emulator(nlscma.Fading(), 1, faults, SIGNAL_POWER, np.random.default_rng([SEED, draw]))
                     meter.restart()
                     heard = [one for one in meter.feed(air.apply(frame, n0)[0]) + meter.flush() if not one.problem]
-                    blocks = len(heard[0].cells.y) // scheme.group_codewords if heard else 1
-                    bler[users] += heard[0].errors[USERS:, BAD_GROUPS][users] / blocks if heard else 1
+                    bler[users] += (
+                        np.array([own.rate for own in heard[0].result.counts.user_blocks])[users] if heard else 1
+                    )
             worst.append(bler.max() / OFFICE_DRAWS)
         needed = np.interp(-math.log(OFFICE_BLER), -np.log(worst), levels, math.nan, math.nan)
         print(

@@ -93,8 +93,7 @@ class ModelledAntennas:
         for number, (level_db, powers) in enumerate(zip(*self._frames(seed, np.arange(frames)), strict=True)):
             label, readings = StreamLabel(1, number * groups, groups, left=MANY), []
             for power, failures in zip(powers, self._model._failures(powers, level_db), strict=True):
-                counts, own_db = np.zeros((8, 3), int), 10 * np.log10(power.mean())
-                counts[0] = np.array([2, 4, 1]) * rng.binomial(groups, failures)
+                counts, own_db = self._model.uncoded_counts(rng, failures), 10 * np.log10(power.mean())
                 gains = np.sqrt(power / power.mean()) + rng.normal(0, 0.02, len(CARRIERS))
                 own = {"snr_db": level_db + own_db, "own_gain_db": own_db, "gains": gains, "results": (Errors(counts),)}
                 readings.append(Reading(number * PERIOD, number, label=label, ebn0_db=level_db, **own, **same))

@@ -10,6 +10,8 @@ from gnuradio.nlscma.link.labels import MANY, PATTERN, StreamLabel
 from gnuradio.nlscma.measurement import Ledger
 from gnuradio.nlscma.measurement.reading import Cells, Errors, Reading
 from gnuradio.nlscma.phy.numerology import CARRIERS, SIZE
+from gnuradio.nlscma.results.counts import Counts
+from gnuradio.nlscma.results.tally import Tally
 
 PERIOD = 33376
 
@@ -38,6 +40,10 @@ class ModelledMeter:
             return expit(17 * (1.83 - np.log2(1 + snr).mean(axis=1)))
         return erfc(np.sqrt(0.25 * (snr + np.roll(snr, 26, axis=1)))).mean(axis=1)
 
+    def uncoded_counts(self, rng, failures):
+        bad = int(rng.binomial(self.groups, failures))
+        return Counts(Tally(self.groups, self.groups * self.scheme.group_bits, 2 * bad, 4 * bad))
+
     def true_rate(self, ebn0_db, levelled):
         """Of all frames brought to that Eb/N0, or of those that have it."""
         apart, near = np.abs(self._levels_db - ebn0_db), len(self._levels_db) // 40
@@ -55,12 +61,12 @@ class ModelledMeter:
         gains = np.broadcast_to(np.float32(1), (codewords, 1))
         cells = Cells(gains, gains, gains, gains, 1.0)
         for number in range(frames):
-            counts = np.zeros((8, 3), int)
             if self.scheme.code:
                 bad = rng.binomial(6, failures[number], self.groups)
-                counts[1] = bad.sum(), (bad**2).sum(), np.count_nonzero(bad)
+                blocks = Tally(self.groups, 6 * self.groups, int(bad.sum()), int((bad**2).sum()))
+                counts = Counts(Tally(self.groups, self.groups * self.scheme.group_bits), blocks)
             else:
-                counts[0] = np.array([2, 4, 1]) * rng.binomial(self.groups, failures[number])
+                counts = self.uncoded_counts(rng, failures[number])
             known = {
                 "label": StreamLabel(1, number * codewords, codewords, left=MANY),
                 "gains": np.sqrt(shapes[number]) + rng.normal(0, 0.02, len(CARRIERS)),

@@ -64,7 +64,7 @@ def assert_only_missed(y, link, missed):
 
 @cache
 def errors_before(link):
-    return [reading.errors[0, 0] for reading in measured(received(link))[1].values()]
+    return [reading.result.counts.bits.errors for reading in measured(received(link))[1].values()]
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -144,7 +144,7 @@ def test_a_fade_or_a_burst_stays_in_the_ber(rng, fault, length):
         part *= {"fade": 0.2, "deep fade": 0.001, "phase jump": 0.3j}[fault]
     ledger, readings = measured(air(rng, [x], 18, **faults))
     assert (ledger.heard, ledger.missed, ledger.problems) == (3, 0, {})
-    assert readings[1].errors[0, 0] > 0
+    assert readings[1].result.counts.bits.errors > 0
 
 
 def test_pauses_between_frames_do_not_turn_a_burst_into_lost_samples(rng):

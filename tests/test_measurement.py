@@ -15,8 +15,9 @@ from gnuradio.nlscma.channel import Multipath
 from gnuradio.nlscma.link.pattern import PatternTransmitter
 from gnuradio.nlscma.link.pipeline import TOO_SLOW, Pipeline
 from gnuradio.nlscma.measurement import Ledger, Meter, reference
-from gnuradio.nlscma.measurement.counting import count_errors
 from gnuradio.nlscma.measurement.gain_sample import GainSample
+from gnuradio.nlscma.results.counts import Counts
+from gnuradio.nlscma.results.tally import Tally
 
 from air import ECHOES, air, hear
 from support import HAS_GNU_RADIO, random_codebook
@@ -106,7 +107,7 @@ def test_threads_and_chunks_change_nothing_and_the_seed_does(rng):
     y = air(rng, [*PatternTransmitter(["nlcb1", "opt-5x10"]).frames(6), np.zeros(500, np.complex64)], 25)
 
     def errors(readings):
-        return [reading.noisier[5].errors.tolist() for reading in readings]
+        return [reading.noisier[5].result.counts for reading in readings]
 
     pipeline = Pipeline(Meter(ebn0_db=[5]), 3)
     pipeline.put(y)
@@ -177,15 +178,14 @@ def test_errors_that_come_by_the_frame_widen_the_interval(rng):
     assert record["bit_errors"] > 1000 and record["ber_high"] > 3 * record["ber"]
 
 
-@given(st.integers(1, 3), st.integers(1, 40), st.integers(1, 9), st.none() | st.integers(0, 5), st.integers(0, 2**32))
-def test_errors_are_counted_by_frame_group_and_user(frames, groups, bits, user, seed):
+@given(st.integers(1, 120), st.integers(1, 6), st.integers(1, 9), st.integers(0, 2**32))
+def test_errors_are_counted_by_group_and_user(groups, users, bits, seed):
     rng = np.random.default_rng(seed)
-    sent = rng.integers(0, 2, (frames * groups, 6, bits), np.uint8)
-    wrong = rng.random(sent.shape) < rng.random()
-    users = wrong.sum(axis=2)[:, slice(None) if user is None else [user]].reshape(frames, groups, -1)
-    rows = np.dstack([users.sum(axis=2), (users > 0).sum(axis=2), users])
-    expected = np.dstack([rows.sum(axis=1), (rows**2).sum(axis=1), (rows > 0).sum(axis=1)])
-    assert np.array_equal(count_errors(sent ^ wrong, sent, user, frames), expected)
+    wrong = rng.random((groups, users, bits)) < rng.random()
+    failed = wrong.any(axis=2, keepdims=True)
+    of_bits, of_blocks = (tuple(map(Tally.count, each.swapaxes(0, 1))) for each in (wrong, failed))
+    assert Counts.of(wrong, True, True) == Counts(Tally.count(wrong), Tally.count(failed), of_bits, of_blocks)
+    assert Counts.of(wrong, False) == Counts(Tally.count(wrong))
 
 
 def test_the_sample_of_gains_is_fair_and_bounded():

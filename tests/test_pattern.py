@@ -93,7 +93,10 @@ def test_the_meter_joins_late_and_counts_as_the_command_does(rng, max_fill):
     frames = list(PatternTransmitter(["nlcb1"], None, [0, 1]).frames(9))
     y = air(rng, [frames[2][9000:], *frames[3:5], 0 * frames[5], *frames[6:], frames[0]], 11, frequency_offset=0.01)
     meter, heard = metered(y, max_fill=max_fill)
-    errors = sum(reading.errors[2:, 0] for reading in Meter().feed(np.r_[y, np.zeros(500, y.dtype)]))
+    errors = sum(
+        np.array([own.errors for own in reading.result.counts.users])
+        for reading in Meter().feed(np.r_[y, np.zeros(500, y.dtype)])
+    )
     assert (meter.bits, meter.codewords_lost) == (6 * 2 * 5376, 5376)
     assert errors.min() > 300 and np.abs(meter.errors - errors).max() <= 2
     last = pmt.to_python(heard.get_message(heard.num_messages() - 1))

@@ -26,7 +26,7 @@ PLAN = {
     "channel": "recordings",
     "design/*": "codebook/* detection coding/* channel",
     "link": "codebook/* detection coding/* phy phy/downlink/*",
-    "results": "",
+    "results": "coding",
     "plots": "codebook results",
     "simulation": "codebook/* detection coding/* channel design/* results plots/point_list",
     "paper": "codebook/* coding channel design/* results plots simulation",

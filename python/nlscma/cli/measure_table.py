@@ -1,33 +1,16 @@
 """The table of `nlscma measure`."""
 
 import shutil
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from ..results.columns import COLUMNS, cell, filled
+from ..results.curves import Record
 from .options import printable
 
-Record = Mapping[str, Any]
-
-# By a record's key, the column's heading and format.
-_COLUMNS = {
-    "antennas": ("antenna", "s"),
-    "user": ("user", "d"),
-    "backoff_db": ("back-off", "g"),
-    "ebn0_db": ("Eb/N0 dB", ".2f"),
-    "own_ebn0_db": ("own dB", ".2f"),
-    "frames_heard": ("frames", "d"),
-    "frames_missed": ("missed", "d"),
-    "bit_errors": ("errors", "d"),
-    "ber": ("BER", ".2e"),
-    "ber_low": ("95 % from", ".1e"),
-    "ber_high": ("to", ".1e"),
-    "bler": ("BLER", ".2e"),
-    "goodput": ("goodput", ".3f"),
-    "raw_ber": ("raw BER", ".2e"),
-    "evm_percent": ("EVM %", ".1f"),
-    "loss_db": ("loss dB", ".2f"),
-    "detector_ns": ("ns/codeword", ".0f"),
-}
+_KEYS = (
+    *("antennas", "user", "backoff_db", "ebn0_db", "own_ebn0_db", "frames_heard", "frames_missed", "bit_errors"),
+    *("ber", "ber_low", "ber_high", "bler", "goodput", "raw_ber", "evm_percent", "loss_db", "detector_ns"),
+)
 # Left out in turn, for a narrow terminal.
 _LEAST_NEEDED = ({"evm_percent"}, {"raw_ber"}, {"ber_low", "ber_high"}, {"user"}, {"bit_errors"}, {"goodput"})
 _TOO_FEW_FRAMES = "* too few frames to show their own scatter: the limits are assumed; measure longer"
@@ -39,11 +22,11 @@ def table(records: Sequence[Record], width: int | None = None) -> list[str]:
     """The lines of a table, with the columns that some record has a value for, and that fit the `width`."""
     if not records:
         return []
-    keys = [key for key in _COLUMNS if any(record.get(key) is not None for record in records)]
-    if "bler" not in keys:  # uncoded, the raw BER is the BER
-        keys = [key for key in keys if key != "raw_ber"]
-    if not any(record.get("backoff_db") for record in records):
-        keys = [key for key in keys if key != "backoff_db"]
+    keys = filled(records, _KEYS)
+    if "raw_ber" in keys and "bler" not in keys:  # uncoded, it is the BER
+        keys.remove("raw_ber")
+    if "backoff_db" in keys and not any(record.get("backoff_db") for record in records):
+        keys.remove("backoff_db")
     for left_out in _LEAST_NEEDED:
         if width and len(_lines(records, keys)[0]) > width:
             keys = [key for key in keys if key not in left_out]
@@ -85,19 +68,9 @@ def _has_too_few_frames(record: Record) -> bool:
 
 
 def _lines(records: Sequence[Record], keys: list[str]) -> list[str]:
-    rows = [["codebook", *(_COLUMNS[key][0] for key in keys)]]
+    rows = [["codebook", *(COLUMNS[key].heading for key in keys)]]
     for name, record in zip(curve_names(records), records, strict=True):
-        rows.append([name, *(_cell(record, key) for key in keys)])
+        marks = {"frames_heard": "*"} if _has_too_few_frames(record) else {}
+        rows.append([name, *(marks.get(key, "") + cell(record, key) for key in keys)])
     name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in rows]
-
-
-def _cell(record: Record, key: str) -> str:
-    if key == "antennas":
-        return "both" if record["antenna"] is None else str(record["antenna"])
-    if record.get(key) is None:
-        return "-"
-    text = format(record[key], _COLUMNS[key][1])
-    if key == "frames_heard" and _has_too_few_frames(record):
-        return f"*{text}"
-    return text

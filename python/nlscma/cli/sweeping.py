@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..common.extras import require
+from ..results.columns import COLUMNS, cell
 from ..simulation import Link, Point
 from .options import count, printable
 
@@ -56,52 +57,33 @@ class PointTable:
         self._has_heads = False
 
     def lines(self, point: Point) -> list[str]:
-        cells, lines = self._cells(point), []
+        record, keys, lines = point.record(), self._keys(point.link), []
         if not self._has_heads:
-            lines.append(self._row("codebook", cells))
+            lines.append(self._row("codebook", (COLUMNS[key].heading for key in ("ebn0_db", *keys))))
             self._has_heads = True
-        lines.append(self._row(self._name(point.link), cells.values()))
-        if point.user_blocks:
-            lines.append("  each user's BLER: " + " ".join(f"{user.rate:.3e}" for user in point.user_blocks))
-        if point.users:
-            title = "each user's BER: " if point.user_blocks else "each user:"
-            lines.append(f"  {title} " + " ".join(f"{user.rate:.3e}" for user in point.users))
+        cells = [f"{point.ebn0_db:g}", *(cell(record, key, finer=True) for key in keys)]
+        lines.append(self._row(self._name(point.link), cells))
+        of_bits = "each user's BER: " if point.user_blocks else "each user:"
+        for title, users in (("each user's BLER:", point.user_blocks), (of_bits, point.users)):
+            if users:
+                lines.append(f"  {title} " + " ".join(f"{user.rate:.3e}" for user in users))
         return lines
 
     def _name(self, link: Link) -> str:
-        if self._names_detectors:
-            return printable(f"{link.scheme.name}, {link.settings()['detector']}")
-        return printable(link.scheme.name)
+        return printable(link.scheme.name + (f", {link.settings()['detector']}" if self._names_detectors else ""))
 
     def _row(self, name: str, cells: Iterable[str]) -> str:
-        return name.ljust(self._width) + "".join(f"{cell:>12}" for cell in cells)
+        return name.ljust(self._width) + "".join(f"{text:>12}" for text in cells)
 
-    def _cells(self, point: Point) -> dict[str, str]:
-        """By their heads. The limits are those of the rate before them."""
-        record = point.record()
-        if not point.link.path_gains_db:
-            columns = {"bits": "bits", "errors": "bit_errors", "BER": "ber", "95 % from": "ber_low", "to": "ber_high"}
-            if self._is_coded:
-                columns |= {"bad blocks": "block_errors", "BLER": "bler"}
+    def _keys(self, link: Link) -> list[str]:
+        """The limits are those of the rate before them."""
+        if not link.path_gains_db:
+            keys = ["bits", "bit_errors", "ber", "ber_low", "ber_high"] + ["block_errors", "bler"] * self._is_coded
         elif self._is_coded:
-            columns = {"blocks": "blocks", "worst BER": "worst_ber", "worst BLER": "worst_bler"}
-            columns |= {"95 % from": "worst_bler_low", "to": "worst_bler_high", "goodput": "goodput"}
+            keys = ["blocks", "worst_ber", "worst_bler", "worst_bler_low", "worst_bler_high", "goodput"]
         else:
-            columns = {"bits": "bits", "BER": "ber", "worst BER": "worst_ber"}
-            columns |= {"95 % from": "worst_ber_low", "to": "worst_ber_high"}
-        if self._names_detectors:
-            columns["ns/codeword"] = "detector_ns"
-        return {"Eb/N0 dB": f"{point.ebn0_db:g}"} | {head: _cell(key, record.get(key)) for head, key in columns.items()}
-
-
-def _cell(column: str, value: float | None) -> str:
-    if value is None:
-        return "-"
-    if column.endswith(("_low", "_high")):
-        return f"{value:.2e}"
-    if column.endswith(("ber", "bler")):
-        return f"{value:.3e}"
-    return f"{value:.3f}" if column == "goodput" else f"{value:.0f}"
+            keys = ["bits", "ber", "worst_ber", "worst_ber_low", "worst_ber_high"]
+        return keys + ["detector_ns"] * self._names_detectors
 
 
 @contextmanager

@@ -24,7 +24,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..results.counts import Counts
 from ..results.tally import Tally
+from .coherence import Coherence
 
 MIN_BATCHES = 5  # a point with fewer has too few frames to show its own scatter
 _MAX_BATCHES = 30  # longer ones also hold what lasts longer than the channel, such as an oven's interference
@@ -38,43 +40,60 @@ _ASSUMED_SCATTER = 1.2
 
 # Empirical, for a fading room: with these, every row of the benchmarks holds the truth 95 times in 100 or more.
 _FADING_VARIANCE = 1.25
-DEEPER_FADE_DB = 1.0
-DEEPER_FADE_ALONE_DB = 4.0  # at one of two antennas, whose points are sorted by the stronger one's Eb/N0
+_DEEPER_FADE_DB = 1.0
+_DEEPER_FADE_ALONE_DB = 4.0  # at one of two antennas, whose points are sorted by the stronger one's Eb/N0
+_FAILED_BLOCK_BER = 0.1  # about what a decoder leaves when it gives up
 
 
 class FrameSums:
     """Sums of the frames' counts, kept in order of time, in bounded memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, coherence: Coherence) -> None:
+        self._coherence = coherence
         self._starts: list[int] = []
-        self._sums: list[np.ndarray] = []
+        self._sums: list[np.ndarray] = []  # the groups, and the errors of each tally
         self._part_frames = self._in_last_part = 1
 
-    def add(self, time: int, counts: np.ndarray) -> None:
+    def add(self, time: int, counts: Counts) -> None:
+        row = np.array([counts.bits.groups, *(tally.errors for tally in counts.tallies)])
         if self._in_last_part < self._part_frames:
-            self._sums[-1] = self._sums[-1] + counts
+            self._sums[-1] += row
             self._in_last_part += 1
             return
         if len(self._sums) == _MAX_PARTS:
             self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
             self._starts, self._part_frames = self._starts[::2], 2 * self._part_frames
         self._starts.append(time)
-        self._sums.append(counts)
+        self._sums.append(row)
         self._in_last_part = 1
 
-    def share_of_a_fade(self, coherence_samples: int) -> float:
-        """Of the time that the frames span. A deep fade lasts about half the coherence time."""
-        span = abs(self._starts[-1] - self._starts[0])
-        return coherence_samples / 2 / max(span, _COHERENCE_TIMES * coherence_samples, 1)
-
-    def batches(self, coherence_samples: int) -> np.ndarray:
-        """The sums [batches, counts]."""
-        firsts = [0]
+    def batches(self) -> np.ndarray:
+        """The sums of each batch."""
+        firsts, coherence_samples = [0], self._coherence.samples
         for part, start in enumerate(self._starts[1:], 1):
             if abs(start - self._starts[firsts[-1]]) >= _COHERENCE_TIMES * coherence_samples:
                 firsts.append(part)
         count = min(len(firsts), _MAX_FADING_BATCHES if coherence_samples else _MAX_BATCHES)
         return np.add.reduceat(np.array(self._sums), [firsts[i * len(firsts) // count] for i in range(count)])
+
+    def batched(self, total: Counts, frames: int, is_one_of_two_antennas: bool) -> Counts:
+        """The `total` of so many frames, with limits that hold for the room."""
+        groups, *errors = map(tuple, self.batches().T.tolist())
+        deeper_fade_db = _DEEPER_FADE_ALONE_DB if is_one_of_two_antennas else _DEEPER_FADE_DB
+        deeper_fade_db *= self._coherence.is_fading
+        outage, failed_ber = 0.0, 0.5
+        if total.blocks.trials:
+            # A deep fade lasts about half the coherence time.
+            coherence, span = self._coherence.samples, abs(self._starts[-1] - self._starts[0])
+            outage = max(coherence / 2 / max(span, _COHERENCE_TIMES * coherence, 1), 1 / frames)
+            failed_ber = _FAILED_BLOCK_BER
+        failure_rates = [failed_ber] * (1 + len(total.users)) + [1.0] * (1 + len(total.user_blocks))
+        return total.with_tallies(
+            BatchedTally(one.groups, one.trials, one.errors, one.squares, own, groups, deeper_fade_db, outage, rate)
+            if one.trials
+            else one
+            for one, own, rate in zip(total.tallies, errors, failure_rates, strict=True)
+        )
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.machine import cores
-from ..results.counts import error_columns
 from ..results.curves import MAX_CURVES, Curve
-from ..results.tally import Tally
-from .counting import BITS
 from .point import MeasuredPoint
 from .reference import implementation_loss, simulate_awgn
 
@@ -25,11 +22,8 @@ Record = dict[str, Any]
 
 def with_references(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> list[Curve]:
     """Of points that `compare` has seen. It simulates the AWGN curves."""
-    pool = ThreadPoolExecutor(cores(), "nlscma")
-    try:
+    with ThreadPoolExecutor(cores(), "nlscma") as pool:
         in_awgn = list(pool.map(lambda curve: [] if _is_weaker_antenna(curve, curves) else _awgn(curve, seed), curves))
-    finally:
-        pool.shutdown(cancel_futures=True)
     by_curve = []
     for curve, awgn in zip(curves, in_awgn, strict=True):
         records, loss = [point.record() for point in curve], implementation_loss(curve)
@@ -60,7 +54,7 @@ def _is_weaker_antenna(curve: Sequence[MeasuredPoint], curves: Sequence[Sequence
     if curve[0].antenna is None:
         return False
     alone = [other for other in curves if other[0].scheme is curve[0].scheme and other[0].antenna is not None]
-    return curve is not min(alone, key=lambda other: sum(point.by_group(BITS).errors for point in other))
+    return curve is not min(alone, key=lambda other: sum(point.counts.bits.errors for point in other))
 
 
 def shared_title(curves: Sequence[Sequence[MeasuredPoint]]) -> str:
@@ -113,11 +107,9 @@ def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[Record]:
     def from_level(start: float) -> list[Record]:
         records = []
         for level in np.arange(start, high + 1.5 * step, step).tolist():
-            bits, blocks = simulate_awgn(busiest, level, seed)
-            records.append(
-                described | {"ebn0_db": level} | error_columns(bits, blocks if busiest.scheme.code else Tally())
-            )
-            if bits.rate < floor:
+            counts = simulate_awgn(busiest, level, seed)
+            records.append(described | {"ebn0_db": level} | counts.columns())
+            if counts.bits.rate < floor:
                 break
         return records
 

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,8 +15,7 @@ import numpy as np
 from ..files.output import Output
 from ..link.frame_log import VERSION, frame_record
 from .antennas import DEAF_SNR_DB
-from .counting import BITS, ERRORS
-from .reading import Cells, Reading
+from .reading import Cells, Errors, Reading
 
 SUFFIXES = (".npz", ".mat")
 DEFAULT_FRAMES = 100
@@ -25,12 +25,8 @@ _MAX_RECORDS = 2 * 10**6  # their gains fill half of what a MATLAB variable may 
 
 def reading_record(reading: Reading, rate: float | None, antennas: int = 1) -> dict[str, Any]:
     """A frame's record, with the payload's EVM, and the first detector's errors; of two `antennas`, also each one's."""
-    label, scheme, is_read = reading.label, reading.scheme, not reading.problem
+    label, scheme, result = reading.label, reading.scheme, Errors() if reading.problem else reading.result
     code = (label and label.code) or (0, 0)
-    bits = 0
-    if label and scheme and is_read:
-        bits_a_group = scheme.group_bits if reading.user is None else scheme.user_bits
-        bits = label.codewords // scheme.group_codewords * bits_a_group
     record = frame_record(reading, rate, antennas) | {
         "codebook": scheme.name if scheme else "",
         "evm_percent": 100 * reading.evm,
@@ -39,27 +35,22 @@ def reading_record(reading: Reading, rate: float | None, antennas: int = 1) -> d
         "ldpc_k": code[0],
         "ldpc_n": code[1],
         "first_codeword": label.first if label else math.nan,
-        "bits": bits,
-        "bit_errors": int(reading.errors[BITS, ERRORS]) if is_read else 0,
-        "raw_bit_errors": reading.raw_errors if is_read else 0,
+        "bits": result.counts.bits.trials,
+        "bit_errors": result.counts.bits.errors,
+        "raw_bit_errors": result.raw.errors,
     }
     if antennas > 1:
         record["own_ebn0_db"] = reading.own_ebn0_db
         for antenna in range(antennas):
-            alone = _alone_record(reading.alone[antenna] if is_read else None)
-            record |= {f"antenna{antenna}_{key}": value for key, value in alone.items()}
+            alone = replace(reading, results=(), snr_db=math.nan) if reading.problem else reading.alone[antenna]
+            is_heard = alone.snr_db >= DEAF_SNR_DB
+            record |= {
+                f"antenna{antenna}_ebn0_db": alone.own_ebn0_db if is_heard else math.nan,
+                f"antenna{antenna}_evm_percent": 100 * alone.evm if is_heard else math.nan,
+                f"antenna{antenna}_bit_errors": alone.result.counts.bits.errors,
+                f"antenna{antenna}_raw_bit_errors": alone.result.raw.errors,
+            }
     return record
-
-
-def _alone_record(reading: Reading | None) -> dict[str, Any]:
-    """Of one antenna alone; None if the frame was not measured."""
-    is_heard = reading is not None and reading.snr_db >= DEAF_SNR_DB
-    return {
-        "ebn0_db": reading.own_ebn0_db if reading and is_heard else math.nan,
-        "evm_percent": 100 * reading.evm if reading and is_heard else math.nan,
-        "bit_errors": int(reading.errors[BITS, ERRORS]) if reading else 0,
-        "raw_bit_errors": reading.raw_errors if reading else 0,
-    }
 
 
 def check_export(path: Path) -> None:

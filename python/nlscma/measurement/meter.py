@@ -10,11 +10,12 @@ import numpy as np
 
 from ..channel.noise import EBN0_LIMIT_DB, complex_normal
 from ..codebook.graph import MAX_USERS
-from ..coding import USUAL_CODE, AnyScheme, Scheme
-from ..coding.library import SchemeLike, find_allocation
+from ..coding import USUAL_CODE, AnyScheme
+from ..coding.library import SchemeLike, as_codebook, load_codebook_or_rival
 from ..common import checks
 from ..compiling.jit import kernel
 from ..detection import DetectorLike
+from ..detection.choice import Tuning
 from ..link.codebooks import UnknownCodebook, amplitude
 from ..link.deframer import OfdmDeframer
 from ..link.frame_receiver import FrameReceiver
@@ -26,8 +27,8 @@ from ..phy.downlink.layout import GUARD, KNOWN, MARGIN, frame_length, places, sy
 from ..phy.downlink.quality import AntennaQuality
 from ..phy.downlink.sync.synchroniser import Capture, Synchroniser
 from ..phy.numerology import PREFIX, SYMBOL
+from ..results.counts import Counts
 from .antennas import noise_to_add, stronger_db, summed_db
-from .counting import BITS, ERRORS, count_errors, message_errors
 from .reading import Cells, Errors, Reading
 from .schemes import KnownSchemes, Receivers, ebn0_over_snr_db
 
@@ -63,8 +64,8 @@ class Meter(FrameReceiver[Reading]):
     def __init__(
         self,
         codebooks: Sequence[SchemeLike] = (),
-        iterations: int | None = None,
-        method: str | None = None,
+        *,
+        tuning: Tuning = Tuning(),  # noqa: B008 - frozen
         ebn0_db: Sequence[float] = (),
         seed: int = 0,
         live: bool = False,
@@ -73,7 +74,7 @@ class Meter(FrameReceiver[Reading]):
         antennas: int = 1,
     ) -> None:
         super().__init__(antennas)
-        self._known, self._tuning = KnownSchemes(codebooks, iterations, method, detector), (iterations, method)
+        self._known, self._tuning = KnownSchemes(codebooks, tuning.iterations, tuning.method, detector), tuning
         self._seed, self._live = checks.integer("the seed", seed, 0), live
         self._user = None if user is None else checks.integer("the user", user, 0, MAX_USERS - 1)
         self.levels = sorted({checks.number("Eb/N0 in dB", x, -EBN0_LIMIT_DB, EBN0_LIMIT_DB) for x in ebn0_db})
@@ -88,8 +89,10 @@ class Meter(FrameReceiver[Reading]):
         """If the stream is `live`, compile all that a frame could call for, so that it never waits for that."""
         OfdmDeframer(antennas=self.antennas).prepare()
         for one in self._known.one_of_each_shape() if self._live else ():
-            meter = Meter([one], *self._tuning, self.levels[:1], antennas=self.antennas)
-            meter._rehearse(PatternTransmitter([one], None if find_allocation(one) else USUAL_CODE).frame(0))
+            meter = Meter([one], tuning=self._tuning, ebn0_db=self.levels[:1], antennas=self.antennas)
+            meter._rehearse(
+                PatternTransmitter([one], USUAL_CODE if as_codebook(load_codebook_or_rival(one)) else None).frame(0)
+            )
 
     def decode(self, captures: Sequence[Capture]) -> list[Reading]:
         """The synchroniser's captures as readings. Several threads may call it."""
@@ -124,7 +127,7 @@ class Meter(FrameReceiver[Reading]):
     ) -> list[Reading]:
         (schemes, _), codewords = shape
         message = np.concatenate([pattern_message(schemes[0], label.first, codewords) for label in labels])
-        sent = _sent(schemes[0], message)
+        sent = _Sent(message, *schemes[0].encode_with_mapper_bits(message))
         together = self._measure(shape, captures, labels, sent)
         if self.antennas == 1:
             return together
@@ -179,15 +182,18 @@ class Meter(FrameReceiver[Reading]):
     ) -> list[Errors]:
         """Each frame's, for `y` and `h` [frames, codewords, K]."""
         frames, y, h = len(y), y.reshape(-1, scheme.resources), h.reshape(-1, scheme.resources)
+        counted = slice(None) if self._user is None else [self._user]
         before = scheme.detector_seconds()
-        counts = raw_counts = message_errors(scheme, y, h, message, self._user, frames)
+        decided = scheme.decode(y, 1.0, h, self._user)
         seconds = (scheme.detector_seconds() - before) / frames
-        if not isinstance(scheme, Scheme):
-            return [Errors(count) for count in counts]
-        if scheme.code:
-            raw_counts = count_errors(scheme.detect(y, 1.0, h) > 0, mapper_bits, self._user, frames)
-        raw_bits = mapper_bits.size // frames // (1 if self._user is None else scheme.users)
-        return [Errors(a, int(b[BITS, ERRORS]), raw_bits, seconds) for a, b in zip(counts, raw_counts, strict=True)]
+        wrong = np.split(decided[:, counted] != message[:, counted], frames)
+        counts = [Counts.of(part, bool(scheme.code), self._user is None, seconds) for part in wrong]
+        if not scheme.codebook:
+            return list(map(Errors, counts))
+        if not scheme.code:
+            return [Errors(count, count.bits) for count in counts]
+        raw = np.split((scheme.detect(y, 1.0, h)[:, counted] > 0) != mapper_bits[:, counted], frames)
+        return [Errors(count, Counts.of(part, False).bits) for count, part in zip(counts, raw, strict=True)]
 
     def _with_noise(self, capture: Capture, reading: Reading) -> Reading:
         levels = [] if reading.problem else [level for level in self.levels if level <= reading.ebn0_db]
@@ -240,14 +246,6 @@ def _on_one_axis(together: Reading, alone: list[Reading]) -> Reading:
         for reading, heard in zip(alone, together.antennas, strict=True)
     ]
     return replace(together, alone=tuple(each), ebn0_db=ebn0_db, own_gain_db=together.snr_db - snr_db)
-
-
-def _sent(scheme: AnyScheme, message: np.ndarray) -> _Sent:
-    if isinstance(scheme, Scheme):
-        bits = scheme.mapper_bits(message)
-        return _Sent(message, scheme.codebook.encode(bits), bits)
-    points = scheme.encode(message)
-    return _Sent(message, points, np.empty((len(points), scheme.users, 0), np.uint8))
 
 
 def _is_cut(capture: Capture) -> bool:

@@ -9,6 +9,8 @@ import numpy as np
 from ..coding import AnyScheme
 from ..link.frame import Frame
 from ..link.labels import PATTERN
+from ..results.counts import Counts
+from ..results.tally import Tally
 from .antennas import summed_db
 
 _SAME_SNR_DB = 0.05  # half the scatter of a frame's estimate
@@ -27,10 +29,8 @@ class Cells(NamedTuple):
 class Errors(NamedTuple):
     """What one detector made of the frame."""
 
-    counts: np.ndarray  # [rows, columns], as in counting.py
-    raw_errors: int = 0  # before decoding
-    raw_bits: int = 0
-    detector_seconds: float = 0.0
+    counts: Counts = Counts()
+    raw: Tally = Tally()  # of the mapper's bits, before decoding
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,14 @@ class Reading(Frame):
 
     @property
     def scheme(self) -> AnyScheme | None:
-        """With the first detector, as are `errors` and `raw_errors`."""
+        """With the first detector, as is `result`."""
         return self.schemes[0] if self.schemes else None
 
     @property
-    def errors(self) -> np.ndarray:
-        return self.results[0].counts if self.results else np.empty((0, 3), int)
+    def result(self) -> Errors:
+        """Empty if the frame was not measured."""
+        return self.results[0] if self.results else Errors()
 
     @property
-    def raw_errors(self) -> int:
-        return self.results[0].raw_errors if self.results else 0
+    def errors(self) -> np.ndarray:
+        return np.array([[self.result.counts.bits.errors], [self.result.counts.blocks.errors]])

@@ -3,21 +3,20 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..channel.noise import complex_normal, random_bits
 from ..common.machine import cores
-from ..results.tally import Tally
-from .counting import BITS, BLOCKS, ERRORS, SQUARES, message_errors
+from ..results.counts import Counts
+from ..results.tally import Tally, rate_columns
 from .point import MeasuredPoint
 
 
 class _Rule(NamedTuple):
     """How a loss is found from BER, or from BLER."""
 
-    row: int
     wanted_errors: int  # that end a simulation,
     max_bits: int  # or else these, of all users
     min_errors: int  # that a measured point needs to tell a loss
@@ -33,7 +32,7 @@ class Loss(NamedTuple):
         return f"{round(self.db, 2) + 0.0:.2f} +/- {self.margin_db:.2f} dB"
 
 
-_RULES = {"ber": _Rule(BITS, 4000, 10**7, 30, 0.15, 0.5), "bler": _Rule(BLOCKS, 500, 5 * 10**6, 20, 0.8, 0.25)}
+_RULES = {"ber": _Rule(4000, 10**7, 30, 0.15, 0.5), "bler": _Rule(500, 5 * 10**6, 20, 0.8, 0.25)}
 _BATCH_POINTS = 2**16
 _MAX_LOSS_DB = 32
 _SURE_DB = 0.1  # losses with a smaller margin count alike in the mean
@@ -41,22 +40,22 @@ _SNR_MARGIN_DB = 0.2  # of one frame's SNR: its noise is estimated from 2400 pil
 _TIMES_THE_MEASURED = 4  # the most bits simulated for a detector that was given, as it may be slow
 
 
-def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> list[Tally]:
-    """Bit and block errors of random bits through the point's gains, known exactly, and white noise.
+def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> Counts:
+    """The errors of random bits through the point's gains, known exactly, and white noise.
 
     The Eb/N0 of each frame's gains is what was measured for it, less `lower_db`.
     """
     return _simulate(point, point.sample.gains(), point.nominal_db + point.raised_db - lower_db, point.nominal_db, seed)
 
 
-def simulate_awgn(point: MeasuredPoint, ebn0_db: float, seed: int = 0) -> list[Tally]:
+def simulate_awgn(point: MeasuredPoint, ebn0_db: float, seed: int = 0) -> Counts:
     """The same for the point's scheme, detector and user, with no channel. N antennas combine to a gain of sqrt(N)."""
     antennas = point.antennas if point.antenna is None else 1
     gains = np.full((1, point.scheme.group_codewords, point.scheme.resources), math.sqrt(antennas))
     return _simulate(point, gains, ebn0_db, ebn0_db, seed)
 
 
-def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: float, seed: int) -> list[Tally]:
+def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: float, seed: int) -> Counts:
     """`gains` are [groups, codewords, K]. Runs with the same `seed_db` and `seed` have the same bits and noise."""
     scheme, rule = point.scheme, _RULES[point.rate]
     # A resource has the mean energy J / K.
@@ -65,22 +64,20 @@ def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: 
     order, groups = rng.permutation(len(gains)), max(_BATCH_POINTS // gains[0].size, 1)
     max_groups = rule.max_bits // scheme.group_bits
     if scheme.detector is not None:
-        max_groups = min(max_groups, _TIMES_THE_MEASURED * point.by_group(BITS).groups)
-    users = scheme.users if point.user is None else 1
+        max_groups = min(max_groups, _TIMES_THE_MEASURED * point.counts.bits.groups)
+    counted = slice(None) if point.user is None else [point.user]
 
-    tallies = [Tally(), Tally()]
+    counts = Counts()
     while True:
-        chosen = order[(tallies[BITS].groups + np.arange(groups)) % len(order)]
+        chosen = order[(counts.bits.groups + np.arange(groups)) % len(order)]
         h = (gains[chosen].astype(np.float32) / np.float32(n0**0.5)).reshape(-1, scheme.resources).astype(np.complex64)
         message = random_bits(rng, (groups, scheme.users, scheme.user_bits))
         y = h * scheme.encode(message) + complex_normal(rng, h.shape)
-        (counts,) = message_errors(scheme, y, h, message, point.user).tolist()
-        for row, size in ((BITS, users * scheme.user_bits), (BLOCKS, users)):
-            tallies[row] += Tally(groups, groups * size, counts[row][ERRORS], counts[row][SQUARES])
+        counts += Counts.of((scheme.decode(y, 1.0, h, point.user) != message)[:, counted], bool(scheme.code))
         # Every gain has its turn, since a few of them may make most of the errors.
-        done = tallies[BITS].groups
-        if done >= len(gains) and (tallies[rule.row].errors >= rule.wanted_errors or done >= max_groups):
-            return tallies
+        done = counts.bits.groups
+        if done >= len(gains) and (counts.judged.errors >= rule.wanted_errors or done >= max_groups):
+            return counts
 
 
 def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
@@ -89,7 +86,7 @@ def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
     Both met the same channels, so the margin is not the room's. It is that of both counts, and of the SNR's estimate.
     """
     rule = _RULES[point.rate]
-    measured = point.by_group(rule.row)
+    measured = point.counts.judged
     if measured.errors < rule.min_errors or measured.rate > rule.max_rate:
         return None
 
@@ -100,7 +97,7 @@ def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
     near_db, near_ratio = 0.0, log_ratio(simulated)
     far_db = math.copysign(rule.first_step_db, -near_ratio)
     while abs(far_db) <= _MAX_LOSS_DB:
-        at_near, simulated = simulated, simulate(point, far_db, seed)[rule.row]
+        at_near, simulated = simulated, simulate(point, far_db, seed).judged
         far_ratio = log_ratio(simulated)
         if near_ratio * far_ratio <= 0 and near_ratio != far_ratio:
             db_a_neper = (far_db - near_db) / (far_ratio - near_ratio)
@@ -121,13 +118,12 @@ def _snr_margin_db(point: MeasuredPoint) -> float:
 
 
 def _compare(point: MeasuredPoint, seed: int) -> None:
-    bits, blocks = simulate(point, 0, seed)
-    tallies = {"ber": bits, "bler": blocks} if point.scheme.code else {"ber": bits}
-    columns: dict[str, Any] = {}
-    for rate, tally in tallies.items():
-        columns[f"simulated_{rate}"] = tally.rate
-        columns[f"simulated_{rate}_low"], columns[f"simulated_{rate}_high"] = tally.interval
-    if loss := _loss(point, tallies[point.rate], seed):
+    simulated = simulate(point, 0, seed)
+    columns: dict[str, float] = {}
+    for rate, tally in (("ber", simulated.bits), ("bler", simulated.blocks)):
+        if tally.trials:
+            columns |= rate_columns(f"simulated_{rate}", tally.rate, *tally.interval)
+    if loss := _loss(point, simulated.judged, seed):
         columns |= {"loss_db": round(loss.db, 3), "loss_margin_db": round(loss.margin_db, 3)}
     point.comparison = columns
 
@@ -139,17 +135,14 @@ def compare(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> None:
         heard = [point for point in curve if point.heard and not point.is_deaf]
         clean = [point for point in heard if not point.ber]
         wanted += [point for point in heard if point not in clean[2:]]
-    pool = ThreadPoolExecutor(cores(), "nlscma")
-    try:
-        list(pool.map(_compare, wanted, [seed] * len(wanted)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with ThreadPoolExecutor(cores(), "nlscma") as pool:
+        list(pool.map(lambda point: _compare(point, seed), wanted))
 
 
 def has_too_many_errors(curve: Sequence[MeasuredPoint]) -> bool:
     """Whether all its points lie where the curve is too flat to tell a loss."""
     rule = _RULES[curve[0].rate]
-    rates = [point.by_group(rule.row).rate for point in curve if point.heard]
+    rates = [point.counts.judged.rate for point in curve if point.heard]
     return bool(rates) and min(rates) > rule.max_rate
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import base64
 import html
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+from ..results.columns import COLUMNS, cell, filled
 from ..results.curves import MAX_CURVES, Curve, Record, group_curves
+from .canvas import screen_png
+from .error_rates import result_curves
 from .legends import make_key
 
 PointType = TypeVar("PointType")
+_KEYS = "ebn0_db", "ber", "worst_ber", "bit_errors", "bler", "worst_bler", "goodput", "frames_heard", "frames_missed"
 _MAX_ROWS = 500  # a notebook stores what it shows
 _MAX_UNFOLDED_ROWS = 8  # under a plot, a longer table is folded away
 
@@ -40,9 +44,6 @@ class PointList(list[PointType]):
 
 def _plot(curves: Sequence[Curve]) -> str:
     """An image; or nothing, if there is no curve to draw or no matplotlib."""
-    from .canvas import screen_png
-    from .error_rates import result_curves
-
     if all(len(curve.series("ber")) < 2 for curve in curves):
         return ""
     try:
@@ -52,37 +53,6 @@ def _plot(curves: Sequence[Curve]) -> str:
     return f'<img alt="error rates against Eb/N0" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
 
 
-def _number(column: str, form: str) -> Callable[[Record], str]:
-    return lambda record: "" if record.get(column) is None else format(record[column], form)
-
-
-def _rate(column: str) -> Callable[[Record], str]:
-    """A rate with its 95 % limits."""
-
-    def cell(record: Record) -> str:
-        rate, low, high = (record.get(column + end) for end in ("", "_low", "_high"))
-        if rate is None:
-            return ""
-        return f"{rate:.2e} ({low:.1e} to {high:.1e})" if rate else f"0 (under {high:.1e})"
-
-    return cell
-
-
-# A column is left out if it is empty throughout.
-_COLUMNS = {
-    "Eb/N0 (dB)": _number("ebn0_db", ".2f"),
-    "BER": _rate("ber"),
-    "worst user's BER": _rate("worst_ber"),
-    "bit errors": _number("bit_errors", ","),
-    "BLER": _rate("bler"),
-    "worst user's BLER": _rate("worst_bler"),
-    "goodput": _number("goodput", ".3f"),
-    "frames heard": _number("frames_heard", ","),
-    "frames missed": _number("frames_missed", ","),
-    "note": lambda record: "too few frames" if record.get("too_few_frames") else "",
-}
-
-
 def _table(curves: Sequence[Curve]) -> str:
     key = make_key(curves)
     rows = [(label, record) for label, curve in zip(key.labels, curves, strict=True) for record in curve.records]
@@ -90,14 +60,25 @@ def _table(curves: Sequence[Curve]) -> str:
     if len(rows) > _MAX_ROWS:
         summary += f" Only the first {_MAX_ROWS} are listed."
     rows = rows[:_MAX_ROWS]
-    columns = {name: cell for name, cell in _COLUMNS.items() if any(cell(record) for _, record in rows)}
-    head = _row("th", ["curve", *columns])
-    body = "".join(_row("td", [label, *(cell(record) for cell in columns.values())]) for label, record in rows)
+    keys = filled([record for _, record in rows], _KEYS)
+    head = _row("th", ["curve", *("bit errors" if key == "bit_errors" else COLUMNS[key].heading for key in keys)])
+    body = "".join(_row("td", [label, *(_cell(record, key) for key in keys)]) for label, record in rows)
     return (
         f'<summary style="display: list-item; cursor: pointer">{html.escape(summary)}</summary>'
         f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     )
 
 
+def _cell(record: Record, key: str) -> str:
+    """A rate comes with its limits."""
+    text = f"{record[key]:,}" if COLUMNS[key].kind == "d" and key in record else cell(record, key)
+    if key == "frames_heard" and record.get("too_few_frames"):
+        return f"{text} (too few frames)"
+    if f"{key}_high" not in record:
+        return text
+    low, high = cell(record, f"{key}_low"), cell(record, f"{key}_high")
+    return f"{text} ({low} to {high})" if record[key] else f"0 (under {high})"
+
+
 def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in cells) + "</tr>"

@@ -1,15 +1,16 @@
-"""All that a run of a link counts."""
+"""All that is counted for one point, whether it is simulated, measured or shown in a flowgraph."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from .tally import CONFIDENCE, Tally
+from ..compiling.jit import kernel
+from .tally import CONFIDENCE, Tally, rate_columns
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,21 @@ class Counts:
     blocks: Tally = Tally()  # noqa: RUF009
     users: tuple[Tally, ...] = ()  # each user's bits
     user_blocks: tuple[Tally, ...] = ()
-    detector_seconds: float = 0.0
+    detector_seconds: float = field(default=0.0, compare=False)
 
     @classmethod
-    def of(cls, wrong: np.ndarray, coded: bool, per_user: bool, detector_seconds: float) -> Counts:
+    def of(cls, wrong: np.ndarray, coded: bool, per_user: bool = False, detector_seconds: float = 0.0) -> Counts:
         """The counts of wrong message bits, bool [groups, J, bits]."""
-        users = range(wrong.shape[1]) if per_user else ()
-        bits, user_bits = Tally.count(wrong), tuple(Tally.count(wrong[:, user]) for user in users)
-        if not coded:
-            return cls(bits, Tally(), user_bits, (), detector_seconds)
-        failed = np.asarray(wrong.any(axis=2))
-        user_blocks = tuple(Tally.count(failed[:, user : user + 1]) for user in users)
-        return cls(bits, Tally.count(failed), user_bits, user_blocks, detector_seconds)
+        groups, users, bits = wrong.shape
+        of_bits, of_blocks = _error_sums(np.flatnonzero(wrong), users, bits).tolist()
+
+        def tallies(sums: list[list[int]], size: int) -> tuple[Tally, tuple[Tally, ...]]:
+            each = tuple(Tally(groups, groups * size, *own) for own in sums[:-1]) if per_user else ()
+            return Tally(groups, groups * users * size, *sums[-1]), each
+
+        all_bits, user_bits = tallies(of_bits, bits)
+        all_blocks, user_blocks = tallies(of_blocks, 1) if coded else (Tally(), ())
+        return cls(all_bits, all_blocks, user_bits, user_blocks, detector_seconds)
 
     def __add__(self, other: Counts) -> Counts:
         return Counts(
@@ -42,23 +46,39 @@ class Counts:
             self.detector_seconds + other.detector_seconds,
         )
 
+    @property
+    def judged(self) -> Tally:
+        """What a link is judged by: its blocks if it is coded, and else its bits."""
+        return self.blocks if self.blocks.trials else self.bits
 
-def _sums(first: tuple[Tally, ...], second: tuple[Tally, ...]) -> tuple[Tally, ...]:
-    return tuple(a + b for a, b in zip_longest(first, second, fillvalue=Tally()))
+    @property
+    def tallies(self) -> tuple[Tally, ...]:
+        """Those of bits and then those of blocks, each time the total before the users'."""
+        return self.bits, *self.users, self.blocks, *self.user_blocks
 
+    def with_tallies(self, tallies: Iterable[Tally]) -> Counts:
+        """With these in place of its own `tallies`, as when more is known of how the errors cluster."""
+        new, middle = tuple(tallies), 1 + len(self.users)
+        return Counts(new[0], new[middle], new[1:middle], new[middle + 1 :], self.detector_seconds)
 
-def error_columns(
-    bits: Tally, blocks: Tally, users: Sequence[Tally] = (), user_blocks: Sequence[Tally] = ()
-) -> dict[str, Any]:
-    """The counts, rates and limits of a record. An empty tally gives none."""
-    columns: dict[str, Any] = {}
-    each = [(f"user{user}_bit", f"user{user}_ber", tally) for user, tally in enumerate(users)]
-    each += [(f"user{user}_block", f"user{user}_bler", tally) for user, tally in enumerate(user_blocks)]
-    for unit, rate, tally in (("bit", "ber", bits), ("block", "bler", blocks), *each):
-        if tally.trials:
-            columns |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
-            columns[f"{rate}_low"], columns[f"{rate}_high"] = tally.interval
-    return columns
+    def columns(self) -> dict[str, Any]:
+        """The counts, rates and limits of a record. An empty tally gives none."""
+        columns: dict[str, Any] = {}
+        each = [(f"user{user}_bit", f"user{user}_ber", tally) for user, tally in enumerate(self.users)]
+        each += [(f"user{user}_block", f"user{user}_bler", tally) for user, tally in enumerate(self.user_blocks)]
+        for unit, rate, tally in (("bit", "ber", self.bits), ("block", "bler", self.blocks), *each):
+            if tally.trials:
+                columns |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors}
+                columns |= rate_columns(rate, tally.rate, *tally.interval)
+        return columns
+
+    def worst_columns(self) -> dict[str, float]:
+        """The highest of the users' rates, with its limits."""
+        columns: dict[str, float] = {}
+        for rate, users in (("worst_ber", self.users), ("worst_bler", self.user_blocks)):
+            if users:
+                columns |= rate_columns(rate, max(user.rate for user in users), *worst_interval(users))
+        return columns
 
 
 def worst_interval(users: Sequence[Tally]) -> tuple[float, float]:
@@ -71,8 +91,31 @@ def worst_interval(users: Sequence[Tally]) -> tuple[float, float]:
     return max(user.limits(each)[0] for user in users), max(user.interval[1] for user in users)
 
 
-def worst_columns(rate: str, users: Sequence[Tally]) -> dict[str, float]:
-    if not users:
-        return {}
-    low, high = worst_interval(users)
-    return {f"worst_{rate}": max(user.rate for user in users), f"worst_{rate}_low": low, f"worst_{rate}_high": high}
+def _sums(first: tuple[Tally, ...], second: tuple[Tally, ...]) -> tuple[Tally, ...]:
+    return tuple(a + b for a, b in zip_longest(first, second, fillvalue=Tally()))
+
+
+@kernel
+def _error_sums(places: np.ndarray, users: int, bits: int) -> np.ndarray:
+    """For errors at these rising places among bits [groups, J, bits], the sums over the groups of e and of e^2.
+
+    They are [of bits or of blocks, each user and then all together, e or e^2].
+    """
+    sums = np.zeros((2, users + 1, 2), np.int64)
+    in_group = np.zeros((2, users + 1), np.int64)
+    i = 0
+    while i < len(places):
+        group = places[i] // (users * bits)
+        in_group[:, users] = 0
+        for user in range(users):
+            first = i
+            while i < len(places) and places[i] < (group * users + user + 1) * bits:
+                i += 1
+            in_group[0, user], in_group[1, user] = i - first, i > first
+            in_group[0, users] += i - first
+            in_group[1, users] += i > first
+        for unit in range(2):
+            for row in range(users + 1):
+                sums[unit, row, 0] += in_group[unit, row]
+                sums[unit, row, 1] += in_group[unit, row] ** 2
+    return sums

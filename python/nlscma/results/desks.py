@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .curves import Curve, Record
-from .tally import Tally
+from .tally import Tally, rate_columns
 
 _RATE_IF_MISSED = {"ber": 0.5, "bler": 1.0}
 _OWN_SETTINGS = ("user", "curve")  # in which desks may differ
@@ -113,7 +113,7 @@ def _joined(level: float, by_user: dict[int, list[Record]], desks: Sequence[int]
         if len(pooled) == len(desks):
             columns[f"worst_{rate}"] = np.max(list(pooled.values()), axis=0).tolist()
         for column, values in columns.items():
-            joined |= dict(zip((column, f"{column}_low", f"{column}_high"), values, strict=True))
+            joined |= rate_columns(column, *values)
     goodputs = {}
     for user, records in by_user.items():
         if counted := [record for record in records if record.get("goodput") is not None and _frames(record)]:

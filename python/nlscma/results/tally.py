@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,8 +41,8 @@ class Tally:
 
     @property
     def rate(self) -> float:
-        """The error rate: `errors` over `trials`."""
-        return self.errors / self.trials
+        """The error rate: `errors` over `trials`; NaN without any."""
+        return self.errors / (self.trials or math.nan)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -63,3 +64,8 @@ class Tally:
             float(betaincinv(wrong, right + 1, tail)) if wrong else 0.0,
             float(betaincinv(wrong + 1, right, 1 - tail)) if right else 1.0,
         )
+
+
+def rate_columns(name: str, rate: float, low: float, high: float) -> dict[str, float]:
+    """A rate and its limits, as a record has them."""
+    return {name: rate, f"{name}_low": low, f"{name}_high": high}

@@ -122,6 +122,6 @@ def shannon_limits(links: Sequence[Link]) -> list[Limit]:
 def bound_along(curve: Sequence[Point]) -> Bound | None:
     """The union bound is on the mean over equal users, so a cell has none; nor has a rival, which is no codebook."""
     link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
-    if link.path_gains_db or not isinstance(link.codebook, Codebook):
+    if link.path_gains_db or not link.scheme.codebook:
         return None
-    return levels, list(union_bound(link.codebook, link.fading, levels))
+    return levels, list(union_bound(link.scheme.codebook, link.fading, levels))

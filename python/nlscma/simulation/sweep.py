@@ -8,10 +8,12 @@ import json
 import os
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -34,13 +36,22 @@ _FIRST_WORK, _LAST_WORK = 2**21, 2**26
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Plan:
+    """What decides a point's counts, besides its link and its Eb/N0."""
+
+    seed: int
     min_errors: int
     min_block_errors: int
     max_bits: int
+    per_user: bool
 
-    def progress(self, link: Link, counts: Counts) -> float:
-        """1 or more once the point is done. In a cell, the errors must be one user's: the worst one's."""
+    def key(self, identity: list[Any], ebn0_db: float) -> str:
+        """A point's name in a checkpoint."""
+        rule = self.min_errors, self.min_block_errors, self.max_bits
+        return json.dumps([*identity, ebn0_db, self.seed, rule, *(["users"] if self.per_user else [])])
+
+    def share_done(self, link: Link, counts: Counts) -> float:
+        """In a cell, the errors must be one user's: the worst one's."""
         bits, blocks = counts.bits.errors, counts.blocks.errors
         if link.path_gains_db:
             bits = max((user.errors for user in counts.users), default=0)
@@ -48,21 +59,32 @@ class _Rule:
         errors = bits / self.min_errors
         if link.coding and self.min_block_errors:
             errors = min(errors, blocks / self.min_block_errors)
-        return max(errors, counts.bits.trials / self.max_bits)
+        return min(max(errors, counts.bits.trials / self.max_bits), 1)
 
-    def batches(self, link: Link, state: State) -> Iterator[tuple[int, int]]:
-        """The number and the groups of each batch that may still be needed."""
-        work = link.receivers * link.scheme.group_likelihoods
+    def batches(self, link: Link, ebn0_db: float, state: State) -> Iterator[Callable[[], Counts]]:
+        """Each batch that may still be needed, as a call that another process can make."""
+        work, level = link.receivers * link.scheme.group_likelihoods, round(ebn0_db * 1000) % 2**32
         number, left = state.batches, -(-self.max_bits // link.group_bits) - state.counts.bits.groups
         while left > 0:
             groups = min(left, max(1, min(_FIRST_WORK << min(number // 2, 32), _LAST_WORK) // work))
-            yield number, groups
+            yield partial(_batch, link, ebn0_db, groups, [level, number, self.seed], self.per_user)
             number, left = number + 1, left - groups
 
 
-def _batch(link: Link, ebn0_db: float, seed: int, per_user: bool, number: int, groups: int) -> Counts:
-    level = round(ebn0_db * 1000) % 2**32
-    return link.count(ebn0_db, groups, np.random.Generator(np.random.SFC64([level, number, seed])), per_user)
+def _batch(link: Link, ebn0_db: float, groups: int, seed: list[int], per_user: bool) -> Counts:
+    return link.count(ebn0_db, groups, np.random.Generator(np.random.SFC64(seed)), per_user)
+
+
+def _in_order(pool: Executor, batches: Iterator[Callable[[], Counts]], ahead: int) -> Generator[Counts, None, None]:
+    """The batches' counts, while so many more are under way. Closing it cancels those."""
+    under_way = deque(map(pool.submit, islice(batches, ahead)))
+    try:
+        while True:
+            under_way.extend(map(pool.submit, islice(batches, 1)))
+            yield under_way.popleft().result()
+    finally:
+        for future in under_way:
+            future.cancel()
 
 
 @job()
@@ -101,14 +123,16 @@ def sweep(
     In a cell, the errors and the BER that end a point or a curve are the worst user's. In a notebook, the list shows
     itself as a plot and a table.
     """
-    rule = _Rule(
+    plan = _Plan(
+        checks.integer("the seed", seed, 0),
         checks.integer("min_errors", min_errors, 1),
         MIN_BLOCK_ERRORS if min_block_errors is None else checks.integer("min_block_errors", min_block_errors, 0),
         checks.integer("max_bits", max_bits, 1),
+        per_user,
     )
     given = links if isinstance(links, Iterable) and not isinstance(links, str) else [links]
     chosen = compared([link if isinstance(link, Link) else Link(link) for link in given])
-    seed, levels = checks.integer("the seed", seed, 0), list(ebn0_db) if isinstance(ebn0_db, Iterable) else [ebn0_db]
+    levels = list(ebn0_db) if isinstance(ebn0_db, Iterable) else [ebn0_db]
     for level in levels:
         noise_variance(level, 1)
     if min_block_errors and not any(link.coding for link in chosen):
@@ -127,37 +151,26 @@ def sweep(
     workers = cores() if workers is None else checks.integer("workers", workers, 1, 4096)
     saved, points = Checkpoint(checkpoint), PointList[Point]()
 
-    def run(pool: Executor, link: Link, level: float, known_as: list[Any]) -> Point:
-        key = json.dumps([*known_as, level, seed, astuple(rule), *(["users"] if per_user else [])])
+    def run(pool: Executor, link: Link, level: float, key: str) -> Point:
         state = saved.get(key) if checkpoint else State()
-        batches = rule.batches(link, state)
-        under_way: deque[Future[Counts]] = deque()
-        try:
+        batches = plan.batches(link, level, state)
+        with closing((batch() for batch in batches) if runs_here(link) else _in_order(pool, batches, workers)) as more:
             while True:
-                share, point = min(rule.progress(link, state.counts), 1), Point(link, level, **vars(state.counts))
+                share, point = plan.share_done(link, state.counts), Point(link, level, state.counts)
                 if progress and state.batches:
                     progress(point, share)
                 if share == 1:
                     return point
-                if runs_here(link):
-                    counts = _batch(link, level, seed, per_user, *next(batches))
-                else:
-                    while len(under_way) <= workers and (batch := next(batches, None)):
-                        under_way.append(pool.submit(_batch, link, level, seed, per_user, *batch))
-                    counts = under_way.popleft().result()
-                state = State(state.batches + 1, state.counts + counts)
+                state = State(state.batches + 1, state.counts + next(more))
                 saved.put(key, state)
-        finally:
-            for future in under_way:
-                future.cancel()
 
     with ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(saved.try_to_save)
         # This tries out each user's detector here, where its faults and warnings are seen, and before any long wait.
         for link, known_as in [(link, link.identity()) for link in chosen]:
-            for level in levels:
-                points.append(point := run(pool, link, float(level), known_as))
+            for level in map(float, levels):
+                points.append(point := run(pool, link, level, plan.key(known_as, level)))
                 if (point.worst_ber if link.path_gains_db else point.ber) < stop_below:
                     break
     return points

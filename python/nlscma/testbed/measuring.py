@@ -9,6 +9,7 @@ from typing import Any
 from ..codebook import CodebookLike
 from ..common import checks
 from ..detection import DetectorLike
+from ..detection.choice import Tuning
 from ..files.job import job
 from ..files.output import Output, independently, optional
 from ..link.frame_log import frame_log
@@ -90,14 +91,13 @@ def measure(
     files = _Files.checked((csv, plot, log, export), export_frames, overwrite)
     meter = Meter(
         as_list(codebooks),
-        iterations,
-        method,
-        as_list(ebn0_db),
-        seed,
-        samples.is_live,
-        detector,
-        user,
-        samples.antennas,
+        tuning=Tuning(iterations, method),
+        ebn0_db=as_list(ebn0_db),
+        seed=seed,
+        live=samples.is_live,
+        detector=detector,
+        user=user,
+        antennas=samples.antennas,
     )
     ledger = Ledger(meter.levels, DEFAULT_BIN_DB if bin_db is None else bin_db)
     if bin_db is not None and meter.levels:
