@@ -20,6 +20,8 @@ sys.path.append(str(ROOT / "tools" / "manual"))
 
 import python_entries as manual  # noqa: E402
 
+sys.path.pop()
+
 SNAPSHOT = ROOT / "tests" / "releases" / "surface.json"
 DEMAND = "requires "
 

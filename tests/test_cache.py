@@ -20,7 +20,7 @@ from gnuradio.nlscma.compiling.simd import lanes
 
 from support import run, succeed
 
-PACKAGE = Path(jit.__file__).parent
+PACKAGE = Path(jit.__file__).parents[1]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX permissions")
 
 LENDER = """

@@ -23,7 +23,7 @@ BER = "ber --max-bits 2e4 --workers 1"
 RADIO = "--radio hackrf --freq 915M"
 LINES = [
     f"{BER} --codebook huawei --ebn0 8",
-    "ber --codebook nlcb1 --ebn0 2 3 --ldpc 256,512 --channel rician --workers 1",
+    "ber --codebook nlcb1 --ebn0 2 3 --ldpc 256,512 --channel rician --workers 1 --max-bits 1e6",
     f"{BER} --codebook opt-cell-fading --ebn0 -2",
     f"{BER} --codebook ofdma --ebn0 -3 --channel rayleigh --antennas 2",
     f"{BER} --codebook huawei --detector mine.py:Mine --ebn0 3",
@@ -109,7 +109,7 @@ ONLY_ON = {
     **dict.fromkeys(["--min-errors", "--min-block-errors", "--stop-below"], "--ebn0 2 3"),
     **dict.fromkeys(["--uncoded", "--equal-users"], "opt-cell-fading"),
     "--interference-echoes": "office",
-    "--rivals": "huawei",  # it takes seconds to tune coded ones
+    **dict.fromkeys(["--rivals", "--save-rivals"], "huawei --ebn0 8"),  # it takes seconds to tune coded ones
 }
 OF_A_RADIO = ("--freq", "--rate", "--radio-rate", "--gain", "--antenna", "--antennas", "--ppm", "--format")
 OPTIONS = [(name, flag, action) for name, flag, action in options_of_all_commands() if action.option_strings]

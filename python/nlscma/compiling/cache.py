@@ -121,7 +121,8 @@ class KernelCache(NullCache):
         """The entry's name, and whether that surely describes what this process would compile."""
         function = self._kernel.py_func
         fingerprint = Fingerprint(self._kernel, sigutils.normalize_signature(sig)[0])
-        label = f"{function.__module__.removeprefix('gnuradio.nlscma.')}.{function.__name__.strip('<>')}"
+        module = function.__module__.removeprefix(__name__.removesuffix("compiling.cache"))
+        label = f"{module}.{function.__name__.strip('<>')}"
         key = digest(fingerprint.content, toolchain())
         return f"{label}-{fingerprint.role[:8]}-{key[:24]}{SUFFIX}", fingerprint.is_steady
 
