@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-ppm", type=float, metavar="PPM", help="how much faster the transmitter's sample clock runs")
     add("--frequency-offset", type=_signed_hertz, metavar="HZ", help="of the carrier")
     add("--phase-noise", type=hertz, metavar="HZ", help="the carrier's 3 dB linewidth")
-    add("--gain-step", type=_fields(decibels, _seconds, least=2), metavar="DB:EVERY", help="as under an AGC: 6:2ms")
+    add("--gain-step", type=_fields(decibels, duration, least=2), metavar="DB:EVERY", help="as under an AGC: 6:2ms")
     add("--iq-gain", dest="iq_gain_db", type=decibels, metavar="DB", help="Q's gain over I's")
     add("--iq-phase", dest="iq_phase_deg", type=float, metavar="DEGREES", help="the error in the angle between them")
     add("--dc", dest="dc_dbc", type=_dbc, metavar="DBC", help="the receiver's DC offset")
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tone", type=_fields(_signed_hertz, _dbc), metavar="HZ[:DBC]", help="a carrier, as in -500k:-10", **many)
     add(
         "--bursts",
-        type=_fields(_seconds, _seconds, _dbc, _signed_hertz, _signed_hertz, least=2),
+        type=_fields(duration, duration, _dbc, _signed_hertz, _signed_hertz, least=2),
         metavar="LENGTH:PERIOD[:DBC[:LOW:HIGH]]",
         help="of noise, as in 30us:3ms:10, or 400us:1ms:0:1M:2M within a band",
         **many,
@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--replay", type=Path, metavar="FILE", help="a recording of another signal, played over and over")
     add("--replay-level", type=_dbc, metavar="DBC", help="its power while it is on the air")
-    add("--replay-period", type=_seconds, metavar="TIME", help="default: end to end")
+    add("--replay-period", type=duration, metavar="TIME", help="default: end to end")
     add("--replay-format", metavar="F", help="if that file does not state it")
     add("--replay-rate", type=hertz, metavar="SPS", help="the same")
     add(
@@ -258,7 +258,7 @@ def _list(reader: Callable[[str], object]) -> Callable[[str], list[object]]:
     return lambda text: [reader(word) for word in text.split(",")]
 
 
-def _seconds(text: str) -> float:
+def duration(text: str) -> float:
     match = re.fullmatch(r"(\d*\.?\d+(?:e-?\d)?) *(s|ms|us|)", text.strip().lower())
     if not match or not 0 < float(match[1]) < 1e10:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 0.5, 3ms or 30us")
