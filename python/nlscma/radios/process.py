@@ -1,4 +1,8 @@
-"""The process that runs a radio's driver, as its caller sees it."""
+"""The process that runs a radio's driver, as its caller sees it.
+
+UHD aborts its process when it stops a radio whose link is down, and gr-iio throws on a thread of its own. No Python
+code can catch either, so a driver has a process to itself. When that ends, the radio is free.
+"""
 
 import os
 import queue
