@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from ..codebook import Codebook, FactorGraph
 from ..codebook.graph import MAX_USERS
 from ..common import checks
-from ..detection import Detector, DetectorChoice, choose_detector
+from ..detection import Detector
 from ..detection.choice import Tuning
 from .codes import Coding
-from .crc import CRC_BITS, attach_crc, remainders
+from .crc import attach_crc, payload_bits, remainders
 from .interleaver import permutation
 from .ldpc.code import MAX_ITERATIONS, NrLdpc
 from .protocol import AnyScheme
@@ -75,10 +75,13 @@ class Allocation(AnyScheme):
     origin: str = ""
     path_gains_db: tuple[float, ...] | None = None  # of the cell that it was tuned for
 
+    resources = 1
+
     def __post_init__(self) -> None:
-        vars(self)["bands"] = tuple(_checked(*band) for band in self.bands)
-        checks.integer("the number of bands", len(self.bands), 1, 4 * MAX_USERS)
-        checks.integer("the resources of all bands", self.group_codewords, 1, MAX_RESOURCES)
+        bands = tuple(_checked(*band) for band in self.bands)
+        checks.integer("the number of bands", len(bands), 1, 4 * MAX_USERS)
+        total = checks.integer("the resources of all bands", sum(band.resources for band in bands), 1, MAX_RESOURCES)
+        vars(self).update(bands=bands, group_codewords=total)
         checks.integer("the LDPC iterations", self.ldpc_iterations, 1, MAX_ITERATIONS)
         checks.integer("the outer iterations", self.outer_iterations, 1, MAX_ITERATIONS)
         checks.choice("crc", self.crc, (False, True))
@@ -86,55 +89,26 @@ class Allocation(AnyScheme):
             raise ValueError(f"user {self.lengths.index(0)} (counting from 0) is in no band")
         if self.k is None and len(set(self.lengths)) > 1:
             raise ValueError(f"without a code all users must have as many bits, not {self.lengths}")
-        if self.k is not None and self._codes and self.user_bits < 1:
-            raise ValueError(f"k must be over {CRC_BITS} to hold the CRC, not {self.k}")
+        if self.k is None:
+            coding, user_bits = None, self.lengths[0]
+        else:  # the longest of the users' codes stands for them all in a frame's header
+            n = max(code.n for code in self._codes)
+            coding = Coding(self.k, n, self.crc, self.ldpc_iterations, self.outer_iterations)
+            user_bits = payload_bits(self.k, self.crc)
+        vars(self).update(users=len(self.lengths), coding=coding, user_bits=user_bits, fingerprint=self._fingerprint())
+        # 64 is about what a resource costs in SCMA, so that batches are alike.
+        vars(self).update(bits_per_symbol=-(-user_bits // total), group_likelihoods=64 * total)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Allocation, tuple(getattr(self, field.name) for field in fields(self))
 
-    @property
-    def resources(self) -> int:
-        return 1
-
-    @cached_property
-    def users(self) -> int:
-        return 1 + max(layer.user for band in self.bands for layer in band.layers)
-
     @cached_property
     def lengths(self) -> tuple[int, ...]:
         """The bits that each user sends in a group: the n of its code."""
-        lengths = [0] * self.users
-        for band in self.bands:
-            for layer in band.layers:
-                lengths[layer.user] += band.resources * layer.bits
-        return tuple(lengths)
+        sent = [(layer.user, band.resources * layer.bits) for band in self.bands for layer in band.layers]
+        return tuple(sum(bits for user, bits in sent if user == j) for j in range(max(sent)[0] + 1))
 
-    @property
-    def coding(self) -> Coding | None:
-        """With the longest of the users' codes, which stands for them all in a frame's header."""
-        if self.k is None:
-            return None
-        return Coding(self.k, max(self.lengths), self.crc, self.ldpc_iterations, self.outer_iterations)
-
-    @cached_property
-    def group_codewords(self) -> int:
-        return sum(band.resources for band in self.bands)
-
-    @property
-    def user_bits(self) -> int:
-        return self.lengths[0] if self.k is None else self.k - CRC_BITS * self.crc
-
-    @property
-    def bits_per_symbol(self) -> int:
-        return -(-self.user_bits // self.group_codewords)
-
-    @property
-    def group_likelihoods(self) -> int:
-        return 64 * self.group_codewords  # about what a resource costs in SCMA, so that batches are alike
-
-    @cached_property
-    def fingerprint(self) -> int:
-        """32 bits that identify the signal, as a codebook's do."""
+    def _fingerprint(self) -> int:
         bands = [(band.resources, [(x.user, x.bits, f"{x.power:.6g}") for x in band.layers]) for band in self.bands]
         return int.from_bytes(hashlib.sha256(json.dumps([self.k, self.crc, bands]).encode()).digest()[:4], "big")
 
@@ -157,11 +131,7 @@ class Allocation(AnyScheme):
             columns |= self.coding.settings() | {"ldpc_n": None}
         return columns | {"allocation": "; ".join(self.describe())}
 
-    def detector_seconds(self) -> float:
-        return self._mpa.seconds()
-
-    def encode(self, message: np.ndarray) -> np.ndarray:
-        """The points, complex64 [groups * group_codewords, 1], that carry message bits [groups, J, user_bits]."""
+    def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         message = checks.bits("message", message, (None, self.users, self.user_bits))
         blocks = [np.ascontiguousarray(message[:, user]) for user in range(self.users)]
         if self.k is not None:
@@ -173,7 +143,7 @@ class Allocation(AnyScheme):
         for band in self._codecs:
             own = band.codebook.encode(coded.take(band.bits, axis=1).reshape(-1, band.codebook.users, 1))
             points[:, band.resources] = band.amplitude * own.reshape(len(message), len(band.resources))
-        return points.reshape(-1, 1)
+        return points.reshape(-1, 1), np.empty((points.size, self.users, 0), np.uint8)
 
     def decode_blocks(
         self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
@@ -250,10 +220,6 @@ class Allocation(AnyScheme):
         return [NrLdpc(self.k, n) for n in self.lengths] if self.k is not None else []
 
     @cached_property
-    def _mpa(self) -> DetectorChoice:
-        return choose_detector("mpa")
-
-    @cached_property
     def _codecs(self) -> list[_BandCodec]:
         shuffled = permutation("resources", self.group_codewords)
         scale = self.users * self.group_codewords / self.energy
@@ -265,7 +231,7 @@ class Allocation(AnyScheme):
             amplitude = np.float32(np.sqrt(scale * sum(powers) / width))
             places = shuffled[first_resource : first_resource + resources]
             own_bits = self._interleaver[first_bit : first_bit + resources * width]
-            demapper = self._mpa.make(book, Tuning(iterations=1))
+            demapper = self._choice.make(book, Tuning(iterations=1))
             codecs.append(_BandCodec(book, demapper, amplitude, places, own_bits, set(users)))
             first_resource, first_bit = first_resource + resources, first_bit + len(own_bits)
         return codecs

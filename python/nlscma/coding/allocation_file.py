@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,11 +73,13 @@ def _parse(fields: dict[str, Any], default_name: str) -> Allocation:
     optional = {key: fields[key] for key in _OPTIONAL if fields.get(key) is not None}
     if "k" not in optional and optional.get("crc"):
         raise ValueError('its "crc" needs a code, "k"')
-    if "path_gains_db" in optional:
-        optional["path_gains_db"] = check_path_gains(
-            optional["path_gains_db"], Allocation("", bands, fields.get("k")).users
-        )
-    return Allocation(str(fields.get("name") or default_name), bands, **optional)
+    allocation = Allocation(str(fields.get("name") or default_name), bands, **optional)
+    gains_db = optional.get("path_gains_db")
+    return (
+        allocation
+        if gains_db is None
+        else replace(allocation, path_gains_db=check_path_gains(gains_db, allocation.users))
+    )
 
 
 def save_allocation(allocation: Allocation, output: Output) -> None:

@@ -7,6 +7,13 @@ import numpy as np
 CRC_BITS = 16
 
 
+def payload_bits(k: int, crc: bool) -> int:
+    """What is left of a code's k message bits."""
+    if crc and k <= CRC_BITS:
+        raise ValueError(f"k must be over {CRC_BITS} to hold the CRC, not {k}")
+    return k - CRC_BITS * crc
+
+
 def remainders(bits: np.ndarray) -> np.ndarray:
     """The CRC of each row of bits, big-endian uint16; zero for a row that ends in its own CRC."""
     if padding := -bits.shape[1] % 8:  # leading zeros change nothing

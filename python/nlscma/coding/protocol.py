@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codebook import Codebook
-from ..detection import DetectorChoice
+from ..detection import DetectorChoice, choose_detector
 from .codes import Coding
 from .turbo import Decoded
 
@@ -16,29 +17,17 @@ from .turbo import Decoded
 class AnyScheme(ABC):
     """Bits travel in groups, the smallest parts that can be decoded alone. Any thread may use a scheme."""
 
+    name: str
+    fingerprint: int  # 32 bits that identify the signal
+    users: int
+    resources: int  # in a codeword
+    bits_per_symbol: int  # the most of a user's message that a codeword carries, on average
+    coding: Coding | None
+    group_codewords: int
+    user_bits: int  # one user's message bits in a group
+    group_likelihoods: int  # how many a detector computes for a group, as a measure of the receiver's work
     codebook: Codebook | None = None  # a rival has none
     detector: DetectorChoice | None = None  # None if it was left to us
-
-    if TYPE_CHECKING:  # each kind has these, as fields or as properties
-
-        @property
-        def name(self) -> str: ...
-        @property
-        def fingerprint(self) -> int: ...  # 32 bits that identify the signal
-        @property
-        def users(self) -> int: ...
-        @property
-        def resources(self) -> int: ...  # in a codeword
-        @property
-        def bits_per_symbol(self) -> int: ...  # the most of a user's message that a codeword carries, on average
-        @property
-        def coding(self) -> Coding | None: ...
-        @property
-        def group_codewords(self) -> int: ...
-        @property
-        def user_bits(self) -> int: ...  # one user's message bits in a group
-        @property
-        def group_likelihoods(self) -> int: ...  # a measure of the receiver's work
 
     @property
     def code(self) -> tuple[int, int] | None:
@@ -55,14 +44,13 @@ class AnyScheme(ABC):
         """Message bits a resource."""
         return self.group_bits / (self.group_codewords * self.resources)
 
-    @abstractmethod
     def encode(self, message: np.ndarray) -> np.ndarray:
         """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
+        return self.encode_with_mapper_bits(message)[0]
 
+    @abstractmethod
     def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, and the mapper's input [codewords, J, log2 M]. Without a codebook that has no bits."""
-        points = self.encode(message)
-        return points, np.empty((len(points), self.users, 0), np.uint8)
 
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         """The detector's LLRs of the mapper's bits, with no help from the decoders."""
@@ -89,6 +77,10 @@ class AnyScheme(ABC):
     def settings(self) -> dict[str, Any]:
         """The columns of a result that describe the detector and the code."""
 
-    @abstractmethod
     def detector_seconds(self) -> float:
         """The time that the calling thread has spent in the detector so far."""
+        return self._choice.seconds()
+
+    @cached_property
+    def _choice(self) -> DetectorChoice:
+        return choose_detector(self.detector)

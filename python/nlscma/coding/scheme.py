@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from .shortcut import Shortcuts
 from .turbo import CODED_ITERATIONS, Decoded, TurboMpa
 
 _UNCODED_ITERATIONS = 7  # the paper's
+_OF_THE_CODEBOOK = "name", "fingerprint", "users", "resources", "bits_per_symbol"
 PROBE_CODEWORDS = 64
 _UNPICKLED: dict[str, Scheme] = {}
 _MAX_UNPICKLED = 8
@@ -49,6 +50,8 @@ class Scheme(AnyScheme):
     method: str | None = None
     stop_early: bool = False
     detector: DetectorChoice | None = None  # None if it was left to us
+    resources: int = field(init=False)  # in a codeword, K
+    user_bits: int = field(init=False)  # one user's message bits in a group
 
     def __init__(
         self,
@@ -66,11 +69,11 @@ class Scheme(AnyScheme):
         usual = CODED_ITERATIONS if code else _UNCODED_ITERATIONS
         tuning = choice.settled(Tuning(iterations, method, stop_early), usual)
         vars(self).update(tuning._asdict(), codebook=book, coding=code, detector=None if detector is None else choice)
+        vars(self).update({key: getattr(book, key) for key in _OF_THE_CODEBOOK})
+        codewords, bits = (self.turbo.codewords, self.turbo.payload_bits) if code else (1, book.bits_per_symbol)
+        likelihoods = max(256, sum(table.size for table in book.tables))  # the least stands for all the other work
+        vars(self).update(group_codewords=codewords, user_bits=bits, group_likelihoods=codewords * likelihoods)
         self._detector  # noqa: B018 - building it checks the rest, and compiles before any stream starts
-
-    @cached_property
-    def _choice(self) -> DetectorChoice:
-        return choose_detector(self.detector)
 
     @cached_property
     def _detector(self) -> Detector:
@@ -88,66 +91,23 @@ class Scheme(AnyScheme):
         schedule = self.iterations, coding.ldpc_iterations, coding.outer_iterations
         return TurboMpa(self.codebook, NrLdpc(coding.k, coding.n), coding.crc, *schedule, self.method, self._choice)
 
-    @property
-    def name(self) -> str:
-        return self.codebook.name
-
-    @property
-    def fingerprint(self) -> int:
-        return self.codebook.fingerprint
-
-    @property
-    def users(self) -> int:
-        return self.codebook.users
-
-    @property
-    def resources(self) -> int:
-        """The number of resources in a codeword, K."""
-        return self.codebook.resources
-
-    @property
-    def bits_per_symbol(self) -> int:
-        """log2 M."""
-        return self.codebook.bits_per_symbol
-
-    @property
-    def group_codewords(self) -> int:
-        return self.turbo.codewords if self.coding else 1
-
-    @property
-    def user_bits(self) -> int:
-        """One user's message bits in a group."""
-        return self.turbo.payload_bits if self.coding else self.codebook.bits_per_symbol
-
-    @property
-    def group_likelihoods(self) -> int:
-        """How many a detector computes for a group, as a measure of the work. The least stands for all the rest."""
-        return self.group_codewords * max(256, sum(table.size for table in self.codebook.tables))
-
     def settings(self) -> dict[str, Any]:
-        """The columns of a result that describe the detector and the code."""
         return self._choice.settings(self._tuning) | (self.coding.settings() if self.coding else {})
 
     def mapper_bits(self, message: np.ndarray) -> np.ndarray:
         """The mapper's input [codewords, J, log2 M] for message bits [groups, J, user_bits]."""
         return self.turbo.coded_bits(message) if self.coding else message
 
-    def encode(self, message: np.ndarray) -> np.ndarray:
-        """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
-        return self.codebook.encode(self.mapper_bits(message))
-
     def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         bits = self.mapper_bits(message)
         return self.codebook.encode(bits), bits
 
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
-        """The detector's LLRs of the mapper's bits, with no help from the decoders."""
         return self._detector.detect(y, n0, h, None)
 
     def decode_blocks(
         self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
     ) -> Decoded:
-        """As `decode`, but a `Decoded`, whose `ok` says which blocks checked. Without a code, none fails."""
         if not self.coding:
             bits = (self.detect(y, n0, h) > 0).view(np.uint8)
             return Decoded(bits, np.broadcast_to(True, bits.shape[:2]), np.broadcast_to(1, bits.shape[:2]))
@@ -159,10 +119,6 @@ class Scheme(AnyScheme):
         if self.coding and not self.coding.crc and not self.detector:
             return Shortcuts(self.turbo, user).decode
         return super().stream_decoder(user)
-
-    def detector_seconds(self) -> float:
-        """The time that the calling thread has spent in the detector so far."""
-        return self._choice.seconds()
 
     def detector_identity(self, h: np.ndarray | None) -> str:
         """Differs between two detectors, so that no sweep adds one's errors to the other's.
@@ -185,7 +141,7 @@ class Scheme(AnyScheme):
         return secrets.token_hex(16)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._token, [getattr(self, field.name) for field in fields(self)])
+        return _unpickled, (self._token, [getattr(self, one.name) for one in fields(self) if one.init])
 
 
 def _unpickled(token: str, arguments: list[Any]) -> Scheme:

@@ -19,7 +19,7 @@ from ..common import checks
 from .blame import code_of
 from .epa import EpaDetector
 from .guard import GuardedDetector
-from .loading import NamedCode, repository_of
+from .loading import NamedCode, digest_of, repository_of
 from .mpa import EARLY_ITERATIONS, MAX_ITERATIONS, METHODS, MpaDetector
 from .protocol import Detector
 from .reference import check_map_size, exact_map, plain_mpa
@@ -32,8 +32,6 @@ _TAKES = {
     "map": (),
     "epa": ("iterations",),
 }
-OUR_NAMES = tuple(_TAKES)
-_OUR_FUNCTIONS = {exact_map: "map", plain_mpa: "plain-mpa"}
 _log = logging.getLogger(__name__)
 
 
@@ -64,7 +62,7 @@ def warn_of_ignored(settings: Iterable[str], reason: str) -> None:
 class DetectorChoice:
     """A kind of detector, with the `name` that results give it. `choose_detector` makes one.
 
-    `what` is one of OUR_NAMES, or the user's code. A choice can be pickled if that code can.
+    `what` is the name of one of ours, or the user's code. A choice can be pickled if that code can.
     """
 
     def __init__(self, name: str, what: str | NamedCode | Callable[[Codebook], Any]) -> None:
@@ -133,9 +131,7 @@ class DetectorChoice:
 
     def source_digest(self) -> str:
         """Changes when the file of a user's detector is edited, or a neighbour that it imports."""
-        if isinstance(self._what, str):
-            return self._what
-        return repository.digest() if (repository := repository_of(self._what)) else ""
+        return self._what if isinstance(self._what, str) else digest_of(self._what)
 
     def _spend(self, seconds: float) -> None:
         self._clock.seconds = self.seconds() + seconds
@@ -146,20 +142,35 @@ Choice = TypeVar("Choice", DetectorChoice, DetectorChoice | None)
 
 
 def choose_detector(detector: DetectorLike) -> DetectorChoice:
-    """None is our MPA. Otherwise one of OUR_NAMES; FILE.py:NAME or MODULE:NAME, whose code is run now;
+    """None is our MPA. Otherwise the name of one of ours; FILE.py:NAME or MODULE:NAME, whose code is run now;
     or a class or any callable that makes a `Detector` from a codebook.
     """
     if isinstance(detector, DetectorChoice):
         return detector
-    if detector is None:
-        return DetectorChoice("mpa", "mpa")
-    if isinstance(detector, str | os.PathLike):
-        return _named(os.fspath(detector).strip())
-    for function, name in _OUR_FUNCTIONS.items():
-        if detector is function:
+    code, maker = None, "mpa" if detector is None else detector
+    if isinstance(maker, str | os.PathLike):
+        text = os.fspath(maker).strip()
+        if (name := text.lower().replace("_", "-")) in _TAKES:
             return DetectorChoice(name, name)
-    _check_maker(detector)
-    return DetectorChoice(_name_of(detector), detector)
+        if name.endswith(".py"):
+            raise ValueError(f"say which class or function of {text} makes the detector, as {text}:NAME")
+        if ":" not in text:
+            raise ValueError(f"a detector is one of {', '.join(_TAKES)}, FILE.py:NAME or MODULE:NAME, not {text!r}")
+        code = NamedCode.parse(text)
+        maker = code.load()
+        digest_of(code)  # its files are now inputs, which no output may replace
+    if maker is exact_map or maker is plain_mpa:
+        return choose_detector("map" if maker is exact_map else "plain-mpa")
+    if hasattr(maker, "detect") and not isinstance(maker, type):
+        raise ValueError(
+            f"give the class {type(maker).__name__}, or a function of the codebook, and not a finished detector: "
+            "each codebook needs its own"
+        )
+    if not callable(maker):
+        raise ValueError(
+            f"a detector is given as a name, a class or a function of the codebook, not as a {type(maker).__name__}"
+        )
+    return DetectorChoice(code.name, code) if code else DetectorChoice(_name_of(maker), maker)
 
 
 def choose_detectors(detectors: DetectorLike | Iterable[DetectorLike]) -> list[DetectorChoice]:
@@ -199,35 +210,6 @@ def _told_apart(name: str, kinds: list[Any]) -> list[DetectorChoice]:
         if file and label != file:
             _log.info("%s is %s", choices[-1].name, path)
     return choices
-
-
-def _named(text: str) -> DetectorChoice:
-    if (name := text.lower().replace("_", "-")) in OUR_NAMES:
-        return DetectorChoice(name, name)
-    if text.lower().endswith(".py"):
-        raise ValueError(f"say which class or function of {text} makes the detector, as {text}:NAME")
-    if ":" not in text:
-        raise ValueError(f"a detector is one of {', '.join(OUR_NAMES)}, FILE.py:NAME or MODULE:NAME, not {text!r}")
-    code = NamedCode.parse(text)
-    maker = code.load()
-    if any(maker is function for function in _OUR_FUNCTIONS):
-        return choose_detector(maker)
-    _check_maker(maker)
-    choice = DetectorChoice(code.name, code)
-    choice.source_digest()  # its files are now inputs, which no output may replace
-    return choice
-
-
-def _check_maker(maker: Any) -> None:
-    if hasattr(maker, "detect") and not isinstance(maker, type):
-        raise ValueError(
-            f"give the class {type(maker).__name__}, or a function of the codebook, and not a finished detector: "
-            "each codebook needs its own"
-        )
-    if not callable(maker):
-        raise ValueError(
-            f"a detector is given as a name, a class or a function of the codebook, not as a {type(maker).__name__}"
-        )
 
 
 def _name_of(maker: Any) -> str:

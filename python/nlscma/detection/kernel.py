@@ -22,10 +22,17 @@ from ..compiling.simd.lanes import (
 )
 from ..compiling.simd.rings import MAX_LOG, PROBABILITY, bias, log_ratio, one
 from ..compiling.simd.transpose import from_lanes, to_lanes
-from .antennas import joint_likelihoods
 from .folding import update_folded_resource
 from .plan import FIRST_ITERATION, WITH_PRIORS, WITHOUT_PRIORS, Plan
-from .steps import downlink_likelihoods, load_priors, product, update_resource, uplink_likelihoods, weigh_bit
+from .steps import (
+    downlink_likelihoods,
+    joint_likelihoods,
+    load_priors,
+    product,
+    update_resource,
+    uplink_likelihoods,
+    weigh_bit,
+)
 
 # Probabilities in float32 resolve LLRs up to about this, as long as no message peaks under _WEAK.
 LLR_LIMIT = 60.0
@@ -47,7 +54,9 @@ def build(ring: int, order: int, degree: int, uplink: bool, folded: bool) -> Any
     register_rows = degree + order ** (degree - 1) if in_registers else 1
 
     def detect(
-        fields: tuple,
+        edge_fields: tuple,
+        point_fields: tuple,
+        fold_fields: tuple,
         iterations: int,
         settled: float,
         y: np.ndarray,
@@ -59,7 +68,8 @@ def build(ring: int, order: int, degree: int, uplink: bool, folded: bool) -> Any
         llr: np.ndarray,
         doubtful: np.ndarray,
     ) -> None:
-        plan = Plan(*fields)  # numba is slow to find the type of a named tuple
+        # numba is slow to find the type of a named tuple, or of any tuple of more than four arrays.
+        plan = Plan(*(edge_fields + point_fields + fold_fields))
         resources, users, edges = len(scale), llr.shape[1], len(plan.edge_user)
         antennas = y.shape[1] // resources if uplink else 1
         has_prior = len(prior) > 0

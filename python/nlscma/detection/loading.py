@@ -62,3 +62,7 @@ def repository_of(code: Any) -> Repository | None:
         if (path := Path(inspect.getfile(code_of(code)))).is_file():
             return Repository(path.absolute())
     return None
+
+
+def digest_of(code: Any) -> str:
+    return repository.digest() if (repository := repository_of(code)) else ""

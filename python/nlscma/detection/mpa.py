@@ -101,10 +101,11 @@ class MpaDetector:
         gains = np.empty((0, 0, 0), np.complex64) if h is None else np.atleast_3d(h)
         inputs = y, gains, llr[:0] if prior is None else prior
         labels, room = make_labels(stage.ring, codebook.order), make_room(plan, codebook.order, y.shape[1])
+        fields = plan[:4], plan[4:8], plan[8:]
 
         def run(y: np.ndarray, h: np.ndarray, prior: np.ndarray, start: int) -> None:
             outputs = llr[start:], masks[start // WIDTH :]
-            detect(tuple(plan), stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
+            detect(*fields, stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
 
         run(inputs[0][:whole], inputs[1], inputs[2], 0)
         if whole < count:  # the last codeword fills the spare lanes
