@@ -411,3 +411,17 @@ def test_in_grc_the_file_runs_with_the_flowgraph_and_not_when_it_is_opened(mine,
     assert not (tmp_path / "ran").exists()
     result = run(sys.executable, "loopback.py", cwd=tmp_path)
     assert (result.returncode, "line 13" in result.stderr) == (1, True)
+
+
+def test_a_detector_for_fading_alone_serves_a_coded_link():
+    class FadingOnly:
+        def __init__(self, codebook):
+            self.inner = nlscma.MpaDetector(codebook, 3)
+
+        def detect(self, y, n0, h, prior):
+            return self.inner.detect(y, n0, h.copy(), prior)
+
+    (point,) = nlscma.sweep(nlscma.Link("nlcb1", "rayleigh", coding=(384, 512), detector=FadingOnly), 12, max_bits=1e4)
+    assert point.bler == 0
+    samples = np.pad(nlscma.OfdmTransmitter("nlcb1").frame([b"one"] * 6), 500)
+    assert nlscma.OfdmReceiver("nlcb1", detector=FadingOnly).feed(samples)[0].packets[5] == b"one"
