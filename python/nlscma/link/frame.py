@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
+from ..compiling.jit import kernel
 from ..phy.downlink.continuity import WHOLE, Continuity
 from ..phy.downlink.layout import GUARD, frame_length
 from ..phy.downlink.quality import AntennaQuality, Quality
@@ -108,5 +109,14 @@ def _heard(capture: Capture) -> dict[str, Any]:
 
 def equalised(y: np.ndarray, h: np.ndarray) -> np.ndarray:
     """Some of each frame's points, [frames, points], from a `Reception`."""
-    y, h = (part.reshape(len(part), -1)[:, :_SHOWN_POINTS] for part in (y, h))
-    return y * (1 / h.real)
+    return _divided(y.reshape(len(y), -1), h.reshape(len(h), -1))
+
+
+@kernel
+def _divided(y: np.ndarray, h: np.ndarray) -> np.ndarray:
+    points = np.empty((len(y), min(y.shape[1], _SHOWN_POINTS)), np.complex64)
+    for frame in range(len(points)):
+        for i in range(points.shape[1]):
+            scale = np.float32(1) / h[frame, i].real
+            points[frame, i] = complex(y[frame, i].real * scale, y[frame, i].imag * scale)
+    return points

@@ -58,12 +58,12 @@ def spectra(x: np.ndarray, locks: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 @inline
-def local_mean(values: np.ndarray, column: int, reach: int) -> float:
-    """The mean of values[SIZE] within `reach` of a column, around the circle."""
+def local_mean(values: np.ndarray, first: int, last: int) -> float:
+    """The mean of values[SIZE] from one column to another, around the circle."""
     total = single(0)
-    for i in range(column - reach, column + reach + 1):
+    for i in range(first, last + 1):
         total += values[i & (SIZE - 1)]
-    return total / (2 * reach + 1)
+    return total / (last + 1 - first)
 
 
 @kernel

@@ -70,7 +70,7 @@ def _strongest(
 ) -> tuple[float, float]:
     """The frequency and the prominence of the highest peak."""
     side = len(turns)
-    square, spectrum = np.empty_like(turns), np.empty_like(x)
+    square, spectrum = np.empty((side, side), np.complex64), np.empty(len(x), np.complex64)
     for b in range(side):
         for a in range(side):
             n = np.uintp(a + side * b)

@@ -239,7 +239,7 @@ def _scan(
     one_row_margin = 1.5  # one row's error scatters more than the mean of four
     bad_shortfall = 0.5  # about one row without pilots
     count = len(rows)
-    innovation, lagged = np.empty(count), np.zeros(count + 1, np.complex128)
+    innovation, lagged = np.empty(count), np.empty(count + 1, np.complex128)
     for frame, found in enumerate(findings):
         power, error, alarm = statistics[frame, 0], statistics[frame, 1], statistics[frame, 2]
         _fit_rows(raw[frame], gains[frame], symbols, columns, rows, power, error, innovation, lagged)
@@ -277,7 +277,7 @@ def _fit_rows(
     Outputs, each [rows]: `power` and `error`; the `innovation`, which is the error with the last row's g; and, one
     longer, `lagged`: the running sum of z times the conjugate of z COMB rows earlier.
     """
-    last_factor = 0j
+    last_factor = lagged[0] = 0j
     for t, row in enumerate(rows):
         sum_zh, sum_hh, sum_zz, sum_lagged = 0j, 1e-30, 0.0, 0j
         for p in range(ROW):

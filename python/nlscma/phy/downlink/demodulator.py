@@ -84,7 +84,7 @@ def _demodulate_together(
 
     raw, weights = pilots.observe(spectra, grid, sent)
     offsets = drift.measure(raw, weights, grid.columns, grid.times, antennas)
-    moved = _move_windows(x, locks, grid, offsets[:, 1], spectra)
+    moved = _move_windows(x, locks, grid, offsets, spectra)
     drift.undo(spectra, offsets, grid.times, moved, drift.SLOPES)
 
     raw, weights = pilots.observe(spectra, grid, sent)
@@ -105,19 +105,17 @@ def _demodulate_together(
 
 
 def _move_windows(
-    x: np.ndarray, locks: np.ndarray, grid: PilotGrid, clock_offsets: np.ndarray, spectra: np.ndarray
+    x: np.ndarray, locks: np.ndarray, grid: PilotGrid, offsets: np.ndarray, spectra: np.ndarray
 ) -> np.ndarray:
     """Let each FFT window follow its symbol, once that has drifted by a whole sample.
 
     Returns by how many samples each window was moved earlier, [frames, symbols].
     Updated: spectra[frames, symbols, SIZE], where a window moved.
     """
-    drifts = clock_offsets[:, None] * grid.times
-    latest = lateness(len(grid.times) - KNOWN)
-    moved = np.minimum(np.maximum(drifts, -latest), MARGIN).astype(np.int64)  # stays within the buffer
-    (frames,) = moved[:, -1].nonzero()
-    if len(frames):
-        first = np.count_nonzero(moved == 0, axis=1).min()
+    moved = np.empty(spectra.shape[:2], np.int64)
+    if drift.whole_samples(offsets, grid.times, lateness(len(grid.times) - KNOWN), moved):
+        (frames,) = moved[:, -1].nonzero()
+        first = (moved == 0).sum(axis=1).min()
         starts = grid.starts[:, first:] - moved[frames, first:]
         spectra[frames, first:] = carriers.spectra(x, locks[frames], starts)
     return moved

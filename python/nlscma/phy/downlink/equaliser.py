@@ -29,7 +29,7 @@ from .layout import KNOWN, places, point_signs
 # A cell whose noise is under this share of its signal, 30 dB, is given the frame's typical noise.
 # Empirical: half or double changes under 0.05 dB.
 _HARMLESS_NOISE = 1e-3
-_NO_GAIN = 1e-6  # of a symbol that was not received; y / h is still finite
+_NO_GAIN = np.array([1e-6], np.complex64).view(np.uint64)[0]  # of a symbol that was not received; y / h is still finite
 
 
 def equalise(
@@ -43,9 +43,10 @@ def equalise(
     frames, codewords, resources = y.shape
     cells, signs = _layout(version, symbols, resources)
     estimates = channel.gains, channel.common, channel.levels, channel.effective_noise
-    outputs = (values.reshape(frames, -1).view(np.uint64) for values in (y, h))
-    powers = _equalise(spectra, *estimates, amplitude, cells[: codewords * resources], signs, *outputs)
-    return powers.take(COLUMNS, axis=1)
+    y, h = y.reshape(frames, -1).view(np.uint64), h.reshape(frames, -1).view(np.uint64)
+    powers = np.zeros((len(spectra), SPAN, 2), np.float32)
+    _equalise(spectra, *estimates, amplitude, cells[: codewords * resources], signs, y, h, powers)
+    return powers[:, :, 0].take(COLUMNS, axis=1)
 
 
 @lru_cache(maxsize=64)
@@ -70,15 +71,14 @@ def _equalise(
     signs: np.ndarray,
     y: np.ndarray,
     h: np.ndarray,
-) -> np.ndarray:
-    """Returns the mean |G|² [branches, SPAN]. Output: y, h[frames, points], as uint64, which moves fastest.
+    powers: np.ndarray,
+) -> None:
+    """Output: y, h[frames, points], as uint64, which moves fastest. Added to: powers[branches, SPAN, 2], the mean |G|².
 
     It finishes one frame before the next, since picking the points out of the cells is quick only within the cache.
     """
     antennas, received = len(spectra) // len(y), (spectra.shape[1] - KNOWN) * SPAN
-    powers = np.zeros((len(spectra), SPAN, 2), np.float32)
-    y_cells, h_cells = np.empty(len(signs), np.complex64), np.empty(len(signs), np.complex64)
-    y_words, h_words = y_cells.view(np.uint64), h_cells.view(np.uint64)
+    y_cells, h_cells = np.empty(len(signs), np.uint64), np.empty(len(signs), np.uint64)
     for cell in range(received, len(signs)):
         y_cells[cell], h_cells[cell] = 0, _NO_GAIN
     for frame in range(len(y)):
@@ -91,8 +91,7 @@ def _equalise(
             some_h[0] = (some_h[0] + conjugate(some_h[0])) * (amplitude / 2)  # h + ih becomes a h
         frame_y, frame_h = y[frame], h[frame]
         for point, cell in enumerate(cells):
-            frame_y[point], frame_h[point] = y_words[cell], h_words[cell]
-    return powers[:, :, 0]
+            frame_y[point], frame_h[point] = y_cells[cell], h_cells[cell]
 
 
 @inline

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...coding import NrLdpc
 from ...coding.interleaver import fixed_bytes, interleaver
+from ...compiling.jit import kernel
 from .layout import DATA, HEADER_SYMBOLS, MAX_SYMBOLS, VERSIONS
 
 HEADER_BYTES = 32
@@ -25,7 +26,7 @@ SEQUENCES = 2**16
 _FIELDS = struct.Struct(">BH8sH15s")  # version, sequence, the label's start, kind and symbols, the label's rest
 _SYMBOL_BITS = 12  # that hold the number of symbols
 _CODED_BITS = 2 * HEADER_SYMBOLS * len(DATA)
-_SIGNS = np.array([1, -1], np.float32)  # of a 0 and a 1
+_WORDS = _CODED_BITS // 64  # that hold them, from the lowest bit up
 
 
 class Header(NamedTuple):
@@ -61,8 +62,9 @@ def parse(data: bytes) -> Header | None:
 class _Coding(NamedTuple):
     code: NrLdpc
     positions: np.ndarray  # [coded bits]: where each is sent
-    order: np.ndarray  # [positions]: the coded bit that is sent there
+    generator: np.ndarray  # [message bits, _WORDS]: the codeword of each bit alone, as it is sent
     zero_levels: np.ndarray  # [positions]: what a 0 is sent as there, after scrambling
+    llr_scales: np.ndarray  # [coded bits]: -4 z
 
 
 @cache
@@ -70,21 +72,38 @@ def _coding() -> _Coding:
     positions = interleaver(0, _CODED_BITS)
     scrambler = np.unpackbits(fixed_bytes("header", _CODED_BITS // 8))
     zero_levels = (1 - 2 * scrambler.astype(np.float32)) * np.float32(0.5**0.5)
-    return _Coding(NrLdpc(8 * HEADER_BYTES, _CODED_BITS), positions, np.argsort(positions), zero_levels)
+    code = NrLdpc(8 * HEADER_BYTES, _CODED_BITS)
+    codewords = code.encode(np.eye(code.k, dtype=np.uint8)).take(np.argsort(positions), axis=1)
+    generator = np.packbits(codewords, axis=1, bitorder="little").view("<i8").astype(np.int64)
+    return _Coding(code, positions, generator, zero_levels, -4 * zero_levels[positions])
 
 
 def modulate(headers: Sequence[Header]) -> np.ndarray:
     """QPSK points [headers, HEADER_SYMBOLS, data carriers]."""
-    coding = _coding()
-    data = np.frombuffer(b"".join(header.pack() for header in headers), np.uint8)
-    coded = coding.code.encode(np.unpackbits(data).reshape(len(headers), -1))
-    parts = _SIGNS.take(coded.take(coding.order, axis=1)) * coding.zero_levels
+    coding, packed = _coding(), np.frombuffer(b"".join([header.pack() for header in headers]), np.uint8)
+    parts = np.empty((len(headers), _CODED_BITS), np.float32)
+    _encode_and_map(packed, coding.generator, coding.zero_levels, parts)
     return parts.view(np.complex64).reshape(len(headers), HEADER_SYMBOLS, -1)
+
+
+@kernel
+def _encode_and_map(packed: np.ndarray, generator: np.ndarray, zero_levels: np.ndarray, parts: np.ndarray) -> None:
+    """Output: parts[headers, positions]. The code is linear, so a codeword is the exclusive or of its ones' rows."""
+    words = np.empty(_WORDS, np.int64)
+    for header in range(len(parts)):
+        for i in range(_WORDS):
+            words[i] = 0
+        for bit in range(len(generator)):
+            is_one = packed[header * HEADER_BYTES + bit // 8] >> (7 - bit % 8) & 1
+            for i in range(_WORDS):
+                words[i] ^= generator[bit, i] & -is_one
+        for i in range(_CODED_BITS):
+            parts[header, i] = zero_levels[i] * (1 - 2 * (words[i // 64] >> i % 64 & 1))
 
 
 def demodulate(matched: np.ndarray) -> list[bytes]:
     """The likeliest packed headers, from conj(h) y / N0 on their carriers, complex64 [headers, ...]."""
     coding = _coding()
-    llr = matched.view(np.float32).reshape(len(matched), _CODED_BITS) * (-4 * coding.zero_levels)
-    packed = np.packbits(coding.code.decode(llr.take(coding.positions, axis=1))).tobytes()
+    parts = matched.view(np.float32).reshape(len(matched), _CODED_BITS)
+    packed = np.packbits(coding.code.decode(parts.take(coding.positions, axis=1) * coding.llr_scales)).tobytes()
     return [packed[start : start + HEADER_BYTES] for start in range(0, len(packed), HEADER_BYTES)]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiling.jit import kernel
 from ..carriers import COLUMNS
 from ..numerology import CARRIERS, SIZE
 from .continuity import WHOLE, Continuity
@@ -66,7 +67,7 @@ class NoiseFloor(NamedTuple):
     @classmethod
     def of(cls, spectra: np.ndarray, raw: np.ndarray, channel: Channel, grid: PilotGrid) -> "NoiseFloor":
         estimates = channel.gains, channel.common, channel.levels, channel.noise
-        by_symbol = np.empty(channel.common.shape, np.float32)
+        by_symbol = np.zeros(channel.common.shape, np.float32)
         return cls(gain_steps.noise_for_snr(spectra, raw, *estimates, grid.columns, by_symbol), by_symbol)
 
     def note_steps(self, frames: list[Quality]) -> list[Quality]:
@@ -81,8 +82,8 @@ class NoiseFloor(NamedTuple):
 
 def qualities(locks: np.ndarray, offsets: np.ndarray, powers: Powers, verdicts: list[Continuity]) -> list[Quality]:
     """Of each branch by itself, from its lock and its offsets[branches, 2]."""
-    mean_power = powers.carriers.sum(axis=1, dtype=float) / len(CARRIERS)
-    gains = np.sqrt(powers.carriers / mean_power[:, None])
+    mean_power, gains = np.empty(len(locks)), np.empty(powers.carriers.shape)
+    _normalise(powers.carriers, mean_power, gains)
     columns = locks.tolist(), offsets.tolist(), mean_power.tolist(), powers.noise.tolist(), verdicts
     result = []
     for i, (lock, (residual, clock), power, noise, verdict) in enumerate(zip(*columns, strict=True)):
@@ -90,6 +91,17 @@ def qualities(locks: np.ndarray, offsets: np.ndarray, powers: Powers, verdicts: 
         snr_db, level_dbfs = _db(_USED_SHARE * power / noise), _db(_USED_SHARE * power / scale**2)
         result.append(Quality(snr_db, level_dbfs, frequency + residual, 1e6 * clock, is_swapped, gains[i], verdict))
     return result
+
+
+@kernel
+def _normalise(powers: np.ndarray, mean_power: np.ndarray, gains: np.ndarray) -> None:
+    """Output: mean_power[branches], of powers[branches, carriers]; and `gains`, the roots of their ratios to it."""
+    for branch in range(len(powers)):
+        mean_power[branch] = 0
+        for c in range(len(CARRIERS)):
+            mean_power[branch] += powers[branch, c] / len(CARRIERS)
+        for c in range(len(CARRIERS)):
+            gains[branch, c] = math.sqrt(powers[branch, c] / mean_power[branch])
 
 
 def _db(ratio: float) -> float:

@@ -56,7 +56,7 @@ def follow(
     Output: errors[frames, rows, ROW], which is |Z - g H|².
     """
     frames, length = common.shape
-    movement = np.zeros(frames)
+    movement = np.empty(frames)
     estimates, precisions = np.empty(length, np.complex128), np.empty(length)
     phases, amplitudes = np.empty(length, np.complex128), np.empty(length, np.complex128)
     complex_work, work = np.empty(length, np.complex128), np.empty((2, length))
@@ -75,6 +75,7 @@ def follow(
         amplitude_degrees = _smooth(amplitudes, precisions, complex_work, work[0])
         degrees[frame] += (phase_degrees + amplitude_degrees) / 2  # two real ones make a complex one
 
+        movement[frame] = 0
         for t in range(length):
             g = phases[t] * (1 + amplitudes[t].real)
             movement[frame] += precisions[t] * squared(g - common[frame, t])

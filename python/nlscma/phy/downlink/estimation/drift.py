@@ -27,7 +27,7 @@ from ....compiling.simd.lanes import view_at
 from ....compiling.simd.pairs import PAIRS, angle, multiply, phasor, scaled, single, squared
 from ...carriers import CENTRE, CENTRED, SPAN
 from ...numerology import SIZE, SYMBOL
-from ..layout import COMB, KNOWN, MAX_CLOCK_OFFSET
+from ..layout import COMB, KNOWN, MARGIN, MAX_CLOCK_OFFSET
 from .pilots import KNOWN_ROWS, ROW
 
 _FIRST_SYMBOLS = 2 * COMB  # of the payload, that give the first δ: two pilots on each carrier
@@ -78,7 +78,7 @@ def measure(raw: np.ndarray, weights: np.ndarray, columns: np.ndarray, times: np
         frequency = angle(turn) / (2 * np.pi * (times[4] - times[1]))  # those are the middles of the halves
         clock = s_xy / (s_xx + _PHASE_NOISE_SHARE / _CLOCK_PRIOR**2)
 
-        lag = COMB  # in symbols
+        lag = np.intp(COMB)  # in symbols
         while payload_symbols > _FIRST_SYMBOLS and lag <= _MAX_LAG_SHARE * payload_symbols:
             energy = 1e-30
             for c in range(SPAN):
@@ -192,6 +192,20 @@ def _refine(correlations: np.ndarray, energy: float, lag: int, frequency: float,
     clock_error = angle(upper * lower.conjugate()) / (radians * separation)
     frequency_error = angle(lower + upper) / radians - clock_error * mean_v
     return frequency + frequency_error, clock + clock_error
+
+
+@kernel
+def whole_samples(offsets: np.ndarray, times: np.ndarray, latest: int, moved: np.ndarray) -> bool:
+    """Output: moved[frames, symbols], by how many each symbol has drifted early. Returns whether any has drifted.
+
+    A window that is moved so stays within the samples that are kept: MARGIN before a frame, and `latest` after it.
+    """
+    has_drifted = False
+    for frame in range(len(moved)):
+        for t in range(len(times)):
+            moved[frame, t] = int(max(min(offsets[frame, 1] * times[t], MARGIN), -latest))
+        has_drifted |= moved[frame, -1] != 0
+    return has_drifted
 
 
 @kernel

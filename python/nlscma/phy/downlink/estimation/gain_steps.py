@@ -15,12 +15,13 @@ S and N come from a fit Z = g H + noise to each symbol's own pilots, since the s
 import numpy as np
 
 from ....compiling.jit import inline, kernel
-from ....compiling.simd.pairs import single, squared
+from ....compiling.simd.lanes import fma, lane_sum, splat, view_at
+from ....compiling.simd.pairs import PAIRS, squared
 from ...carriers import COLUMNS, NOISE_FLOOR, SPAN
 from ..layout import COMB, KNOWN
 from .pilots import KNOWN_ROWS, ROW
 
-_IS_USED = np.isin(np.arange(SPAN), COLUMNS).astype(np.float32)
+_IS_USED = np.isin(np.arange(SPAN), COLUMNS).repeat(2).astype(np.float32)  # for both parts of each column
 _EDGE_SYMBOLS = 3  # to each side. The ratio of their powers scatters by 0.08.
 _EDGE = 1.35  # the least ratio. A smaller step moves the SNR by about its scatter.
 _PILOT_SYMBOLS = 6  # to each side of an edge
@@ -43,41 +44,41 @@ def noise_for_snr(
     """Each frame's N0 or, if its gain steps, the payload's mean |g H|² over its SNR.
 
     The arguments are Y, Z, the estimates of `joint.py`, and a PilotGrid's columns.
-    Output: floors[frames, symbols], the noise of each symbol's stretch; 0 in a frame without steps.
+    Output, in a frame with steps: floors[frames, symbols], the noise of each symbol's stretch.
     Updated: `levels`, to follow those floors.
     """
-    length, result = common.shape[1], n0.copy()
+    length, result = common.shape[1], np.empty(len(n0))
     band, edges, cuts = np.empty(length), np.empty(length), np.empty(length + 1, np.int64)
-    signal, noise = np.empty(length), np.empty(length)
+    signal, noise, floor = np.empty(length), np.empty(length), np.empty(length)
     for frame in range(len(raw)):
-        floors[frame, :] = 0
+        result[frame] = n0[frame]
         _band_power(spectra[frame], raw[frame], band)
         if not _find_edges(band, edges):
             continue
         mean_power = 0.0
         for t in range(length):
-            power = _power(gains[frame, t]) / len(COLUMNS)
+            power = _power(gains[frame, t])
             gain_squared, noise[t] = _fit(raw[frame], gains[frame, t], levels[frame, t], columns, t)
             signal[t] = gain_squared * power
             if t >= KNOWN:
                 mean_power += squared(common[frame, t]) * power / (length - KNOWN)
         stretches = _cut_at_steps(edges, signal, noise, cuts)
-        snr = _snr_of_stretches(signal, noise, cuts[: stretches + 1], floors[frame])
+        snr = _snr_of_stretches(signal, noise, cuts[: stretches + 1], floor)
         if snr > 0:
             result[frame] = mean_power / snr
-            _set_levels(floors[frame], noise, n0[frame], levels[frame])
-        else:
-            floors[frame, :] = 0
+            _set_levels(floor, noise, n0[frame], levels[frame])
+            for t in range(length):
+                floors[frame, t] = floor[t]
     return result
 
 
 @inline
 def _power(spectrum: np.ndarray) -> float:
-    """The sum over the used carriers."""
-    total = single(0)
-    for c in range(SPAN):
-        total += squared(spectrum[c]) * _IS_USED[c]
-    return total
+    """The mean over the used carriers."""
+    values, total = view_at(spectrum, 0), splat(0.0)
+    for i in range(SPAN // PAIRS):
+        total = fma(values[i] * view_at(_IS_USED, 0)[i], values[i], total)
+    return lane_sum(total) / len(COLUMNS)
 
 
 @inline
@@ -94,7 +95,7 @@ def _mean(values: np.ndarray, first: int, end: int) -> float:
 def _band_power(spectra: np.ndarray, raw: np.ndarray, band: np.ndarray) -> None:
     """Output: band[symbols]. The payload's is scaled to that of its pilots, so that a back-off makes no edge."""
     for t in range(len(band)):
-        band[t] = _power(spectra[t]) / len(COLUMNS)
+        band[t] = _power(spectra[t])
     pilot_power = 0.0
     for row in range(KNOWN_ROWS, len(raw)):
         for p in range(ROW):

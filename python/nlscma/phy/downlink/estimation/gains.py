@@ -101,7 +101,7 @@ def _fit(
     symbol_weights = np.empty(length)
     psi = np.empty((length, TIME_ORDERS), np.float32)
     a = np.empty((FREQUENCY_ORDERS, 2, TIME_ORDERS), np.float32)
-    d = np.empty_like(a)  # holds b until step 3
+    d = np.empty(a.shape, np.float32)  # holds b until step 3
     by_column = np.empty((SPAN, 2, TIME_ORDERS), np.float32)
     # Scratch for the helpers, which may not allocate.
     recurrence = np.empty((3, length))

@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiling.jit import kernel
 from . import common_gain, gains, noise
 from .pilots import PilotGrid
 
@@ -42,7 +43,8 @@ class Channel(NamedTuple):
 
 def estimate(version: int, raw: np.ndarray, weights: np.ndarray, grid: PilotGrid) -> Channel:
     """From raw[frames, rows, ROW], which is Z. Scratch: the `weights` that `pilots.observe` gave with it."""
-    common = np.ones((len(raw), len(grid.times)), np.complex64)
+    common = np.empty((len(raw), len(grid.times)), np.complex64)
+    common.fill(1)
     channel, is_unsettled = _one_pass(version, raw, weights, common, grid)
     (frames,) = is_unsettled.nonzero()
     for _ in range(_MAX_PASSES - 1):
@@ -62,13 +64,30 @@ def _one_pass(
     """Returns the estimates, and whether another pass would help each frame. Updated: `weights` and `common`."""
     symbols, columns = grid.symbols, grid.columns
     fitted, degrees = gains.fit(version, raw, weights, common, symbols, columns)
-    errors = np.empty_like(weights)
+    errors = np.empty(weights.shape, np.float32)
     movement = common_gain.follow(raw, weights, fitted, symbols, columns, common, degrees, errors)
     levels = np.empty(fitted.shape, np.float32)
-    mean_error, efficiency = noise.measure(errors, symbols, columns, noise.PATCH_CARRIERS[version], weights, levels).T
+    measured = noise.measure(version, errors, weights, levels)
+    channel = Channel(fitted, common, levels, np.empty(len(raw)), np.empty(len(raw)))
+    is_unsettled = np.empty(len(raw), bool)
+    _judge(measured, degrees, movement, columns.size, channel.noise, channel.effective_noise, is_unsettled)
+    return channel, is_unsettled
 
-    pilot_count = columns.size
-    fitted_share = np.minimum(degrees / pilot_count, _MAX_FITTED_SHARE)
-    n0 = mean_error / (1 - fitted_share)
-    is_unsettled = (efficiency < _MIN_EFFICIENCY) | (movement > _MAX_MOVEMENT * pilot_count)
-    return Channel(fitted, common, levels, n0, n0 * (1 + fitted_share)), is_unsettled
+
+@kernel
+def _judge(
+    measured: np.ndarray,
+    degrees: np.ndarray,
+    movement: np.ndarray,
+    pilot_count: int,
+    n0: np.ndarray,
+    effective_noise: np.ndarray,
+    is_unsettled: np.ndarray,
+) -> None:
+    """Output, each [frames]: `n0` and `effective_noise`, by the equations above, and `is_unsettled`."""
+    for frame in range(len(n0)):
+        mean_error, efficiency = measured[frame, 0], measured[frame, 1]
+        fitted_share = min(degrees[frame] / pilot_count, _MAX_FITTED_SHARE)
+        n0[frame] = mean_error / (1 - fitted_share)
+        effective_noise[frame] = n0[frame] * (1 + fitted_share)
+        is_unsettled[frame] = efficiency < _MIN_EFFICIENCY or movement[frame] > _MAX_MOVEMENT * pilot_count

@@ -17,6 +17,8 @@ The detector then weights each cell by 1 / variance, which is soft erasure of wh
 Source: MathWorks' documentation of `phased.CFARDetector`, for the tests by cell averaging and by order statistics.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ....compiling.jit import inline, kernel
@@ -25,7 +27,7 @@ from ....compiling.simd.pairs import single
 from ...carriers import NOISE_FLOOR, SPAN
 from ...numerology import SIZE
 from ..layout import COMB, KNOWN
-from .pilots import KNOWN_ROWS, ROW
+from .pilots import KNOWN_ROWS, ROW, pilot_grid
 
 # A row's variance is the sum of its 6 least errors, since the worst two may be a patch's, over this: the mean of
 # that sum for 8 unit exponentials. The estimate has a standard deviation of 0.4 times the variance.
@@ -49,30 +51,49 @@ _WILD = 12.0  # an error of so many times its variance marks a patch. Noise does
 # A patch fades out linearly, over so many symbols and carriers to each side. That reaches the nearest pilots:
 # version 2's move by 5 carriers a symbol, and version 1's stand 13 apart.
 _PATCH_SYMBOLS = 4
-PATCH_CARRIERS = {1: 9, 2: 5}  # by version
+_PATCH_CARRIERS = {1: 9, 2: 5}  # by version
 
 
-@kernel
-def measure(
-    errors: np.ndarray, symbols: np.ndarray, columns: np.ndarray, reach: int, weights: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
+def measure(version: int, errors: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Returns [frames, 2]: N0; and the efficiency of the old weights, which is 1 if they were as good as the new.
 
     errors[frames, rows, ROW]: e.
-    symbols, columns: a PilotGrid's.
-    reach: the version's PATCH_CARRIERS.
     Updated: weights[frames, rows, ROW], to 1 / level.
     Output: levels[frames, symbols, SIZE].
     """
+    return _measure(errors, *_layout(version, levels.shape[1] - KNOWN), _PATCH_CARRIERS[version], weights, levels)
+
+
+@lru_cache(maxsize=64)
+def _layout(version: int, symbols: int) -> tuple[np.ndarray, ...]:
+    """A PilotGrid's symbols and columns; which third of its carrier's pilots each is in; and their counts [SPAN, 3]."""
+    grid = pilot_grid(version, symbols)
+    thirds, counts = np.empty(grid.columns.shape, np.uint8), np.zeros((SPAN, _THIRDS), np.float32)
+    order = np.argsort(grid.columns, axis=None, kind="stable")  # carrier by carrier, and each in time
+    columns = grid.columns.flat[order]
+    so_far = np.arange(len(order)) - np.searchsorted(columns, columns)
+    thirds.flat[order] = _THIRDS * so_far // np.bincount(columns)[columns]
+    np.add.at(counts, (grid.columns, thirds), 1)
+    return grid.symbols, grid.columns, thirds, counts
+
+
+@kernel
+def _measure(
+    errors: np.ndarray,
+    symbols: np.ndarray,
+    columns: np.ndarray,
+    thirds: np.ndarray,
+    counts: np.ndarray,
+    reach: int,
+    weights: np.ndarray,
+    levels: np.ndarray,
+) -> np.ndarray:
     frames, length = levels.shape[:2]
     result = np.empty((frames, 2))
     by_row = np.empty(len(symbols), np.float32)
     by_symbol = np.empty(length)
     by_carrier = np.empty(SPAN, np.float32)
     sums = np.empty((SPAN, _THIRDS), np.float32)
-    thirds = np.empty(columns.shape, np.uint8)
-    counts = np.zeros((SPAN, _THIRDS), np.float32)
-    _divide_into_thirds(columns, np.zeros((2, SPAN), np.intp), thirds, counts)
 
     for frame in range(frames):
         e, level = errors[frame], levels[frame]
@@ -144,24 +165,6 @@ def _symbol_levels(by_row: np.ndarray, symbols: np.ndarray, typical: float, by_s
             variance = typical
         rows_in_symbol = COMB if row < KNOWN_ROWS else 1
         by_symbol[symbols[row]] += variance / typical / rows_in_symbol
-
-
-@inline
-def _divide_into_thirds(columns: np.ndarray, work: np.ndarray, thirds: np.ndarray, counts: np.ndarray) -> None:
-    """Output: thirds[rows, ROW], which third of its carrier's pilots each is in; counts[SPAN, 3], how many each has.
-
-    Scratch: work[2, SPAN]. It and `counts` must come in as zeros.
-    """
-    in_all, so_far = work[0], work[1]
-    for row in range(len(columns)):
-        for p in range(ROW):
-            in_all[columns[row, p]] += 1
-    for row in range(len(columns)):
-        for p in range(ROW):
-            c = columns[row, p]
-            thirds[row, p] = _THIRDS * so_far[c] // in_all[c]
-            so_far[c] += 1
-            counts[c, thirds[row, p]] += 1
 
 
 @inline

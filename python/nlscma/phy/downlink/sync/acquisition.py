@@ -114,12 +114,12 @@ def _add_symbols(training: np.ndarray, powers: np.ndarray, y: np.ndarray) -> com
     for c in range(SIZE):
         powers[c] = squared(training[0, c]) + squared(training[1, c]) + single(1e-12)
     sum_log = 0.0
-    for middle in range(_SUBBAND // 2, SPAN, _SUBBAND):
-        sum_log += np.log(local_mean(powers, middle, _SUBBAND // 2 - 1))
+    for edge in range(0, SPAN, _SUBBAND):
+        sum_log += np.log(local_mean(powers, edge + 1, edge + _SUBBAND - 1))
     ceiling = _POWER_CEILING * np.exp(sum_log / (SPAN // _SUBBAND))
     correlation = 0j
     for c in range(SIZE):
-        weight = min(1.0, ceiling / local_mean(powers, c, 1))
+        weight = min(1.0, ceiling / local_mean(powers, c - 1, c + 1))
         y[c] = (training[0, c] + training[1, c]) * weight
         correlation += training[1, c] * np.conj(training[0, c]) * weight**2
     return correlation

@@ -59,8 +59,10 @@ def header_points(x: np.ndarray, locks: np.ndarray) -> np.ndarray:
 @kernel
 def _equalise(y: np.ndarray, pilots: np.ndarray, locks: np.ndarray, matched: np.ndarray) -> None:
     """From the spectra y[frames, training and header, SIZE] and pilots[symbols, 8]. Output: `matched`."""
-    raw_gains, gains = np.zeros(SIZE, np.complex64), np.empty(SIZE, np.complex64)
-    raw_noise, noise = np.zeros(SIZE, np.float32), np.empty(SIZE, np.float32)
+    raw_gains, gains = np.empty(SIZE, np.complex64), np.empty(SIZE, np.complex64)
+    raw_noise, noise = np.empty(SIZE, np.float32), np.empty(SIZE, np.float32)
+    for c in range(SIZE):
+        raw_gains[c] = raw_noise[c] = 0
     correlations = np.empty(HEADER_SYMBOLS, np.complex64)
     for frame, lock in enumerate(locks):
         training, header = y[frame, :TRAINING_SYMBOLS], y[frame, TRAINING_SYMBOLS:]
@@ -92,10 +94,10 @@ def _estimate_noise(training: np.ndarray, raw: np.ndarray, noise: np.ndarray) ->
         raw[c] = squared(training[0, c] - training[1, c]) / 2 + NOISE_FLOOR
     sum_log = 0.0  # a geometric mean, which an interferer in one part of the band hardly moves
     for c in _PILOT_COLUMNS:
-        sum_log += np.log(local_mean(raw, c, 3))
+        sum_log += np.log(local_mean(raw, c - 3, c + 3))
     typical = np.exp(sum_log / len(_PILOT_COLUMNS))
     for c in COLUMNS:
-        noise[c] = local_mean(raw, c, 2)
+        noise[c] = local_mean(raw, c - 2, c + 2)
         if noise[c] < _NOISY_CARRIER * typical:
             noise[c] = typical
     return typical

@@ -35,7 +35,7 @@ def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.nd
     """As `search.find_syncs`, for x[2, samples]."""
     places = count + 2 * PEAK_REACH
     room = places + 3 * PERIOD + 2 * WIDTH
-    sums = np.zeros((7, 2, room), np.float32)
+    sums = np.empty((7, 2, room), np.float32)
     metric = np.empty((3, room), np.float32)
     _sum_each_step(x[0, start - BEFORE :], x[1, start - BEFORE :], places + 3 * PERIOD, sums)
     _timing_metric(sums, places, metric)

@@ -41,7 +41,7 @@ def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.nd
     """The sync words at the `count` places from x[start] on: their first samples, and f modulo 1 / L."""
     places = count + 2 * PEAK_REACH
     room = places + 3 * PERIOD + 2 * WIDTH
-    sums = np.zeros((3, room), np.float32)
+    sums = np.empty((3, room), np.float32)
     metric = np.empty((3, room), np.float32)
     _sum_each_step(x[start - BEFORE :], places + 3 * PERIOD, sums)
     _timing_metric(sums, places, metric)

@@ -104,6 +104,11 @@ class Synchroniser:
         self._blank_finders = [BlankFinder() for _ in range(antennas)]
         self._blanks: list[int] = []  # where runs of zeros have lately begun
 
+    @property
+    def samples_due(self) -> int:
+        """How many more the frame needs whose header has been heard; 0 if there is none."""
+        return max(self._waiting_end - self._filled, 0)
+
     def mark_gap(self, samples: int | None) -> None:
         """So many samples were lost between the last one given and the next. None: nobody knows how many."""
         if samples is not None:
