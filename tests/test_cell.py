@@ -18,7 +18,7 @@ from gnuradio.nlscma.files.output import Output
 from gnuradio.nlscma.results.counts import worst_interval
 from gnuradio.nlscma.results.tally import Tally
 from gnuradio.nlscma.simulation import rivals
-from gnuradio.nlscma.simulation.baselines import broadcast_limit_db, shannon_limit_db
+from gnuradio.nlscma.simulation.baselines import broadcast_limit_db
 
 CELL = (0, 0, 0, 10, 10, 10)
 QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
@@ -75,7 +75,7 @@ def test_the_broadcast_limit_is_that_of_superposition_coding():
     power = step / 10 + step * (1 + step / 10)
     assert broadcast_limit_db(2.25, nlscma.Fading(), CELL) == pytest.approx(10 * np.log10(power / 2.25))
     for fading in map(nlscma.Fading, ("awgn", "rayleigh", "rician")):
-        assert broadcast_limit_db(2.25, fading, [3] * 6) == pytest.approx(shannon_limit_db(2.25, fading) - 3)
+        assert broadcast_limit_db(2.25, fading, [3] * 6) == pytest.approx(broadcast_limit_db(2.25, fading) - 3)
 
 
 @given(st.integers(1, 4), st.integers(1, 4), st.floats(300, 1000))

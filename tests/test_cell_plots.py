@@ -11,7 +11,7 @@ from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.files.output import Output
 from gnuradio.nlscma.plots.canvas import Page, new_figure
 from gnuradio.nlscma.plots.cell import cell_figure
-from gnuradio.nlscma.plots.error_rates import result_curves, sweep_figure
+from gnuradio.nlscma.plots.error_rates import result_curves
 from gnuradio.nlscma.plots.legends import make_key
 from gnuradio.nlscma.results.curves import curves_of, group_curves
 from gnuradio.nlscma.results.desks import join_desks
@@ -107,12 +107,12 @@ def test_detectors_and_cells_set_curves_apart_and_survive_a_csv(tmp_path):
 
 
 def test_a_cell_s_plot_shows_its_worst_user_and_the_broadcast_limit(cell):
-    (panel,) = sweep_figure(curves_of(by_link(cell)), limits=shannon_limits([point.link for point in cell])).axes
+    (panel,) = result_curves(curves_of(by_link(cell)), limits=shannon_limits([point.link for point in cell])).axes
     assert panel.get_ylabel() == "worst user's BER"
     assert "path gains 0 0 0 10 10 10 dB" in panel.get_title()
     assert panel.lines[0].get_ydata().tolist() == [max(user.rate for user in point.users) for point in cell]
     assert panel.lines[-1].get_xdata()[0] == broadcast_limit_db(3, cell[0].link.fading, GAINS)
-    figure = sweep_figure(curves_of(by_link(cell)), per_user=True)
+    figure = result_curves(curves_of(by_link(cell)), per_user=True)
     assert [panel.get_title() for panel in figure.axes] == ["nlcb1", "worst user"]
     assert figure.axes[0].lines[2].get_ydata().tolist() == [point.users[1].rate for point in cell]
     assert "user 4, gain 10 dB" in legend_of(figure)

@@ -79,7 +79,8 @@ def test_added_noise_allows_for_the_recording_s_own_and_can_cost_frames(rng):
     assert (lost["frames_heard"], lost["frames_missed"], lost["ber"], lost["ber_with_missed"]) == (0, 12, None, 0.5)
     assert point["noise_added"] and point["snr_db"] == pytest.approx(7 - UNCODED_DB, abs=0.1)
     assert abs(gap_db(point, nlscma.Link("nlcb1"), "ber", 0.4)) < 0.15
-    assert list(ledger.out_of_reach().values()) == [[9.5]]
+    (caveat,) = ledger.caveats()
+    assert "too weak for `ebn0_db=` 9.5 dB, and" in caveat
 
 
 def test_a_clean_recording_s_clipped_peaks_are_not_taken_for_fades():

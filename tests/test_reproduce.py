@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from gnuradio.nlscma.cli import main, reproduce
+from gnuradio.nlscma.cli import main
 from gnuradio.nlscma.paper import claims as paper
+from gnuradio.nlscma.paper import reproduce
 from gnuradio.nlscma.plots import canvas
 from gnuradio.nlscma.simulation import Link
 

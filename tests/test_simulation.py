@@ -15,7 +15,7 @@ from scipy import special, stats
 from gnuradio import nlscma
 from gnuradio.nlscma.cli.options import hertz
 from gnuradio.nlscma.results.tally import Tally
-from gnuradio.nlscma.simulation.baselines import orthogonal_links, shannon_limit_db
+from gnuradio.nlscma.simulation.baselines import broadcast_limit_db, orthogonal_links
 from gnuradio.nlscma.simulation.checkpoint import Checkpoint
 
 from support import NLSCMA, run, transmit
@@ -125,8 +125,8 @@ def test_a_foreign_file_is_no_checkpoint(command, tmp_path):
 def test_baselines_have_the_link_s_spectral_efficiency():
     link = nlscma.Link("nlcb4", coding=nlscma.Coding(384, 512))
     assert [other.spectral_efficiency for other in orthogonal_links(link)] == pytest.approx([2.25, 2.25], rel=2e-3)
-    assert shannon_limit_db(2.25, nlscma.Fading()) == pytest.approx(10 * np.log10((2**2.25 - 1) / 2.25))
-    snr = 2.25 * 10 ** (shannon_limit_db(2.25, nlscma.Fading("rayleigh")) / 10)
+    assert broadcast_limit_db(2.25, nlscma.Fading()) == pytest.approx(10 * np.log10((2**2.25 - 1) / 2.25))
+    snr = 2.25 * 10 ** (broadcast_limit_db(2.25, nlscma.Fading("rayleigh")) / 10)
     assert np.exp(1 / snr) * special.exp1(1 / snr) / np.log(2) == pytest.approx(2.25, rel=1e-3)
 
 

@@ -14,7 +14,7 @@ from ..common.machine import user_cache
 from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
 from ..plots.canvas import SUFFIXES, check_plot, save
-from ..plots.error_rates import sweep_figure
+from ..plots.error_rates import result_curves
 from ..results.curves import curves_of
 from ..results.saved import write_csv
 from ..simulation import Link, sweep
@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> None:
         if plot:
             limits = shannon_limits(links) if args.shannon else []
             bounds = list(map(bound_along, curves(points))) if args.bound else []
-            attempt(save, sweep_figure(curves_of(curves(points)), args.per_user, limits, bounds), plot)
+            attempt(save, result_curves(curves_of(curves(points)), args.per_user, limits=limits, bounds=bounds), plot)
     if checkpoint and not args.checkpoint:
         checkpoint.unlink(missing_ok=True)
 

@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from ..files.output import Output
-from ..plots import canvas
-from ..plots.canvas import check_plot, save
+from ..plots.canvas import IEEE_COLUMN_INCHES, LEGEND_PLACES, Page, check_plot, save
 from ..plots.cell import cell_figure
 from ..plots.error_rates import result_curves
 from ..plots.rate_panel import NAMES
 from ..results.curves import Curve, group_curves
-from ..results.desks import join_desks, simulated_cell
+from ..results.desks import join_desks
 from ..results.saved import read_records
 from . import options
 
-_PRESETS = {"ieee": canvas.IEEE_COLUMN_INCHES, "ieee-wide": 7.16}  # widths: one column, and both
+_PRESETS = {"ieee": IEEE_COLUMN_INCHES, "ieee-wide": 7.16}  # widths: one column, and both
 _UNITS = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4}  # to an inch
 _SIZE = re.compile(r"(\d+(?:\.\d*)?)(?:x(\d+(?:\.\d*)?))?(in|cm|mm|)")
 _SMALL_PRINT_INCHES = 7.5  # a figure up to this wide is taken to be for print
+_PRINT_FONT_POINTS = 8
 
 
 def size(text: str) -> tuple[float, float | None]:
@@ -56,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--legend",
         type=options.word,
-        choices=canvas.LEGEND_PLACES,
+        choices=LEGEND_PLACES,
         metavar="PLACE",
-        help=f"{', '.join(canvas.LEGEND_PLACES)} (default right; below with --size)",
+        help=f"{', '.join(LEGEND_PLACES)} (default right; below with --size)",
     )
 
 
@@ -72,42 +72,40 @@ def run(args: argparse.Namespace) -> None:
         for path in dict.fromkeys(args.results)
         for curve in group_curves(read_records(path), os.path.relpath(path, folder))
     ]
-    save(_figure(curves, page, args), output)
+    save(_figure(curves, page, args.per_user), output)
 
 
-def _page(args: argparse.Namespace) -> canvas.Page:
+def _page(args: argparse.Namespace) -> Page:
     width, height = args.size or (None, None)
     legend = args.legend or ("below" if args.size else "right")
-    font_points = canvas.IEEE_FONT_POINTS if width and width <= _SMALL_PRINT_INCHES else canvas.Page.font_points
-    return canvas.Page(
-        width, height, args.xlim and tuple(args.xlim), args.ylim and tuple(args.ylim), legend, font_points
-    )
+    font_points = _PRINT_FONT_POINTS if width and width <= _SMALL_PRINT_INCHES else Page.font_points
+    return Page(width, height, args.xlim, args.ylim, legend, font_points, args.title, list(dict.fromkeys(args.show)))
 
 
-def _figure(curves: Sequence[Curve], page: canvas.Page, args: argparse.Namespace) -> Any:
+def _figure(curves: Sequence[Curve], page: Page, per_user: bool) -> Any:
     """The users' picture for several desks, or where it is asked for; or else curves over Eb/N0."""
-    quantities = list(dict.fromkeys(args.show))
-    for quantity in quantities:
+    for quantity in page.quantities:
         _check_quantity(curves, quantity)
-    if args.ylim and quantities == ["goodput"]:
+    if page.ylim and page.quantities == ["goodput"]:
         options.warn("--ylim is ignored: it is for error rates, and only goodput is shown")
     desks = {curve.user for curve in curves}
-    if None not in desks and (len(desks) > 1 or args.per_user):
+    if None not in desks and (len(desks) > 1 or per_user):
         cell = join_desks(curves)
         for caveat in cell.caveats:
             options.warn(caveat)
-        return cell_figure(cell, page, args.title, quantities)
+        return cell_figure(cell, page)
     if not any(point.high for curve in curves for point in curve.series("ber") + curve.series("bler")):
         raise ValueError("no point has a BER or an upper limit to draw")
-    if args.per_user and all(curve.is_cell and curve.users for curve in curves):
-        return cell_figure(simulated_cell(curves), page, args.title, quantities)
-    if args.per_user and any(curve.is_cell for curve in curves):
-        options.warn("--per-user draws a cell's users only if all the results are of cells")
-    elif args.per_user and not any(curve.users for curve in curves):
-        options.warn("--per-user is ignored: these results have no user's own BER; `nlscma ber --per-user` gives it")
-    elif args.per_user and quantities and "ber" not in quantities:
-        options.warn("--per-user is ignored: outside a cell it draws each user's BER, so add ber to --show")
-    return result_curves(curves, args.per_user, args.title, page, quantities)
+    if per_user and not all(curve.is_cell and curve.users for curve in curves):
+        if any(curve.is_cell for curve in curves):
+            options.warn("--per-user draws a cell's users only if all the results are of cells")
+        elif not any(curve.users for curve in curves):
+            options.warn(
+                "--per-user is ignored: these results have no user's own BER; `nlscma ber --per-user` gives it"
+            )
+        elif page.quantities and "ber" not in page.quantities:
+            options.warn("--per-user is ignored: outside a cell it draws each user's BER, so add ber to --show")
+    return result_curves(curves, per_user, page)
 
 
 def _check_quantity(curves: Sequence[Curve], quantity: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.machine import cores
-from ..results.curves import MAX_CURVES, Curve
+from ..results.curves import MAX_CURVES, Curve, described
 from .point import MeasuredPoint
 from .reference import implementation_loss, simulate_awgn
 
@@ -58,16 +58,11 @@ def _is_weaker_antenna(curve: Sequence[MeasuredPoint], curves: Sequence[Sequence
 
 
 def shared_title(curves: Sequence[Sequence[MeasuredPoint]]) -> str:
-    codes = {curve[0].scheme.code for curve in curves}
-    parts = []
-    if len(codes) == 1:  # otherwise the legend has them
-        (code,) = codes
-        parts.append("LDPC {},{}".format(*code) if code else "uncoded")
-    if curves[0][0].user is not None:
-        parts.append(f"user {curves[0][0].user}")
-    if curves[0][0].noise_added:
-        parts.append("noise added at the receiver")
-    return ", ".join(parts)
+    first = curves[0][0]
+    parts = [] if first.user is None else [f"user {first.user}"]
+    if all(curve[0].scheme.code == first.scheme.code for curve in curves):  # otherwise the legend has them
+        parts.insert(0, "LDPC {},{}".format(*first.scheme.code) if first.scheme.code else "uncoded")
+    return ", ".join(parts + ["noise added at the receiver"] * first.noise_added)
 
 
 def _is_sure(record: Record) -> bool:
@@ -76,10 +71,7 @@ def _is_sure(record: Record) -> bool:
 
 
 def _described(record: Record) -> Record:
-    """The columns that say which curve a point belongs with."""
-    scheme = ("codebook", "fingerprint", "allocation", "user", "detector", "method", "iterations")
-    code = ("ldpc_k", "ldpc_n", "ldpc_iterations", "outer_iterations")
-    return {key: record[key] for key in ("ebn0_db", *scheme, *code) if key in record}
+    return described(record) | {"ebn0_db": record["ebn0_db"], "user": record.get("user")}
 
 
 def _with_missed(record: Record) -> Record:
@@ -102,13 +94,13 @@ def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[Record]:
     floor = _LOWEST_BER
     if busiest.scheme.code or busiest.scheme.detector is not None:  # slow, so only to under the least that was measured
         floor = max(min(point.ber or point.bits.interval[1] for point in heard) / 5, floor)
-    described = _described(busiest.record()) | {"channel": "awgn"}
+    in_awgn = _described(busiest.record()) | {"channel": "awgn"}
 
     def from_level(start: float) -> list[Record]:
         records = []
         for level in np.arange(start, high + 1.5 * step, step).tolist():
             counts = simulate_awgn(busiest, level, seed)
-            records.append(described | {"ebn0_db": level} | counts.columns())
+            records.append(in_awgn | {"ebn0_db": level} | counts.columns())
             if counts.bits.rate < floor:
                 break
         return records

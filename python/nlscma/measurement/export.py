@@ -4,18 +4,17 @@ import math
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from ..common import checks
 from ..files.output import Output
 from ..link.frame_log import VERSION, frame_record
 from .antennas import DEAF_SNR_DB
-from .reading import Cells, Errors, Reading
+from .reading import Errors, Reading
 
 SUFFIXES = (".npz", ".mat")
 DEFAULT_FRAMES = 100
@@ -53,28 +52,21 @@ def reading_record(reading: Reading, rate: float | None, antennas: int = 1) -> d
     return record
 
 
-def check_export(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"{path}: an export is saved as {' or '.join(SUFFIXES)}")
-
-
 class Export:
     """The records wait on the disk, beside the output. Points are kept of the first `frames` that were measured."""
 
-    def __init__(self, output: Output, frames: int = DEFAULT_FRAMES) -> None:
-        self._output, self._wanted = output, frames
+    def __init__(self, output: Output, frames: int | None) -> None:
+        if output.path.suffix.lower() not in SUFFIXES:
+            raise ValueError(f"{output.path}: an export is saved as {' or '.join(SUFFIXES)}")
+        self._output = output
+        self._wanted = DEFAULT_FRAMES if frames is None else checks.integer("`export_frames=`", frames, 0, MAX_FRAMES)
         self._spool: IO[bytes] | None = None
         self._failure: OSError | None = None  # of the spool
         self._row: np.dtype | None = None
         self._texts: dict[str, dict[str, int]] = {}  # by column, each text's number
-        self._points: list[tuple[int, Cells]] = []
-        self._alone: list[list[Cells]] = []  # by frame and antenna
+        self._points: list[dict[str, np.ndarray]] = []
         self._version = VERSION
         self.records = self.left_out = 0
-
-    @property
-    def frames(self) -> int:
-        return len(self._points)
 
     def add(self, reading: Reading, record: dict[str, Any]) -> None:
         """A full disk ends the export, and `save` then raises its error."""
@@ -96,13 +88,8 @@ class Export:
             self._failure = OSError(error.errno, error.strerror, str(self._output.path))
             self._close()  # which leaves its room to the other files
             return
-        if (cells := reading.cells) and not reading.problem and self.frames < self._wanted:
-            kept = _levelled(cells)._replace(x=cells.x.copy(), bits=cells.bits.copy())
-            self._points.append((self.records, kept))
-            if reading.alone:
-                self._alone.append(
-                    [_levelled(one.cells)._replace(x=kept.x, bits=kept.bits) for one in reading.alone if one.cells]
-                )
+        if not reading.problem and len(self._points) < self._wanted:
+            self._points.append(_points(reading, self.records))
         self.records += 1
 
     def save(self) -> None:
@@ -113,7 +100,7 @@ class Export:
             return
         try:
             with self._output.open() as file:
-                arrays: dict[str, Any] = self._columns() | self._cells() | {"format_version": np.array(self._version)}
+                arrays = self._arrays()
                 if self._output.path.suffix.lower() == ".npz":
                     # On a full disk, NumPy 1's `savez` leaves its archive open, which later prints a traceback.
                     with zipfile.ZipFile(file, "w") as archive:
@@ -135,41 +122,28 @@ class Export:
             with suppress(OSError):  # of a full disk, which `save` reports
                 self._spool.close()
 
-    def _columns(self) -> dict[str, Any]:
+    def _arrays(self) -> dict[str, Any]:
         assert self._row and self._spool
         self._spool.flush()
         rows = np.memmap(self._spool, self._row, "r", shape=self.records)
-        columns = {key: rows[key] for key in rows.dtype.names or ()}
-        return columns | {key: np.array(list(texts))[rows[key].astype(int)] for key, texts in self._texts.items()}
-
-    def _cells(self) -> dict[str, Any]:
-        if not self._points:
-            return {}
-        frames, cells = zip(*self._points, strict=True)
-        counts = [len(part.x) for part in cells]
-        arrays = _received(cells)
-        for antenna, alone in enumerate(zip(*self._alone, strict=True)):
-            arrays |= {f"antenna{antenna}_{key}": array for key, array in _received(alone).items()}
-        return arrays | {
-            "x": _joined([part.x for part in cells]),
-            "sent_bits": _joined([part.bits for part in cells]),
-            "frame": np.repeat(frames, counts).astype(np.int32),
-        }
+        arrays = {key: rows[key] for key in rows.dtype.names or ()}
+        arrays |= {key: np.array(list(texts))[rows[key].astype(int)] for key, texts in self._texts.items()}
+        for key in self._points[0] if self._points else ():
+            arrays[key] = _joined([frame[key] for frame in self._points])
+        return arrays | {"format_version": np.array(self._version)}
 
 
-def _levelled(cells: Cells) -> Cells:
-    """With real gains, of mean square 1."""
-    scale = np.float32(1 / cells.rms_gain)
-    return cells._replace(y=cells.y * scale, h=cells.h.real * scale)
-
-
-def _received(frames: Sequence[Cells]) -> dict[str, np.ndarray]:
-    counts = [len(part.y) for part in frames]
-    return {
-        "y": _joined([part.y for part in frames]),
-        "h": _joined([part.h for part in frames]),
-        "n0": np.repeat([part.rms_gain**-2 for part in frames], counts).astype(np.float32),
-    }
+def _points(reading: Reading, frame: int) -> dict[str, np.ndarray]:
+    """A frame's arrays, by codeword. Gains are real, and of mean square 1."""
+    assert reading.cells
+    arrays, codewords = {}, len(reading.cells.x)
+    for prefix, one in (("", reading), *((f"antenna{antenna}_", one) for antenna, one in enumerate(reading.alone))):
+        if cells := one.cells:
+            scale = np.float32(1 / cells.rms_gain)
+            arrays[f"{prefix}y"], arrays[f"{prefix}h"] = cells.y * scale, cells.h.real * scale
+            arrays[f"{prefix}n0"] = np.full(codewords, cells.rms_gain**-2, np.float32)
+    sent = {"x": reading.cells.x.copy(), "sent_bits": reading.cells.bits.copy()}
+    return arrays | sent | {"frame": np.full(codewords, frame, np.int32)}
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

@@ -81,8 +81,8 @@ class Ledger:
         self.runs = 0  # more than one if the transmitter restarted, or if another was heard
         self.problems: Counter[str] = Counter()  # frames, by why they could not be measured
         self.set_aside: Counter[str] = Counter()  # those of them that lost samples
-        self.deaf: Counter[int] = Counter()  # frames heard, by the one of two antennas that had nothing of them
-        self.strongest: dict[AnyScheme, float] = {}  # the highest Eb/N0 of a frame
+        self._deaf: Counter[int] = Counter()  # frames heard, by the one of two antennas that had nothing of them
+        self._strongest: dict[AnyScheme, float] = {}  # the highest Eb/N0 of a frame
         self._points: dict[AnyScheme, dict[tuple[float, float | None], _Points]] = {}  # by level and back-off
         self._missed_frames, self._coherence = MissedFrames(), Coherence()
         self._states: WeakKeyDictionary[Run, _RunState] = WeakKeyDictionary()
@@ -152,13 +152,33 @@ class Ledger:
     def records(self) -> list[dict[str, Any]]:
         return [point.record() for curve in self.curves() for point in curve]
 
-    def out_of_reach(self) -> dict[AnyScheme, list[float]]:
-        """The levels that some of a scheme's frames were too weak for. A scheme comes once, with its first detector."""
-        found: dict[tuple[int, object], tuple[AnyScheme, list[float]]] = {}
+    def caveats(self) -> list[str]:
+        """What a user should know of the points, but for the frames that were set aside."""
+        found = [f"{frames} frame(s) not measured: {why}" for why, frames in (self.problems - self.set_aside).items()]
+        if self.runs > 1:
+            found.append(f"frames came from {self.runs} runs: the transmitter restarted, or another one was heard")
+        for antenna, frames in self._deaf.items():
+            if frames == self.heard:
+                found.append(f"antenna {antenna} hears nothing: check its cable, and the port that it is on")
+        return found + self._too_weak()
+
+    def why_no_points(self) -> str | None:
+        """None if no frame was found at all."""
+        if self.heard:
+            return self._too_weak()[0]
+        return f"no test frame could be measured: {self.problems.most_common(1)[0][0]}" if self.problems else None
+
+    def _too_weak(self) -> list[str]:
+        """A message for each scheme, whatever its detectors, whose frames could not be brought to every level."""
+        messages = {}
         for scheme, points in self._points.items():
             if levels := sorted({point.nominal_db for point, *_ in points.values() if point.too_weak}):
-                found.setdefault((scheme.fingerprint, scheme.code), (scheme, levels))
-        return dict(found.values())
+                messages[scheme.fingerprint, scheme.code] = (
+                    f"frames of {scheme.name} are too weak for `ebn0_db=` {levels[0]:g} dB"
+                    f"{' and up' if len(levels) > 1 else ''}, and are left out there: noise can only be added, "
+                    f"and the strongest has an Eb/N0 of {self._strongest[scheme]:.1f} dB"
+                )
+        return list(messages.values())
 
     def _note_problems(self, reading: Reading) -> None:
         for problem in (reading.problem,) if reading.problem else reading.refusals:
@@ -169,11 +189,11 @@ class Ledger:
 
     def _add_heard(self, reading: Reading, payload_snr_db: float, backoff_db: float) -> None:
         self.heard += 1
-        self.deaf.update(antenna for antenna, one in enumerate(reading.antennas) if one.snr_db < DEAF_SNR_DB)
+        self._deaf.update(antenna for antenna, one in enumerate(reading.antennas) if one.snr_db < DEAF_SNR_DB)
         time = reading.start + reading.samples_lost
         self._coherence.add(time, _gains_to_follow(reading))
         for detector, scheme in enumerate(reading.schemes):
-            self.strongest[scheme] = max(self.strongest.get(scheme, -math.inf), reading.ebn0_db)
+            self._strongest[scheme] = max(self._strongest.get(scheme, -math.inf), reading.ebn0_db)
             for point in self._points_at(scheme, payload_snr_db, backoff_db):
                 if not self._levels:
                     own = reading.of(point.antenna)
@@ -203,9 +223,8 @@ class Ledger:
             self.dropped += frames
         else:
             self.missed += frames
-        state.unplaced[_Unmeasured(turn, backoff_db, None if math.isnan(snr_db) else round(snr_db, 2), is_dropped)] += (
-            frames
-        )
+        kind = _Unmeasured(turn, backoff_db, None if math.isnan(snr_db) else round(snr_db, 2), is_dropped)
+        state.unplaced[kind] += frames
 
     def _place(self, state: _RunState) -> None:
         """Give the frames that were not measured to their points, as far as those are known."""
@@ -231,16 +250,11 @@ class Ledger:
         points = self._points.setdefault(scheme, {})
         for level in levels:
             if (level, backoff) not in points:
-                points[level, backoff] = self._new_points(scheme, level, backoff)
+                point = MeasuredPoint(
+                    scheme, level, bool(self._levels), self._coherence, self._user, backoff, self._antennas
+                )
+                points[level, backoff] = (*point.of_each_antenna(), point) if self._antennas > 1 else (point,)
         return [point for level in levels for point in points[level, backoff]]
-
-    def _new_points(self, scheme: AnyScheme, level: float, backoff_db: float | None) -> _Points:
-        point = MeasuredPoint(
-            scheme, level, bool(self._levels), self._coherence, self._user, backoff_db, self._antennas
-        )
-        if self._antennas == 1:
-            return (point,)
-        return (*point.of_each_antenna(), point)
 
 
 def _gains_to_follow(reading: Reading) -> np.ndarray:

@@ -75,7 +75,7 @@ class Meter(FrameReceiver[Reading]):
     ) -> None:
         super().__init__(antennas)
         self._known, self._tuning = KnownSchemes(codebooks, tuning.iterations, tuning.method, detector), tuning
-        self._seed, self._live = checks.integer("the seed", seed, 0), live
+        self.seed, self._live = checks.integer("the seed", seed, 0), live
         self._user = None if user is None else checks.integer("the user", user, 0, MAX_USERS - 1)
         self.levels = sorted({checks.number("Eb/N0 in dB", x, -EBN0_LIMIT_DB, EBN0_LIMIT_DB) for x in ebn0_db})
         checks.integer("the number of Eb/N0 values", len(self.levels), 0, MAX_LEVELS)
@@ -204,7 +204,7 @@ class Meter(FrameReceiver[Reading]):
         snr_db = reading.snr_db - reading.own_ebn0_db + ebn0_db
         heard = reading.antennas or [AntennaQuality(reading.snr_db, reading.level_dbfs, reading.gains)]
         added = noise_to_add(heard, snr_db)
-        rng = np.random.Generator(np.random.SFC64([capture.start % 2**63, round(ebn0_db * 1000) % 2**32, self._seed]))
+        rng = np.random.Generator(np.random.SFC64([capture.start % 2**63, round(ebn0_db * 1000) % 2**32, self.seed]))
         samples = complex_normal(rng, (self.antennas, _LEAD + capture.length + _TRAIL))
         samples *= np.sqrt(added.powers[:, None]).clip(max=1e30).astype(np.float32)
         if reading.gain_steps is not None:  # they would have acted on this noise too

@@ -18,7 +18,7 @@ from ..files.output import Output
 SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg")
 MARKERS = "osD^v<>pPX*"
 LEGEND_PLACES = ("right", "below", "best", "upper-left", "upper-right", "lower-left", "lower-right", "none")
-IEEE_COLUMN_INCHES, IEEE_FONT_POINTS = 3.5, 8
+IEEE_COLUMN_INCHES = 3.5
 _INCHES = (1.5, 40)  # the least and the most for a figure's side
 _DPI, _MAX_PIXELS = 300, 40e6
 _SCREEN_DPI = 90
@@ -33,7 +33,7 @@ Entry = tuple[str, dict[str, Any]]  # a line of the legend: its text, and the st
 class Page:
     """How a figure is laid out. Sizes are in inches, and hold the legend too; what is left out fits the content.
 
-    `ylim` is for the error rates. `legend` is one of `LEGEND_PLACES`.
+    `ylim` is for the error rates. `legend` is one of `LEGEND_PLACES`. Each of the `quantities` gets its panels.
     """
 
     width: float | None = None
@@ -42,6 +42,8 @@ class Page:
     ylim: tuple[float, float] | None = None
     legend: str = "right"
     font_points: float = 10
+    title: str | None = None  # in place of the settings that all curves share
+    quantities: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         checks.choice("the legend's place", self.legend, LEGEND_PLACES)

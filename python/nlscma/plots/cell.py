@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..common.extras import require
-from ..results.curves import Curve, Rate
+from ..results.curves import Curve, Limit, Rate
 from ..results.desks import Cell
 from .canvas import MARKERS, Entry, Page, finish, line_style, new_figure
 from .legends import make_key
-from .rate_panel import LIMIT_ENTRY, NAMES, draw_limits, draw_series, has_limits, set_scale
+from .rate_panel import LIMIT_ENTRY, NAMES, draw_capacities, draw_limits, draw_series, has_limits, set_scale
 
 MAX_SCHEMES = 8
 _INCHES_A_COLUMN = 1.3  # the least in which a panel can be read
@@ -19,25 +19,17 @@ _ARROWS_WIDTH = 0.07  # of the axis, for all the upper limits at one level
 _BARS_WIDTH = 0.8  # of the room between two users
 
 
-def cell_figure(
-    cell: Cell,
-    page: Page,
-    title: str | None = None,
-    quantities: Sequence[str] = (),
-    limits: Sequence[tuple[float, Entry]] = (),
-) -> Any:
+def cell_figure(cell: Cell, page: Page, limits: Sequence[Limit] = ()) -> Any:
     """Curves where the level was swept, or else bars. `limits` are vertical lines in the worst user's panel."""
     if len(cell.curves) > MAX_SCHEMES:
         raise ValueError(f"that makes {len(cell.curves)} schemes; the users' picture shows at most {MAX_SCHEMES}")
-    quantities = quantities or _quantities(cell.curves)
+    quantities = page.quantities or _quantities(cell.curves)
     key = make_key(cell.curves)
     levels = {record["ebn0_db"] for curve in cell.curves for record in curve.records}
     shared = [key.title]
     if len(levels) > 1:
         figure, entries = _sweep(cell, key.labels, quantities, page)
-        for level, entry in limits:
-            figure.axes[len(cell.curves)].axvline(level, **entry[1])
-            entries.append(entry)
+        entries += draw_capacities([figure.axes[len(cell.curves)]], limits)
     else:
         if page.xlim:
             warnings.warn("`xlim=` is ignored: all points are at one level, so they are drawn as bars", stacklevel=2)
@@ -48,7 +40,7 @@ def cell_figure(
     rates = [quantity for quantity in quantities if quantity != "goodput"]
     if any(has_limits(c.series(f"user{user}_{rate}")) for c in cell.curves for user in c.users for rate in rates):
         entries.append(LIMIT_ENTRY)
-    heading = ", ".join(filter(None, shared)) if title is None else title
+    heading = ", ".join(filter(None, shared)) if page.title is None else page.title
     return finish(figure, entries, page, "\n".join(filter(None, [heading, *cell.caveats])))
 
 
@@ -56,10 +48,6 @@ def _quantities(curves: Sequence[Curve]) -> list[str]:
     """BLER and goodput if all schemes are coded, and else BER."""
     are_coded = all(any(curve.series(f"user{user}_bler") for user in curve.users) for curve in curves)
     return ["bler", "goodput"] if are_coded else ["ber"]
-
-
-def _summary(curve: Curve, quantity: str) -> list[Rate]:
-    return curve.series(quantity if quantity == "goodput" else f"worst_{quantity}")
 
 
 def _summary_name(cell: Cell, quantity: str) -> str:
@@ -104,7 +92,7 @@ def _sweep(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: P
         for panel, curve, style, own_shift in zip(row, cell.curves, of_schemes, scheme_shifts, strict=False):
             for user, shift in zip(curve.users, _shifts(cell, len(curve.users)), strict=True):
                 draw_series(panel, curve.series(f"user{user}_{quantity}"), quantity, of_users[user], shift)
-            draw_series(row[-1], _summary(curve, quantity), quantity, style, own_shift)
+            draw_series(row[-1], curve.overall(quantity), quantity, style, own_shift)
         for panel in row:
             set_scale(panel, quantity, page)
         row[0].set_ylabel(NAMES[quantity])
@@ -134,7 +122,7 @@ def _bars(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: Pa
         for number, curve in enumerate(cell.curves):
             offset = (number + 0.5) * width - _BARS_WIDTH / 2
             groups = [(each, place, curve.series(f"user{user}_{quantity}")) for place, user in enumerate(users)]
-            for panel, place, series in [*groups, (summary, 0, _summary(curve, quantity))]:
+            for panel, place, series in [*groups, (summary, 0, curve.overall(quantity))]:
                 for point in series:
                     _draw_bar(panel, point._replace(level=place + offset), quantity, width, f"C{number}")
         for panel, names in ((each, ticks), (summary, [_summary_name(cell, quantity).replace(" of ", " of\n")])):

@@ -8,16 +8,15 @@ import numpy as np
 
 from ..common import checks
 from ..common.extras import require
-from ..results.curves import Bound, Curve, Limit, Rate, group_curves
+from ..results.curves import Bound, Curve, Limit, group_curves
 from ..results.desks import simulated_cell
-from .canvas import Entry, Page, finish, literal, new_figure, paler, screen_png
+from .canvas import Page, finish, literal, new_figure, paler, screen_png
 from .cell import cell_figure
 from .legends import Key, make_key
-from .rate_panel import LIMIT_ENTRY, NAMES, draw_series, has_limits, set_scale
+from .rate_panel import LIMIT_ENTRY, NAMES, draw_capacities, draw_series, has_limits, set_scale
 
 _PANEL_INCHES, _STACKED_INCHES = (5.6, 4.4), (5.6, 3.1)
 _BOUND = {"linestyle": (0, (1, 2.5)), "linewidth": 1.2}
-_LIMIT = {"color": "black", "linestyle": "-.", "linewidth": 1}
 _TOO_FEW = {"fillstyle": "none", "linestyle": "none"}
 _ONE_USER = {"linewidth": 0.4, "markeredgewidth": 0.2}
 
@@ -30,7 +29,7 @@ def plot_points(points: Iterable[Any], ax: Any = None, *, rate: str = "ber", **s
     with `ax.figure.savefig`. In a notebook, that axis shows its figure.
     """
     checks.choice("the rate to draw", rate, tuple(NAMES))
-    drawn = [curve for curve in group_curves(map(_record, points)) if _series(curve, rate)]
+    drawn = [curve for curve in group_curves(map(_record, points)) if curve.overall(rate)]
     if not drawn:
         raise ValueError(f"no point has a {rate} to draw")
     if ax is None:
@@ -62,54 +61,61 @@ def _record(point: Any) -> Mapping[str, Any]:
     return record
 
 
-def sweep_figure(
-    drawn: Sequence[Curve], per_user: bool = False, limits: Sequence[Limit] = (), bounds: Sequence[Bound | None] = ()
-) -> Any:
-    """A figure with vertical lines at the `limits`, and each curve's bound. `per_user` draws a cell's users."""
-    lines = [(level, (name, _LIMIT)) for level, name in limits]
-    if per_user and all(curve.is_cell for curve in drawn):
-        return cell_figure(simulated_cell(drawn), Page(), limits=lines)
-    key = make_key(drawn)
-    figure, entries = _panels(drawn, key, Page(), per_user=True)
-    for level, entry in lines:
-        entries.append(entry)
-        for panel in figure.axes:
-            panel.axvline(level, **entry[1])
-    if bounds:
-        panel = figure.axes[0]
-        lowest = panel.get_ylim()[0]
-        for bound, style in zip(bounds, key.styles, strict=True):
-            if bound:
-                panel.plot(*bound, color=style["color"], **_BOUND)
-        panel.set_ylim(lowest, 1)
-        entries.append(("union bound", _BOUND | {"color": "0.35"}))
-    return finish(figure, entries, Page())
-
-
 def result_curves(
     drawn: Sequence[Curve],
     per_user: bool = False,
-    title: str | None = None,
-    page: Page | None = None,
-    quantities: Sequence[str] = (),
+    page: Page = Page(),  # noqa: B008 - frozen
+    limits: Sequence[Limit] = (),
+    bounds: Sequence[Bound | None] = (),
 ) -> Any:
-    """A figure of measured curves, as markers, and simulated ones, as lines. `group_curves` makes them of records."""
-    page = page or Page()
-    return finish(*_panels(drawn, make_key(drawn), page, per_user, title, quantities), page)
+    """A figure of measured curves, as markers, and simulated ones, as lines: by default BER, and beside it any BLER.
 
+    `limits` are vertical lines, and `bounds` has one for each curve. `per_user` gives cells their own picture.
+    """
+    if per_user and all(curve.is_cell and curve.users for curve in drawn):
+        return cell_figure(simulated_cell(drawn), page, limits)
+    key = make_key(drawn)
+    quantities = page.quantities or [rate for rate in ("ber", "bler") if any(c.overall(rate) for c in drawn)] or ["ber"]
+    if page.is_narrow and len(quantities) > 1:
+        figure, axes = new_figure(len(quantities), 1, _STACKED_INCHES, None, sharex=True)
+    else:
+        figure, axes = new_figure(1, len(quantities), _PANEL_INCHES, None)
+    with_users = [curve for curve in drawn if per_user and curve.users and not curve.is_cell and "ber" in quantities]
+    for panel, quantity in zip(axes.flat, quantities, strict=True):
+        for curve, label, style in zip(drawn, key.labels, key.styles, strict=True):
+            _draw_curve(panel, curve, quantity, style | {"label": literal(label)})
+            if quantity == "ber" and curve in with_users:
+                _draw_users(panel, curve, style["color"])
+        set_scale(panel, quantity, page)
+        panel.set_ylabel(_quantity_name(drawn, quantity))
+        if page.xlim:
+            panel.set_xlim(page.xlim)
+    for top, bottom in zip(axes[0], axes[-1], strict=True):
+        top.set_title(key.title if page.title is None else page.title)
+        bottom.set_xlabel(_level_name(drawn))
 
-def _series(curve: Curve, quantity: str) -> list[Rate]:
-    return curve.series(f"worst_{quantity}" if curve.is_cell and quantity != "goodput" else quantity)
+    entries = list(key.entries)
+    if any(has_limits(curve.overall(rate)) for curve in drawn for rate in quantities):
+        entries.append(LIMIT_ENTRY)
+    if any(record.get("too_few_frames") for curve in drawn for record in curve.records):
+        entries.append(("pale: too few frames", _TOO_FEW | {"marker": "o", "markersize": 5, "color": "0.7"}))
+    if with_users:
+        entries.append(("one user's BER", _ONE_USER | {"marker": "$0$", "color": "0.35", "linestyle": "none"}))
+    entries += draw_capacities(figure.axes, limits)
+    if bounds:
+        _draw_bounds(figure.axes[0], bounds, key)
+        entries.append(("union bound", _BOUND | {"color": "0.35"}))
+    return finish(figure, entries, page)
 
 
 def _draw_curve(panel: Any, curve: Curve, quantity: str, style: dict[str, Any]) -> None:
     """A point of too few frames is pale and hollow."""
     sure = [record for record in curve.records if not record.get("too_few_frames")]
     unsure = [record for record in curve.records if record.get("too_few_frames")]
-    draw_series(panel, _series(Curve(sure), quantity) if sure else [], quantity, style)
+    draw_series(panel, Curve(sure).overall(quantity), quantity, style)
     if unsure:
         pale = style | _TOO_FEW | {"color": paler(style["color"], 0.55), "label": "_"}
-        draw_series(panel, _series(Curve(unsure), quantity), quantity, pale)
+        draw_series(panel, Curve(unsure).overall(quantity), quantity, pale)
 
 
 def _level_name(drawn: Sequence[Curve]) -> str:
@@ -127,42 +133,12 @@ def _quantity_name(drawn: Sequence[Curve], quantity: str) -> str:
     return f"{NAMES[quantity]} (in a cell, the worst user's)"
 
 
-def _panels(
-    drawn: Sequence[Curve],
-    key: Key,
-    page: Page,
-    per_user: bool,
-    title: str | None = None,
-    quantities: Sequence[str] = (),
-) -> tuple[Any, list[Entry]]:
-    """By default BER, and beside it BLER, as far as any curve has them."""
-    quantities = quantities or [rate for rate in ("ber", "bler") if any(_series(c, rate) for c in drawn)] or ["ber"]
-    if page.is_narrow and len(quantities) > 1:
-        figure, axes = new_figure(len(quantities), 1, _STACKED_INCHES, None, sharex=True)
-    else:
-        figure, axes = new_figure(1, len(quantities), _PANEL_INCHES, None)
-    with_users = [curve for curve in drawn if per_user and curve.users and not curve.is_cell and "ber" in quantities]
-    for number, (panel, quantity) in enumerate(zip(axes.flat, quantities, strict=True)):
-        for curve, label, style in zip(drawn, key.labels, key.styles, strict=True):
-            _draw_curve(panel, curve, quantity, style | {"label": literal(label)})
-            if quantity == "ber" and curve in with_users:
-                _draw_users(panel, curve, style["color"])
-        set_scale(panel, quantity, page)
-        panel.set_ylabel(_quantity_name(drawn, quantity))
-        if page.xlim:
-            panel.set_xlim(page.xlim)
-        if not page.is_narrow or number == 0:
-            panel.set_title(key.title if title is None else title)
-        if not page.is_narrow or number == len(quantities) - 1:
-            panel.set_xlabel(_level_name(drawn))
-    entries = list(key.entries)
-    if any(has_limits(_series(curve, rate)) for curve in drawn for rate in quantities):
-        entries.append(LIMIT_ENTRY)
-    if any(record.get("too_few_frames") for curve in drawn for record in curve.records):
-        entries.append(("pale: too few frames", _TOO_FEW | {"marker": "o", "markersize": 5, "color": "0.7"}))
-    if with_users:
-        entries.append(("one user's BER", _ONE_USER | {"marker": "$0$", "color": "0.35", "linestyle": "none"}))
-    return figure, entries
+def _draw_bounds(panel: Any, bounds: Sequence[Bound | None], key: Key) -> None:
+    lowest = panel.get_ylim()[0]
+    for bound, style in zip(bounds, key.styles, strict=True):
+        if bound:
+            panel.plot(*bound, color=style["color"], **_BOUND)
+    panel.set_ylim(lowest, 1)
 
 
 def _draw_users(panel: Any, curve: Curve, colour: str) -> None:

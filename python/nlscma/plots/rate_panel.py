@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.curves import Rate
+from ..results.curves import Limit, Rate
 from .canvas import Entry, Page, paler
 
 # A bar with an arrow below it.
@@ -14,6 +14,7 @@ LIMIT_ENTRY: Entry = (
     "no errors: 95 % upper limit",
     {"marker": _LIMIT, "markersize": 10, "color": "0.35", "linestyle": "none"},
 )
+_CAPACITY = {"color": "black", "linestyle": "-.", "linewidth": 1}
 NAMES = {"ber": "BER", "bler": "BLER", "goodput": "goodput (bits a resource)"}
 
 
@@ -55,3 +56,11 @@ def set_scale(panel: Any, quantity: str, page: Page) -> None:
         panel.set_ylim(page.ylim or (None, min(panel.get_ylim()[1], 1.2)))
     panel.grid(which="both", color="0.92")
     panel.set_axisbelow(True)
+
+
+def draw_capacities(panels: Sequence[Any], limits: Sequence[Limit]) -> list[Entry]:
+    """A vertical line at each, and the legend's entries."""
+    for level, _ in limits:
+        for panel in panels:
+            panel.axvline(level, **_CAPACITY)
+    return [(name, _CAPACITY) for _, name in limits]

@@ -11,6 +11,10 @@ MAX_CURVES = 64  # in one plot
 Record = Mapping[str, Any]
 Limit = tuple[float, str]  # an Eb/N0 that no curve can beat, and its name
 Bound = tuple[Sequence[float], Sequence[float]]  # levels, and a bound on the BER at each
+_DESCRIBING = [
+    *("codebook", "fingerprint", "allocation", "ldpc_k", "ldpc_n", "crc", "antennas", "antenna"),
+    *("detector", "method", "stop_early", "iterations", "ldpc_iterations", "outer_iterations"),
+]
 _CHANNELS = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
 
 
@@ -49,7 +53,7 @@ class Curve:
 
     @property
     def is_cell(self) -> bool:
-        return self.records[0].get("worst_ber") is not None or self.records[0].get("worst_bler") is not None
+        return any(record.get(rate) is not None for record in self.records for rate in ("worst_ber", "worst_bler"))
 
     @property
     def user(self) -> int | None:
@@ -78,6 +82,10 @@ class Curve:
                 found.append(Rate(record["ebn0_db"], value, record.get(f"{rate}_low") or value, high or value))
         return sorted(found)
 
+    def overall(self, quantity: str) -> list[Rate]:
+        """The series that stands for all users. A cell's error rate is its worst user's."""
+        return self.series(f"worst_{quantity}" if quantity != "goodput" and self.is_cell else quantity)
+
     @property
     def settings(self) -> dict[str, str]:
         """What sets a curve apart, in words; empty where its records do not say."""
@@ -100,6 +108,11 @@ class Curve:
             "method": ", ".join(method),
             **{key: "" if get(key) is None else f"{get(key)} {name} iterations" for key, name in counted.items()},
         }
+
+
+def described(record: Record) -> dict[str, Any]:
+    """The columns that name a point's scheme and receiver, for points that are derived from it."""
+    return {key: record[key] for key in _DESCRIBING if key in record}
 
 
 def _channel(record: Record) -> str:

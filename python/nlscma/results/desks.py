@@ -11,15 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .curves import Curve, Record
+from .curves import Curve, Record, described
 from .tally import Tally, rate_columns
 
 _RATE_IF_MISSED = {"ber": 0.5, "bler": 1.0}
 _OWN_SETTINGS = ("user", "curve")  # in which desks may differ
-_DESCRIBING = [
-    *("codebook", "fingerprint", "source", "allocation", "ldpc_k", "ldpc_n", "crc", "antennas", "antenna"),
-    *("detector", "method", "stop_early", "iterations", "ldpc_iterations", "outer_iterations"),
-]
 
 
 @dataclass(frozen=True)
@@ -106,7 +102,7 @@ def _frames(record: Record) -> int:
 def _joined(level: float, by_user: dict[int, list[Record]], desks: Sequence[int]) -> dict[str, Any]:
     """One scheme's record at one level."""
     first = next(iter(by_user.values()))[0]
-    joined = {key: first.get(key) for key in _DESCRIBING} | {"ebn0_db": level}
+    joined = described(first) | {"source": first.get("source"), "ebn0_db": level}
     for rate in _RATE_IF_MISSED:
         pooled = {user: found for user, records in by_user.items() if (found := _pooled(records, rate))}
         columns = {f"user{user}_{rate}": values for user, values in pooled.items()}

@@ -50,14 +50,10 @@ def orthogonal_links(link: Link) -> list[Link]:
     return links
 
 
-def shannon_limit_db(spectral_efficiency: float, fading: Fading) -> float:
-    """The least Eb/N0 at which a resource can carry that many bits, if only the receiver knows the gains."""
-    return broadcast_limit_db(spectral_efficiency, fading, [0.0])
+def broadcast_limit_db(spectral_efficiency: float, fading: Fading, path_gains_db: Sequence[float] = (0.0,)) -> float:
+    """The least Eb/N0 at which a resource can carry that many bits, if only the receivers know the gains.
 
-
-def broadcast_limit_db(spectral_efficiency: float, fading: Fading, path_gains_db: Sequence[float]) -> float:
-    """The same for a cell whose users share those bits equally: the capacity of the broadcast channel.
-
+    For one user that is Shannon's limit. A cell's users share the bits equally, over a broadcast channel.
     The users' fading differs only in scale, so the channel is degraded. Superposition coding is then the best
     there is: a user cancels the farther users' signals, and suffers the power I of the nearer ones'. Its own power P
     must give it the rate E log2(1 + g |h|^2 P / (1 + g |h|^2 I)), with N0 = 1. In fading this takes Gaussian

@@ -4,10 +4,9 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..codebook import CodebookLike
-from ..common import checks
 from ..detection import DetectorLike
 from ..detection.choice import Tuning
 from ..files.job import job
@@ -15,9 +14,9 @@ from ..files.output import Output, independently, optional
 from ..link.frame_log import frame_log
 from ..measurement import Ledger, Meter, reference
 from ..measurement.curves import shared_title, with_references
-from ..measurement.export import DEFAULT_FRAMES, MAX_FRAMES, Export, check_export, reading_record
+from ..measurement.export import Export, reading_record
 from ..measurement.ledger import DEFAULT_BIN_DB
-from ..plots.canvas import check_plot, save
+from ..plots.canvas import Page, check_plot, save
 from ..plots.error_rates import result_curves
 from ..results.saved import write_csv
 from .arguments import PathLike, as_list, warn
@@ -88,7 +87,12 @@ def measure(
     samples = Source(
         source, SourceSettings(rate, radio_rate, frequency, datatype, seconds, record, overwrite, antennas)
     )
-    files = _Files.checked((csv, plot, log, export), export_frames, overwrite)
+    csv_file, plot_file, log_file, export_file = (optional(path, overwrite) for path in (csv, plot, log, export))
+    files = _Files(csv_file, plot_file, log_file, Export(export_file, export_frames) if export_file else None)
+    if files.plot:
+        check_plot(files.plot.path)
+    if export_frames is not None and not files.export:
+        warn("`export_frames=` is ignored: it needs `export=`")
     meter = Meter(
         as_list(codebooks),
         tuning=Tuning(iterations, method),
@@ -104,9 +108,7 @@ def measure(
         warn("`bin_db=` is ignored: with `ebn0_db=`, each value is a point")
     samples.check_keep_listening(keep_listening)
 
-    run = _Run(
-        samples, meter, ledger, files, _Plan(bool(samples.radio) and not keep_listening, compare, seed, progress)
-    )
+    run = _Run(samples, meter, ledger, files, bool(samples.radio) and not keep_listening, compare, progress)
     try:
         run.complete()
     except KeyboardInterrupt:
@@ -126,172 +128,102 @@ def measure(
     return points
 
 
-@dataclass(frozen=True)
-class _Files:
-    """The outputs of one measurement."""
-
+class _Files(NamedTuple):
     csv: Output | None
     plot: Output | None
     log: Output | None
-    export: Output | None
-    export_frames: int
-
-    @classmethod
-    def checked(cls, paths: Iterable[PathLike | None], frames: int | None, overwrite: bool) -> "_Files":
-        csv, plot, log, export = (optional(path, overwrite) for path in paths)
-        if plot:
-            check_plot(plot.path)
-        if export:
-            check_export(export.path)
-        elif frames is not None:
-            warn("`export_frames=` is ignored: it needs `export=`")
-        frames = checks.integer("`export_frames=`", DEFAULT_FRAMES if frames is None else frames, 0, MAX_FRAMES)
-        return cls(csv, plot, log, export, frames)
+    export: Export | None
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """How a measurement goes."""
-
-    stop_at_last_frame: bool
-    compare: bool
-    seed: int
-    progress: Callable[[Measurement], object] | None
-
-
+@dataclass
 class _Run:
     """The two steps of a measurement: listen, and then conclude."""
 
-    def __init__(self, source: Source, meter: Meter, ledger: Ledger, files: _Files, plan: _Plan) -> None:
-        self._source, self._meter, self._ledger, self._files, self._plan = source, meter, ledger, files, plan
-        self._export = Export(files.export, files.export_frames) if files.export else None
-        self._stage: Stage = "listening"
-        self._problem: str | None = None
+    source: Source
+    meter: Meter
+    ledger: Ledger
+    files: _Files
+    stop_at_last_frame: bool
+    compare: bool
+    progress: Callable[[Measurement], object] | None
+    stage: Stage = "listening"
+    problem: str | None = None
 
     def points(self) -> Measurement:
-        return Measurement(self._ledger, self._source, self._stage, self._problem)
+        return Measurement(self.ledger, self.source, self.stage, self.problem)
 
     def complete(self) -> None:
         """If the source or a file fails, the other files are still written, and the error is raised at the end."""
         with independently() as attempt:
-            with on_ctrl_c(self._source.interrupt):
+            with on_ctrl_c(self.source.interrupt):
                 open_log = ExitStack()
                 try:
-                    attempt(self._listen, open_log.enter_context(frame_log(self._files.log)))
+                    attempt(self._listen, open_log.enter_context(frame_log(self.files.log)))
                 finally:  # however it ends, what cannot be had again is saved
                     self._update_csv()
                     attempt(open_log.close)
-                    attempt(self._save_export)
-            if self._conclude():
-                attempt(self._save_csv)
-                attempt(self._save_plot)
-            self._stage = "done"
-        if self._source.fault:
-            raise self._source.fault
+                    if self.files.export:
+                        attempt(self.files.export.save)
+            self._conclude(attempt)
+            self.stage = "done"
+        if self.source.fault:
+            raise self.source.fault
 
     def _listen(self, write_log: Callable[[dict[str, Any]], None]) -> None:
-        source, meter, ledger = self._source, self._meter, self._ledger
+        source, meter, ledger, export = self.source, self.meter, self.ledger, self.files.export
         next_report = next_save = time.monotonic()
         with closing(source.frames(meter)) as batches:
             for readings in batches:
                 for reading in readings:
                     ledger.add(reading)
-                    if self._files.log or self._export:
+                    if self.files.log or export:
                         write_log(record := reading_record(reading, source.band.rate, source.antennas))
-                        if self._export:
-                            self._export.add(reading, record)
-                if self._plan.stop_at_last_frame and ledger.is_over(meter.samples):
+                        if export:
+                            export.add(reading, record)
+                if self.stop_at_last_frame and ledger.is_over(meter.samples):
                     source.stop()
-                if time.monotonic() >= next_report:
-                    self._report()
+                if self.progress and time.monotonic() >= next_report:
+                    self.progress(self.points())
                     next_report = time.monotonic() + _PROGRESS_SECONDS
                 if time.monotonic() >= next_save:
                     self._update_csv()
                     next_save = time.monotonic() + _CSV_SECONDS
-        self._warn_of_silence(ledger.unaccounted(meter.samples))
-        ledger.finish(meter.samples)
-        if isinstance(source.fault, OSError):
-            raise source.fault
-
-    def _conclude(self) -> bool:
-        """Warn of what was left out, and simulate. Returns whether there are points."""
-        ledger = self._ledger
-        if ledger.heard or ledger.problems:
-            self._warn_of_bad_samples()
-        if not (ledger.heard and ledger.curves()):
-            self._problem = self._why_no_points()
-            return False
-        self._warn_of_frames_left_out()
-        self._stage = "simulating"
-        self._report()
-        if self._plan.compare:
-            reference.compare(ledger.curves(), self._plan.seed)
-        return True
-
-    def _update_csv(self) -> None:
-        with suppress(OSError):  # only the last save counts
-            self._save_csv()
-
-    def _save_csv(self) -> None:
-        if self._files.csv and (records := self._ledger.records()):
-            write_csv(records, self._files.csv)
-
-    def _save_plot(self) -> None:
-        if self._files.plot:
-            curves = self._ledger.curves()
-            save(result_curves(with_references(curves, self._plan.seed), title=shared_title(curves)), self._files.plot)
-
-    def _save_export(self) -> None:
-        if self._export:
-            self._export.save()
-
-    def _report(self) -> None:
-        if self._plan.progress:
-            self._plan.progress(self.points())
-
-    def _warn_of_bad_samples(self) -> None:
-        if misread := self._source.misread():
-            warn(misread)
-        elif self._source.signal.level.loudest.clipping:
-            warn("overload: the samples are clipped, which lowers the SNR and adds errors; lower the gain")
-
-    def _warn_of_frames_left_out(self) -> None:
-        points = self.points()
-        warn_of_frames_set_aside(points.set_aside)
-        for problem, frames in points.not_measured.items():
-            warn(f"{frames} frame(s) not measured: {problem}")
-        if self._ledger.runs > 1:
-            warn(f"frames came from {self._ledger.runs} runs: the transmitter restarted, or another one was heard")
-        for antenna, frames in self._ledger.deaf.items():
-            if frames == self._ledger.heard:
-                warn(f"antenna {antenna} hears nothing: check its cable, and the port that it is on")
-        for message in self._too_weak():
-            warn(message)
-
-    def _warn_of_silence(self, samples: int) -> None:
-        if samples:
-            rate = self._source.band.rate
-            length = f"{samples / rate:.3g} s" if rate else f"{samples} samples"
+        if silence := ledger.unaccounted(meter.samples):
+            length = f"{silence / source.band.rate:.3g} s" if source.band.rate else f"{silence} samples"
             warn(
                 f"nothing was heard in the last {length}. If the transmitter was still on, those frames were missed "
                 "too; giving it `frames=` or `seconds=` lets them be counted"
             )
+        ledger.finish(meter.samples)
+        if isinstance(source.fault, OSError):
+            raise source.fault
 
-    def _too_weak(self) -> list[str]:
-        """A message for each codebook whose frames could not be brought to every Eb/N0 that was asked for."""
-        messages = []
-        for scheme, levels in self._ledger.out_of_reach().items():
-            span = f"{levels[0]:g} dB and up" if len(levels) > 1 else f"{levels[0]:g} dB"
-            messages.append(
-                f"frames of {scheme.name} are too weak for `ebn0_db=` {span}, and are left out there: noise "
-                f"can only be added, and the strongest has an Eb/N0 of {self._ledger.strongest[scheme]:.1f} dB"
-            )
-        return messages
+    def _conclude(self, attempt: Callable[..., None]) -> None:
+        """Say why there are no points; or warn of what was left out, simulate, and save."""
+        source, ledger, curves = self.source, self.ledger, self.ledger.curves()
+        if ledger.heard or ledger.problems:
+            if misread := source.misread():
+                warn(misread)
+            elif source.signal.level.loudest.clipping:
+                warn("overload: the samples are clipped, which lowers the SNR and adds errors; lower the gain")
+        if not (ledger.heard and curves):
+            self.problem = ledger.why_no_points() or source.why_no_frame()
+            return
+        warn_of_frames_set_aside(ledger.set_aside)
+        for message in ledger.caveats():
+            warn(message)
+        self.stage = "simulating"
+        if self.progress:
+            self.progress(self.points())
+        if self.compare:
+            reference.compare(curves, self.meter.seed)
+        if self.files.csv:
+            attempt(write_csv, ledger.records(), self.files.csv)
+        if self.files.plot:
+            figure = result_curves(with_references(curves, self.meter.seed), page=Page(title=shared_title(curves)))
+            attempt(save, figure, self.files.plot)
 
-    def _why_no_points(self) -> str:
-        if self._ledger.heard:
-            return self._too_weak()[0]
-        if not self._ledger.problems:
-            return self._source.why_no_frame()
-        problem, _ = self._ledger.problems.most_common(1)[0]
-        return f"no test frame could be measured: {problem}"
+    def _update_csv(self) -> None:
+        with suppress(OSError):  # only the last save counts
+            if self.files.csv and (records := self.ledger.records()):
+                write_csv(records, self.files.csv)
