@@ -89,6 +89,12 @@ def test_a_clean_recording_s_clipped_peaks_are_not_taken_for_fades():
     assert curves[0][0].record()["simulated_ber"] == pytest.approx(2.6e-4, rel=0.25)
 
 
+def test_where_the_far_users_always_fail_and_the_near_ones_never_no_loss_is_told(rng):
+    curves = measured(air(rng, list(PatternTransmitter(["ofdma"]).frames(2)), 8)).curves()
+    reference.compare(curves)
+    assert {point.bler for point in curves[0]} == {0.5} and reference.implementation_loss(curves[0]) is None
+
+
 def test_echoes_are_the_channel_s_cost_and_a_poor_estimate_is_the_link_s(rng):
     frames = list(PatternTransmitter(["nlcb1"]).frames(12))
     (still,) = curves = measured(air(rng, frames, 40, taps=ECHOES), ebn0_db=[10]).curves()

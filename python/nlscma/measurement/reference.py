@@ -35,6 +35,8 @@ class Loss(NamedTuple):
 _RULES = {"ber": _Rule(4000, 10**7, 30, 0.15, 0.5), "bler": _Rule(500, 5 * 10**6, 20, 0.8, 0.25)}
 _BATCH_POINTS = 2**16
 _MAX_LOSS_DB = 32
+# A flatter curve tells no loss: it has a floor, or a step on which some users always fail. Deep fading gives up to 11.
+_FLAT_DB_A_NEPER = 15
 _SURE_DB = 0.1  # losses with a smaller margin count alike in the mean
 _SNR_MARGIN_DB = 0.2  # of one frame's SNR: its noise is estimated from 2400 pilots, to 2 %
 _TIMES_THE_MEASURED = 4  # the most bits simulated for a detector that was given, as it may be slow
@@ -99,7 +101,9 @@ def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
     while abs(far_db) <= _MAX_LOSS_DB:
         at_near, simulated = simulated, simulate(point, far_db, seed).judged
         far_ratio = log_ratio(simulated)
-        if near_ratio * far_ratio <= 0 and near_ratio != far_ratio:
+        if near_ratio * far_ratio <= 0:
+            if abs(far_db - near_db) > _FLAT_DB_A_NEPER * abs(far_ratio - near_ratio):
+                return None
             db_a_neper = (far_db - near_db) / (far_ratio - near_ratio)
             nearer = simulated if abs(far_ratio) < abs(near_ratio) else at_near
             count_margin_db = abs(db_a_neper) * math.hypot(_log_margin(measured), _log_margin(nearer))
