@@ -85,3 +85,15 @@ def test_a_scheme_that_is_refused_changes_nothing():
 def test_a_permutation_is_the_order_of_its_keys(length):
     keys = np.frombuffer(hashlib.shake_128(b"nlscma any").digest(4 * length), ">u4")
     assert permutation("any", length).tolist() == sorted(range(length), key=keys.__getitem__)
+
+
+def test_the_meter_takes_a_given_rival_before_the_built_in_one_with_its_signal():
+    patient = replace(builtin_allocations()["ofdma"], name="patient", ldpc_iterations=50)
+    (point,) = nlscma.measure(nlscma.send_test(codebooks="ofdma", frames=2).samples, codebooks=patient)
+    assert (point.scheme.name, point.scheme.coding.ldpc_iterations) == ("patient", 50)
+
+
+def test_a_code_is_checked_where_it_is_made():
+    assert nlscma.send_test(code=(384.0, 512.0), frames=1).codes == {"nlcb4": (384, 512)}
+    with pytest.raises(ValueError, match="crc must be one of"):
+        nlscma.Coding(384, 512, crc="no")

@@ -22,7 +22,7 @@ from ..detection.choice import Tuning
 from .codes import Coding
 from .crc import attach_crc, payload_bits, remainders
 from .interleaver import permutation
-from .ldpc.code import MAX_ITERATIONS, NrLdpc
+from .ldpc.code import NrLdpc
 from .protocol import AnyScheme
 from .superposition import axis_bits, constellation
 from .turbo import CERTAIN, TRUST, Decoded
@@ -82,9 +82,6 @@ class Allocation(AnyScheme):
         checks.integer("the number of bands", len(bands), 1, 4 * MAX_USERS)
         total = checks.integer("the resources of all bands", sum(band.resources for band in bands), 1, MAX_RESOURCES)
         vars(self).update(bands=bands, group_codewords=total)
-        checks.integer("the LDPC iterations", self.ldpc_iterations, 1, MAX_ITERATIONS)
-        checks.integer("the outer iterations", self.outer_iterations, 1, MAX_ITERATIONS)
-        checks.choice("crc", self.crc, (False, True))
         if 0 in self.lengths:
             raise ValueError(f"user {self.lengths.index(0)} (counting from 0) is in no band")
         if self.k is None and len(set(self.lengths)) > 1:
@@ -94,7 +91,7 @@ class Allocation(AnyScheme):
         else:  # the longest of the users' codes stands for them all in a frame's header
             n = max(code.n for code in self._codes)
             coding = Coding(self.k, n, self.crc, self.ldpc_iterations, self.outer_iterations)
-            user_bits = payload_bits(self.k, self.crc)
+            user_bits = payload_bits(coding.k, coding.crc)
         vars(self).update(users=len(self.lengths), coding=coding, user_bits=user_bits, fingerprint=self._fingerprint())
         # 64 is about what a resource costs in SCMA, so that batches are alike.
         vars(self).update(bits_per_symbol=-(-user_bits // total), group_likelihoods=64 * total)
@@ -160,7 +157,7 @@ class Allocation(AnyScheme):
         message = np.zeros((len(y), self.users, self.k or self.user_bits), np.uint8)
         prior, ok = np.zeros((len(y), sum(self.lengths)), np.float32), np.zeros((len(y), self.users), bool)
         starts, turns = np.cumsum([0, *self.lengths]), np.zeros(ok.shape, int)
-        for turn in range(1, self.outer_iterations + 1):
+        for turn in range(1, 1 + (self.coding.outer_iterations if self.coding else 1)):
             if not len(going := np.flatnonzero(~ok[:, wanted].all(axis=1))):
                 break
             llr = self._demap(bands, y[going], n0, h[going], prior[going])

@@ -4,7 +4,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final, Literal
 
 from ..codebook import CodebookLike, load_codebook
-from .ldpc.code import NrLdpc
+from ..common import checks
+from .ldpc.code import MAX_ITERATIONS, NrLdpc
+from .ldpc.construction import check_size
 
 USUAL_CODE = 384, 512  # the paper's (k, n)
 AUTO: Final = "auto"  # whatever the codebook was made for
@@ -26,6 +28,16 @@ class Coding:
     crc: bool = False
     ldpc_iterations: int = 10
     outer_iterations: int = 4
+
+    def __post_init__(self) -> None:
+        k, n = check_size(self.k, self.n)
+        vars(self).update(
+            k=k,
+            n=n,
+            crc=bool(checks.choice("crc", self.crc, (False, True))),
+            ldpc_iterations=checks.integer("the LDPC iterations", self.ldpc_iterations, 1, MAX_ITERATIONS),
+            outer_iterations=checks.integer("the outer iterations", self.outer_iterations, 1, MAX_ITERATIONS),
+        )
 
     def settings(self) -> dict[str, Any]:
         """As the columns of a result."""

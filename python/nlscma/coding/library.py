@@ -13,7 +13,6 @@ from ..detection.choice import Tuning, warn_of_ignored
 from .allocation import Allocation
 from .allocation_file import read_allocation
 from .codes import AUTO, Auto, Coding, CodingLike, as_coding, code_for
-from .ldpc.construction import check_size
 from .protocol import AnyScheme
 from .scheme import Scheme
 
@@ -29,13 +28,13 @@ def builtin_allocations() -> dict[str, Allocation]:
     return {name: cast(Allocation, read_allocation(path)) for name, path in _BUILT_IN.items()}
 
 
-def find_allocation(name_or_path: object) -> Allocation | None:
-    """The rival that this names, if it does."""
+def load_codebook_or_rival(name_or_path: SchemeLike) -> CodebookOrRival:
     if isinstance(name_or_path, Allocation):
         return name_or_path
     if isinstance(name_or_path, str) and name_or_path.lower() in _BUILT_IN:
         return builtin_allocations()[name_or_path.lower()]
-    return read_allocation(Path(name_or_path).expanduser()) if isinstance(name_or_path, str | os.PathLike) else None
+    rival = read_allocation(Path(name_or_path).expanduser()) if isinstance(name_or_path, str | os.PathLike) else None
+    return rival or load_codebook(name_or_path)
 
 
 def load_scheme(
@@ -75,7 +74,7 @@ def load_coded_scheme(
 ) -> AnyScheme:
     """For what always has a code: a codebook with that of `code_for`, or a rival with its own. The last are kept."""
     if isinstance(found, Codebook):
-        code = check_size(*code_for(found, k, n))
+        code = Coding(*code_for(found, k, n))
         return _kept_scheme(found, code) if detector is None else Scheme(found, code, detector=detector)
     if not found.code:
         raise ValueError(f"packets need a code, and {found.name} is uncoded; tune the rivals of a coded link")
@@ -101,10 +100,6 @@ def require_codebook(scheme: AnyScheme, purpose: str) -> Scheme:
 def as_codebook(found: CodebookOrRival) -> Codebook | None:
     """None for a rival."""
     return found if isinstance(found, Codebook) else None
-
-
-def load_codebook_or_rival(name_or_path: SchemeLike) -> CodebookOrRival:
-    return find_allocation(name_or_path) or load_codebook(cast(CodebookLike, name_or_path))
 
 
 def codes_for_one_job(found: Sequence[CodebookOrRival]) -> list[CodingLike | Auto]:

@@ -50,8 +50,8 @@ class Scheme(AnyScheme):
     method: str | None = None
     stop_early: bool = False
     detector: DetectorChoice | None = None  # None if it was left to us
-    resources: int = field(init=False)  # in a codeword, K
-    user_bits: int = field(init=False)  # one user's message bits in a group
+    resources: int = field(init=False, repr=False)  # in a codeword, K
+    user_bits: int = field(init=False, repr=False)  # one user's message bits in a group
 
     def __init__(
         self,

@@ -74,7 +74,7 @@ class Meter(FrameReceiver[Reading]):
         antennas: int = 1,
     ) -> None:
         super().__init__(antennas)
-        self._known, self._tuning = KnownSchemes(codebooks, tuning.iterations, tuning.method, detector), tuning
+        self._known, self._tuning = KnownSchemes(codebooks, tuning, detector), tuning
         self.seed, self._live = checks.integer("the seed", seed, 0), live
         self._user = None if user is None else checks.integer("the user", user, 0, MAX_USERS - 1)
         self.levels = sorted({checks.number("Eb/N0 in dB", x, -EBN0_LIMIT_DB, EBN0_LIMIT_DB) for x in ebn0_db})

@@ -32,15 +32,11 @@ class KnownSchemes:
     """The built-in schemes and the `given` ones. Any thread may use it."""
 
     def __init__(
-        self,
-        given: Iterable[SchemeLike],
-        iterations: int | None,
-        method: str | None,
-        detector: DetectorLike | Iterable[DetectorLike],
+        self, given: Iterable[SchemeLike], tuning: Tuning, detector: DetectorLike | Iterable[DetectorLike]
     ) -> None:
-        loaded = [load_codebook_or_rival(one) for one in given]
-        self._known = {one.fingerprint: one for one in named_apart([*loaded, *builtin_allocations().values()])}
-        self._tuning = Tuning(iterations, method)
+        # A given rival comes last, since it may be a built-in one with another name or more iterations.
+        loaded = [*builtin_allocations().values(), *map(load_codebook_or_rival, given)]
+        self._known, self._tuning = {one.fingerprint: one for one in named_apart(loaded)}, tuning
         choices = [None] if detector is None else choose_detectors(detector)
         self._detectors = [(choice, choose_detector(choice).accepted(self._tuning)) for choice in choices]
         self._found: dict[tuple[int, tuple[int, int] | None], Receivers] = {}
