@@ -10,6 +10,8 @@ import math
 import numpy as np
 
 from ..codebook import Codebook, FactorGraph
+from ..compiling.jit import kernel
+from ..compiling.simd.pairs import squared
 from ..detection import MpaDetector
 from .ldpc.min_sum import LANES
 from .turbo import TurboMpa
@@ -17,6 +19,7 @@ from .turbo import TurboMpa
 _LEAST_MARGIN_DB = 4  # over Shannon's limit, under which no shortcut is tried
 _RISE, _FALL = 0.25, 0.01  # of a shortcut's threshold, in bits: above frames that failed, and at each batch
 _SAMPLED_GAINS = 32  # of a frame, to judge its strength by
+_DECODED = -1.0  # in place of the strength of a frame that needs no more
 
 
 class _OnePass:
@@ -34,7 +37,7 @@ class _OnePass:
     def decode(self, y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of frames [frames, codewords, K]: the bits [frames, wanted users, k], and whether all of them check."""
         turbo, frames = self._turbo, len(y)
-        y, h = (values.reshape(-1, values.shape[2]) for values in (y, h))
+        y, h = y.reshape(-1, y.shape[2]), h.reshape(-1, h.shape[2])
         if self._resources:
             y, h = y.take(self._resources, axis=1), h.take(self._resources, axis=1)
             h *= self._amplitude
@@ -74,30 +77,40 @@ class Shortcuts:
         efficiency = self._power * turbo.payload_bits / turbo.codewords  # in bits a resource
         self._floor = math.log2(1 + (2**efficiency - 1) * 10 ** (_LEAST_MARGIN_DB / 10))
         self._thresholds = [self._floor] * len(self._passes)
+        _capacities(np.empty((0, 1), np.complex64), self._power)  # compile now, never in the middle of a stream
 
     def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
         """The message bits [frames, J, k] in y = h x + noise of variance 1, [frames * codewords, K]."""
         turbo = self._turbo
-        y, h = (values.reshape(-1, turbo.codewords, turbo.codebook.resources) for values in (y, h))
+        shape = -1, turbo.codewords, y.shape[-1]
+        y, h = y.reshape(shape), h.reshape(shape)
         bits = np.zeros((len(y), turbo.codebook.users, turbo.payload_bits), np.uint8)
-        capacity, is_open = self._capacity(h), np.ones(len(y), bool)
+        capacity = _capacities(h.reshape(len(h), -1), self._power)
+        self._thresholds = [max(threshold - _FALL, self._floor) for threshold in self._thresholds]
         for i, one in enumerate(self._passes):
-            self._thresholds[i] = max(self._thresholds[i] - _FALL, self._floor)
-            if len(chosen := np.flatnonzero(is_open & (capacity >= self._thresholds[i]))):
+            if len(chosen := (capacity >= self._thresholds[i]).nonzero()[0]):
                 bits[chosen, self._wanted], ok = one.decode(*_some(y, h, chosen))
-                is_open[chosen[ok]] = False
-                if ok.mean() < 0.5:  # it costs more than it saves
+                if (passed := np.count_nonzero(ok)) == len(y):
+                    return bits
+                capacity[chosen[ok]] = _DECODED
+                if passed < len(chosen) / 2:  # it costs more than it saves
                     self._thresholds[i] = float(np.median(capacity[chosen[~ok]])) + _RISE
-        if len(chosen := np.flatnonzero(is_open)):
+        if len(chosen := np.flatnonzero(capacity != _DECODED)):
             y, h = _some(y, h, chosen)
             bits[chosen] = turbo.decode(y, 1.0, h, self._user).bits
         return bits
 
-    def _capacity(self, h: np.ndarray) -> np.ndarray:
-        """The mean of log2(1 + SNR) over some of each frame's resources."""
-        gains = h.reshape(len(h), -1)
-        gains = gains[:, :: gains.shape[1] // _SAMPLED_GAINS | 1]  # an odd step meets every carrier
-        return np.log2(1 + np.abs(gains) ** 2 * self._power).mean(axis=1)
+
+@kernel
+def _capacities(gains: np.ndarray, power: float) -> np.ndarray:
+    """The mean of log2(1 + SNR) over some of gains[frames, resources]."""
+    capacities = np.empty(len(gains))
+    sampled = range(0, gains.shape[1], gains.shape[1] // _SAMPLED_GAINS | 1)  # an odd step meets every carrier
+    for frame in range(len(gains)):
+        capacities[frame] = 0
+        for i in sampled:
+            capacities[frame] += math.log(1 + power * squared(gains[frame, i])) / (math.log(2) * len(sampled))
+    return capacities
 
 
 def _some(y: np.ndarray, h: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

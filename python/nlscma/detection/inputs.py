@@ -9,6 +9,7 @@ from ..codebook import Codebook
 from ..common import checks
 
 _MAX_ANTENNAS = 64
+_LEAST_N0 = 1e-37
 
 
 class Observation(NamedTuple):
@@ -36,10 +37,12 @@ class Observation(NamedTuple):
 
 def check_n0(n0: ArrayLike, resources: int) -> np.ndarray:
     """The noise variance of each resource [K], from one value or K."""
+    if isinstance(n0, float) and _LEAST_N0 <= n0 < np.inf:  # the usual case, at every call of a stream
+        return np.array([n0] * resources)
     values = checks.array("n0", np.atleast_1d(np.asarray(n0)), np.float64, (None,))
     if len(values) not in (1, resources):
         raise ValueError(f"n0 must be one value, or one for each of the {resources} resources, not {len(values)}")
-    if not ((values >= 1e-37) & (values < np.inf)).all():
+    if not ((values >= _LEAST_N0) & (values < np.inf)).all():
         raise ValueError(f"n0, the noise variance, must be positive and finite, not {n0!r}")
     return values.repeat(resources // len(values))
 

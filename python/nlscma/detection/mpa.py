@@ -110,9 +110,9 @@ class MpaDetector:
         run(inputs[0][:whole], inputs[1], inputs[2], 0)
         if whole < count:  # the last codeword fills the spare lanes
             tail = np.minimum(np.arange(whole, whole + WIDTH), count - 1)
-            y, gains, prior = (part[tail] if len(part) else part for part in inputs)
+            y, gains, prior = (part.take(tail, axis=0) if len(part) else part for part in inputs)
             run(y, gains, prior, whole)
-        if not masks.any():
+        if not np.count_nonzero(masks):
             return llr[:count], np.empty(0, int)
         flags = np.unpackbits(masks.view(np.uint8).reshape(-1, 2), axis=1, count=WIDTH, bitorder="little")
         return llr[:count], np.flatnonzero(flags.ravel()[:count].view(bool))
