@@ -1,56 +1,164 @@
-"""The OFDM blocks' speed, from samples in to PDUs out, beside an earlier release and GNU Radio's digital.ofdm_rx."""
+"""The OFDM modem's speed: on arrays, a piece or a frame at a time beside a whole recording; and as blocks.
+
+Each row takes under half a minute, and `--only` chooses some.
+"""
 
 from timing import start  # isort: skip
 
-import contextlib
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gnuradio import blocks, digital, gr, nlscma
 from gnuradio.nlscma.channel import Bursts, Emulator, Impairments, Multipath, Tone, complex_normal
-from gnuradio.nlscma.compiling.simd.lanes import WIDTH
 from gnuradio.nlscma.phy.rates import offset_for
 
 import measure
-from receiving import Timing, file_source, on_one_core, pdus, receive, timed
 
 THRESHOLD_DB = 9.1  # of 1 % packet loss
 TURNS = 7
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-FIRST_START = """
-import time
-from gnuradio.nlscma import ofdm_receiver
-begin = time.perf_counter()
-ofdm_receiver()
-print(time.perf_counter() - begin)
-"""
+SAMPLES = 1_700_000  # in a recording that is held as an array
+PIECES = 4096, 1000, 256
+FIRST_START = "import time; from gnuradio import nlscma; nlscma.ofdm_receiver(); print(time.process_time())"
 ROOM = {"multipath": Multipath([0, 3, 8, 12], [-3.1, -6, -8, -10.5], 1e-4), "interference": Tone(0.1, 0)}
 INTERFERER = {"interference": Bursts.steady(0)}
 
 
-def recording(path, frames, snr_db, **faults):
-    air = Emulator(nlscma.Fading(), 1, Impairments(**faults), 1 / 16, np.random.default_rng(0))
-    with path.open("wb") as file:
-        for frame in frames:
-            air.apply(frame, 10 ** (-snr_db / 10) / 16)[0].tofile(file)
-    return path
+def on_air(frames, snr_db, antennas=1, **faults):
+    air = Emulator(nlscma.Fading(), 1, Impairments(**faults), 1 / 16, np.random.default_rng(0), antennas=antennas)
+    return (air.apply(frame, 10 ** (-snr_db / 10) / 16)[0] for frame in frames)
 
 
-def pdu_frames(sizes, count):
+def pdu_frames(sizes, count, code=()):
     """Each frame's PDUs have one of the sizes."""
-    transmitter, rng = nlscma.OfdmTransmitter("nlcb4"), np.random.default_rng(0)
+    transmitter, rng = nlscma.OfdmTransmitter("nlcb4", *code), np.random.default_rng(0)
     return (transmitter.frame([rng.bytes(size) for _ in range(6)]) for size in rng.choice(np.ravel(sizes), count))
 
 
-def bare_frames(count):
+def bare_frames(count, codewords=5376):
     framer, rng = nlscma.OfdmFramer("nlcb1"), np.random.default_rng(0)
-    return (framer.frame(framer.codebook.encode(rng.integers(0, 2, (5376, 6, 2), np.uint8))) for _ in range(count))
+    return (framer.frame(framer.codebook.encode(rng.integers(0, 2, (codewords, 6, 2), np.uint8))) for _ in range(count))
+
+
+def least_cpu_seconds(functions):
+    """They take turns, so that a busy spell slows them alike. The first turn warms up."""
+
+    def seconds(function):
+        begin = time.process_time()
+        function()
+        return time.process_time() - begin
+
+    return np.min([[seconds(function) for function in functions] for _ in range(1 + 2 * TURNS)][1:], axis=0)
+
+
+def fed_in_pieces(name, receiver, frames, snr_db, antennas=1):
+    """`frames` makes so many. The receiver must find the same in pieces of any size."""
+    count = SAMPLES // len(next(frames(1)))
+    x = np.concatenate(list(on_air(frames(count), snr_db, antennas, frequency_offset=0.003)), axis=-1)
+    length, modem, results = x.shape[-1], receiver(antennas=antennas), set()
+
+    def feed(size):
+        heard = (frame for first in range(0, length, size) for frame in modem.feed(x[..., first : first + size]))
+        results.add(tuple(len(frame.packets) for frame in heard))
+        modem.restart()
+
+    whole, *others = least_cpu_seconds([partial(feed, size) for size in (length, *PIECES)])
+    assert len(results) == 1
+    assert len(results.pop()) == count
+    for size, seconds in zip(PIECES, others, strict=True):
+        what = f"{name}, {size} samples a call ({length / seconds / 1e6:.1f} MS/s)"
+        yield what, f"a whole recording ({length / whole / 1e6:.1f} MS/s)", whole / seconds
+
+
+def sent_one_by_one(name, size):
+    transmitter, batch = nlscma.OfdmTransmitter("nlcb4"), [[bytes(size)] * 6] * 8
+    alone, together = least_cpu_seconds(
+        [lambda: list(map(transmitter.frame, batch)), lambda: transmitter.frames(batch)]
+    )
+    yield f"{name}, a frame a call ({alone / len(batch) * 1e6:.0f} us)", f"{len(batch)} a call", together / alone
+
+
+def array_cases():
+    """Each takes its name, and yields rows as `rows` does."""
+
+    def receiver(size, snr_db, code=(), antennas=1):
+        frames = partial(pdu_frames, size, code=code)
+        return partial(fed_in_pieces, receiver=nlscma.OfdmReceiver, frames=frames, snr_db=snr_db, antennas=antennas)
+
+    deframer = partial(fed_in_pieces, receiver=nlscma.OfdmDeframer, snr_db=15)
+    return {
+        "OfdmReceiver, one block at rate 0.34, 6 dB": receiver(1000, 6, (8032, 23624)),
+        "OfdmReceiver, one block at rate 0.34, 3 dB": receiver(1000, 3, (8032, 23624)),
+        "OfdmReceiver, one block at rate 0.75, 12 dB": receiver(1000, 12, (8032, 10710)),
+        "OfdmReceiver, one block at rate 0.75, 9 dB": receiver(1000, 9, (8032, 10710)),
+        "OfdmReceiver, 1000-byte PDUs": receiver(1000, THRESHOLD_DB + 3),
+        "OfdmReceiver, 20-byte PDUs": receiver(20, THRESHOLD_DB + 3),
+        "OfdmReceiver, two antennas": receiver(1000, THRESHOLD_DB, antennas=2),
+        "OfdmDeframer, 5376 codewords": partial(deframer, frames=bare_frames),
+        "OfdmDeframer, 250 codewords": partial(deframer, frames=partial(bare_frames, codewords=250)),
+        "OfdmTransmitter, 1000-byte PDUs": partial(sent_one_by_one, size=1000),
+        "OfdmTransmitter, 20-byte PDUs": partial(sent_one_by_one, size=20),
+    }
+
+
+def rows(only=r"Receiver, (one block.*(6|12) dB|20-byte|two)|Deframer, 5376"):
+    """What runs, what it is compared with, and its speed over that one's, by CPU time."""
+    for name, case in array_cases().items():
+        if re.search(only, name):
+            yield from case(name)
+
+
+class Timing(NamedTuple):
+    by_clock: float  # millions of samples a second
+    by_cpu: float  # and a CPU second
+    delivered: float
+
+
+def timed(top, samples):
+    clock, cpu = time.perf_counter(), time.process_time()
+    top.run()
+    return samples / (time.perf_counter() - clock) / 1e6, samples / (time.process_time() - cpu) / 1e6
+
+
+def file_source(path):
+    source = blocks.file_source(8, str(path))
+    source.set_min_output_buffer(0, 2**19)
+    return source
+
+
+def receive(path, wire):
+    """`wire` connects a receiver to a source, and returns a function that says how much it delivered."""
+    top, source = gr.top_block(), file_source(path)
+    count = wire(top, source)
+    return Timing(*timed(top, Path(path).stat().st_size / 8), count())
+
+
+def pdus(path, **options):
+    def wire(top, source):
+        receiver, store = nlscma.ofdm_receiver(**options), blocks.message_debug()
+        top.connect(source, receiver)
+        for user in range(6):
+            top.msg_connect(receiver, f"pdu{user}", store, "store")
+        return store.num_messages
+
+    return receive(path, wire)
+
+
+def on_one_core(function):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return function()
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def demapped(path):
@@ -66,28 +174,32 @@ def demapped(path):
     return receive(path, wire)
 
 
-def two_antennas(folder, frames, snr_db, **faults):
-    """A function that times the receiver on two files, in samples of one antenna."""
-    air = Emulator(nlscma.Fading(), 1, Impairments(**faults), 1 / 16, np.random.default_rng(0), antennas=2)
-    folder.mkdir()
-    with (folder / "0").open("wb") as first, (folder / "1").open("wb") as second:
-        for frame in frames:
-            for samples, file in zip(air.apply(frame, 10 ** (-snr_db / 10) / 16)[0], (first, second), strict=True):
-                samples.tofile(file)
+def recorded(receiver, frames, expected, folder, snr_db=THRESHOLD_DB + 3, **faults):
+    """A function that times the `receiver` on a file for each antenna; and how much it should deliver."""
+    for samples in on_air(frames(), snr_db, **faults):
+        for antenna, own in enumerate(np.atleast_2d(samples)):
+            with (folder / str(antenna)).open("ab") as file:
+                own.tofile(file)
+    return partial(receiver, folder / "0"), expected
+
+
+def two_antennas(path):
+    """The rate is in samples of one antenna."""
 
     def wire(top, source):
-        receiver, store, other = nlscma.ofdm_receiver(antennas=2), blocks.message_debug(), file_source(folder / "1")
+        receiver, store = nlscma.ofdm_receiver(antennas=2), blocks.message_debug()
         top.connect(source, (receiver, 0))
-        top.connect(other, (receiver, 1))
+        top.connect(file_source(path.with_name("1")), (receiver, 1))
         for user in range(6):
             top.msg_connect(receiver, f"pdu{user}", store, "store")
         return store.num_messages
 
-    return lambda: receive(folder / "0", wire)
+    return receive(path, wire)
 
 
-def measured(path):
+def measured(folder):
     """A function that times the count of errors, without the simulation that follows it."""
+    path = folder / "0"
     samples = measure.record(path, 400)
 
     def run():
@@ -111,9 +223,10 @@ def transmitted(ratio=1, count=1000):
     return Timing(*timed(top, count * 33376 * ratio), sink.nitems_read(0) / 33376 / ratio)
 
 
-def stock(path):
+def stock(folder):
     """A function that times the stock receiver, 3 dB above its own threshold; and the bytes that it should give."""
     top, sink, size, count = gr.top_block(), blocks.vector_sink_c(), 500, 1000
+    path = folder / "0"
     data = blocks.vector_source_b(np.random.default_rng(0).integers(0, 256, size * count).tolist())
     top.connect(data, blocks.stream_to_tagged_stream(1, 1, size, "packet_length"), digital.ofdm_tx(bps_payload=2), sink)
     top.run()
@@ -154,91 +267,62 @@ def latency():
     return np.median(delays), max(delays)
 
 
-def first_start(python):
-    """The seconds that this Python takes to build an `ofdm_receiver` with an empty cache."""
+def first_start():
+    """The CPU seconds that building an `ofdm_receiver` takes with an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
-        settings = os.environ | {"NUMBA_CACHE_DIR": cache}
-        return float(subprocess.check_output([python, "-c", FIRST_START], env=settings, stderr=subprocess.DEVNULL))
+        settings = os.environ | {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
+        return float(subprocess.check_output([sys.executable, "-c", FIRST_START], env=settings))
 
 
-@contextlib.contextmanager
-def other_process(python, **settings):
-    """Yields a function that times the receiver that this Python has, with these variables set."""
-    line = [python, Path(__file__).with_name("receiving.py")]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(line, env=os.environ | settings, **pipes) as process:
+def block_cases():
+    """Each takes a folder, and gives a function that times it and how much that should deliver."""
 
-        def receive_with_it(path, function="pdus"):
-            print(function, path, file=process.stdin, flush=True)
-            return Timing(*map(float, process.stdout.readline().split()))
+    def case(receiver, sizes, count, **air):
+        return partial(recorded, receiver, partial(pdu_frames, sizes, count), 6 * count, **air)
 
-        yield receive_with_it
+    def silence():
+        return [np.zeros(2**25, np.complex64)]
 
-
-def cases(folder):
-    """Each row's function, and how much it should deliver."""
-    names = (folder / str(number) for number in range(99))
-
-    def row(receiver, frames, expected, snr_db=THRESHOLD_DB + 3, **faults):
-        path = recording(next(names), frames, snr_db, **faults)
-        return lambda: receiver(path), expected
-
-    rows = {
-        "digital.ofdm_rx, uncoded QPSK": stock(next(names)),
-        "1000-byte PDUs": row(pdus, pdu_frames(1000, 600), 3600),
-        "1000 bytes on one thread": row(lambda path: pdus(path, threads=1), pdu_frames(1000, 600), 3600),
-        "20-byte PDUs": row(pdus, pdu_frames(20, 3000), 18000),
-        "any size up to 1000 bytes": row(pdus, pdu_frames(range(1001), 600), 3600),
-        "at threshold": row(pdus, pdu_frames(1000, 300), 1800, THRESHOLD_DB),
-        "Doppler 1e-4 and a tone, 16 dB": row(pdus, pdu_frames(1000, 300), 1800, 16, **ROOM),
-        "two antennas, each 3 dB weaker": (two_antennas(next(names), pdu_frames(1000, 600), THRESHOLD_DB), 3600),
-        "two antennas and an interferer": (two_antennas(next(names), pdu_frames(1000, 300), 22, **INTERFERER), 1800),
-        "noise alone, one core": row(lambda path: on_one_core(lambda: pdus(path)), [np.zeros(2**25, "c8")], 0),
-        "deframer and demapper": row(demapped, bare_frames(600), 600 * 5376, 15),
-        "nlscma measure, uncoded": measured(next(names)),
-        "transmitter": (transmitted, 1000),
-        "the same to 1.25 times its rate": (lambda: transmitted(1.25), 1000),
-        "the same to 4 times its rate": (lambda: transmitted(4), 1000),
+    return {
+        "digital.ofdm_rx, uncoded QPSK": stock,
+        "1000-byte PDUs": case(pdus, 1000, 600),
+        "1000 bytes on one thread": case(partial(pdus, threads=1), 1000, 600),
+        "20-byte PDUs": case(pdus, 20, 3000),
+        "any size up to 1000 bytes": case(pdus, range(1001), 600),
+        "at threshold": case(pdus, 1000, 300, snr_db=THRESHOLD_DB),
+        "Doppler 1e-4 and a tone, 16 dB": case(pdus, 1000, 300, snr_db=16, **ROOM),
+        "two antennas, each 3 dB weaker": case(two_antennas, 1000, 600, snr_db=THRESHOLD_DB, antennas=2),
+        "two antennas and an interferer": case(two_antennas, 1000, 300, snr_db=22, antennas=2, **INTERFERER),
+        "noise alone, one core": partial(recorded, lambda path: on_one_core(partial(pdus, path)), silence, 0),
+        "deframer and demapper": partial(recorded, demapped, partial(bare_frames, 600), 600 * 5376, snr_db=15),
+        "nlscma measure, uncoded": measured,
+        "transmitter": lambda _: (transmitted, 1000),
+        "transmitter to 1.25 times its rate": lambda _: (partial(transmitted, 1.25), 1000),
+        "transmitter to 4 times its rate": lambda _: (partial(transmitted, 4), 1000),
     }
-    return rows
 
 
-def against(release, folder):
-    """Our receiver and the release's take turns on the same files, each in a process of its own."""
-    long = recording(folder / "long", pdu_frames(1000, 1000), THRESHOLD_DB + 3)
-    short = recording(folder / "short", pdu_frames(20, 6000), THRESHOLD_DB + 3)
-    strong = recording(folder / "strong", pdu_frames(1000, 400), 20)
-    jobs = {"1000-byte PDUs": (long,), "20-byte PDUs": (short,), "one user, one core, 20 dB": (strong, "one_user")}
-    print(f"{'medians over the turns':40}   MS/s  the release's  ratio, and its range")
-    for title, settings in ({"": {}, ", AVX2 alone": AVX2} if WIDTH == 16 else {"": {}}).items():
-        with other_process(sys.executable, **settings) as ours, other_process(release, **settings) as theirs:
-            for name, job in jobs.items():
-                turns = np.array([[ours(*job), theirs(*job)] for _ in range(1 + 2 * TURNS)])[1:]
-                (now, then), delivered = turns[..., 0].T, turns[..., 2]
-                assert delivered[:, 0].min() >= delivered[:, 1].max(), "the release delivered more"
-                ratios = f"{np.median(now / then):.2f}, {min(now / then):.2f} to {max(now / then):.2f}"
-                print(f"{name + title:40} {np.median(now):6.1f} {np.median(then):14.1f}  {ratios}", flush=True)
-
-
-def alone(folder):
-    rows = cases(folder)
+def print_blocks(only, folder):
+    chosen = {
+        name: case(Path(tempfile.mkdtemp(dir=folder)))
+        for name, case in block_cases().items()
+        if re.search(only, f"blocks, {name}")
+    }
     # They take turns, so that a busy spell slows them alike. The first turn warms up.
-    turns = np.array([[run() for run, _ in rows.values()] for _ in range(1 + TURNS)])[1:]
-    times = {name: Timing(*turns[:, i].T) for i, name in enumerate(rows)}
-    first = times["1000-byte PDUs"]
-    print(f"{'medians over the turns':34}   MS/s  over first  MS/CPU s  delivered")
-    for name, (clock, cpu, delivered) in times.items():
-        share = f"{delivered.min() / rows[name][1]:10.1%}" if rows[name][1] else f"{delivered.max():10.0f}"
-        print(
-            f"{name:34} {np.median(clock):6.1f} {np.median(clock / first.by_clock):11.2f} {np.median(cpu):9.1f} {share}"
-        )
-    ratio = first.by_cpu / times["digital.ofdm_rx, uncoded QPSK"].by_cpu
-    print(f"over digital.ofdm_rx, a CPU second: {np.median(ratio):.2f}, from {ratio.min():.2f} to {ratio.max():.2f}")
-    print("a lone frame comes out after {:.1f} ms, and at worst {:.1f}".format(*latency()))
-    print(f"first start: {first_start(sys.executable):.0f} s")
+    turns = np.array([[run() for run, _ in chosen.values()] for _ in range(1 + TURNS)])[1:]
+    for i, (name, (_, expected)) in enumerate(chosen.items()):
+        clock, cpu, delivered = turns[:, i].T
+        share = f"{delivered.min() / expected:.1%}" if expected else f"{delivered.max():.0f}"
+        print(f"blocks, {name:36} {np.median(clock):6.1f} MS/s {np.median(cpu):6.1f} a CPU second  {share} delivered")
 
 
 if __name__ == "__main__":
-    args = start(__doc__, release="only compare the receiver with that of this Python, which has gr-nlscma 0.2")
+    only = start(__doc__, only="a regular expression for the rows, such as 0.75, blocks, latency or first").only or ""
+    for what, beside, ratio in rows(only):
+        print(f"{what:80} {ratio:.2f} of {beside}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        against(args.release, Path(folder)) if args.release else alone(Path(folder))
+        print_blocks(only, folder)
+    if re.search(only, "latency"):
+        print("latency: a lone frame comes out after {:.1f} ms, and at worst {:.1f}".format(*latency()))
+    if re.search(only, "first start"):
+        print(f"first start: {first_start():.0f} s of CPU time")

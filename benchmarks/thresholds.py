@@ -18,8 +18,9 @@ import numpy as np
 
 # Each after those that it imports.
 MODULES = """
-    pilots basis shrinkage gains common_gain noise estimation equaliser drift
-    tone_tracking cleaning header_equaliser acquisition
+    downlink.estimation.pilots downlink.estimation.basis downlink.estimation.shrinkage downlink.estimation.gains
+    downlink.estimation.common_gain downlink.estimation.noise downlink.estimation.joint downlink.equaliser
+    downlink.estimation.drift tone_tracking cleaning downlink.sync.header_equaliser downlink.sync.acquisition
 """
 # numba compiles a constant in, but reads an array with gaps from memory. So one compilation serves all values.
 VALUES = np.zeros(400)[::2]
@@ -38,7 +39,7 @@ class Adjustable(ast.NodeTransformer):
             if isinstance(node, ast.Assign) and isinstance(getattr(node.value, "value", None), float):
                 name = node.targets[0].id
                 self.indices[name], VALUES[len(NAMES)] = len(NAMES), node.value.value
-                NAMES.append(f"{module}.{name}")
+                NAMES.append(f"{module.rpartition('.')[2]}.{name}")
 
     def visit_Name(self, node):
         if node.id in self.indices and isinstance(node.ctx, ast.Load):
