@@ -20,7 +20,7 @@ from ..results.saved import write_csv
 from ..simulation import Link, sweep
 from ..simulation.baselines import bound_along, shannon_limits
 from ..simulation.checkpoint import Checkpoint
-from ..simulation.naming import compared
+from ..simulation.comparing import compared
 from ..simulation.point import curves
 from ..simulation.sweep import MAX_BITS, MIN_BLOCK_ERRORS, MIN_ERRORS
 from . import ber_links, options, sweeping

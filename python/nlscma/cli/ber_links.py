@@ -14,7 +14,7 @@ from ..detection.mpa import METHODS
 from ..files.output import Output, make_folder
 from ..simulation import Link
 from ..simulation.baselines import orthogonal_links
-from ..simulation.link import for_one_job
+from ..simulation.comparing import for_one_job
 from ..simulation.rival_tuning import rival_link, tuned_rivals
 from . import options
 from .options import count

@@ -1,4 +1,4 @@
-"""Records, simulated or measured, sorted into curves. A record is a dict of columns, as `docs/usage.md` lists them."""
+"""Records, simulated or measured, sorted into curves. `docs/formats.md` lists a record's columns."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

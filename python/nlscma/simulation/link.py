@@ -17,7 +17,7 @@ from ..codebook import Codebook
 from ..codebook.codebook import check_path_gains
 from ..coding import Allocation, AnyScheme, Coding, load_scheme
 from ..coding.codes import AUTO, Auto, CodingLike
-from ..coding.library import SchemeLike, codes_for_one_job, load_codebook_or_rival, require_codebook
+from ..coding.library import SchemeLike, load_codebook_or_rival, require_codebook
 from ..coding.scheme import PROBE_CODEWORDS
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning, warn_of_ignored
@@ -102,7 +102,7 @@ class Link:
         self.given.update(codebook=book, detector=choice)
         schedule = {"crc": crc, "ldpc_iterations": ldpc_iterations, "outer_iterations": outer_iterations}
         scheme = load_scheme(book, coding, Tuning(iterations, method, stop_early), choice, **schedule)
-        if _is_auto(path_gains_db):
+        if is_auto(path_gains_db):
             gains = None if uplink else book.path_gains_db
         else:
             gains = None if path_gains_db is None else check_path_gains(path_gains_db, scheme.users)
@@ -270,30 +270,7 @@ class Link:
         return gains.reshape(shape) if self.uplink and gains is not None else gains
 
 
-def for_one_job(links: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """What to add to the arguments of links that are compared, whose codebooks are loaded.
-
-    Of those that leave the cell to us, all are put in that of the first one that was made for a cell. Of those that
-    leave the code to us, a codebook that has none gets one for the same job as the first that has.
-    """
-    added: list[dict[str, Any]] = [{} for _ in links]
-    books = {i: link["codebook"] for i, link in enumerate(links) if _is_auto(link.get("coding", AUTO))}
-    for i, code in zip(books, codes_for_one_job(list(books.values())), strict=True):
-        if not _is_auto(code):
-            added[i]["coding"] = code
-    cells = {
-        i: link["codebook"].path_gains_db
-        for i, link in enumerate(links)
-        if _is_auto(link.get("path_gains_db", AUTO)) and not link.get("uplink")
-    }
-    first = next(filter(None, cells.values()), None)
-    for i, own in cells.items():
-        if own != first:
-            added[i]["path_gains_db"] = first
-    return added
-
-
-def _is_auto(value: object) -> bool:
+def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == AUTO
 
 

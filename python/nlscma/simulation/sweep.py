@@ -26,8 +26,8 @@ from ..files.job import job
 from ..plots.point_list import PointList
 from ..results.counts import Counts
 from .checkpoint import Checkpoint, State
+from .comparing import compared
 from .link import Link
-from .naming import compared
 from .point import Point
 
 MIN_ERRORS, MIN_BLOCK_ERRORS, MAX_BITS = 500, 50, 10**8
