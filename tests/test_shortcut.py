@@ -38,3 +38,6 @@ def test_a_shortcut_that_fails_is_soon_left_alone(rng, monkeypatch):
     for _ in range(100):
         shortcuts.decode(y, h)
     assert 4 <= len(tries) <= 10
+    for _ in range(900):
+        shortcuts.decode(y, h)
+    assert len(tries) <= 16

@@ -17,7 +17,8 @@ from .ldpc.min_sum import LANES
 from .turbo import TurboMpa
 
 _LEAST_MARGIN_DB = 4  # over Shannon's limit, under which no shortcut is tried
-_RISE, _FALL = 0.25, 0.01  # of a shortcut's threshold, in bits: above frames that failed, and at each batch
+_RISE = 0.25  # of a shortcut's threshold, in bits, above frames that failed
+_FASTEST_FALL, _SLOWEST_FALL = 0.02, 0.001  # at each batch. Under a steady signal, 1 try in 250 then fails.
 _SAMPLED_GAINS = 32  # of a frame, to judge its strength by
 _DECODED = -1.0  # in place of the strength of a frame that needs no more
 
@@ -66,7 +67,8 @@ class Shortcuts:
     """Decodes as `turbo.decode(y, 1.0, h, user)` does, if that has our MPA and no CRC of its own.
 
     A frame's strength is the capacity of its gains. The strength that a shortcut needs depends on the codebook, the
-    code and the channel, so it is learnt: the threshold rises above frames that fail, and sinks slowly back.
+    code and the channel, so it is learnt: the threshold rises above frames that fail, and sinks back. Each
+    failure halves the speed of that, so that a link which stays near its threshold wastes few tries.
     """
 
     def __init__(self, turbo: TurboMpa, user: int | None = None) -> None:
@@ -77,6 +79,7 @@ class Shortcuts:
         efficiency = self._power * turbo.payload_bits / turbo.codewords  # in bits a resource
         self._floor = math.log2(1 + (2**efficiency - 1) * 10 ** (_LEAST_MARGIN_DB / 10))
         self._thresholds = [self._floor] * len(self._passes)
+        self._falls = [_FASTEST_FALL] * len(self._passes)
         _capacities(np.empty((0, 1), np.complex64), self._power)  # compile now, never in the middle of a stream
 
     def decode(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
@@ -86,15 +89,18 @@ class Shortcuts:
         y, h = y.reshape(shape), h.reshape(shape)
         bits = np.zeros((len(y), turbo.codebook.users, turbo.payload_bits), np.uint8)
         capacity = _capacities(h.reshape(len(h), -1), self._power)
-        self._thresholds = [max(threshold - _FALL, self._floor) for threshold in self._thresholds]
         for i, one in enumerate(self._passes):
+            self._thresholds[i] = max(self._thresholds[i] - self._falls[i], self._floor)
             if len(chosen := (capacity >= self._thresholds[i]).nonzero()[0]):
                 bits[chosen, self._wanted], ok = one.decode(*_some(y, h, chosen))
-                if (passed := np.count_nonzero(ok)) == len(y):
-                    return bits
-                capacity[chosen[ok]] = _DECODED
+                passed = np.count_nonzero(ok)
                 if passed < len(chosen) / 2:  # it costs more than it saves
                     self._thresholds[i] = float(np.median(capacity[chosen[~ok]])) + _RISE
+                    self._falls[i] = max(self._falls[i] / 2, _SLOWEST_FALL)
+                elif passed == len(y):
+                    self._falls[i] = _FASTEST_FALL
+                    return bits
+                capacity[chosen[ok]] = _DECODED
         if len(chosen := np.flatnonzero(capacity != _DECODED)):
             y, h = _some(y, h, chosen)
             bits[chosen] = turbo.decode(y, 1.0, h, self._user).bits
