@@ -162,6 +162,7 @@ PARTS = {
     "blocks": script("flowgraph"),
     "modem": script("modem"),
     "ldpc": script("coded"),
+    "m16": script("folding"),
 }
 
 if __name__ == "__main__":
