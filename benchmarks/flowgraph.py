@@ -105,7 +105,7 @@ def modem_rows(x):
     ours = flowgraph(partial(nlscma.ofdm_framer, max_wait=0.01), [x])
     yield "OFDM Framer / OfdmFramer", len(x), ours, arrays(framer.frames, codewords, 16 * framer.codewords)
     air = noisy(np.concatenate(list(framer.frames(codewords[: len(codewords) // 2]))), 1e-3)
-    ours = flowgraph(partial(nlscma.ofdm_deframer, threads=1), [air], 2)
+    ours = flowgraph(partial(nlscma.ofdm_deframer), [air], 2)
     yield "OFDM Deframer / OfdmDeframer", len(air), ours, whole(nlscma.OfdmDeframer(), air)
 
     rows = [[RNG.bytes(1000) for _ in range(6)]] * 100
@@ -113,7 +113,7 @@ def modem_rows(x):
     air = noisy(np.concatenate(transmitter.frames(rows)), 1e-3)
     ours = flowgraph(partial(sending, nlscma.ofdm_transmitter, rows), [])
     yield "OFDM Transmitter / OfdmTransmitter", len(air), ours, arrays(transmitter.frames, rows, 16)
-    ours = flowgraph(partial(nlscma.ofdm_receiver, threads=1), [air], 0)
+    ours = flowgraph(partial(nlscma.ofdm_receiver), [air], 0)
     yield "OFDM Receiver / OfdmReceiver", len(air), ours, whole(nlscma.OfdmReceiver(), air)
 
 

@@ -80,12 +80,11 @@ class turbo_decoder(Demapping):
         codewords = self._scheme.turbo.codewords
         frames: list[np.ndarray] = []
         while min(map(len, inputs)) >= self._resources and len(frames) < _MAX_FRAMES:
-            first = self.nitems_read(0)
             run = self.take(inputs, codewords)
             if run.codebook is not self._scheme.codebook:
                 self._decode(frames)
                 self._scheme, frames = replace(self._scheme, codebook=run.codebook), []
-            inputs = [stream[self.nitems_read(0) - first :] for stream in inputs]
+            inputs = [stream[run.used :] for stream in inputs]
             with np.errstate(all="ignore"):
                 whitened = np.array([run.y, np.ones_like(run.y) if run.h is None else run.h]) * np.float32(
                     self._n0**-0.5

@@ -139,13 +139,17 @@ class Block(Unwrapped, gr.basic_block):
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         raise NotImplementedError
 
+    def serve(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        """One call from GNU Radio. A base class may put off `process` here."""
+        return self.process(inputs, outputs)
+
     def handle_forecast(self, _room: int, ninputs: int) -> list[int]:
         """Before it waits for input, GNU Radio asks this some twenty times, for ever less room."""
         return [self.needed] * ninputs
 
     def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
         inputs = calls.arrays(inputs, counts, self._dtypes[0])
-        written = self._guarded(self.process, inputs, calls.arrays(outputs, [room] * len(outputs), self._dtypes[1]))
+        written = self._guarded(self.serve, inputs, calls.arrays(outputs, [room] * len(outputs), self._dtypes[1]))
         return WORK_DONE if self._failure else written
 
     def _guarded(self, function: Callable[..., Any], *args: Any) -> Any:

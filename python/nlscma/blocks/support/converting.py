@@ -9,14 +9,15 @@ import numpy as np
 import pmt
 
 from ...phy.rates import Downconverter, Upconverter
-from .base import Block, Ports
+from .base import Ports
+from .gathering import Gathering
 from .stream_tag import STREAM_KEY, Stream
 
 _MOST_ITEMS = 2**17  # a call, so that the blocks after this one need not wait long
 _RATE_KEY = pmt.intern("rx_rate")
 
 
-class Converting(Block):
+class Converting(Gathering):
     """Samples in and out, with each tag at its sample's time.
 
     A burst, which a tag `length_key` gives, grows by the filter's lag, so that its end does not wait for the next.
@@ -26,7 +27,7 @@ class Converting(Block):
     def __init__(self, name: str, converter: Upconverter | Downconverter, length_key: str = "") -> None:
         self._converter, self._length_key = converter, pmt.intern(length_key)
         self._padding = np.zeros(converter.lag if length_key else 0, np.complex64)
-        super().__init__(name, Ports(np.complex64, 1, 1), Ports(np.complex64, 1, 1))
+        super().__init__(name, 1, 1, Ports(np.complex64, 1, 1))
         self.set_output_multiple(math.ceil((len(self._padding) + 2) * converter.ratio))
         self.set_relative_rate(float(converter.ratio))
 

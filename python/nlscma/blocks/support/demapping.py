@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...codebook import Codebook
 from ...detection.inputs import check_n0
-from .base import Block, Ports
+from .base import Ports
 from .following import Follower
+from .gathering import Gathering
 from .messages import numbers
 from .stream_tag import STREAM_KEY, Stream, streams_in
 
@@ -31,7 +32,7 @@ class Run(NamedTuple):
     used: int  # input samples, with any that were dropped
 
 
-class Demapping(Block):
+class Demapping(Gathering):
     """Samples on input 0 and, optionally, their gains on input 1. N0 follows tags and the `n0` port."""
 
     most_inputs = 2  # a subclass that allows more reads them itself
@@ -42,7 +43,7 @@ class Demapping(Block):
         self._n0 = check_n0(n0, resources)
         self._n0_key, self._sync_key = pmt.intern(n0_key), pmt.intern(sync_key)
         self._skipped_tags: list[tuple[int, Any]] = []
-        super().__init__(name, Ports(np.complex64, 1, self.most_inputs), outputs)
+        super().__init__(name, 1, self.most_inputs, outputs)
         self.needed = resources
         self.add_input_port("n0", self._follow_n0)
 
