@@ -9,6 +9,7 @@ import re
 import tempfile
 import time
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -137,13 +138,24 @@ def sending(make, rows):
     return block
 
 
-if __name__ == "__main__":
-    only = start(__doc__, only="a regular expression for the rows' names").only or ""
+def measured(only=""):
+    """Each row's name, and the two speeds in MS/s."""
     bits = RNG.integers(0, 2, (SAMPLES // BOOK.resources, 6, 2), np.uint8)
     x = BOOK.encode(bits).ravel()
-    print(f"  {'block / beside':50} {'MS/s':>8} {'MS/s':>8} {'ratio':>6}")
-    for name, samples, *timers in (*symbol_rows(bits, x), *emulator_rows(x), *modem_rows(x), *turbo_rows()):
+    for name, samples, *timers in chain(symbol_rows(bits, x), emulator_rows(x), modem_rows(x), turbo_rows()):
         if re.search(only, name):
             # They take turns, so that a busy spell slows them alike.
-            ours, other = np.min([[timer() for timer in timers] for _ in range(3)], axis=0)
-            print(f"  {name:50} {samples / ours / 1e6:8.1f} {samples / other / 1e6:8.1f} {other / ours:6.2f}")
+            yield name, *samples / 1e6 / np.min([[timer() for timer in timers] for _ in range(3)], axis=0)
+
+
+def rows():
+    for name, ours, other in measured():
+        block, beside = name.split(" / ")
+        yield f"{block}, block behind a File Source", beside, ours / other
+
+
+if __name__ == "__main__":
+    only = start(__doc__, only="a regular expression for the rows' names").only or ""
+    print(f"  {'block / beside':50} {'MS/s':>8} {'MS/s':>8} {'ratio':>6}")
+    for name, ours, other in measured(only):
+        print(f"  {name:50} {ours:8.1f} {other:8.1f} {ours / other:6.2f}")

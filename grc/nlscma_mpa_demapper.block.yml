@@ -115,8 +115,8 @@ templates:
     nlscma.mpa_demapper(
         ${ codebook_file if codebook() == 'file' else codebook },
         n0=${n0},
-        iterations=${iterations},
-        method=${method},
+        iterations=nlscma.companion.unless(7, ${iterations}),
+        method=nlscma.companion.unless('sum-product', ${method}),
         stop_early=${stop_early},
         soft=${soft},
         user=${ user if output == 'one' else None },
@@ -127,8 +127,8 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
-  - nlscma.companion.attempt(self.${id}.set_iterations, ${iterations})
-  - nlscma.companion.attempt(self.${id}.set_method, ${method})
+  - nlscma.companion.attempt(self.${id}.set_iterations, nlscma.companion.unless(7, ${iterations}))
+  - nlscma.companion.attempt(self.${id}.set_method, nlscma.companion.unless('sum-product', ${method}))
   - nlscma.companion.attempt(self.${id}.set_stop_early, ${stop_early})
 
 documentation: >-

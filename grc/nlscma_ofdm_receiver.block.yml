@@ -84,7 +84,7 @@ outputs:
 - domain: message
   id: pdu
   optional: true
-  multiplicity: ${ 1 if output == 'one' else users if codebook == 'auto' else nlscma.companion.users(codebook, codebook_file)
+  multiplicity: ${ 1 if output == 'one' else users if codebook == 'auto' else nlscma.companion.users(codebook, codebook_file, True)
     }
 - domain: message
   id: stats
@@ -97,7 +97,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ codebook == 'auto' or nlscma.companion.loads(codebook, codebook_file) }
+- ${ codebook == 'auto' or nlscma.companion.loads(codebook, codebook_file, True) }
 - ${ 1 <= users <= 10 }
 - ${ 0 <= user < 10 }
 - ${ 1 <= antennas <= 2 }

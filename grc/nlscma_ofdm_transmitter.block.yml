@@ -69,18 +69,18 @@ inputs:
 - domain: message
   id: pdu
   optional: true
-  multiplicity: ${ nlscma.companion.users(codebook, codebook_file) }
+  multiplicity: ${ nlscma.companion.users(codebook, codebook_file, True) }
 
 outputs:
 - domain: stream
   dtype: complex
 
 asserts:
-- ${ nlscma.companion.loads(codebook, codebook_file) }
-- ${ nlscma.companion.users(codebook, codebook_file) <= 10 }
+- ${ nlscma.companion.loads(codebook, codebook_file, True) }
+- ${ nlscma.companion.users(codebook, codebook_file, True) <= 10 }
 - ${ k == 0 or 12 <= k <= 8448 }
 - ${ n == 0 or k / 0.95 <= n <= 65536 }
-- ${ 0 <= streams <= nlscma.companion.users(codebook, codebook_file) }
+- ${ 0 <= streams <= nlscma.companion.users(codebook, codebook_file, True) }
 - ${ max_delay == 0 or 0.001 <= max_delay <= 3600 }
 - ${ 0 <= lead_in <= 100000 }
 
@@ -125,6 +125,9 @@ documentation: >-
 
   Longest Delay: for live traffic. PDUs that wait longer, or are too long or malformed, are dropped and counted.
   With 0, none is dropped: such a PDU, or more than 256 MiB of waiting ones, stops the flowgraph with an error.
+
+
+  Rivals: type ofdma or pd-noma as the codebook, or give a rival's file. A rival has its own codes.
 
 
   LDPC code: by default the one that the codebook was made for, or else k = 384 and n = 512.

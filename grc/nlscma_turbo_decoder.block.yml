@@ -111,7 +111,7 @@ templates:
         k=${k} or None,
         n=${n} or None,
         n0=${n0},
-        mpa_iterations=${mpa_iterations},
+        mpa_iterations=nlscma.companion.unless(3, ${mpa_iterations}),
         ldpc_iterations=${ldpc_iterations},
         outer_iterations=${outer_iterations},
         n0_key=${n0_key},
@@ -121,7 +121,8 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
-  - nlscma.companion.attempt(self.${id}.set_iterations, ${mpa_iterations}, ${ldpc_iterations}, ${outer_iterations})
+  - nlscma.companion.attempt(self.${id}.set_iterations, nlscma.companion.unless(3, ${mpa_iterations}),
+    ${ldpc_iterations}, ${outer_iterations})
 
 documentation: >-
   Turbo-MPA: the detector and the LDPC decoders exchange extrinsic LLRs until the frame checks. The codebook, k and

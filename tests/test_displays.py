@@ -181,3 +181,24 @@ def test_streams_and_a_windowed_meter_s_messages_are_counted_alike(wired):
         top.stop()
         top.wait()
     assert [display.reading()[key] for key in ("user0_ber", "user1_ber", "ber")] == [0.01, 0.1, 0.055]
+
+
+@pytest.mark.parametrize("wired", [True, False])
+def test_the_display_names_the_codebook_that_the_transmitter_has_changed_to(wired):
+    top, display = gr.top_block(), nlscma.ber_display(1, "nlcb1", settle=0)
+    framer, frames = nlscma.OfdmFramer("nlcb1"), []
+    for name in ("nlcb1", "gam"):
+        framer.codebook = nlscma.load_codebook(name)
+        frames += framer.frames(framer.codebook.encode(np.zeros((30_000, 6, 2), np.uint8)))
+    deframer, demapper = nlscma.ofdm_deframer(), nlscma.mpa_demapper("nlcb1", user=0)
+    counter = display if wired else nlscma.ber_meter(1)
+    top.connect(blocks.vector_source_c(np.concatenate([*frames, np.zeros(999)])), deframer, demapper, (counter, 1))
+    top.connect((deframer, 1), (demapper, 1))
+    top.connect(blocks.null_source(1), counter)
+    if not wired:
+        top.msg_connect(counter, "ber", display, "ber")
+    top.run()
+    display.widget.timer.timeout.emit()
+    for bits in (10**6, 2 * 10**6):
+        display._handle_ber(to_dict({"errors": np.zeros(1), "bits": bits}))
+    assert display.reading()["codebook"] == "gam"

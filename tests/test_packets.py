@@ -18,6 +18,7 @@ if not HAS_GNU_RADIO:
 
 import pmt
 import yaml
+from test_blocks import pdus_in
 
 from gnuradio import blocks, gr, pdu
 from gnuradio.nlscma.blocks.support import pdu_queues
@@ -264,3 +265,20 @@ def test_the_bit_rates_in_the_manual_and_in_grc_are_the_modem_s():
     tab = yaml.safe_load((ROOT / "grc" / "nlscma_ofdm_transmitter.block.yml").read_text())["documentation"]
     figures = {int(size): int(figure) for figure, size in re.findall(r"(\d+) kbit/s with \D*(\d+) bytes", tab)}
     assert figures == {size: kbits("nlcb4", size, 1) for size in (2048, 1316, 100)}
+
+
+def test_a_rival_carries_pdus_and_may_take_a_codebook_s_place():
+    top, transmitter, receiver = gr.top_block(), nlscma.ofdm_transmitter("ofdma"), nlscma.ofdm_receiver()
+    top.connect(transmitter, nlscma.channel_emulator(snr_db=30), receiver)
+    top.msg_connect(receiver, "pdu2", debug := blocks.message_debug(), "store")
+    top.start()
+    for count, name in enumerate(("ofdma", "nlcb1", "pd-noma"), 1):
+        transmitter.set_codebook(name)
+        for _ in range(2):  # the second frame pushes the first one's end through
+            transmitter.send(2, name.encode())
+        wait_for(lambda count=count: debug.num_messages() >= 2 * count - 1)
+    transmitter.finish()
+    top.wait()
+    assert [data for _, data in pdus_in(debug)][::2] == [b"ofdma", b"nlcb1", b"pd-noma"]
+    with pytest.raises(ValueError, match="ports for 6"):
+        nlscma.ofdm_transmitter("ofdma").set_codebook("opt-5x10")

@@ -13,7 +13,7 @@ if not HAS_GNU_RADIO:
     missing("GNU Radio")
 
 import pmt
-from test_blocks import tag, through
+from test_blocks import post, tag, through
 from test_framer_blocks import BOOK, codewords, deframed, values
 
 from gnuradio import blocks, fec, gr, nlscma, pdu
@@ -66,9 +66,17 @@ def test_the_emulator_takes_eb_from_the_mapper_through_stock_blocks():
     assert variance == pytest.approx(0.1 / 3, rel=0.04) and tags == {0: pytest.approx(0.1 / 3)}
 
 
-def test_the_tag_comes_again_for_what_lies_behind_a_skip_head():
-    _, tags = noise_of(lambda air: mapped("opt-m8-awgn", blocks.skiphead(8, 96), air))
-    assert tags == {0: pytest.approx(0.1 / 2), 4000: pytest.approx(0.1 / 3)}
+@pytest.mark.parametrize("skipped", [96, 2048])
+def test_a_skip_head_does_not_hide_what_the_stream_is(skipped):
+    _, tags = noise_of(lambda air: mapped("opt-m8-awgn", blocks.skiphead(8, skipped), air))
+    assert tags == {0: pytest.approx(0.1 / 3)}
+
+
+def test_a_tag_that_comes_late_is_followed_and_the_samples_before_it_are_named(capfd):
+    late = [tagged(5000, Stream.of(nlscma.load_codebook("opt-m8-awgn")))]
+    (sink,) = through(nlscma.channel_emulator(), [np.zeros(6000, complex)], [blocks.vector_sink_c], late)
+    assert values(sink, "n0") == {0: pytest.approx(0.1 / 2), 5000: pytest.approx(0.1 / 3)}
+    assert "first 5000 samples had no tag" in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(("options", "rate"), [({}, 384 / 512), ({"code_rate": 368 / 512}, 368 / 512)])
@@ -215,6 +223,58 @@ def test_an_outage_longer_than_a_stock_source_s_buffer_does_not_stop_the_link(rn
     assert meter.bits == 420 * 480 and meter.ber() == pytest.approx(380 / 420 / 2, abs=0.005)
 
 
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_a_lost_tail_counts_behind_a_stock_source_but_not_what_a_head_cuts_off(rng, is_cut):
+    top, mapper, meter = gr.top_block(), nlscma.mapper(BOOK), nlscma.ber_meter(1)
+    deframer, demapper = nlscma.ofdm_deframer(), nlscma.mpa_demapper(BOOK, user=0)
+    outage, head = Outage(8, 10), blocks.head(1, 1000) if is_cut else blocks.copy(1)
+    top.connect(mapper, nlscma.ofdm_framer(symbols=10, max_wait=60), outage, deframer, demapper, head, (meter, 1))
+    top.connect((deframer, 1), (demapper, 1))
+    source = blocks.vector_source_b(rng.integers(0, 2, 4800).tolist())
+    for end in [meter, *((mapper, user) for user in range(6))]:
+        top.connect(source, end)
+    top.run()
+    assert (meter.bits, meter.ber()[0]) == ((1000, 0) if is_cut else (4800, 0.1))
+
+
+def test_a_pattern_meter_that_is_reset_in_an_outage_leaves_it_out():
+    top, meter, source = gr.top_block(), nlscma.pattern_meter(), pdu.pdu_to_tagged_stream(gr.types.byte_t, "length")
+    for user in range(6):
+        top.connect(source, (meter, user))
+
+    def frame(number, lost):
+        tags, before = pmt.to_pmt({"codeword_number": number, "codewords_lost": lost}), meter.bits
+        post(source, "pdus", pmt.cons(tags, pmt.make_u8vector(200, 0)))
+        wait_for(lambda: meter.bits == before + 200)
+        return meter.codewords_lost
+
+    top.start()
+    try:
+        assert (frame(0, 0), frame(150, 50)) == (0, 50)
+        meter.reset()
+        assert (frame(9250, 9000), frame(9357, 7)) == (0, 7)
+    finally:
+        top.stop()
+        top.wait()
+
+
+def test_the_usual_iterations_are_warned_of_too_beside_a_detector_that_has_none():
+    with pytest.warns(UserWarning, match="`iterations=` is ignored"):
+        nlscma.mpa_demapper(iterations=7, detector="map")
+    with pytest.warns(UserWarning, match="`iterations=` is ignored"):
+        nlscma.turbo_decoder(mpa_iterations=3, detector="map")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gathered_batches_give_what_one_array_gives(seed):
+    rng = np.random.default_rng(seed)
+    y, places = codewords(rng, 40_000), np.sort(rng.choice(160_000, 40, replace=False))
+    tags, chunk = [tag(int(place), "mark") for place in places], int(rng.integers(300, 9000))
+    (sink,) = through(nlscma.mpa_demapper(BOOK, soft=True, user=1), [y], [blocks.vector_sink_f], tags, chunk)
+    assert np.array_equal(sink.data(), nlscma.MpaDetector(BOOK).detect(y, 0.05)[:, 1].ravel())
+    assert [found.offset for found in sink.tags()] == list(places // 4 * 2)
+
+
 def test_a_live_deframer_leaves_an_outage_out_and_keeps_samples_in_step(rng):
     framer, x = nlscma.OfdmFramer(BOOK), codewords(rng, 9000)
     frames = [framer.frame(part) for part in np.split(x, [100, 4000, 8005])]
@@ -285,6 +345,7 @@ def test_a_flowgraph_stops_though_ctrl_c_finds_a_window_holding_a_block_s_lock()
     top.start()
     wait_for(lambda: meter.bits)
     with meter.lock:
+        post(meter, "reset", pmt.PMT_T)
         top.stop()
         waiter = threading.Thread(target=top.wait, daemon=True)
         waiter.start()

@@ -7,32 +7,41 @@ from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
-from .codebook import load_codebook
+from .codebook import builtin_names, load_codebook
 
 _USUAL_USERS = 6
 
 
 @lru_cache(maxsize=64)
-def _users(source: str, _modified: float) -> int:
+def _users(source: str, rivals: bool, _modified: float) -> int:
     try:
+        if rivals and source not in builtin_names():
+            from .coding.library import load_codebook_or_rival  # which is slow to import
+
+            return load_codebook_or_rival(source).users
         return load_codebook(source).users
     except (ValueError, OSError, ImportError):
         return 0
 
 
-def _look_up(codebook: str, file: str) -> int:
+def _look_up(codebook: str, file: str, rivals: bool) -> int:
     source = file if codebook == "file" else codebook
-    return _users(source, os.path.getmtime(source) if os.path.isfile(source) else 0)
+    return _users(source, rivals, os.path.getmtime(source) if os.path.isfile(source) else 0)
 
 
-def loads(codebook: str, file: str) -> bool:
+def loads(codebook: str, file: str, rivals: bool = False) -> bool:
     """Whether a block's choice of codebook can be read."""
-    return _look_up(codebook, file) > 0
+    return _look_up(codebook, file, rivals) > 0
 
 
-def users(codebook: str, file: str) -> int:
+def users(codebook: str, file: str, rivals: bool = False) -> int:
     """How many ports a block shows. A codebook that cannot be read keeps six, so that no wire is lost."""
-    return _look_up(codebook, file) or _USUAL_USERS
+    return _look_up(codebook, file, rivals) or _USUAL_USERS
+
+
+def unless(usual: object, value: object) -> object:
+    """None for a field that was left as it is, so that a detector with no such setting has nothing to warn of."""
+    return None if value == usual else value
 
 
 def attempt(setter: Callable[..., object], *args: object, **settings: object) -> None:

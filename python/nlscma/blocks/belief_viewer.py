@@ -13,7 +13,7 @@ from ..codebook import Codebook, CodebookLike, load_codebook
 from ..common import checks
 from ..detection.inputs import observe
 from ..detection.reference import map_beliefs, mpa_messages
-from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports
 from .support.demapping import Demapping
 from .support.sent_symbols import UNKNOWN, SentSymbols
 from .widgets.qt import GREEN, GREY, RED, Canvas, label
@@ -71,10 +71,6 @@ class belief_viewer(Demapping):
 
     def set_codeword(self, codeword: int) -> None:
         self._codeword = checks.integer("the codeword", codeword, 0, CODEWORDS - 1)
-
-    def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
-        self._follower.want(same_shape(self._follower.wanted, codebook))
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         run = self.look_at(inputs, len(inputs[0]))

@@ -3,7 +3,6 @@
 import math
 import os
 import time
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -15,10 +14,11 @@ from ..codebook.graph import MAX_USERS
 from ..common import checks
 from ..files.output import Output
 from ..results.saved import write_csv
-from .support.base import Ports, same_shape
+from .support.base import CODEBOOK_KEY, Ports
 from .support.comparing import Comparing
 from .support.error_counts import RATES, Count, Setting, Totals
-from .support.fields import fields_of
+from .support.messages import fields_of
+from .support.stream_tag import same_shape
 from .widgets.ber_view import BerView, Scene
 
 _BATCH_BITS = 10_000  # of each user, from the streams
@@ -53,11 +53,11 @@ class ber_display(Comparing):
         self._points: dict[Setting, Count] = {}
         self._pause, self._error = str(pause), ""
         self._from, self._heard = math.inf, -math.inf  # when the count begins; when anything last came
-        self._totals, self._batch = Totals(), np.zeros((2, users), np.int64)
+        self._totals, self._heard_name = Totals(), ""
         self.widget = BerView(self._scene, users, ebn0_db is not None, self.restart, self.clear, self.save)
         self.widget.timer.timeout.connect(self._tick)
-        super().__init__("nlscma_ber_display", users, 0, Ports())
-        self.add_input_port("ber", self._take_totals)
+        super().__init__("nlscma_ber_display", users, _BATCH_BITS, 0, Ports())
+        self.add_input_port("ber", lambda message: self._take_totals(fields_of(message)))
 
     def set_codebook(self, codebook: CodebookLike | None) -> None:
         """Follow the link's codebook. One that the link's blocks refuse is refused here too, in the window."""
@@ -106,22 +106,13 @@ class ber_display(Comparing):
             raise ValueError("no point has settled yet")
         write_csv(records, Output(path, overwrite=overwrite))
 
-    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        if len(inputs) != 2 * self._users:
-            raise ValueError(f"connect {self._users} sent and {self._users} received streams, not {len(inputs)} in all")
-        return super().process(inputs, outputs)
+    def report(self) -> None:
+        self._take_totals({"errors": self.errors, "bits": self.bits} | self._news)
 
-    def process_all(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        errors, count = self.compare(inputs, int(_BATCH_BITS - self._batch[1, 0]))
-        self._batch[0] += errors
-        self._batch[1] += count
-        if self._batch[1, 0] == _BATCH_BITS:
-            self._add("bit", self._batch)
-            self._batch[:] = 0
-        return 0
-
-    def _take_totals(self, message: Any) -> None:
-        fields = fields_of(message)
+    def _take_totals(self, fields: dict[str, Any]) -> None:
+        if (name := str(fields.get(CODEBOOK_KEY, ""))) not in ("", self._heard_name):  # the link has changed
+            self._heard_name, own = name, self._codebook
+            self._change(codebook=self._name(own) if own and own.name == name else name)
         fields |= {key.removeprefix("total_"): value for key, value in fields.items() if str(key).startswith("total_")}
         for unit in RATES:
             if "errors" in fields and f"{unit}s" in fields:

@@ -1,5 +1,6 @@
 """NL-SCMA BER Meter."""
 
+import re
 from collections import deque
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from ..codebook.graph import MAX_USERS
 from ..common import checks
 from .support.base import LAST_KEY, NUMBER_KEY, Ports
 from .support.comparing import Comparing
+from .support.lifetime import wiring
 from .support.messages import symbol, to_dict
 
 _LEAST_TAIL = 4  # bits; fewer may be an incomplete symbol, which the mapper never sent
@@ -22,15 +24,15 @@ class ber_meter(Comparing):
     window: the figures cover this many intervals. With 0 they cover everything since the start, or since a message on
         `reset`. With a window, the dictionary also has `total_errors` and `total_bits`, which cover everything.
 
-    Bits that were lost on the air count as half wrong. So do those after the last frame that was heard, if a
-    `bit_source` sent them; no other source marks its end.
+    Bits that were lost on the air count as half wrong. So do those after the last frame that was heard, if their
+    source is a `bit_source` or is wired straight to the mapper. `bits` and `errors` hold the totals.
     """
 
     def __init__(self, users: int = 6, interval: int = 10_000, window: int = 0) -> None:
         users = checks.integer("users", users, 1, MAX_USERS)
-        self._interval = checks.integer("the interval", interval, 1)
+        interval = checks.integer("the interval", interval, 1)
         self._window = checks.integer("the window", window, 0, 10**6)
-        super().__init__("nlscma_ber_meter", users, 2 * users, Ports(np.float32, 0, users))
+        super().__init__("nlscma_ber_meter", users, interval, 2 * users, Ports(np.float32, 0, users))
         self.add_output_ports("ber")
         self.add_input_port("reset", lambda _: self.reset())
         self.reset()
@@ -38,8 +40,7 @@ class ber_meter(Comparing):
     def reset(self) -> None:
         """Start counting afresh."""
         with self.lock:
-            self.bits = 0  # of each user, since the start or a reset
-            self.errors: np.ndarray = np.zeros(self._users, np.int64)
+            self.bits, self.errors = 0, np.zeros(self._users, np.int64)
             self._history = deque([(0, self.errors)], self._window + 1)
 
     def ber(self) -> np.ndarray:
@@ -52,17 +53,11 @@ class ber_meter(Comparing):
         self._is_from_air = False
         self._sent = 0  # bits of a user that had come to the inputs by the last call
 
-    def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._compared:
             self._is_from_air = bool(self.get_tags_in_range(self._users, 0, 1, symbol(NUMBER_KEY)))
         self._sent = self.nitems_read(0) + len(inputs[0])
-        errors, count = self.compare(inputs, self._interval - self.bits % self._interval)
-        self.errors, self.bits = self.errors + errors, self.bits + count
-        if self.bits % self._interval:
-            return 0
-        for output, rate in zip(outputs, self._publish(), strict=False):
-            output[0] = rate
-        return 1
+        return super().process(inputs, outputs)
 
     def stop(self) -> bool:
         if self.detail().done():  # the streams have ended, and were not merely stopped
@@ -72,21 +67,35 @@ class ber_meter(Comparing):
     def _count_tail(self) -> None:
         read = self.nitems_read(0)
         last = self.get_tags_in_range(0, read, 2**62, symbol(LAST_KEY))
-        tail = (last[0].offset + 1 if last else max(self._sent, read)) - read + self.backlog_bits
+        mapped, is_cut = self._mapper()
+        end = last[0].offset + 1 if last else mapped
+        tail = (end or max(self._sent, read)) - read + sum(part.shape[1] for part in self._backlog)
         if not self._compared:
             self.warn("no bits arrived, so there is no BER")
-        elif self._is_from_air and tail >= _LEAST_TAIL and last:
+        elif self._is_from_air and tail >= _LEAST_TAIL and end and not is_cut:
             self.warn(f"the last {tail} bits of each user never arrived, and count as half wrong")
             self.errors, self.bits = self.errors + tail // 2, self.bits + tail
-            self._publish()
+            self.report()
         elif self._is_from_air and tail >= _LEAST_TAIL:
             self.warn(f"the last {tail} bits or more of each user never arrived, and are not in the BER")
 
-    def _publish(self) -> np.ndarray:
-        """End an interval, and return each user's BER."""
+    def _mapper(self) -> tuple[int, bool]:
+        """How many of input 0's bits a mapper took from the same wire, and whether a Head ended what it sent."""
+        blocks, wires = wiring(self)
+        sources = {source for source, sink in wires if sink == (self.alias(), "0")}
+        readers = {sink[0] for source, sink in wires if source in sources}
+        mappers = [block for block in blocks if block.name() == "nlscma_mapper" and block.alias() in readers]
+        later = readers - {self.alias()}
+        for _ in wires:
+            later |= {sink[0] for source, sink in wires if source[0] in later}
+        is_cut = any(re.fullmatch(r"head\d+", alias) for alias in later)
+        return max((mapper.nitems_read(0) for mapper in mappers), default=0), is_cut
+
+    def report(self) -> np.ndarray:
         if self._window:
             self._history.append((self.bits, self.errors))
         bits, errors = self.bits - self._history[0][0], self.errors - self._history[0][1]
         totals = {"total_errors": self.errors, "total_bits": self.bits} if self._window else {}
-        self.publish("ber", to_dict({"ber": errors / bits, "errors": errors, "bits": bits} | totals))
+        if self.is_heard("ber"):
+            self.publish("ber", to_dict({"ber": errors / bits, "errors": errors, "bits": bits} | totals | self._news))
         return errors / bits

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
 
 from ..channel.noise import random_bits
 from ..codebook.graph import MAX_USERS
@@ -35,6 +34,6 @@ class bit_source(Block):
         self._left -= count
         for user, (output, rng) in enumerate(zip(outputs, self._rngs, strict=True)):
             output[:count] = 0 if user in self._silent else random_bits(rng, (count,))
-            if count and not self._left:
-                self.add_item_tag(user, self.nitems_written(user) + count - 1, pmt.intern(LAST_KEY), pmt.PMT_T)
+        if count and not self._left:
+            self.tag(count - 1, LAST_KEY, True, self._users)
         return count or WORK_DONE

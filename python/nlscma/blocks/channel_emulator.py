@@ -16,7 +16,7 @@ from ..common import checks
 from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, Ports
 from .support.gathering import Gathering
-from .support.stream_tag import STREAM_KEY, Stream, shape_of, streams_in
+from .support.stream_tag import STREAM_KEY, Stream, shape_of
 
 _DEFAULT_EBN0_DB = 10.0
 _unseeded = itertools.count()  # numbers the program's emulators that were given no seed
@@ -75,7 +75,6 @@ class channel_emulator(Gathering):
         streams = self._emulator.antennas
         self._n0_key, self._input_n0 = pmt.intern(n0_key), 0.0
         self._faded: Stream | None = None  # what the output's tag says, once there is something to say
-        self._warned: set[str] = set()
         self._unsent = np.empty((streams, 0), np.complex64)
         compile_all()
         outputs = Ports(np.complex64, streams, 2 * streams)
@@ -160,7 +159,7 @@ class channel_emulator(Gathering):
             gains = gains if len(gains) == written else np.resize(gains, written)
             output[:written] = channel.estimate(gains, self._estimation_error)
         if self._estimation_error and len(outputs) == antennas:
-            self._warn_once("`estimation_error` is not used, since the gains output is not connected")
+            self.warn_once("`estimation_error` is not used, since the gains output is not connected")
         if written:
             self._tag_noise(n0)
             self._tag_stream(written)
@@ -173,7 +172,7 @@ class channel_emulator(Gathering):
     def _read_tags(self, count: int) -> tuple[int, list[tuple[int, Any]]]:
         """Follow the first sample's tags. Return for how many samples they hold, and the other tags on those."""
         others: list[tuple[int, Any]] = []
-        ours: list[tuple[int, Any]] = []
+        stream = None
         for place, tag in self.tags_in(0, count):
             is_n0 = pmt.eq(tag.key, self._n0_key) and pmt.is_real(tag.value)
             if not (is_n0 or pmt.eq(tag.key, STREAM_KEY)):
@@ -184,18 +183,21 @@ class channel_emulator(Gathering):
             elif is_n0:
                 self._input_n0 = pmt.to_double(tag.value)
             else:
-                ours.append((place, tag))
-        for stream in streams_in(ours).values():
+                stream = stream or Stream.from_pmt(tag.value)  # behind an Add, the first input's counts
+        if stream:
             self._follow(stream if stream.codebook else replace(self._guess, needs_gains=stream.needs_gains))
         return count, [(place, tag) for place, tag in others if place < count]
 
     def _follow(self, stream: Stream) -> None:
-        before, self._stream, old = self._stream, stream, self._emulator
+        before, n0, old = self._stream, self._n0(), self._emulator
+        self._stream = stream
+        if self._taken and not before.codebook and self._n0() != n0:
+            self.warn(f"its first {self._taken} samples had no tag, and so got the noise for its own settings")
         self._faded = replace(stream, needs_gains=True)
         if (stream.resources, stream.power) != (before.resources, before.power):
             self._emulator = self._build(old.channel.fading, old.path.impairments, old.antennas)
         if shape_of(self._guess) not in (shape_of(stream), shape_of(load_codebook(DEFAULT_CODEBOOK))):
-            self._warn_once(f"`codebook` is not used, since the stream says that it is {stream.codebook}")
+            self.warn_once(f"`codebook` is not used, since the stream says that it is {stream.codebook}")
 
     def _n0(self) -> float:
         stream, (ratio, is_over_power) = self._stream, self._level
@@ -221,9 +223,4 @@ class channel_emulator(Gathering):
         if self._faded:
             self.announce(self._faded if has_gains else self._stream, count, ports=self._emulator.antennas)
         if self._stream.ofdm and self._stream.codebook and fading.kind != "awgn":
-            self._warn_once("`channel` fades bare codewords, and ruins OFDM frames; give a room or `multipath` instead")
-
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            self.warn(text)
+            self.warn_once("`channel` fades bare codewords, and ruins OFDM frames; give a room or `multipath` instead")

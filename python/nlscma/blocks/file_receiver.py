@@ -1,7 +1,6 @@
 """NL-SCMA File Receiver."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,8 @@ from ..common import checks
 from ..files.output import make_folder, naming_faults
 from ..link.files import FileCollector
 from ..link.labels import MAX_FRAME_USERS
-from .support.base import Block, Ports
-from .support.messages import pdu_bytes, user_ports
+from .support.base import Block
+from .support.messages import pdu_bytes
 
 
 class file_receiver(Block):
@@ -23,9 +22,8 @@ class file_receiver(Block):
         self._users = checks.integer("users", users, 1, MAX_FRAME_USERS)
         self._folder = make_folder(Path(folder))
         self._files = FileCollector(self._folder)
-        super().__init__("nlscma_file_receiver", Ports(), Ports())
-        for user, port in enumerate(user_ports(users)):
-            self.add_input_port(port, partial(self._take, user))
+        super().__init__("nlscma_file_receiver")
+        self.add_user_inputs(users, self._take)
 
     def _take(self, user: int, message: Any) -> None:
         with naming_faults(self._folder):

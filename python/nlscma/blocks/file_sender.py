@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pmt
+
 from ..common import checks
 from ..link.files import Batch, parse_packet
 from ..link.labels import MAX_FRAME_USERS
 from ..link.sample_files import sample_file
-from .support.base import Block, Ports
+from .support.base import Block
 from .support.messages import to_pdu, user_ports
 
 _SAMPLE_BYTES = 40_000
@@ -52,7 +54,7 @@ class file_sender(Block):
                 raise ValueError("`keep_busy=` sends the files without end, so `repeat=` must be 0")
             own_packets = [_endless_packets(paths[user % len(paths)], users) for user in range(users)]
             self._rounds = zip(*own_packets, strict=True)
-        super().__init__("nlscma_file_sender", Ports(), Ports())
+        super().__init__("nlscma_file_sender")
         self._ports = user_ports(users)
         self.add_output_ports(*self._ports)
         self.add_input_port("tick", self._send)
@@ -60,5 +62,5 @@ class file_sender(Block):
     def _send(self, _message: Any) -> None:
         pairs = zip(self._ports, next(self._rounds, ()), strict=False)
         # Made first and published together, so that they are likely to share a frame.
-        for port, pdu in [(port, to_pdu({}, packet)) for port, packet in pairs if packet is not None]:
+        for port, pdu in [(port, to_pdu(pmt.PMT_NIL, packet)) for port, packet in pairs if packet is not None]:
             self.publish(port, pdu)

@@ -3,7 +3,6 @@
 import re
 import time
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from PyQt5 import QtCore, QtGui
@@ -11,8 +10,8 @@ from PyQt5 import QtCore, QtGui
 from ..common import checks
 from ..link.files import CHUNK, Label, parse_packet
 from ..link.labels import MAX_FRAME_USERS
-from .support.base import Block, Ports
-from .support.messages import pdu_bytes, user_ports
+from .support.base import Block
+from .support.messages import pdu_bytes
 from .widgets.qt import Canvas, label
 
 MAX_BYTES = 4 * 2**20
@@ -44,9 +43,8 @@ class file_viewer(Block):
     def __init__(self, users: int = 6) -> None:
         self._passes: list[_Pass | None] = [None] * checks.integer("users", users, 1, MAX_FRAME_USERS)
         self.widget = Canvas(self._draw, 600, 110 * -(-users // _COLUMNS))
-        super().__init__("nlscma_file_viewer", Ports(), Ports())
-        for user, port in enumerate(user_ports(users)):
-            self.add_input_port(port, partial(self._take, user))
+        super().__init__("nlscma_file_viewer")
+        self.add_user_inputs(users, self._take)
 
     def _take(self, user: int, message: Any) -> None:
         packet, current = parse_packet(pdu_bytes(message) or b""), self._passes[user]

@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 
 from ..common import checks
-from .support.base import Block, Ports
-from .support.fields import fields_of
+from .support.base import Block
 from .support.link_watch import LinkWatch
+from .support.messages import fields_of
 from .widgets.link_view import HEIGHT, WIDTH, draw_link
 from .widgets.qt import Canvas
 
@@ -32,7 +32,7 @@ class link_monitor(Block):
         self._points = -math.inf, pmt.PMT_NIL
         self.widget = Canvas(self._draw, WIDTH, HEIGHT)
         self.widget.timer.timeout.connect(self._catch_up)
-        super().__init__("nlscma_link_monitor", Ports(), Ports())
+        super().__init__("nlscma_link_monitor")
         self.add_input_port("stats", self._take_stats)
         self.add_input_port("points", self._take_points)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pmt
 
 from ..codebook import CodebookLike, load_codebook
-from .support.base import DEFAULT_CODEBOOK, LAST_KEY, N0_KEY, Ports, same_shape
-from .support.stream_tag import STREAM_KEY, Stream
+from .support.base import DEFAULT_CODEBOOK, LAST_KEY, N0_KEY, Ports
+from .support.stream_tag import STREAM_KEY, Stream, same_shape
 from .support.waiting import Waiting
 
 _NOT_PASSED = STREAM_KEY, pmt.intern(N0_KEY), pmt.intern(LAST_KEY)  # these speak of the stream that brought the bits
@@ -36,7 +36,7 @@ class mapper(Waiting):
         book = same_shape(self._sending[0], codebook)
         self._sending = book, Stream.of(book)
 
-    def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         codebook, description = self._sending
         width, resources = codebook.bits_per_symbol, codebook.resources
         count = min(min(map(len, inputs)) // width, len(outputs[0]) // resources)

@@ -1,8 +1,6 @@
 """NL-SCMA MPA Demapper."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,33 +9,32 @@ from ..codebook import CodebookLike
 from ..coding import Scheme
 from ..common import checks
 from ..detection import DetectorLike
-from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
-from .support.demapping import Demapping, if_changed
+from .support.base import CODEBOOK_KEY, DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports
+from .support.demapping import Demapping
 
 _RUN_CODEWORDS = 2**13  # few enough to stay in the processor's cache
-_ITERATIONS, _METHOD = 7, "sum-product"
 
 
 class mpa_demapper(Demapping):
     """Separates the users: complex samples in, and optionally their gains; a stream of bits out for each user.
 
     n0: the noise variance, one value or one per resource. A tag `n0_key` or a message on `n0` changes it.
-    iterations, method, stop_early: as for `MpaDetector`.
+    iterations, method, stop_early: as for `MpaDetector`; by default 7 iterations of sum-product.
     soft: give float LLRs in place of unpacked bits. They are positive for 1, as gr-fec's decoders take them.
     user: give only this user's bits, on a single output.
     sync_key: a tag with this key marks the first sample of a codeword.
     detector: another detector in place of our MPA, by name or as a class.
 
     It stops if the stream's tag names another codebook, or asks for gains that are not connected. Other tags move to
-    the first bit of their codeword.
+    the first bit of their codeword. A tag `codebook` names a new one.
     """
 
     def __init__(
         self,
         codebook: CodebookLike = DEFAULT_CODEBOOK,
         n0: ArrayLike = 0.05,
-        iterations: int = _ITERATIONS,
-        method: str = _METHOD,
+        iterations: int | None = None,
+        method: str | None = None,
         soft: bool = False,
         user: int | None = None,
         n0_key: str = N0_KEY,
@@ -45,8 +42,7 @@ class mpa_demapper(Demapping):
         stop_early: bool = False,
         detector: DetectorLike = None,
     ) -> None:
-        tuning = if_changed(iterations, _ITERATIONS), if_changed(method, _METHOD), stop_early
-        self._scheme = Scheme(codebook, None, *tuning, detector)
+        self._scheme = Scheme(codebook, None, iterations, method, stop_early, detector)
         book = self._scheme.codebook
         self._users = range(book.users) if user is None else [checks.integer("user", user, 0, book.users - 1)]
         self._soft = checks.choice("soft", soft, (False, True))
@@ -55,31 +51,21 @@ class mpa_demapper(Demapping):
         self.set_output_multiple(book.bits_per_symbol)
         self.set_relative_rate(book.bits_per_symbol, book.resources)
 
-    def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
-        book = same_shape(self._scheme.codebook, codebook)
-        replace(self._scheme, codebook=book)  # the detector may refuse it
-        self._follower.want(book)
+    def set_iterations(self, iterations: int | None) -> None:
+        self._change(iterations=iterations)
 
-    def set_iterations(self, iterations: int) -> None:
-        self._change(iterations=if_changed(iterations, _ITERATIONS))
-
-    def set_method(self, method: str) -> None:
-        self._change(method=if_changed(method, _METHOD))
+    def set_method(self, method: str | None) -> None:
+        self._change(method=method)
 
     def set_stop_early(self, stop_early: bool) -> None:
         self._change(stop_early=stop_early)
 
-    def _change(self, **changes: Any) -> None:
-        with self.lock:
-            self._scheme = replace(self._scheme, **changes)
-
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         written, width = 0, self._scheme.codebook.bits_per_symbol
-        while min(map(len, inputs)) >= self._resources and (room := (len(outputs[0]) - written) // width):
-            run = self.look_at(inputs, min(room, _RUN_CODEWORDS))
+        for run in self.runs(inputs, len(outputs[0]) // width, _RUN_CODEWORDS):
             if run.codebook is not self._scheme.codebook:
                 self._change(codebook=run.codebook)
+                self.tag(written, CODEBOOK_KEY, run.codebook.name, len(self._users))
             llr = self._scheme.detect(run.y, self._n0, run.h)
             values = llr if self._soft else llr > 0
             symbols = values.view(f"V{width * values.itemsize}")[..., 0]  # a symbol's bits move as one item
@@ -87,6 +73,5 @@ class mpa_demapper(Demapping):
                 outputs[port][written : written + len(llr) * width].view(symbols.dtype)[:] = symbols[:, user]
             for place, tag in run.tags:
                 self.pass_tag(written + place // self._resources * width, tag, len(self._users))
-            self.consume_each(run.used)
-            inputs, written = [stream[run.used :] for stream in inputs], written + len(llr) * width
+            written += len(llr) * width
         return written

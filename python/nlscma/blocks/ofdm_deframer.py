@@ -8,16 +8,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import pmt
 
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..common import checks
 from ..link.deframer import Codewords, OfdmDeframer
 from ..link.pipeline import TOO_SLOW
-from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SKIPPED_KEY, SYNC_KEY, Ports, same_shape
+from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SKIPPED_KEY, SYNC_KEY, Ports
 from .support.frame_sink import Receiving
 from .support.link_report import PORTS, LinkReport
-from .support.stream_tag import Stream
+from .support.stream_tag import Stream, same_shape
 
 _USUAL_FILL = 2**20  # codewords
 
@@ -144,7 +143,7 @@ class ofdm_deframer(Receiving):
             y, h, stream, tags = self._pieces.popleft()
             count = min(len(y), room - written)
             for key, value in tags.items():
-                self.add_item_tag(0, self.nitems_written(0) + written, pmt.intern(key), pmt.to_pmt(value))
+                self.tag(written, key, value)
             self.announce(stream, count, written)
             for output, part in zip(outputs, (y, h), strict=False):
                 output[written : written + count] = part[:count]

@@ -9,10 +9,9 @@ import pmt
 from ..codebook import CodebookLike
 from ..common import checks
 from ..link.framer import DEFAULT_SYMBOLS, OfdmFramer
-from .support.base import DEFAULT_CODEBOOK, SYNC_KEY, Block, Ports, same_shape
-from .support.messages import symbol
-from .support.silence import Silence
-from .support.stream_tag import Stream, streams_in
+from .support.base import DEFAULT_CODEBOOK, SYNC_KEY, Block, Ports
+from .support.sample_source import Silence
+from .support.stream_tag import Stream, same_shape, streams_in
 
 _POLL_SECONDS = 0.002
 
@@ -74,8 +73,8 @@ class ofdm_framer(Block):
         """GNU Radio ends a block that asks for input which will never come, and tells it in no other way."""
         if self._count or len(self._unsent) or (self._silence and not self._asking):
             return [0]
-        if self._silence and not self.nmsgs(symbol("wake")):  # if more may come, go on with the zeros
-            self.gateway._post(symbol("wake"), pmt.PMT_T)
+        if self._silence:  # if more may come, go on with the zeros
+            self.wake()
         return [self._framer.codebook.resources]
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
@@ -149,7 +148,7 @@ class ofdm_framer(Block):
         self._marks = [mark - count for mark in self._marks if mark >= count]
         self._deadline = time.monotonic() + self._max_wait
         if self._length_key:
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern(self._length_key), pmt.from_long(len(frame)))
+            self.tag(0, self._length_key, len(frame))
         if self._silence:
             self._silence, self._asking = Silence(after_frame=True), False
         return frame

@@ -7,19 +7,19 @@ import pmt
 
 from gnuradio import gr
 
-from ..codebook import CodebookLike, load_codebook
+from ..coding.library import SchemeLike, load_codebook_or_rival
 from ..common import checks
 from ..detection import DetectorLike
 from ..link import OfdmReceiver
 from ..link.frame import Frame
 from ..link.labels import MAX_FRAME_USERS
 from ..link.statistics import LinkCounts
-from .support.docstrings import Unwrapped
+from .support.base import Unwrapped
 from .support.frame_sink import FrameSink
 from .support.lifetime import keep_alive
 from .support.link_report import PORTS, LinkReport
-from .support.loss_window import LossWindow
-from .support.messages import to_dict, to_u8vector, user_ports
+from .support.messages import to_dict, to_pdu, user_ports
+from .support.window import LossWindow
 
 # The parts of a PDU's metadata that are made once: with short PDUs, making them is a tenth of the work.
 _CRC_OK = to_dict({"crc_ok": True})
@@ -54,7 +54,7 @@ class ofdm_receiver(Unwrapped, gr.hier_block2):
 
     def __init__(
         self,
-        codebook: CodebookLike | None = None,
+        codebook: SchemeLike | None = None,
         user: int | None = None,
         sample_rate: float = 1.0,
         users: int = 6,
@@ -63,7 +63,7 @@ class ofdm_receiver(Unwrapped, gr.hier_block2):
         detector: DetectorLike = None,
         antennas: int = 1,
     ) -> None:
-        book = None if codebook is None else load_codebook(codebook)
+        book = None if codebook is None else load_codebook_or_rival(codebook)
         modem = OfdmReceiver(book, user, detector, antennas)
         count = book.users if book else checks.integer("users", users, 1, MAX_FRAME_USERS)
         if users not in (6, count) or (users != 6 and user is not None):
@@ -97,7 +97,7 @@ class ofdm_receiver(Unwrapped, gr.hier_block2):
         shared = to_dict({"sequence": frame.sequence or 0, "snr_db": frame.snr_db}, _CRC_OK)
         for user, data in frame.packets.items():
             if user in self._ports:
-                sink.publish(self._ports[user], pmt.cons(pmt.dcons(_USER_ITEMS[user], shared), to_u8vector(data)))
+                sink.publish(self._ports[user], to_pdu(pmt.dcons(_USER_ITEMS[user], shared), data))
             else:
                 problem = f"the transmitter has a user {user}, for whom there is no port; raise `users`"
         if sink.is_heard("loss"):

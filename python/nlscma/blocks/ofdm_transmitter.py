@@ -1,41 +1,40 @@
 """NL-SCMA OFDM Transmitter."""
 
 import warnings
-from collections.abc import Callable
-from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
-from ..codebook import CodebookLike
+from ..coding.library import SchemeLike, as_codebook, load_codebook_or_rival
 from ..link import OfdmTransmitter
 from ..link.transmitter import FRAMES_AT_ONCE
 from ..phy.downlink.layout import VERSION
-from .support.base import same_shape
 from .support.pdu_source import PduSender, PduSource
-from .support.silence import Silence
-from .support.stream_tag import Stream
+from .support.sample_source import Silence
+from .support.stream_tag import Stream, same_shape
+
+Code = tuple[int | None, int | None]  # k and n, as they were given
 
 
 class _FrameSource(PduSource):
     def __init__(
-        self,
-        make_modem: Callable[[CodebookLike], OfdmTransmitter],
-        codebook: CodebookLike,
-        continuous: bool,
-        length_key: str | None,
-        max_delay: float | None,
+        self, modem: OfdmTransmitter, code: Code, continuous: bool, length_key: str | None, max_delay: float | None
     ) -> None:
-        self._make_modem, self._modem = make_modem, make_modem(codebook)
+        self._modem, self._code = modem, code
         self._continuous, self._length_key, self._silence = continuous, length_key, Silence()
-        self._next_stream = Stream.of(self._modem.codebook, self._modem.code).in_frames()
-        super().__init__("nlscma_ofdm_transmitter", self._next_stream, self._modem.max_bytes, max_delay)
+        super().__init__("nlscma_ofdm_transmitter", Stream.of_frames(modem.scheme), modem.max_bytes, max_delay)
+        self._next_stream = self.stream
 
-    def set_codebook(self, codebook: CodebookLike) -> None:
-        modem = self._make_modem(same_shape(self._modem.codebook, codebook))
+    def set_codebook(self, codebook: SchemeLike) -> None:
+        modem, found = self._modem, load_codebook_or_rival(codebook)
+        if modem.scheme.codebook and (book := as_codebook(found)):
+            same_shape(modem.scheme.codebook, book)
+        if found.users != modem.scheme.users:
+            raise ValueError(f"{found.name} has {found.users} users, and the block has ports for {modem.scheme.users}")
+        OfdmTransmitter(found, *self._code)  # compile while the stream goes on
         with self.lock:
-            modem.sequence, self._modem, self.queues.max_bytes = self._modem.sequence, modem, modem.max_bytes
-            self._next_stream = Stream.of(modem.codebook, modem.code).in_frames()
+            modem.set_scheme(found, *self._code)
+            self.queues.max_bytes, self._next_stream = modem.max_bytes, Stream.of_frames(modem.scheme)
 
     def next_samples(self) -> np.ndarray | None:
         self.stream = self._next_stream
@@ -54,6 +53,7 @@ class ofdm_transmitter(PduSender):
 
     A frame goes as soon as any user has a PDU, and takes the next PDU of every user that has one.
 
+    codebook: a codebook, or a rival such as "ofdma", which has its own codes.
     k, n: the LDPC code; by default the one that the codebook was made for, or else (384, 512).
     continuous: fill the time between frames with zeros, as a HackRF needs. Otherwise each frame is a burst.
     length_key: the key of the tag that gives a burst's length, as a USRP sink takes it.
@@ -66,7 +66,7 @@ class ofdm_transmitter(PduSender):
 
     def __init__(
         self,
-        codebook: CodebookLike = "nlcb4",
+        codebook: SchemeLike = "nlcb4",
         k: int | None = None,
         n: int | None = None,
         continuous: bool = False,
@@ -82,6 +82,6 @@ class ofdm_transmitter(PduSender):
             if lead_in or length_key not in ("", "packet_len"):
                 warnings.warn("a continuous stream has no bursts, and ignores lead_in and length_key", stacklevel=2)
             lead_in, length_key = 0, ""
-        make_modem = partial(OfdmTransmitter, k=k, n=n, air_version=air_version, lead_in=lead_in)
-        source = _FrameSource(make_modem, codebook, bool(continuous), length_key or None, max_delay)
+        modem = OfdmTransmitter(codebook, k, n, air_version, lead_in)
+        source = _FrameSource(modem, (k, n), bool(continuous), length_key or None, max_delay)
         super().__init__(source, streams, stream_key)

@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from ..coding import AnyScheme, Scheme
 from ..coding.library import SchemeLike
 from ..link.pattern import PatternTransmitter
 from .support.sample_source import SampleSource
@@ -31,17 +30,9 @@ class pattern_transmitter(SampleSource):
         """Start a new run of frames."""
         several = list(schemes) if isinstance(schemes, list | tuple) else [cast(SchemeLike, schemes)]
         transmitter = PatternTransmitter(several, code)
-        self._run = _stream_of(transmitter.schemes[0]), transmitter.frames()
+        # The first scheme speaks for the whole run, so that an emulator's noise does not move with the turns.
+        self._run = Stream.of_frames(transmitter.schemes[0]), transmitter.frames()
 
     def next_samples(self) -> np.ndarray | None:
         self.stream, frames = self._run
         return next(frames)
-
-
-def _stream_of(scheme: AnyScheme) -> Stream:
-    """The first scheme speaks for the whole run, so that an emulator's noise does not move with the turns."""
-    if isinstance(scheme, Scheme):
-        return Stream.of(scheme.codebook, scheme.code).in_frames()
-    power = scheme.users / scheme.resources  # a rival has no codebook, and so no M
-    shape = scheme.resources, scheme.users, 0
-    return Stream(scheme.name, scheme.fingerprint, *shape, power, power / scheme.spectral_efficiency).in_frames()

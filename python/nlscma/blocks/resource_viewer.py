@@ -10,8 +10,9 @@ from PyQt5 import QtCore, QtGui
 from ..codebook import CodebookLike, load_codebook
 from ..codebook.display import SYMBOL_COLOURS, reach_of, symbol_name
 from ..common import checks
-from .support.base import DEFAULT_CODEBOOK, Block, Ports, same_shape
+from .support.base import DEFAULT_CODEBOOK, Block, Ports
 from .support.sent_symbols import UNKNOWN, SentSymbols
+from .support.stream_tag import same_shape
 from .widgets.axes import Axes
 from .widgets.qt import GREY, LEFT, Canvas, label
 
@@ -43,7 +44,7 @@ class resource_viewer(Block):
         self.set_overlay(overlay)
         self._received = self._sent = np.zeros((0, book.resources), np.complex64)
         self.widget = Canvas(self._draw, 440, 380)
-        super().__init__("nlscma_resource_viewer", Ports(np.complex64, 2, 2), Ports())
+        super().__init__("nlscma_resource_viewer", Ports(np.complex64, 2, 2))
         self.needed = book.resources
 
     def set_codebook(self, codebook: CodebookLike) -> None:
@@ -107,11 +108,9 @@ class resource_viewer(Block):
         if not any(map(len, groups)):
             label(painter, box.center().x(), box.top() + 20, f"waiting for codewords of {book.name} on 'sent'")
 
-        inside = [points[np.maximum(abs(points.real), abs(points.imag)) < reach] for points in groups]
         for turn in range(_TURNS):
-            for points, colour in zip(inside, SYMBOL_COLOURS, strict=False):
-                share = points[turn::_TURNS]
-                axes.dots(zip(share.real.tolist(), share.imag.tolist(), strict=True), colour, 3)
+            for points, colour in zip(groups, SYMBOL_COLOURS, strict=False):
+                axes.cloud(points[turn::_TURNS], colour, 3)
         self._draw_key(painter, box.right() + 12, box.top() + 10)
 
     def _draw_key(self, painter: Any, left: float, top: float) -> None:

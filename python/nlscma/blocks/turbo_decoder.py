@@ -1,7 +1,8 @@
 """NL-SCMA Turbo Decoder."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +11,18 @@ from ..codebook import CodebookLike
 from ..coding import Coding, Scheme, code_for
 from ..coding.pdu import BlockPacker
 from ..detection import DetectorLike
-from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports, same_shape
-from .support.demapping import Demapping, if_changed
-from .support.loss_window import LossWindow
-from .support.messages import to_pdu, user_ports
+from .support.base import CODEBOOK_KEY, DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports
+from .support.demapping import Demapping
+from .support.messages import to_dict, to_pdu, user_ports
 from .support.stream_tag import Stream
+from .support.window import LossWindow
 
 _MAX_FRAMES = 64  # decoded in one call
-_MPA_ITERATIONS = 3
+
+
+@cache
+def _metadata(user: int, crc_ok: bool, iterations: int) -> Any:
+    return to_dict({"user": user, "crc_ok": crc_ok, "iterations": iterations})
 
 
 class turbo_decoder(Demapping):
@@ -25,7 +30,7 @@ class turbo_decoder(Demapping):
 
     k, n: the LDPC code; by default the codebook's own, or (384, 512). It stops if the stream's tag names another.
     n0, n0_key, detector: as for `mpa_demapper`.
-    mpa_iterations, ldpc_iterations, outer_iterations: the schedule, as for `TurboMpa`.
+    mpa_iterations, ldpc_iterations, outer_iterations: the schedule, as for `TurboMpa`; by default 3, 10 and 4.
     sync_key: a tag with this key marks the first sample of a frame.
 
     A PDU's metadata are `user`, `crc_ok` and the outer `iterations`. A block that fails its CRC goes to the port
@@ -39,7 +44,7 @@ class turbo_decoder(Demapping):
         k: int | None = None,
         n: int | None = None,
         n0: ArrayLike = 0.15,
-        mpa_iterations: int = _MPA_ITERATIONS,
+        mpa_iterations: int | None = None,
         ldpc_iterations: int = 10,
         outer_iterations: int = 4,
         n0_key: str = N0_KEY,
@@ -47,28 +52,21 @@ class turbo_decoder(Demapping):
         detector: DetectorLike = None,
     ) -> None:
         coding = Coding(*code_for(codebook, k, n), True, ldpc_iterations, outer_iterations)
-        self._scheme = Scheme(codebook, coding, if_changed(mpa_iterations, _MPA_ITERATIONS), detector=detector)
+        self._scheme = Scheme(codebook, coding, mpa_iterations, detector=detector)
         book = self._scheme.codebook
         self._packer = BlockPacker(book.users, self._scheme.user_bits)
         super().__init__("nlscma_turbo_decoder", Ports(), book, n0, n0_key, sync_key)
         self._ports = user_ports(book.users)
         self.add_output_ports(*self._ports, "failed", "loss")
         self._loss = LossWindow(book.users)
+        self._news: dict[str, str] = {}  # for a display of the loss
         self.blocks, self.failures = 0, np.zeros(book.users, np.int64)
         # Samples and gains over the root of N0, so that frames with different N0 can be decoded together.
         self._held = np.empty((2, 0, book.resources), np.complex64)
 
-    def set_codebook(self, codebook: CodebookLike) -> None:
-        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
-        book = same_shape(self._scheme.codebook, codebook)
-        replace(self._scheme, codebook=book)  # the detector may refuse it
-        self._follower.want(book)
-
-    def set_iterations(self, mpa: int, ldpc: int, outer: int) -> None:
-        with self.lock:
-            code = self._scheme.turbo.code
-            coding = Coding(code.k, code.n, True, ldpc, outer)
-            self._scheme = replace(self._scheme, coding=coding, iterations=if_changed(mpa, _MPA_ITERATIONS))
+    def set_iterations(self, mpa: int | None, ldpc: int, outer: int) -> None:
+        code = self._scheme.turbo.code
+        self._change(coding=Coding(code.k, code.n, True, ldpc, outer), iterations=mpa)
 
     def _follow_stream(self, stream: Stream, has_gains: bool) -> None:
         super()._follow_stream(stream, has_gains)
@@ -79,16 +77,14 @@ class turbo_decoder(Demapping):
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         codewords = self._scheme.turbo.codewords
         frames: list[np.ndarray] = []
-        while min(map(len, inputs)) >= self._resources and len(frames) < _MAX_FRAMES:
-            run = self.take(inputs, codewords)
+        for run in self.runs(inputs, _MAX_FRAMES * codewords, codewords):
             if run.codebook is not self._scheme.codebook:
                 self._decode(frames)
-                self._scheme, frames = replace(self._scheme, codebook=run.codebook), []
-            inputs = [stream[run.used :] for stream in inputs]
+                self._change(codebook=run.codebook)
+                frames, self._news = [], {CODEBOOK_KEY: run.codebook.name}
+            h = np.ones_like(run.y) if run.h is None else run.h
             with np.errstate(all="ignore"):
-                whitened = np.array([run.y, np.ones_like(run.y) if run.h is None else run.h]) * np.float32(
-                    self._n0**-0.5
-                )
+                whitened = np.array([run.y, h]) * (self._n0**-0.5).astype(np.float32)
             self._held = whitened if run.realigned else np.concatenate([self._held, whitened], axis=1)
             if self._held.shape[1] >= codewords:
                 frames.append(self._held[:, :codewords])
@@ -99,16 +95,20 @@ class turbo_decoder(Demapping):
     def _decode(self, frames: list[np.ndarray]) -> None:
         if frames:
             y, h = np.stack(frames, axis=1)
-            for frame in zip(*self._scheme.turbo.decode(y, 1.0, h), strict=True):
-                self._deliver(*frame)
+            with self.publishing_together():
+                for frame in zip(*self._scheme.turbo.decode(y, 1.0, h), strict=True):
+                    self._deliver(*frame)
 
     def _deliver(self, bits: np.ndarray, ok: np.ndarray, iterations: np.ndarray) -> None:
         self.blocks += 1
         for user in range(len(ok)):
             pdu, valid = self._packer.unpack(user, bits[user])
             good = bool(ok[user] and valid)
-            self.failures[user] += not good
-            if pdu is not None or not good:
-                fields = {"user": user, "crc_ok": good, "iterations": int(iterations[user])}
-                self.publish(self._ports[user] if good else "failed", to_pdu(fields, pdu or b""))
-        self.publish("loss", self._loss.update(self.failures, np.full(len(ok), self.blocks)))
+            metadata = _metadata(user, good, int(iterations[user]))
+            if not good:
+                self.failures[user] += 1
+                self.publish("failed", to_pdu(metadata, pdu or b""))
+            elif pdu is not None:
+                self.publish(self._ports[user], to_pdu(metadata, pdu))
+        if self.is_heard("loss"):
+            self.publish("loss", self._loss.update(self.failures, np.full(len(ok), self.blocks), **self._news))

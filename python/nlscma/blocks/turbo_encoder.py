@@ -7,9 +7,9 @@ import numpy as np
 from ..codebook import CodebookLike, load_codebook
 from ..coding import Coding, Scheme, code_for
 from ..coding.pdu import BlockPacker
-from .support.base import SYNC_KEY, same_shape
+from .support.base import SYNC_KEY
 from .support.pdu_source import PduSender, PduSource
-from .support.stream_tag import Stream
+from .support.stream_tag import Stream, same_shape
 
 _MAX_FRAMES = 32  # encoded in one call
 

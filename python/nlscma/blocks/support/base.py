@@ -1,10 +1,12 @@
 """What all our blocks share: staying alive, large buffers, locking, and failing cleanly."""
 
+import inspect
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -14,21 +16,23 @@ import pmt
 from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
-from ...codebook import Codebook, CodebookLike, load_codebook
 from . import calls, failure, lifetime
-from .docstrings import Unwrapped
-from .messages import symbol
-from .stream_tag import STREAM_KEY, Announcer, Stream, shape_of
+from .messages import symbol, user_ports
+from .stream_tag import STREAM_KEY, Announcer, Stream
 
 WORK_DONE = -1
 _BUFFER_ITEMS = 2**19  # a call into Python costs as much as a few thousand samples
 _LOCK_SECONDS = 2.0
+_LOOK_AHEAD = 2**12  # samples, as many as a stock block writes in its first call
+_MAX_WARNINGS = 20
+_BREAK_IN_A_PARAGRAPH = re.compile(r"(?<!\n)\n(?!\n|\w+(?:, \w+)*: ) *")
 N0_KEY = "n0"
 SYNC_KEY = "codeword_start"
 NUMBER_KEY = "codeword_number"
 LOST_KEY = "codewords_lost"
 SKIPPED_KEY = "bits_skipped"
 LAST_KEY = "last_bit"
+CODEBOOK_KEY = "codebook"
 DEFAULT_CODEBOOK = "nlcb4"
 
 
@@ -40,6 +44,16 @@ class Ports(NamedTuple):
     most: int = 0
 
 
+_NONE = Ports()
+
+
+class Unwrapped:
+    """A subclass's docstring gets one line for each paragraph and each `name: text`, since GRC wraps it again."""
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = cls.__doc__ and _BREAK_IN_A_PARAGRAPH.sub(" ", inspect.cleandoc(cls.__doc__))
+
+
 class Block(Unwrapped, gr.basic_block):
     """Subclasses define `process`, which does its own consuming and returns the number of items written.
 
@@ -49,7 +63,7 @@ class Block(Unwrapped, gr.basic_block):
 
     needed = 1  # items on each input before `process` is worth calling
 
-    def __init__(self, name: str, inputs: Ports, outputs: Ports) -> None:
+    def __init__(self, name: str, inputs: Ports = _NONE, outputs: Ports = _NONE) -> None:
         # Before 3.10.5, GNU Radio needs a dtype for every port.
         signatures = (py_io_signature(p.least, p.most, [p.dtype] * p.most) for p in (inputs, outputs))
         super().__init__(name, *signatures)
@@ -61,9 +75,9 @@ class Block(Unwrapped, gr.basic_block):
         self._input_ports: list[str] = []
         self._live_sources = 0
         self._buffers: Any = None
-        self._announcer = Announcer()
+        self._warned: set[str] = set()
         self._outbox: list[Any] | None = None
-        self._has_subscribers: dict[str, bool] = {}  # by port, as last asked
+        self._is_heard: dict[str, bool] = {}  # by port, since the flowgraph was last wired
         self.set_msg_handler(symbol("system"), self._source_ended)
         del self.msg_handlers[symbol("system")]  # a cycle, which would keep the block until the next collection
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -72,17 +86,12 @@ class Block(Unwrapped, gr.basic_block):
 
     def __getattr__(self, name: str) -> Any:
         """A method of the block's C++ half, which is looked up only once."""
-        found = vars(self)[name] = super().__getattr__(name)
+        setattr(self, name, found := super().__getattr__(name))
         return found
 
     def to_basic_block(self) -> Any:
         lifetime.hand_over(self)
         return super().to_basic_block()
-
-    @cached_property
-    def logger(self) -> Any:
-        """The block's own, which the first releases of GNU Radio 3.10 do not offer."""
-        return getattr(self.gateway, "logger", None) or gr.logger(self.name())
 
     def start(self) -> bool:
         self._thread_state.kept = calls.keep_thread_state()
@@ -94,7 +103,7 @@ class Block(Unwrapped, gr.basic_block):
                 self.set_max_output_buffer(port, -1)
         while self.nmsgs(symbol("system")):  # ends of the last run
             self.delete_head_nowait(symbol("system"))
-        self._live_sources = lifetime.message_sources(self)
+        self._live_sources, self._is_heard = lifetime.message_sources(self), {}
         if self._buffers is not self.detail():
             self._buffers = self.detail()
             self._guarded(self.begin)
@@ -176,6 +185,16 @@ class Block(Unwrapped, gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
 
+    def add_user_inputs(self, users: int, handler: Callable[[int, Any], None]) -> None:
+        """The ports `pdu0`, `pdu1`, ..., whose handler is also given the user."""
+        for user, port in enumerate(user_ports(users)):
+            self.add_input_port(port, partial(handler, user))
+
+    def wake(self) -> None:
+        """Make GNU Radio look at an idle block again. The block needs an input port `wake`."""
+        if not self.nmsgs(symbol("wake")):
+            self._post(symbol("wake"), pmt.PMT_T)
+
     def add_output_ports(self, *ports: str) -> None:
         for port in ports:
             self.message_port_register_out(pmt.intern(port))
@@ -195,26 +214,28 @@ class Block(Unwrapped, gr.basic_block):
         """
         outbox: list[Any] = []  # a port, its message, a port, and so on; pairs would be work for the garbage collector
         self._outbox = outbox
-        self._has_subscribers.clear()
         try:
             yield
         finally:
             self._outbox = None
-            publish = self.message_port_pub
             for port, message in zip(map(symbol, outbox[::2]), outbox[1::2], strict=True):
-                publish(port, message)
+                self.message_port_pub(port, message)
 
     def is_heard(self, port: str) -> bool:
         """Whether a message output is connected, and so worth making messages for."""
-        if self._outbox is None or port not in self._has_subscribers:
-            self._has_subscribers[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
-        return self._has_subscribers[port]
+        if port not in self._is_heard:
+            self._is_heard[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
+        return self._is_heard[port]
 
     def tags_in(self, port: int, count: int) -> list[tuple[int, Any]]:
         """The tags on the next `count` input items, each with its place among them, in order."""
         first = self.nitems_read(port)
         tags = self.get_tags_in_range(port, first, first + count)
-        return sorted([(tag.offset - first, tag) for tag in tags], key=itemgetter(0)) if tags else []
+        placed = sorted([(tag.offset - first, tag) for tag in tags], key=itemgetter(0)) if tags else []
+        if count and not first:  # a Skip Head has cut off the stream's first tag, for which its repeat stands in
+            ahead = self.get_tags_in_range(port, 0, _LOOK_AHEAD, STREAM_KEY)
+            return [(0, tag) for tag in ahead[:1] if tag.offset] + placed
+        return placed
 
     def announce(self, stream: Stream, count: int, place: int = 0, ports: int = 1) -> None:
         """Say what the `count` items are that this call writes from that place on, on so many outputs of one rate."""
@@ -225,17 +246,17 @@ class Block(Unwrapped, gr.basic_block):
     def warn(self, text: str) -> None:
         print(f"nlscma: warning from {self.name()}: {text}", file=sys.stderr, flush=True)
 
-    def pass_tag(self, place: int, tag: Any, ports: int = 1) -> None:
-        """Copy a tag to that place among the items now being written, on so many outputs of one rate."""
-        copy = gr.tag_t()
-        copy.offset, copy.key, copy.value, copy.srcid = self.nitems_written(0) + place, tag.key, tag.value, tag.srcid
+    def warn_once(self, text: str) -> None:
+        if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
+            self._warned.add(text)
+            self.warn(text)
+
+    def tag(self, place: int, key: str, value: Any, ports: int = 1) -> None:
+        """Tag that place among the items now being written, on so many outputs of one rate."""
         for port in range(ports):
-            self.add_item_tag(port, copy)
+            self.add_item_tag(port, self.nitems_written(0) + place, symbol(key), pmt.to_pmt(value))
 
-
-def same_shape(current: Codebook, wanted: CodebookLike) -> Codebook:
-    """The wanted codebook, if it can take the current one's place in a running flowgraph."""
-    codebook = load_codebook(wanted)
-    if shape_of(codebook) != shape_of(current):
-        raise ValueError(f"{codebook} cannot replace {current} in a flowgraph: K, J and M must stay the same")
-    return codebook
+    def pass_tag(self, place: int, tag: Any, ports: int = 1) -> None:
+        """The same, for a copy of an input's tag."""
+        for port in range(ports):
+            self.add_item_tag(port, self.nitems_written(0) + place, tag.key, tag.value, tag.srcid)

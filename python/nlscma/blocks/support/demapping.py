@@ -1,24 +1,21 @@
 """What the blocks that take SCMA samples share: the codebook, the gains input, N0, and alignment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ...codebook import Codebook
+from ...codebook import Codebook, CodebookLike
+from ...coding import Scheme
 from ...detection.inputs import check_n0
 from .base import Ports
 from .following import Follower
 from .gathering import Gathering
 from .messages import numbers
-from .stream_tag import STREAM_KEY, Stream, streams_in
-
-
-def if_changed(value: Any, default: Any) -> Any:
-    """None for a default, so that a detector with no such setting has nothing to warn of."""
-    return None if value == default else value
+from .stream_tag import STREAM_KEY, Stream, same_shape, streams_in
 
 
 class Run(NamedTuple):
@@ -36,6 +33,7 @@ class Demapping(Gathering):
     """Samples on input 0 and, optionally, their gains on input 1. N0 follows tags and the `n0` port."""
 
     most_inputs = 2  # a subclass that allows more reads them itself
+    _scheme: Scheme  # of a subclass that has a detector
 
     def __init__(self, name: str, outputs: Ports, book: Codebook, n0: ArrayLike, n0_key: str, sync_key: str) -> None:
         self._resources = resources = book.resources
@@ -50,6 +48,17 @@ class Demapping(Gathering):
     def begin(self) -> None:
         self._follower.restart()
 
+    def set_codebook(self, codebook: CodebookLike) -> None:
+        """Switch to a codebook with the same K, J and M: where the stream's tag does, or at once if it has none."""
+        book = same_shape(self._follower.wanted, codebook)
+        if hasattr(self, "_scheme"):
+            replace(self._scheme, codebook=book)  # the detector may refuse it
+        self._follower.want(book)
+
+    def _change(self, **changes: Any) -> None:
+        with self.lock:
+            self._scheme = replace(self._scheme, **changes)
+
     def set_n0(self, n0: ArrayLike) -> None:
         """Set the noise variance: one value, or one a resource."""
         self._n0 = check_n0(n0, self._resources)
@@ -58,7 +67,7 @@ class Demapping(Gathering):
         try:
             self.set_n0(numbers(message))
         except ValueError as error:
-            self.logger.warn(f"N0 stays as it was: {error}")
+            self.warn_once(f"N0 stays as it was: {error}")
 
     def _follow_stream(self, stream: Stream, has_gains: bool) -> None:
         if stream.ofdm:
@@ -72,12 +81,12 @@ class Demapping(Gathering):
         if stream.codebook and (news := self._follower.hear(stream)):
             self.warn(news)
 
-    def take(self, inputs: Sequence[np.ndarray], most: int) -> Run:
-        """A copy of the next run, which is consumed."""
-        run = self.look_at(inputs, most)
-        run = run._replace(y=run.y.copy(), h=None if run.h is None else run.h.copy())
-        self.consume_each(run.used)
-        return run
+    def runs(self, inputs: Sequence[np.ndarray], most: int, longest: int) -> Iterator[Run]:
+        """Up to `most` codewords in all, in runs of up to `longest`. Each is consumed once it has been used."""
+        while most and min(map(len, inputs)) >= self._resources:
+            yield (run := self.look_at(inputs, min(most, longest)))
+            self.consume_each(run.used)
+            inputs, most = [stream[run.used :] for stream in inputs], most - len(run.y)
 
     def look_at(self, inputs: Sequence[np.ndarray], most: int) -> Run:
         """Up to `most` whole codewords, ending before the next tag that may change them. Consume them when done.

@@ -165,3 +165,12 @@ def drop_disconnected(starting: Any) -> None:
         gone = {block for block in blocks if block.has_streams and block.alias() not in wired}
         blocks -= gone
         _let_go(gone)
+
+
+def wiring(block: Any) -> tuple[list[Any], list[list[tuple[str, str]]]]:
+    """Our blocks in the block's flowgraph, and its streams, each from an alias and a port to another."""
+    with _lock:
+        tops = flowgraphs_of(block)
+        blocks = [other for top in tops for other in _held[weakref.ref(top)]]
+    lines = [line for top in tops for line in top.edge_list().splitlines()]
+    return blocks, [[end.rpartition(":")[::2] for end in line.split("->")] for line in lines]

@@ -16,14 +16,12 @@ from .messages import to_dict
 
 PORTS = "stats", "points"
 _SECONDS_BETWEEN_POINTS = 0.1
-_MAX_WARNINGS = 20
 
 
 class LinkReport:
     def __init__(self, sample_rate: float) -> None:
         self.set_sample_rate(sample_rate)
         self.counts = LinkCounts()
-        self._warned: set[str] = set()
         self._points_due = -math.inf
 
     def set_sample_rate(self, sample_rate: float) -> None:
@@ -33,9 +31,8 @@ class LinkReport:
         """Tell of a frame that `counts` has counted. `more` gives the block's own fields for `stats`."""
         set_aside = frame.why_set_aside and f"a frame is set aside, and counts as missed: {frame.why_set_aside}"
         for warning in (set_aside or problem, frame.iq_swapped and "I and Q arrive swapped, and are changed back"):
-            if warning and warning not in self._warned and len(self._warned) < _MAX_WARNINGS:
-                self._warned.add(warning)
-                block.logger.warn(warning)
+            if warning:
+                block.warn_once(warning)
         if block.is_heard("stats"):
             statistics = self._statistics(frame) | more()
             if problem := frame.why_set_aside or problem:

@@ -30,12 +30,8 @@ _SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str
 _U8_VECTOR = struct.Struct(">2sI2s")
 
 
-def to_pdu(fields: Mapping[str, Any], data: bytes) -> Any:
-    return pmt.cons(to_dict(fields), to_u8vector(data))
-
-
-def to_u8vector(data: bytes) -> Any:
-    return pmt.deserialize_str(_U8_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data)
+def to_pdu(metadata: Any, data: bytes) -> Any:
+    return pmt.cons(metadata, pmt.deserialize_str(_U8_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data))
 
 
 def pdu_bytes(message: Any) -> bytes | None:
@@ -57,3 +53,14 @@ def numbers(message: Any) -> Any:
     if pmt.is_f32vector(value):
         return pmt.f32vector_elements(value)
     return pmt.f64vector_elements(value) if pmt.is_f64vector(value) else str(value)[:40]
+
+
+def fields_of(message: Any) -> dict[str, Any]:
+    """A dictionary, or a PDU's metadata, as Python values; empty for any other message."""
+    if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
+        message = pmt.car(message)
+    try:
+        fields = pmt.to_python(message)
+    except (ValueError, TypeError, RuntimeError):
+        return {}
+    return fields if isinstance(fields, dict) else {}

@@ -5,7 +5,6 @@ stream has a small block of its own, a `StreamReader`. A `PduSender` holds those
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,7 @@ from gnuradio import gr
 
 from ...codebook import CodebookLike
 from ...common import checks
-from .base import WORK_DONE, Block, Ports
-from .docstrings import Unwrapped
+from .base import WORK_DONE, Block, Ports, Unwrapped
 from .lifetime import keep_alive
 from .messages import pdu_bytes, symbol, user_ports
 from .pdu_queues import STREAM_PDUS, PduQueues
@@ -38,17 +36,11 @@ class PduSource(SampleSource):
         self._finishing = self._finish_is_spent = self._sources_ended = False
         if max_delay:
             self.set_min_output_buffer(0, _LIVE_BUFFER_SAMPLES)
-        for user, port in enumerate(user_ports(stream.users)):
-            self.add_input_port(port, partial(self._enqueue, user, symbol(port)))
+        self.add_user_inputs(stream.users, self._enqueue)
         self.add_input_port("wake", lambda _: None)
 
     def set_codebook(self, codebook: CodebookLike) -> None:
         raise NotImplementedError
-
-    def wake(self) -> None:
-        """An idle source sleeps until a message comes."""
-        if not self.nmsgs(symbol("wake")):
-            self._post(symbol("wake"), pmt.PMT_T)
 
     def finish(self) -> None:
         with self.lock:
@@ -85,19 +77,19 @@ class PduSource(SampleSource):
             return False
         return (self._finishing or self._sources_ended) and not self.queues
 
-    def _enqueue(self, user: int, port: Any, message: Any) -> None:
+    def _enqueue(self, user: int, message: Any) -> None:
         data = pdu_bytes(message)
         if data is None:
             self.queues.refuse(user, "it is not a pair of metadata and a u8 vector")
         else:
-            self.queues.put(user, data, behind=self.nmsgs(port))
+            self.queues.put(user, data, behind=self.nmsgs(symbol(self._input_ports[user])))
 
 
 class StreamReader(Block):
     """Cuts one user's tagged byte stream into PDUs, as fast as they are sent."""
 
     def __init__(self, source: PduSource, user: int, key: str) -> None:
-        super().__init__(source.name(), Ports(np.uint8, 1, 1), Ports())
+        super().__init__(source.name(), Ports(np.uint8, 1, 1))
         self._source, self._user, self._key = source, user, pmt.intern(key)
         self._pdu, self._length = bytearray(), 1  # as far as it has come, and by its tag
         source.open_streams[user] = True

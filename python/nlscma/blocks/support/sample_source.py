@@ -5,10 +5,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .base import WORK_DONE, Block, Ports
 from .stream_tag import Stream
+
+# Soapy drivers discard their queue when the stream ends: 2.5 Mi samples for a HackRF, and over 4 Mi for a Lime.
+FLUSH_SAMPLES = 5 * 2**20
+_PIECE = 2**15
+
+
+class Silence:
+    """The zeros between the frames of a continuous stream."""
+
+    def __init__(self, after_frame: bool = False) -> None:
+        self._owed = FLUSH_SAMPLES if after_frame else 0
+
+    @property
+    def has_flushed(self) -> bool:
+        """Whether the last frame must have left the radio by now."""
+        return self._owed <= 0
+
+    def more(self) -> np.ndarray:
+        self._owed -= _PIECE
+        return np.zeros(_PIECE, np.complex64)
 
 
 class SampleSource(Block):
@@ -18,7 +37,7 @@ class SampleSource(Block):
         super().__init__(name, Ports(), Ports(np.complex64, 1, 1))
         self.stream = stream  # what the samples are; `next_samples` may change it
         self._samples, self._sent = np.empty(0, np.complex64), 0
-        self._tags: list[tuple[int, Any, Any]] = []  # not yet written, by their place in `_samples`
+        self._tags: list[tuple[int, str | None, Any]] = []  # not yet written, by their place in `_samples`
 
     @property
     def ending(self) -> bool:
@@ -31,7 +50,7 @@ class SampleSource(Block):
 
     def tag_next(self, key: str | None, value: object, place: int = 0) -> None:
         """From `next_samples`: tag a sample that it is about to return; with no key, only note a frame's start."""
-        insort(self._tags, (place, None if key is None else pmt.intern(key), pmt.to_pmt(value)), key=lambda tag: tag[0])
+        insort(self._tags, (place, key, value), key=lambda tag: tag[0])
 
     def begin(self) -> None:
         # The rest of a frame that the last run cut short would be a burst without its tag.
@@ -49,6 +68,6 @@ class SampleSource(Block):
         while self._tags and self._tags[0][0] < self._sent:
             place, key, value = self._tags.pop(0)
             if key is not None:
-                self.add_item_tag(0, self.nitems_written(0) + place - first, key, value)
+                self.tag(place - first, key, value)
         self.announce(self.stream, count)
         return count

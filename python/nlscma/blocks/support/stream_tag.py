@@ -5,12 +5,13 @@ from typing import Any
 
 import pmt
 
-from ...codebook import Codebook
+from ...codebook import Codebook, CodebookLike, load_codebook
+from ...coding import AnyScheme
 from ...phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from .messages import to_dict
 
 STREAM_KEY = pmt.intern("nlscma_stream")
-_FIRST_REPEAT, _LONGEST_PAUSE = 2**10, 2**16  # in codewords
+_FIRST_REPEAT, _LONGEST_PAUSE = 2**8, 2**16  # in codewords
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,14 @@ class Stream:
         bit_energy = 1 / (book.bits_per_symbol * (k / n if code else 1))
         shape = book.resources, book.users, book.order
         return cls(book.name, book.fingerprint, *shape, book.users / book.resources, bit_energy, k, n)
+
+    @classmethod
+    def of_frames(cls, scheme: AnyScheme) -> "Stream":
+        """OFDM frames of a codebook; or of a rival, which has no M."""
+        if scheme.codebook:
+            return cls.of(scheme.codebook, scheme.code).in_frames()
+        power, shape = scheme.users / scheme.resources, (scheme.resources, scheme.users, 0)
+        return cls(scheme.name, scheme.fingerprint, *shape, power, power / scheme.spectral_efficiency).in_frames()
 
     @property
     def code(self) -> tuple[int, int] | None:
@@ -85,6 +94,14 @@ class Announcer:
 def shape_of(book: Codebook | Stream) -> tuple[int, int, int]:
     """K, J and M."""
     return book.resources, book.users, book.order
+
+
+def same_shape(current: Codebook, wanted: CodebookLike) -> Codebook:
+    """The wanted codebook, if it can take the current one's place in a running flowgraph."""
+    codebook = load_codebook(wanted)
+    if shape_of(codebook) != shape_of(current):
+        raise ValueError(f"{codebook} cannot replace {current} in a flowgraph: K, J and M must stay the same")
+    return codebook
 
 
 def streams_in(tags: list[tuple[int, Any]]) -> dict[int, Stream]:

@@ -4,16 +4,14 @@ import threading
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
 
 from .base import Block, Ports
-from .messages import symbol
 
 PATIENCE_SECONDS = 2.0
 
 
 class Waiting(Block):
-    """Subclasses define `process_all`, which is called when every input has `needed` items.
+    """Subclasses define `process`, which is called when every input has `needed` items.
 
     GNU Radio does not call a block that lacks input, nor say which it lacks. So when nothing has moved for a while,
     a thread asks for one call with whatever there is.
@@ -27,9 +25,6 @@ class Waiting(Block):
         self._has_moved = self._is_looking = False
         self._named: list[int] = []
         self._stopped = threading.Event()
-
-    def process_all(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        raise NotImplementedError
 
     def make_room(self, inputs: Sequence[np.ndarray]) -> bool:
         """While some inputs are empty: do what may bring them items, and return whether there was such a thing."""
@@ -50,17 +45,17 @@ class Waiting(Block):
         while not self._stopped.wait(PATIENCE_SECONDS):
             if not self._has_moved:
                 self._is_looking = True
-                self.gateway._post(symbol("wake"), pmt.PMT_T)
+                self.wake()
             self._has_moved = False
 
     def handle_forecast(self, _room: int, ninputs: int) -> list[int]:
         return [0 if self._is_looking else self.needed] * ninputs
 
-    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+    def serve(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         self._is_looking = False
         if min(map(len, inputs)) >= self.needed:
             self._has_moved = True
-            return self.process_all(inputs, outputs)
+            return self.process(inputs, outputs)
         empty = [port for port, items in enumerate(inputs) if len(items) < self.needed]
         if len(empty) < len(inputs) and not self.make_room(inputs) and empty != self._named:
             self._named = empty

@@ -1,8 +1,14 @@
 """The sliding window behind every display of recent figures."""
 
 from collections import deque
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+import numpy as np
+import pmt
+
+from .messages import to_dict
+
+LOSS_FRAMES = 200
 Item = TypeVar("Item")
 
 
@@ -25,3 +31,16 @@ class Window(Generic[Item]):
 
     def since(self, time: float) -> list[Item]:
         return [item for came, item in self._items.copy() if came > time]  # another thread may add meanwhile
+
+
+class LossWindow(Window[np.ndarray]):
+    def __init__(self, users: int) -> None:
+        super().__init__(LOSS_FRAMES, np.zeros((2, users)))
+
+    def update(self, lost: np.ndarray, tried: np.ndarray, **more: Any) -> Any:
+        """Given the totals after another frame, a float PDU of each user's recent loss, with them as metadata."""
+        self.add(max(self.time, 0) + 1, np.array([lost, tried]))
+        shares = (lost - self.before[0]) / np.maximum(tried - self.before[1], 1)
+        return pmt.cons(
+            to_dict({"errors": lost, "blocks": tried} | more), pmt.init_f32vector(len(lost), shares.tolist())
+        )

@@ -1,6 +1,5 @@
 """The antenna monitor's picture: a table of the present point, and three curves."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from ...measurement.counting import BITS, BLOCKS
 from ...measurement.point import MeasuredPoint
 from ...measurement.reading import Reading
 from ...results.tally import Tally
-from .axes import Axes
+from .axes import Rate, draw_rates
 from .link_view import ANTENNA_COLOURS
 from .qt import BLUE, GREY, LEFT, RED, RIGHT, label, warning
 
@@ -18,7 +17,6 @@ WIDTH, HEIGHT = 760, 260
 _TABLE = 400  # its width
 _ROW = 21
 _COLUMN_ENDS = (210, 300, 385)
-_MAX_TICKS = 8
 _MIN_FRAMES = 4  # of a point that is drawn: one frame in which a slider moved would make an outlier
 
 Curves = Sequence[Sequence[MeasuredPoint]]
@@ -65,37 +63,15 @@ def _draw_table(painter: Any, points: Sequence[MeasuredPoint]) -> None:
     for index, point in enumerate(points, 2):
         own, tally = point.own_ebn0_db, _errors(point)
         level = "hears nothing" if own is None else f"{own:.1f} dB"
-        row(
-            index,
-            point.antenna_name,
-            (level, f"{tally.rate:.2e}" if tally.errors else "0", str(tally.errors)),
-            _colour(point),
-        )
+        cells = level, f"{tally.rate:.2e}" if tally.errors else "0", str(tally.errors)
+        row(index, point.antenna_name, cells, _colour(point))
 
 
 def _draw_curves(painter: Any, box: Any, curves: Curves, now_db: float | None) -> None:
-    """A point without errors is drawn as its upper limit."""
-    tallies = {point: _errors(point) for curve in curves for point in curve}
-    powers = {point: math.log10(tally.rate or tally.interval[1]) for point, tally in tallies.items()}
-    floor = math.floor(min(-3, min(powers.values()) - 0.3))
-    decades = {power: f"1e{power}" if power else "1" for power in range(floor, 1)}
-    axes = Axes(painter, box, _ticks([point.ebn0_db for point in tallies]), decades)
+    rates = {
+        _colour(curve[0]): [Rate(point.ebn0_db, _errors(point).rate, *_errors(point).interval) for point in curve]
+        for curve in curves
+    }
+    draw_rates(painter, box, rates, now_db, (11, 8, 5))  # smaller dots on top, so that curves which coincide all show
     label(painter, box.left() - 40, 14, f"{curves[0][0].rate.upper()}; triangles are limits", LEFT, GREY)
     label(painter, box.center().x(), box.bottom() + 30, "Eb/N0 at the stronger antenna, dB", colour=GREY)
-    if now_db is not None:
-        axes.line([(now_db, floor), (now_db, 0)], "#bbbbbb")
-    # Smaller dots come on top, so that curves which coincide all show.
-    for curve, size in zip(curves, (11, 8, 5), strict=False):
-        colour = _colour(curve[0])
-        counted = [(point.ebn0_db, powers[point]) for point in curve if tallies[point].errors]
-        axes.line(counted, colour)
-        axes.dots(counted, colour, size)
-        for point in curve:
-            if not tallies[point].errors:
-                axes.limit(point.ebn0_db, powers[point], colour)
-
-
-def _ticks(levels_db: Sequence[float]) -> dict[float, str]:
-    low, high = min(levels_db) - 1, max(levels_db) + 1
-    step = next(step for step in (1, 2, 5, 10, 20, 50, 100) if (high - low) / step <= _MAX_TICKS)
-    return {n * step: str(n * step) for n in range(math.floor(low / step), math.ceil(high / step) + 1)}

@@ -1,12 +1,15 @@
 """Just enough of a plot for the displays."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from PyQt5 import QtCore, QtGui
 
-from .qt import GREY, RIGHT, label
+from .qt import BLUE, GREY, RIGHT, label
 
+_REACH = 2.5  # of a constellation's axes
 Pairs = Iterable[tuple[float, float]]
 
 
@@ -29,9 +32,8 @@ class Axes:
     def at(self, x: float, y: float) -> Any:
         """The pixel of a point. One beyond the axes lies on their edge."""
         right, up = (min(max((v - a) / (b - a), 0), 1) for v, (a, b) in zip((x, y), self._spans, strict=True))
-        return QtCore.QPointF(
-            self._box.left() + right * self._box.width(), self._box.bottom() - up * self._box.height()
-        )
+        box = self._box
+        return QtCore.QPointF(box.left() + right * box.width(), box.bottom() - up * box.height())
 
     def line(self, points: Pairs, colour: str) -> None:
         self._painter.setPen(QtGui.QPen(QtGui.QColor(colour), 1.5))
@@ -45,8 +47,59 @@ class Axes:
         self._painter.drawPoints(QtGui.QPolygonF([self.at(*point) for point in points]))
         self._painter.restore()
 
+    def cloud(self, points: np.ndarray, colour: str, size: float) -> None:
+        """Those of the complex points that lie inside square axes."""
+        inside = points[np.maximum(abs(points.real), abs(points.imag)) < self._spans[0][1]]
+        self.dots(zip(inside.real.tolist(), inside.imag.tolist(), strict=True), colour, size)
+
     def limit(self, x: float, y: float, colour: str) -> None:
         """An open triangle that points down from an upper limit."""
         corners = [self.at(x, y) + QtCore.QPointF(*step) for step in ((-5, 0), (5, 0), (0, 9))]
         self._painter.setPen(QtGui.QPen(QtGui.QColor(colour), 1.5))
         self._painter.drawPolygon(QtGui.QPolygonF(corners))
+
+
+class Rate(NamedTuple):
+    """An error rate, with its 95 % limits."""
+
+    ebn0_db: float
+    rate: float
+    low: float
+    high: float
+
+
+def draw_rates(
+    painter: Any, box: Any, curves: Mapping[str, Sequence[Rate]], now_db: float | None, sizes: Sequence[float] = ()
+) -> None:
+    """Curves by their colours, and a line at the present level. A point without errors is drawn as its upper limit."""
+    every = [point for curve in curves.values() for point in curve]
+    floor = math.floor(math.log10(min([1e-3, *(point.rate or point.high / 2 for point in every)])))
+    levels = [point.ebn0_db for point in every] + ([] if now_db is None else [now_db])
+    low, high = min(levels) - 0.25, max(levels) + 0.25
+    step = next((step for step in (0.5, 1, 2, 5, 10, 20, 50) if (high - low) / step <= 6), 100)
+    across = {n * step: f"{n * step:g}" for n in range(math.floor(low / step), math.ceil(high / step) + 1)}
+    axes = Axes(painter, box, across, {power: f"1e{power}" if power else "1" for power in range(floor, 1)})
+    if now_db is not None:
+        axes.line([(now_db, floor), (now_db, 0)], "#bbbbbb")
+    for index, (colour, curve) in enumerate(curves.items()):
+        counted = [(point.ebn0_db, math.log10(point.rate)) for point in curve if point.rate]
+        axes.line(counted, colour)
+        axes.dots(counted, colour, sizes[index] if sizes else 7)
+        for level, rate, least, most in curve:
+            if rate:
+                axes.line([(level, math.log10(max(least, 10**floor))), (level, math.log10(most))], colour)
+            else:
+                axes.limit(level, math.log10(most), colour)
+
+
+def draw_points(painter: Any, box: Any, points: np.ndarray, title: str) -> None:
+    label(painter, box.center().x(), 14, title, width=box.width() + 40)
+    ticks = {-_REACH: "", -2: "-2", 0: "0", 2: "2", _REACH: ""}
+    Axes(painter, box, ticks, ticks).cloud(points, BLUE, 2)
+
+
+def draw_bar(painter: Any, box: Any, share: float, colour: str, text: str) -> None:
+    """A box that is filled to that share."""
+    painter.fillRect(box, QtGui.QColor("#eeeeee"))
+    painter.fillRect(box.adjusted(0, 0, (min(max(share, 0), 1) - 1) * box.width(), 0), QtGui.QColor(colour))
+    label(painter, box.right() - 4, box.center().y(), text, RIGHT)

@@ -4,28 +4,17 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..support.error_counts import RATES, Count
-from .axes import Axes
+from .axes import Rate, draw_rates
 from .qt import GREEN, GREY, LEFT, RED, RIGHT, Canvas, label, warning
 
 _TABLE, _PLOT = 410, 330  # widths
 _ROW = 19
-_COLOURS = (
-    "#1f77b4",
-    "#e66100",
-    "#2ca02c",
-    "#d62728",
-    "#9467bd",
-    "#8c564b",
-    "#e377c2",
-    "#444444",
-    "#17becf",
-    "#999900",
-)
+_COLOURS = "#1f77b4 #e66100 #2ca02c #d62728 #9467bd #8c564b #e377c2 #444444 #17becf #999900".split()  # noqa: SIM905
 _STATE_COLOURS = {"settled": GREEN, "no data": RED}
 
 
@@ -36,19 +25,6 @@ class Scene:
     state: str
     pause: str
     error: str
-
-
-class _Point(NamedTuple):
-    """A rate and its limits, as logarithms."""
-
-    ebn0_db: float
-    rate: float
-    low: float
-    high: float
-
-    @property
-    def has_errors(self) -> bool:
-        return self.rate > -math.inf
 
 
 class BerView(QtWidgets.QWidget):
@@ -164,33 +140,19 @@ def _draw_table(painter: Any, width: int, scene: Scene) -> None:
 
 
 def _draw_curves(painter: Any, box: Any, scene: Scene) -> None:
-    curves: dict[str, list[_Point]] = {}
+    curves: dict[str, list[Rate]] = {}
     for count in scene.points:
         if count.setting.ebn0_db is not None:
-            rates = count.total.rate, *count.interval(count.total)
-            logs = [math.log10(rate) if rate else -math.inf for rate in rates]
-            curves.setdefault(count.setting.curve, []).append(_Point(count.setting.ebn0_db, *logs))
+            point = Rate(count.setting.ebn0_db, count.total.rate, *count.interval(count.total))
+            curves.setdefault(count.setting.curve, []).append(point)
     # The present curve and the latest others, as far as there are colours.
     shown = sorted(curves, key=lambda name: name == scene.count.setting.curve)[-len(_COLOURS) :]
     colours = dict(zip((name for name in curves if name in shown), _COLOURS, strict=False))
     box = _draw_legend(painter, box, colours)
-
-    every, now = [point for name in colours for point in curves[name]], scene.count.setting.ebn0_db or 0
-    floor = math.floor(min([-3, *(point.rate if point.has_errors else point.high - 0.3 for point in every)]))
-    decades = {power: f"1e{power}" if power else "1" for power in range(floor, 1)}
-    axes = Axes(painter, box, _ticks([now, *(point.ebn0_db for point in every)]), decades)
+    rates = {colour: curves[name] for name, colour in colours.items()}
+    draw_rates(painter, box, rates, scene.count.setting.ebn0_db or 0)
     title = f"mean {RATES[scene.count.unit].upper()} against Eb/N0 in dB; triangles are limits"
     label(painter, box.left() - 40, box.top() - 16, title, LEFT, GREY, width=box.width() + 50)
-    axes.line([(now, floor), (now, 0)], "#bbbbbb")
-    for name, colour in colours.items():
-        counted = [(point.ebn0_db, point.rate) for point in curves[name] if point.has_errors]
-        axes.line(counted, colour)
-        axes.dots(counted, colour, 7)
-        for point in curves[name]:
-            if point.has_errors:
-                axes.line([(point.ebn0_db, point.low), (point.ebn0_db, point.high)], colour)
-            else:
-                axes.limit(point.ebn0_db, point.high, colour)
 
 
 def _draw_legend(painter: Any, box: Any, colours: Mapping[str, str]) -> Any:
@@ -204,10 +166,3 @@ def _draw_legend(painter: Any, box: Any, colours: Mapping[str, str]) -> Any:
         painter.fillRect(QtCore.QRectF(x, y - 2, 14, 4), QtGui.QColor(colour))
         label(painter, x + 18, y, name, LEFT, colour, width=wide - 18)
     return box
-
-
-def _ticks(levels: Sequence[float]) -> dict[float, str]:
-    """Round values that span the levels, with a margin."""
-    low, high = min(levels) - 0.25, max(levels) + 0.25
-    step = next(step for step in (0.5, 1, 2, 5, 10, 20, 50, 100) if (high - low) / step <= 6)
-    return {n * step: f"{n * step:g}" for n in range(math.floor(low / step), math.ceil(high / step) + 1)}

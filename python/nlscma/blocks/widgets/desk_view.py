@@ -7,7 +7,7 @@ import numpy as np
 from PyQt5 import QtCore
 
 from ..support.desk_watch import WINDOW_SECONDS
-from .parts import draw_bar, draw_points
+from .axes import draw_bar, draw_points
 from .qt import GREEN, GREY, LEFT, RED, RIGHT, label, warning
 
 WIDTH, HEIGHT = 840, 230
@@ -20,9 +20,8 @@ def draw_desk(
     painter: Any, width: int, height: int, title: str, reading: Mapping[str, Any], points: np.ndarray, points_of: str
 ) -> None:
     side = min(height - 52, width / 4)
-    draw_points(
-        painter, QtCore.QRectF(30, 28, side, side), points, f"points of {points_of}" if len(points) else "points"
-    )
+    caption = f"points of {points_of}" if len(points) else "points"
+    draw_points(painter, QtCore.QRectF(30, 28, side, side), points, caption)
     box = QtCore.QRectF(side + 60, 6, width - side - 70, height - 12)
     label(painter, box.left(), 14, title, LEFT, bold=True)
     if not reading["schemes"]:

@@ -10,8 +10,7 @@ from PyQt5 import QtCore, QtGui
 from ...measurement.antennas import DEAF_SNR_DB
 from ...phy.numerology import CARRIERS, MAX_ANTENNAS
 from ..support.link_watch import LOSS_SECONDS
-from .axes import Axes
-from .parts import draw_bar, draw_points
+from .axes import Axes, draw_bar, draw_points
 from .qt import BLUE, GREEN, GREY, LEFT, RED, RIGHT, label, warning
 
 WIDTH, HEIGHT = 840, 230
