@@ -1,4 +1,4 @@
-"""Each block behind a File Source with its default buffer, beside the array code beneath it or a stock block.
+"""Each block behind a File Source with its default buffer, beside the array code beneath it; see also emulator.py.
 
 A flowgraph's time is the CPU time of all its threads, its sources' and sinks' included.
 """
@@ -13,7 +13,7 @@ from itertools import chain
 
 import numpy as np
 
-from gnuradio import blocks, channels, gr, nlscma
+from gnuradio import blocks, gr, nlscma
 from gnuradio.nlscma.channel import Emulator, Fading, Impairments
 from gnuradio.nlscma.link.pattern import pattern_bits
 from gnuradio.nlscma.phy.rates import Downconverter, Upconverter
@@ -21,7 +21,6 @@ from gnuradio.nlscma.phy.rates import Downconverter, Upconverter
 BOOK, N0 = nlscma.load_codebook("nlcb4"), 0.03
 SAMPLES = 2**22  # in a file
 BATCH = 2**15  # samples in a call of the array code
-TAPS = [1, 0.3j, -0.2, 0.1]
 RNG = np.random.default_rng(0)
 
 
@@ -64,26 +63,13 @@ def noisy(x, n0):
     return (x + np.sqrt(n0 / 2) * RNG.standard_normal(2 * len(x)).view(complex)).astype(np.complex64)
 
 
-def emulator_rows(x):
-    def emulator(**options):
-        return flowgraph(partial(nlscma.channel_emulator, **options), [x])
-
-    def stock(*settings):
-        return flowgraph(partial(channels.channel_model, 0.1, *settings), [x])
-
-    bare = Emulator(Fading(), BOOK.resources, Impairments(), 1.5, RNG)
-    yield "Channel Emulator / Emulator", len(x), emulator(), arrays(lambda part: bare.apply(part, N0), x)
-    yield "Channel Emulator / Channel Model, noise", len(x), emulator(), stock()
-    faults = emulator(taps=TAPS, frequency_offset=0.01, clock_ppm=40)
-    yield "Channel Emulator / Channel Model, taps, offsets", len(x), faults, stock(0.01, 1.00004, TAPS)
-    fading = flowgraph(partial(channels.fading_model, 8, 0.001, False), [x])
-    yield "Channel Emulator / Fading Model", len(x), emulator(channel="rayleigh", fading="doppler"), fading
-
-
 def symbol_rows(bits, x):
     y, detector, stream = noisy(x, N0), nlscma.MpaDetector(BOOK), np.tile(bits[:, 0].ravel(), 2)
     detect = arrays(lambda part: detector.detect(part.reshape(-1, BOOK.resources), N0), y)
     yield "MPA Demapper / MpaDetector", len(y), flowgraph(partial(nlscma.mpa_demapper, n0=N0), [y], 6), detect
+    bare = Emulator(Fading(), BOOK.resources, Impairments(), 1.5, RNG)
+    emulate = arrays(lambda part: bare.receive(0, part, N0), x, 2**14)
+    yield "Channel Emulator / Emulator", len(x), flowgraph(nlscma.channel_emulator, [x]), emulate
     encode = arrays(BOOK.encode, np.tile(bits, (2, 1, 1)), BATCH // BOOK.resources)
     yield "Mapper / Codebook.encode", 2 * len(x), flowgraph(nlscma.mapper, [stream] * 6), encode
     count = arrays(lambda part: [np.count_nonzero(part != part) for _ in range(6)], stream, 10_000)
@@ -142,7 +128,7 @@ def measured(only=""):
     """Each row's name, and the two speeds in MS/s."""
     bits = RNG.integers(0, 2, (SAMPLES // BOOK.resources, 6, 2), np.uint8)
     x = BOOK.encode(bits).ravel()
-    for name, samples, *timers in chain(symbol_rows(bits, x), emulator_rows(x), modem_rows(x), turbo_rows()):
+    for name, samples, *timers in chain(symbol_rows(bits, x), modem_rows(x), turbo_rows()):
         if re.search(only, name):
             # They take turns, so that a busy spell slows them alike.
             yield name, *samples / 1e6 / np.min([[timer() for timer in timers] for _ in range(3)], axis=0)

@@ -425,7 +425,7 @@ templates:
         % endif
         % if recording():
             nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
-                0, ${recording_format}, ${recording_rate}),
+                0, ${recording_format}, ${recording_rate} if ${recording_format} else None),
         % endif
         ],
     )
@@ -468,7 +468,7 @@ templates:
         % endif
         % if recording():
             nlscma.Replay.from_file(${recording}, ${sample_rate}, ${recording_period}, ${recording_dbc},
-                0, ${recording_format}, ${recording_rate}),
+                0, ${recording_format}, ${recording_rate} if ${recording_format} else None),
         % endif
         ],
     }))

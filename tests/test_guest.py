@@ -171,3 +171,18 @@ top.run()
     assert (result.returncode, result.stdout) == (status, "their handler\n")
     assert "nlscma_mapper: input 0 carries the byte 65" in result.stderr
     assert [path.read_text() for path in tmp_path.glob("*.log")] == ["kept"] * 2
+
+
+@needs_gnu_radio
+def test_a_receiver_s_modem_goes_with_its_flowgraph(no_collector):
+    def modems():
+        return sum(type(found) is nlscma.OfdmReceiver for found in gc.get_objects())
+
+    nlscma.ofdm_receiver()  # compiling leaves frames for the collector
+    gc.collect()
+    before, top = modems(), gr.top_block()
+    top.connect(blocks.vector_source_c([0j] * 999), nlscma.ofdm_receiver())
+    top.run()
+    assert modems() == before + 1
+    del top
+    wait_for(lambda: modems() == before, seconds=10)

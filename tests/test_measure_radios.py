@@ -74,7 +74,8 @@ def test_lab_6_reads_integers_and_refuses_another_rate(tmp_path):
     nlscma.send_test(tmp_path / "a", frames=2, datatype="ci8")
     succeed(*line, "a.sigmf-meta", **options)
     (point,) = nlscma.measure(tmp_path / "a-cable.cf32", compare=False)
-    assert point.record()["snr_db"] == pytest.approx(20, abs=0.3)
+    # Of the 20 dB, the I/Q image at -34 dBc takes 0.16 dB and the 8-bit converter 0.06. Two frames scatter by 0.05.
+    assert point.record()["snr_db"] == pytest.approx(19.78, abs=0.25)
 
     nlscma.send_test(tmp_path / "b", frames=2, rate=2e6, radio_rate=8e6)
     refused = run(*line, "b.sigmf-meta", **options)

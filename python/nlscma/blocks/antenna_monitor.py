@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..coding import AnyScheme
 from ..coding.library import SchemeLike
 from ..common import checks
@@ -18,7 +16,7 @@ from ..measurement.point import MeasuredPoint
 from ..measurement.reading import Reading
 from ..phy.numerology import MAX_ANTENNAS
 from ..results.saved import write_csv
-from .support.frame_sink import FrameSink
+from .support.receiving import Receiving
 from .widgets.antenna_view import HEIGHT, WIDTH, draw_antennas
 from .widgets.qt import Canvas
 
@@ -26,7 +24,7 @@ _SILENT_SECONDS = 2.0
 _OLD_SAMPLES = 2**19  # that an emulator's buffer may hold, however long a busy computer takes over them
 
 
-class antenna_monitor(FrameSink):
+class antenna_monitor(Receiving):
     """Two antennas' complex samples in: counts the errors in test frames, as `nlscma measure --antennas 2` does.
 
     `widget` draws each antenna alone and both together, from the same frames, against the Eb/N0 that was measured.
@@ -43,17 +41,16 @@ class antenna_monitor(FrameSink):
         codebooks: Sequence[SchemeLike] = (),
         live: bool = False,
     ) -> None:
-        meter = Meter(codebooks, live=live, antennas=MAX_ANTENNAS)
+        self._meter = meter = Meter(codebooks, live=live, antennas=MAX_ANTENNAS)
         self._conditions, self._bin_db = str(conditions), bin_db
         self._settle = checks.number("the settling time", settle, 0, 3600)
         self._ledger = Ledger(bin_db=bin_db)
         self._scheme: AnyScheme | None = None  # the one that is drawn
-        self._from = -math.inf, 0  # the time and the sample before which nothing counts
-        self._samples = 0  # taken so far
+        self._from = -math.inf, -math.inf  # the time and the sample before which nothing counts
         self._origin: tuple[int, int] | None = 0, 0  # the samples received and lost before then, once that is known
         self._latest: tuple[float, Reading] | None = None
         self.widget = Canvas(self._draw, WIDTH, HEIGHT)
-        super().__init__(meter, self._add, live=live, name="nlscma_antenna_monitor")
+        super().__init__("nlscma_antenna_monitor", meter, None, live)
 
     def set_conditions(self, conditions: str) -> None:
         if str(conditions) != self._conditions:
@@ -64,7 +61,7 @@ class antenna_monitor(FrameSink):
         """Forget the curves, and count afresh once the settling time has passed."""
         with self.lock:
             self._ledger, self._scheme = Ledger(bin_db=self._bin_db), None
-            self._from = time.monotonic() + self._settle, self._samples + _OLD_SAMPLES * bool(self._settle)
+            self._from = time.monotonic() + self._settle, self._meter.samples + _OLD_SAMPLES * bool(self._settle)
             self._origin = None
 
     def points(self) -> list[dict[str, Any]]:
@@ -78,13 +75,7 @@ class antenna_monitor(FrameSink):
             raise ValueError("no test frame has been measured yet")
         write_csv(records, Output(path, overwrite=overwrite))
 
-    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        first = self.nitems_read(0)
-        super().process(inputs, outputs)
-        self._samples += self.nitems_read(0) - first
-        return 0
-
-    def _add(self, reading: Reading) -> None:
+    def deliver(self, reading: Reading) -> None:
         now = time.monotonic()
         self._latest = now, reading
         if now >= self._from[0] and reading.start >= self._from[1]:

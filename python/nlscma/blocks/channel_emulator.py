@@ -19,6 +19,7 @@ from .support.gathering import Gathering
 from .support.stream_tag import STREAM_KEY, Stream, shape_of
 
 _DEFAULT_EBN0_DB = 10.0
+_PIECE = 2**14  # samples, so that the channel's arrays stay in the processor's cache
 _unseeded = itertools.count()  # numbers the program's emulators that were given no seed
 
 
@@ -75,7 +76,7 @@ class channel_emulator(Gathering):
         streams = self._emulator.antennas
         self._n0_key, self._input_n0 = pmt.intern(n0_key), 0.0
         self._faded: Stream | None = None  # what the output's tag says, once there is something to say
-        self._unsent = np.empty((streams, 0), np.complex64)
+        self._unsent = [np.empty(0, np.complex64)] * streams  # only a clock offset makes more samples than it takes
         compile_all()
         outputs = Ports(np.complex64, streams, 2 * streams)
         super().__init__("nlscma_channel_emulator", 1, 1, outputs)
@@ -142,22 +143,15 @@ class channel_emulator(Gathering):
                 channel.fading = replace(channel.fading, **changes)
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        antennas = self._emulator.antennas
-        room, held = len(outputs[0]), self._unsent.shape[1]
-        count, tags = self._read_tags(max(0, min(len(inputs[0]), room - held)))
+        antennas, held, written = self._emulator.antennas, len(self._unsent[0]), 0
+        count, tags = self._read_tags(max(0, min(len(inputs[0]), len(outputs[0]) - held)))
         n0 = self._n0()
-        y, h = np.atleast_2d(*self._emulator.apply(inputs[0][:count], n0))
-        if held:
-            y = np.concatenate([self._unsent, y], axis=1)
-        # Only a clock offset makes more samples than it takes.
-        y, self._unsent = y[:, :room], y[:, room:]
-        written = y.shape[1]
-        self.needed = 0 if self._unsent.size else 1
-        for output, samples in zip(outputs, y, strict=False):
-            output[:written] = samples
-        for output, gains, channel in zip(outputs[antennas:], h, self._emulator.channels, strict=False):
-            gains = gains if len(gains) == written else np.resize(gains, written)
-            output[:written] = channel.estimate(gains, self._estimation_error)
+        for start in range(0, max(count, 1), _PIECE):
+            x, room = inputs[0][start : min(start + _PIECE, count)], [output[written:] for output in outputs]
+            for antenna in range(antennas):
+                made = self._receive(antenna, x, n0, *room[antenna::antennas])
+            written += made
+        self.needed = 0 if len(self._unsent[0]) else 1
         if self._estimation_error and len(outputs) == antennas:
             self.warn_once("`estimation_error` is not used, since the gains output is not connected")
         if written:
@@ -168,6 +162,18 @@ class channel_emulator(Gathering):
         self._taken += count
         self.consume_each(count)
         return written
+
+    def _receive(self, antenna: int, x: np.ndarray, n0: float, out: np.ndarray, gains: np.ndarray | None = None) -> int:
+        """Write one antenna's samples and their gains, as far as there is room. Return how many."""
+        y, h = self._emulator.receive(antenna, x, n0)
+        if len(self._unsent[antenna]):
+            y = np.concatenate([self._unsent[antenna], y])
+        count = min(len(y), len(out))
+        out[:count], self._unsent[antenna] = y[:count], y[count:]
+        if gains is not None:
+            h = np.ones(count, np.complex64) if h is None else h if len(h) == count else np.resize(h, count)
+            gains[:count] = self._emulator.channels[antenna].estimate(h, self._estimation_error)
+        return count
 
     def _read_tags(self, count: int) -> tuple[int, list[tuple[int, Any]]]:
         """Follow the first sample's tags. Return for how many samples they hold, and the other tags on those."""

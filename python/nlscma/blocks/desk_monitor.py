@@ -10,7 +10,7 @@ from ..coding.library import SchemeLike
 from ..measurement import Meter
 from ..measurement.reading import Reading
 from .support.desk_watch import DeskWatch
-from .support.frame_sink import FrameSink
+from .support.receiving import Receiving
 from .widgets.desk_view import HEIGHT, WIDTH, draw_desk
 from .widgets.qt import Canvas
 
@@ -18,7 +18,7 @@ _SHOWN_POINTS = 1500
 _SECONDS_BETWEEN_POINTS = 1.0  # long enough to look at one scheme's, when several take turns
 
 
-class desk_monitor(FrameSink):
+class desk_monitor(Receiving):
     """Complex samples in: one user's receiver of coded test frames, as `nlscma measure --user` is.
 
     `widget` shows the user's block error rate and goodput under each scheme that was heard in the last three
@@ -33,13 +33,13 @@ class desk_monitor(FrameSink):
         self._watch = DeskWatch()
         self._points, self._points_of, self._points_due = np.empty(0, complex), "", 0.0
         self.widget = Canvas(self._draw, WIDTH, HEIGHT)
-        super().__init__(meter, self._add, live=live, name="nlscma_desk_monitor")
+        super().__init__("nlscma_desk_monitor", meter, None, live)
 
     def reading(self) -> dict[str, Any]:
         """What is shown: `schemes`, each with its `blocks`, `bler` and `goodput`; and, if there are any, `snr_db`."""
         return self._watch.reading(time.monotonic())
 
-    def _add(self, reading: Reading) -> None:
+    def deliver(self, reading: Reading) -> None:
         now = time.monotonic()
         self._watch.add(now, reading)
         is_next = reading.codebook != self._points_of or now > self._points_due + _SECONDS_BETWEEN_POINTS / 4

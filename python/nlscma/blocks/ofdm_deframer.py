@@ -13,9 +13,9 @@ from ..codebook import Codebook, CodebookLike, load_codebook
 from ..common import checks
 from ..link.deframer import Codewords, OfdmDeframer
 from ..link.pipeline import TOO_SLOW
-from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SKIPPED_KEY, SYNC_KEY, Ports
-from .support.frame_sink import Receiving
+from .support.base import LOST_KEY, N0_KEY, NUMBER_KEY, SKIPPED_KEY, SYNC_KEY
 from .support.link_report import PORTS, LinkReport
+from .support.receiving import Receiving
 from .support.stream_tag import Stream, same_shape
 
 _USUAL_FILL = 2**20  # codewords
@@ -72,7 +72,7 @@ class ofdm_deframer(Receiving):
         self._untold = 0  # codewords that were lost since the last frame went out
         self._queued = 0  # codewords for the output, counted as the next block counts them
         self.codewords_lost = 0
-        super().__init__("nlscma_ofdm_deframer", Ports(np.complex64, 1, 2), self._modem, threads, live)
+        super().__init__("nlscma_ofdm_deframer", self._modem, threads, live, outputs=2)
         self.add_output_ports(*PORTS)
 
     def set_codebook(self, codebook: CodebookLike | None) -> None:
@@ -94,15 +94,14 @@ class ofdm_deframer(Receiving):
         self._pieces.clear()  # like the rest of their frames, which were in the buffers
         self._next, self._queued, self.needed = None, 0, 1
 
-    def deliver(self, frames: list[Codewords]) -> None:
-        for frame in frames:
-            self._report.counts.add(frame)
-            lost = frame.codewords_missed + self._unread_codewords(frame)
-            self.codewords_lost += lost
-            self._untold += lost
-            if not frame.problem:
-                self._queue(frame)
-            self._report.publish(self, frame, frame.problem, lambda: {"codewords_lost": self.codewords_lost})
+    def deliver(self, frame: Codewords) -> None:
+        self._report.counts.add(frame)
+        lost = frame.codewords_missed + self._unread_codewords(frame)
+        self.codewords_lost += lost
+        self._untold += lost
+        if not frame.problem:
+            self._queue(frame)
+        self._report.publish(self, frame, frame.problem, lambda: {"codewords_lost": self.codewords_lost})
 
     def _unread_codewords(self, frame: Codewords) -> int:
         """Those of a frame that was heard and not read, unless it is another transmitter's."""
@@ -137,7 +136,7 @@ class ofdm_deframer(Receiving):
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._pieces:
-            self.receive(inputs)
+            super().process(inputs, outputs)
         written, room = 0, len(outputs[0])
         while self._pieces and written < room:
             y, h, stream, tags = self._pieces.popleft()

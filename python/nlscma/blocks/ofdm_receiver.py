@@ -13,12 +13,11 @@ from ..detection import DetectorLike
 from ..link import OfdmReceiver
 from ..link.frame import Frame
 from ..link.labels import MAX_FRAME_USERS
-from ..link.statistics import LinkCounts
 from .support.base import Unwrapped
-from .support.frame_sink import FrameSink
 from .support.lifetime import keep_alive
 from .support.link_report import PORTS, LinkReport
 from .support.messages import to_dict, to_pdu, user_ports
+from .support.receiving import Receiving
 from .support.window import LossWindow
 
 # The parts of a PDU's metadata that are made once: with short PDUs, making them is a tenth of the work.
@@ -26,15 +25,39 @@ _CRC_OK = to_dict({"crc_ok": True})
 _USER_ITEMS = [pmt.cons(pmt.intern("user"), pmt.from_long(user)) for user in range(MAX_FRAME_USERS)]
 
 
-class _PduSink(FrameSink):
-    """Says at the end what was lost, since nothing need be wired to `stats`."""
+class _PduSink(Receiving):
+    """It knows nothing of the block around it: in a cycle, the modem's arrays would outlive their flowgraph."""
 
-    counts: LinkCounts
+    def __init__(
+        self, modem: OfdmReceiver, served: list[int], sample_rate: float, threads: int | None, live: bool
+    ) -> None:
+        self.report, self._loss = LinkReport(sample_rate), LossWindow(len(served))
+        self.ports = dict(zip(served, user_ports(len(served)), strict=True))
+        super().__init__("nlscma_ofdm_receiver", modem, threads, live)
+
+    def deliver(self, frame: Frame) -> None:
+        problem = frame.problem
+        self.report.counts.add(frame)
+        shared = to_dict({"sequence": frame.sequence or 0, "snr_db": frame.snr_db}, _CRC_OK)
+        for user, data in frame.packets.items():
+            if user in self.ports:
+                self.publish(self.ports[user], to_pdu(pmt.dcons(_USER_ITEMS[user], shared), data))
+            else:
+                problem = f"the transmitter has a user {user}, for whom there is no port; raise `users`"
+        if self.is_heard("loss"):
+            totals = self._totals()
+            self.publish("loss", self._loss.update(totals["lost"], totals["lost"] + totals["delivered"]))
+        self.report.publish(self, frame, problem, self._totals)
+
+    def _totals(self) -> dict[str, np.ndarray]:
+        counts, served = self.report.counts, list(self.ports)
+        return {"delivered": counts.delivered[served], "lost": counts.lost[served]}
 
     def stop(self) -> bool:
+        """Say what was lost, since nothing need be wired to `stats`."""
         super().stop()
-        lost, sent = self.counts.lost, self.counts.lost + self.counts.delivered
-        if shares := [f"{lost[user]} of user {user}'s {sent[user]}" for user in np.flatnonzero(lost)]:
+        lost, delivered = self.report.counts.lost, self.report.counts.delivered
+        if shares := [f"{lost[user]} of user {user}'s {lost[user] + delivered[user]}" for user in np.flatnonzero(lost)]:
             self.warn(f"PDUs lost: {', '.join(shares)}")
         return True
 
@@ -68,43 +91,21 @@ class ofdm_receiver(Unwrapped, gr.hier_block2):
         count = book.users if book else checks.integer("users", users, 1, MAX_FRAME_USERS)
         if users not in (6, count) or (users != 6 and user is not None):
             warnings.warn("users is ignored, since the codebook or the one user sets the ports", stacklevel=2)
-        self._served = list(range(count)) if user is None else [user]
-        self._ports = dict(zip(self._served, user_ports(len(self._served)), strict=True))
-        self._report, self._loss = LinkReport(sample_rate), LossWindow(len(self._served))
-        self._sink = _PduSink(modem, self._deliver, threads, live)
-        self._sink.counts = self._report.counts
+        self._sink = _PduSink(modem, list(range(count)) if user is None else [user], sample_rate, threads, live)
         inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         super().__init__("nlscma_ofdm_rx", inputs, gr.io_signature(0, 0, 0))
         for antenna in range(antennas):
             self.connect((self, antenna), (self._sink, antenna))
-        for port in (*self._ports.values(), "loss", *PORTS):
+        for port in (*self._sink.ports.values(), "loss", *PORTS):
             self._sink.add_output_ports(port)
             self.message_port_register_hier_out(port)
             self.msg_connect((self._sink, port), (self, port))
         keep_alive(self)
 
     def set_sample_rate(self, sample_rate: float) -> None:
-        self._report.set_sample_rate(sample_rate)
+        self._sink.report.set_sample_rate(sample_rate)
 
     @property
     def error(self) -> str | None:
         """Why the block ended its flowgraph, if it did."""
         return self._sink.error
-
-    def _deliver(self, frame: Frame) -> None:
-        sink, problem = self._sink, frame.problem
-        self._report.counts.add(frame)
-        shared = to_dict({"sequence": frame.sequence or 0, "snr_db": frame.snr_db}, _CRC_OK)
-        for user, data in frame.packets.items():
-            if user in self._ports:
-                sink.publish(self._ports[user], to_pdu(pmt.dcons(_USER_ITEMS[user], shared), data))
-            else:
-                problem = f"the transmitter has a user {user}, for whom there is no port; raise `users`"
-        if sink.is_heard("loss"):
-            totals = self._totals()
-            sink.publish("loss", self._loss.update(totals["lost"], totals["lost"] + totals["delivered"]))
-        self._report.publish(sink, frame, problem, self._totals)
-
-    def _totals(self) -> dict[str, np.ndarray]:
-        counts = self._report.counts
-        return {"delivered": counts.delivered[self._served], "lost": counts.lost[self._served]}

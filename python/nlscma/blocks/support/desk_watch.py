@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...measurement.counting import BLOCKS, ERRORS
 from ...measurement.reading import Reading
+from ...results.tally import Tally
 from .window import Window
 
 WINDOW_SECONDS = 3.0  # about 600 blocks of each of three schemes at 1 MS/s, and still quick to follow a slider
@@ -15,8 +15,7 @@ WINDOW_SECONDS = 3.0  # about 600 blocks of each of three schemes at 1 MS/s, and
 class _Heard(NamedTuple):
     scheme: str
     rate: float  # of the user, in message bits a resource
-    blocks: int
-    bad_blocks: int
+    blocks: Tally
     snr_db: float
     missed: int  # frames just before it
 
@@ -35,16 +34,15 @@ class DeskWatch:
         if time > self._frames.time + WINDOW_SECONDS:  # what was missed before the window is none of its frames
             self._origin, self._missed = sample, 0
         self._missed += min(reading.missed, math.ceil((sample - self._origin) / max(reading.period, 1)))
-        scheme, cells = reading.scheme, reading.cells
-        if reading.problem or not scheme or not cells:
+        scheme = reading.scheme
+        if reading.problem or not scheme or not reading.cells:
             self._missed += reading.why_set_aside is not None
             self._problem = time, reading.problem or ""
         elif not scheme.code:
             self._problem = time, f"{scheme.name} is sent uncoded, and so has no blocks to count"
         else:
-            rate, blocks = scheme.spectral_efficiency / scheme.users, len(cells.y) // scheme.group_codewords
-            bad_blocks = int(reading.errors[BLOCKS, ERRORS])
-            self._frames.add(time, _Heard(scheme.name, rate, blocks, bad_blocks, reading.snr_db, self._missed))
+            rate, blocks = scheme.spectral_efficiency / scheme.users, reading.result.counts.blocks
+            self._frames.add(time, _Heard(scheme.name, rate, blocks, reading.snr_db, self._missed))
             self._missed = 0
 
     def reading(self, time: float) -> dict[str, Any]:
@@ -63,8 +61,7 @@ class DeskWatch:
         heard_share = len(frames) / (len(frames) + missed)
         for name in sorted({frame.scheme for frame in frames}):
             own = [frame for frame in frames if frame.scheme == name]
-            blocks, rate = sum(frame.blocks for frame in own), own[-1].rate
-            bler = sum(frame.bad_blocks for frame in own) / blocks
-            goodput = rate * (1 - bler) * heard_share
-            result["schemes"][name] = {"blocks": blocks, "bler": bler, "rate": rate, "goodput": goodput}
+            blocks, rate = sum((frame.blocks for frame in own), Tally()), own[-1].rate
+            goodput = rate * (1 - blocks.rate) * heard_share
+            result["schemes"][name] = {"blocks": blocks.trials, "bler": blocks.rate, "rate": rate, "goodput": goodput}
         return result

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...results.counts import Counts
 from ...results.saved import VERSION
 from ...results.tally import Tally
 
@@ -30,41 +31,42 @@ class Count:
 
     setting: Setting
     unit: str = "bit"
-    users: list[Tally] = field(default_factory=list)
-    total: Tally = field(default_factory=Tally)
+    counts: Counts = field(default_factory=Counts)
+
+    @property
+    def total(self) -> Tally:
+        return self.counts.judged
+
+    @property
+    def users(self) -> tuple[Tally, ...]:
+        return self.counts.users or self.counts.user_blocks
 
     def add(self, errors: np.ndarray, trials: np.ndarray) -> None:
         """A batch, as each user's errors and trials."""
-        batch = [_batch(int(wrong), int(tried)) for wrong, tried in zip(errors, trials, strict=True)]
-        self.users = [a + b for a, b in zip(self.users, batch, strict=True)] if self.users else batch
-        self.total += _batch(int(errors.sum()), int(trials.sum()))
+        total, users = _batch(errors.sum(), trials.sum()), tuple(map(_batch, errors, trials))
+        self.counts += Counts(total, users=users) if self.unit == "bit" else Counts(blocks=total, user_blocks=users)
 
     def is_settled(self, seconds: float) -> bool:
         """Whether, after counting for that long, it deserves a place on its curve."""
         wait = _LEAST_SECONDS if self.total.errors >= ENOUGH_ERRORS else _PATIENT_SECONDS
         return self.total.trials > 0 and seconds >= wait
 
-    def interval(self, tally: Tally) -> tuple[float, float]:
-        """95 % limits of the total or of a user's tally."""
-        if tally.errors in (0, tally.trials):
-            # With no scatter to learn from, take a codeword's bits, or a frame's blocks, to fail together.
-            together = (len(self.users) if tally is self.total else 1) * (2 if self.unit == "bit" else 1)
-            tally = replace(tally, groups=max(1, tally.trials // together))
-        return tally.interval
+    def regrouped(self, tally: Tally) -> Tally:
+        """With no scatter to learn from, take a codeword's bits, or a frame's blocks, to fail together."""
+        if not tally.trials or 0 < tally.errors < tally.trials:
+            return tally
+        together = (len(self.users) if tally is self.total else 1) * (2 if self.unit == "bit" else 1)
+        return replace(tally, groups=max(1, tally.trials // together))
 
     def record(self) -> dict[str, Any]:
         """The point, under the column names of `nlscma ber`."""
-        record: dict[str, Any] = {"codebook": self.setting.codebook or "unnamed", "ebn0_db": self.setting.ebn0_db}
-        for prefix, tally in (("", self.total), *((f"user{user}_", tally) for user, tally in enumerate(self.users))):
-            if tally.trials:
-                unit, rate = prefix + self.unit, prefix + RATES[self.unit]
-                record |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors, rate: tally.rate}
-                record[f"{rate}_low"], record[f"{rate}_high"] = self.interval(tally)
-        return record | {"curve": self.setting.conditions, "format_version": VERSION}
+        place = {"codebook": self.setting.codebook or "unnamed", "ebn0_db": self.setting.ebn0_db}
+        columns = self.counts.with_tallies(map(self.regrouped, self.counts.tallies)).columns()
+        return place | columns | {"curve": self.setting.conditions, "format_version": VERSION}
 
 
-def _batch(errors: int, trials: int) -> Tally:
-    return Tally(int(trials > 0), trials, errors, errors**2)
+def _batch(errors: float, trials: float) -> Tally:
+    return Tally(int(trials > 0), int(trials), int(errors), int(errors) ** 2)
 
 
 class Totals:

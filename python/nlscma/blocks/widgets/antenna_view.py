@@ -5,10 +5,8 @@ from typing import Any
 
 from PyQt5 import QtCore
 
-from ...measurement.counting import BITS, BLOCKS
 from ...measurement.point import MeasuredPoint
 from ...measurement.reading import Reading
-from ...results.tally import Tally
 from .axes import Rate, draw_rates
 from .link_view import ANTENNA_COLOURS
 from .qt import BLUE, GREY, LEFT, RED, RIGHT, label, warning
@@ -45,11 +43,6 @@ def _colour(point: MeasuredPoint) -> str:
     return BLUE if point.antenna is None else ANTENNA_COLOURS[point.antenna]
 
 
-def _errors(point: MeasuredPoint) -> Tally:
-    """Of blocks if it is coded, and else of bits."""
-    return point.by_group(BLOCKS if point.scheme.code else BITS)
-
-
 def _draw_table(painter: Any, points: Sequence[MeasuredPoint]) -> None:
     def row(index: int, name: str, cells: Sequence[str], colour: str) -> None:
         y = 42 + index * _ROW
@@ -61,7 +54,7 @@ def _draw_table(painter: Any, points: Sequence[MeasuredPoint]) -> None:
     label(painter, 10, 42, f"at {both.ebn0_db:.1f} dB: {both.heard} frames heard, {both.missed} missed", LEFT)
     row(1, "", ("own Eb/N0", both.rate.upper(), "errors"), GREY)
     for index, point in enumerate(points, 2):
-        own, tally = point.own_ebn0_db, _errors(point)
+        own, tally = point.own_ebn0_db, point.counts.judged
         level = "hears nothing" if own is None else f"{own:.1f} dB"
         cells = level, f"{tally.rate:.2e}" if tally.errors else "0", str(tally.errors)
         row(index, point.antenna_name, cells, _colour(point))
@@ -69,7 +62,9 @@ def _draw_table(painter: Any, points: Sequence[MeasuredPoint]) -> None:
 
 def _draw_curves(painter: Any, box: Any, curves: Curves, now_db: float | None) -> None:
     rates = {
-        _colour(curve[0]): [Rate(point.ebn0_db, _errors(point).rate, *_errors(point).interval) for point in curve]
+        _colour(curve[0]): [
+            Rate(point.ebn0_db, point.counts.judged.rate, *point.counts.judged.interval) for point in curve
+        ]
         for curve in curves
     }
     draw_rates(painter, box, rates, now_db, (11, 8, 5))  # smaller dots on top, so that curves which coincide all show

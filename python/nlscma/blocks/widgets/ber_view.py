@@ -132,7 +132,7 @@ def _draw_table(painter: Any, width: int, scene: Scene) -> None:
     for index, (name, tally) in enumerate(rows, 1):
         cells = (name, "-", "-", "-")
         if tally.trials:
-            low, high = count.interval(tally)
+            low, high = count.regrouped(tally).interval
             rate, limits = (f"{tally.rate:.2e}", f"{low:.2e} to {high:.2e}") if low else ("0", f"under {high:.1e}")
             cells = (name, rate, str(tally.errors), limits)
         row(index, cells, colour=colour, bold=index == 1)
@@ -143,7 +143,7 @@ def _draw_curves(painter: Any, box: Any, scene: Scene) -> None:
     curves: dict[str, list[Rate]] = {}
     for count in scene.points:
         if count.setting.ebn0_db is not None:
-            point = Rate(count.setting.ebn0_db, count.total.rate, *count.interval(count.total))
+            point = Rate(count.setting.ebn0_db, count.total.rate, *count.regrouped(count.total).interval)
             curves.setdefault(count.setting.curve, []).append(point)
     # The present curve and the latest others, as far as there are colours.
     shown = sorted(curves, key=lambda name: name == scene.count.setting.curve)[-len(_COLOURS) :]

@@ -1,6 +1,6 @@
 """The blocks that take a stream of samples and find frames in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,22 +18,24 @@ class Receiving(Block):
     """Passes its input through a `Pipeline`, with the overflows that a radio's tags tell of.
 
     It has an input for each antenna. A radio loses the same samples on all, so only the first one's tags are read.
-    Subclasses define `deliver`, and call `receive` from `process`.
+    Subclasses define `deliver`, which is given each frame that `modem` finds.
     """
 
-    def __init__(self, name: str, outputs: Ports, modem: FrameReceiver, threads: int | None, live: bool) -> None:
+    def __init__(self, name: str, modem: FrameReceiver, threads: int | None, live: bool, outputs: int = 0) -> None:
         self._pipeline = Pipeline(modem, threads, live)
         self._held, self._wait = 0, _WAITS[0]
         self._overflows = OverflowTags()
-        super().__init__(name, Ports(np.complex64, modem.antennas, modem.antennas), outputs)
+        super().__init__(
+            name, Ports(np.complex64, modem.antennas, modem.antennas), Ports(np.complex64, min(outputs, 1), outputs)
+        )
 
-    def deliver(self, frames: list[Any]) -> None:
+    def deliver(self, frame: Any) -> None:
         raise NotImplementedError
 
     def after_gap(self) -> None:
         self._held, self._overflows = 0, OverflowTags()
 
-    def receive(self, inputs: Sequence[np.ndarray]) -> None:
+    def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         count = min(map(len, inputs))
         by_antenna = [samples[self._held : count] for samples in inputs]
         fresh = by_antenna[0] if len(inputs) == 1 else np.array(by_antenna)
@@ -46,38 +48,19 @@ class Receiving(Block):
             self._pipeline.mark_gap(lost)
             done = number - first
         self._pipeline.put(fresh[..., done:])
-        if frames := self._pipeline.take(0 if fresh.size else self._wait):
-            with self.publishing_together():
-                self.deliver(frames)
+        self._deliver_all(self._pipeline.take(0 if fresh.size else self._wait))
         self._wait = _WAITS[0] if fresh.size else min(2 * self._wait, _WAITS[1])
         # GNU Radio would stop calling, and at the stream's end stop us, if we did not leave it one sample.
         self._held = min(int(self._pipeline.busy), count)
         self.consume_each(count - self._held)
+        return 0
+
+    def _deliver_all(self, frames: list[Any]) -> None:
+        with self.publishing_together():
+            for frame in frames:
+                self.deliver(frame)
 
     def stop(self) -> bool:
-        self._guarded(lambda: self.deliver(self._pipeline.drain()))
+        self._guarded(lambda: self._deliver_all(self._pipeline.drain()))
         self._pipeline.close()
         return super().stop()
-
-
-class FrameSink(Receiving):
-    """Calls `deliver` with each frame that `modem` finds. `threads` and `live` are those of `Pipeline`."""
-
-    def __init__(
-        self,
-        modem: FrameReceiver,
-        deliver: Callable[[Any], None],
-        threads: int | None = None,
-        live: bool = False,
-        name: str = "nlscma_ofdm_receiver",
-    ) -> None:
-        self._deliver = deliver
-        super().__init__(name, Ports(), modem, threads, live)
-
-    def deliver(self, frames: list[Any]) -> None:
-        for frame in frames:
-            self._deliver(frame)
-
-    def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        self.receive(inputs)
-        return 0
