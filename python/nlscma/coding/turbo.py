@@ -75,6 +75,7 @@ class TurboMpa:
         users, width = self.codebook.users, self.codebook.bits_per_symbol
         self._on_resource = self.codebook.graph.indicator.astype(np.uint8).T
         self.codewords = -(-code.n // width)
+        self._frame_bits = self.codewords * users * width
         # Where each user's coded bits lie in a frame's bits [codewords, J, log2 M]. Spare places hold 0.
         self.interleavers = np.array([interleaver(user, code.n) for user in range(users)])
         codeword, bit = np.divmod(self.interleavers, width)
@@ -91,7 +92,7 @@ class TurboMpa:
         users, width = self.codebook.users, self.codebook.bits_per_symbol
         blocks = checks.bits("bits", bits, (None, users, self.payload_bits)).reshape(-1, self.payload_bits)
         coded = self.code.encode(attach_crc(blocks) if self.crc else blocks)
-        frames = np.zeros((len(blocks) // users, self.codewords * users * width), np.uint8)
+        frames = np.zeros((len(blocks) // users, self._frame_bits), np.uint8)
         _interleave(coded, self.places, frames)
         return frames.reshape(-1, users, width)
 
@@ -102,7 +103,11 @@ class TurboMpa:
     def deinterleave(self, llr: np.ndarray) -> np.ndarray:
         """The detector's LLRs [frames * codewords, J, log2 M] as code blocks [J * frames, n], user by user."""
         frames = llr.reshape(len(llr) // self.codewords, -1)
-        return frames.take(self.places, axis=1).swapaxes(0, 1).reshape(-1, self.code.n)
+        frames = checks.array("llr", frames, np.float32, (None, self._frame_bits))
+        order = np.arange(len(self.places) * len(frames))
+        blocks = np.empty((len(order), self.code.n), np.float32)
+        _deinterleave(frames, self.places, order, order % len(frames), order // len(frames), blocks)
+        return blocks
 
     def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
