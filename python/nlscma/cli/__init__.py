@@ -159,6 +159,7 @@ def _importing_for_good() -> Iterator[None]:
 
     Searching numba and SciPy for garbage takes about a fifth of a short command's time. It cannot be undone, so it is
     only for a process that is the command, and not for a program that calls `main` with arguments.
+    Full collections then also come less often: a first start spent an eighth of its time in those of numba's objects.
     """
     was_enabled = gc.isenabled()
     gc.disable()
@@ -166,6 +167,7 @@ def _importing_for_good() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(*gc.get_threshold()[:2], 200)
         if was_enabled:
             gc.enable()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,7 +48,7 @@ class FactorGraph:
         _require_every_user(graph, indicator.shape[1])
         return graph
 
-    @property
+    @cached_property
     def users(self) -> int:
         """The number of users, J."""
         return 1 + max(map(max, self.users_on))

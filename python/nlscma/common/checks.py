@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -12,6 +13,8 @@ T = TypeVar("T")
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """`value` as an int in [low, high]. It may be written as 3e5, as on the command line."""
+    if type(value) is int and low <= value <= high:  # the usual case, many times a frame
+        return value
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
@@ -42,15 +45,21 @@ def choice(name: str, value: T, options: Collection[T]) -> T:
 def array(name: str, value: Any, dtype: Any, shape: tuple[int | None, ...]) -> np.ndarray:
     """`value` as a contiguous, writable array of `dtype`. None in `shape` allows any length."""
     given = np.asarray(value)
-    if given.dtype.kind not in ("biufc" if np.dtype(dtype).kind == "c" else "biuf"):
+    is_typed = given.dtype == dtype
+    if not is_typed and given.dtype.kind not in ("biufc" if np.dtype(dtype).kind == "c" else "biuf"):
         raise ValueError(f"{name} must hold {np.dtype(dtype).name} numbers, not {given.dtype.name}")
-    if given.ndim != len(shape) or any(a not in (None, b) for a, b in zip(shape, given.shape, strict=True)):
+    if not _fits(given.shape, shape):
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise ValueError(f"{name} must have shape [{wanted}], not {list(given.shape)}")
-    if given.dtype == dtype and given.flags.carray:
+    if is_typed and given.flags.carray:
         return given
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(given, dtype, ["C", "A", "W"])  # anything else would make numba compile again
+
+
+@lru_cache(maxsize=256)  # a stream gives the same few shapes over and over
+def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    return len(shape) == len(wanted) and all(a in (None, b) for a, b in zip(wanted, shape, strict=True))
 
 
 def bits(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:

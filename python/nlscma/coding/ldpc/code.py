@@ -63,7 +63,7 @@ class NrLdpc:
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Codewords, uint8 [frames, n], of bits [frames, k]."""
         tables, given = self._tables, checks.bits("bits", bits, (None, self.k))
-        if self.k % 8 or given.ctypes.data % 8:
+        if self.k % 8 or not given.view(np.uint64).flags.aligned:
             given = np.pad(given, ((0, 0), (0, -self.k % 8)))
         codewords = np.empty((len(given), -(-self.n // 8)), np.uint64)
         _encode(given.view(np.uint64), *tables.encoder, tables.code.variables, codewords)

@@ -26,7 +26,10 @@ def make_plan(size: int) -> Plan:
     """For a power of 2."""
     bits = size.bit_length() - 1
     order = [int(f"{i:0{bits}b}"[::-1], 2) for i in range(size)]
-    return Plan(np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64), np.array(order, np.uint32))
+    plan = Plan(np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64), np.array(order, np.uint32))
+    for table in plan:  # as a kernel sees a global array, so that `transform` is compiled for one type
+        table.flags.writeable = False
+    return plan
 
 
 @inline
