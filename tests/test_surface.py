@@ -34,8 +34,9 @@ LOST = {
 # These defaults mean what they did. They are now None, so that a value that is given and cannot act is noticed.
 UNSET = {
     "Link": ["fading=<factory>", "antennas=1", "correlation=0.0"],
-    "Link Scheme TurboMpa measure": ["method='sum-product'"],
-    "TurboMpa": ["mpa_iterations=3"],
+    "Link Scheme TurboMpa measure mpa_demapper": ["method='sum-product'"],
+    "TurboMpa turbo_decoder": ["mpa_iterations=3"],
+    "mpa_demapper": ["iterations=7"],
     "sweep": ["min_block_errors=50"],
     "design.annealed_labelling": ["penalty=0.02"],
     "design.optimise": ["order=4"],

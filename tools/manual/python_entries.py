@@ -29,7 +29,18 @@ RETURNED = {
     "Writer": "recordings.writing",
 }
 # Members that GNU Radio or our own code calls, and a user's program does not.
-_BLOCK_HOOKS = {"after_gap", "begin", "deliver", "forecast", "next_samples", "process", "start", "stop"}
+_BLOCK_HOOKS = {
+    "after_gap",
+    "begin",
+    "deliver",
+    "handle_forecast",
+    "report",
+    "serve",
+    "next_samples",
+    "process",
+    "start",
+    "stop",
+}
 _INTERNAL = {
     "Fading": {"branches"},
     "Frame": {"continuity", "kind", "label", "period", "unmeasured_gaps"},
@@ -41,7 +52,7 @@ _INTERNAL = {
     "Point": {"counts"},
     "Radio": {"check_can_send", "module"},
     "Recording": {"described", "members", "misread", "pieces"},
-    "Scheme": {"detector_identity", "group_likelihoods"},
+    "Scheme": {"detector_identity", "encode_with_mapper_bits", "stream_decoder"},
     "Tally": {"squares"},
     "Target": {"for_weakest_user", "least_gain_db", "receivers"},
 }
