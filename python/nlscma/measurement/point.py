@@ -146,9 +146,6 @@ class MeasuredPoint(AnyPoint):
         """Whether its limits rest on an assumed scatter, for want of its own."""
         return self.batches < MIN_BATCHES
 
-    def by_group(self, row: int) -> Tally:
-        return (self.counts.bits, self.counts.blocks)[row]
-
     def record(self) -> dict[str, Any]:
         """The columns of `nlscma ber`, and more. A rate is None if no frame was heard."""
         place: dict[str, Any] = {"ebn0_db": self.ebn0_db, "source": "measured"}

@@ -83,7 +83,3 @@ class Reading(Frame):
     def result(self) -> Errors:
         """Empty if the frame was not measured."""
         return self.results[0] if self.results else Errors()
-
-    @property
-    def errors(self) -> np.ndarray:
-        return np.array([[self.result.counts.bits.errors], [self.result.counts.blocks.errors]])
