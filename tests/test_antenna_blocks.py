@@ -18,6 +18,8 @@ import pmt
 from gnuradio import blocks, gr
 from gnuradio.nlscma.blocks.support.link_watch import LinkWatch
 
+pytestmark = pytest.mark.windows
+
 X = (gaussian(np.random.default_rng(0), 40_000) / 4).astype(np.complex64)
 
 

@@ -4,7 +4,11 @@ import json
 import os
 import sys
 
+import pytest
+
 from support import succeed
+
+pytestmark = pytest.mark.slow
 
 # Runs commands, and lists the entries that they used, whether those were compiled or found in the cache.
 KERNELS_USED = """

@@ -16,6 +16,8 @@ if not HAS_GNU_RADIO:
 
 import yaml
 
+pytestmark = pytest.mark.windows
+
 
 @pytest.fixture(scope="module")
 def scripts(tmp_path_factory):

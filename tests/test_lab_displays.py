@@ -17,6 +17,8 @@ from gnuradio.nlscma.blocks.widgets.qt import GREEN, RED
 from gnuradio.nlscma.codebook.display import SYMBOL_COLOURS
 from gnuradio.nlscma.link.files import CHUNK, parse_packet
 
+pytestmark = pytest.mark.windows
+
 
 @pytest.fixture(scope="module", autouse=True)
 def application():

@@ -14,6 +14,8 @@ from gnuradio.nlscma.link.pattern import PatternTransmitter
 from flowgraphs import EXAMPLES, compile_examples, environment
 from support import HAS_GNU_RADIO, ROOT, missing, run, succeed
 
+pytestmark = pytest.mark.radios
+
 DRIVE = ROOT / "tests" / "drive_window.py"
 # Runs the sweep, and then again with Ctrl-C in its second step.
 TWO_SWEEPS = """

@@ -19,6 +19,8 @@ from gnuradio.nlscma.testbed import sink, source
 
 from support import HAS_GNU_RADIO, ROOT, missing
 
+pytestmark = pytest.mark.slow
+
 BER = "ber --max-bits 2e4 --workers 1"
 RADIO = "--radio hackrf --freq 915M"
 LINES = [

@@ -8,6 +8,8 @@ from stand_in import StandIn
 from flowgraphs import running
 from support import HAS_GNU_RADIO, NLSCMA, missing, run, succeed, wait_for
 
+pytestmark = pytest.mark.radios
+
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
 

@@ -25,6 +25,8 @@ from gnuradio.nlscma.radios import discovery
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
 from support import NLSCMA, ROOT, folder_of_scripts, gaussian, missing, run, succeed, wait_for
 
+pytestmark = pytest.mark.radios
+
 USRP = "type=soapy,driver=testusrp"
 DRIVE = ROOT / "tests" / "drive_window.py"
 AIRS = ("NLSCMA_TEST_AIR", "NLSCMA_TEST_HACKRF", "NLSCMA_TEST_RTLSDR")

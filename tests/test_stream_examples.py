@@ -14,6 +14,8 @@ if not HAS_GNU_RADIO:
 
 import yaml
 
+pytestmark = pytest.mark.windows
+
 RATE = 48_000
 
 

@@ -19,6 +19,8 @@ from gnuradio import nlscma
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
 from support import HAS_GNU_RADIO, NLSCMA, ROOT, gaussian, missing, succeed, wait_for
 
+pytestmark = pytest.mark.radios
+
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
 

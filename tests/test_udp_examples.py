@@ -14,6 +14,8 @@ if not HAS_GNU_RADIO:
 
 import yaml
 
+pytestmark = pytest.mark.radios
+
 PRELUDE = """
 import json, socket, subprocess, sys
 subprocess.run("ip link set lo up".split(), check=True)

@@ -12,6 +12,8 @@ from stand_in import StandIn
 from flowgraphs import EXAMPLES, compile_examples, environment, running
 from support import HAS_GNU_RADIO, NLSCMA, ROOT, missing, run, succeed, wait_for
 
+pytestmark = pytest.mark.radios
+
 if not HAS_GNU_RADIO:
     missing("GNU Radio")
 

@@ -16,6 +16,7 @@ from gnuradio.nlscma import Codebook, load_codebook
 from gnuradio.nlscma.codebook.baselines import BASELINES
 
 _MENU = re.compile(r"(?ms)(^- id: codebook\n(?:  [^\n]*\n)*?)  options: \[((?:auto|none), )?.*?\]")
+_CARRY_RIVALS = ("nlscma_ofdm_transmitter.block.yml", "nlscma_ofdm_receiver.block.yml")
 _TABLE = re.compile(r"(?m)^\| built in \|.*\n(?:\|.*\n)*")
 
 
@@ -44,7 +45,8 @@ def derived(root: Path) -> Iterator[tuple[Path, str]]:
     rows += [(book, f"the paper's linear baseline: {book.origin}") for book in (make() for make in BASELINES.values())]
 
     def menu(found: re.Match[str]) -> str:
-        line = f"  options: [{found[2] or ''}{', '.join(book.name for book, _ in rows)}, file]"
+        names = [book.name for book, _ in rows] + ["ofdma", "pd-noma"] * (path.name in _CARRY_RIVALS)
+        line = f"  options: [{found[2] or ''}{', '.join(names)}, file]"
         return found[1] + textwrap.fill(line, 116, subsequent_indent="    ", break_on_hyphens=False)
 
     for path in sorted(root.glob("grc/*.block.yml")):
