@@ -14,8 +14,7 @@ from ..channel.impairments import named_impairments
 from ..codebook import CodebookLike, load_codebook
 from ..common import checks
 from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
-from .support.base import DEFAULT_CODEBOOK, N0_KEY, Ports
-from .support.gathering import Gathering
+from .support.base import DEFAULT_CODEBOOK, N0_KEY, Block, Ports
 from .support.stream_tag import STREAM_KEY, Stream, shape_of
 
 _DEFAULT_EBN0_DB = 10.0
@@ -23,7 +22,7 @@ _PIECE = 2**14  # samples, so that the channel's arrays stay in the processor's 
 _unseeded = itertools.count()  # numbers the program's emulators that were given no seed
 
 
-class channel_emulator(Gathering):
+class channel_emulator(Block):
     """Complex samples in and out. An optional second output gives the fading gain of each sample.
 
     With several `antennas` there is an output for each, and then optionally one for each antenna's gains. Each has
@@ -79,7 +78,7 @@ class channel_emulator(Gathering):
         self._unsent = [np.empty(0, np.complex64)] * streams  # only a clock offset makes more samples than it takes
         compile_all()
         outputs = Ports(np.complex64, streams, 2 * streams)
-        super().__init__("nlscma_channel_emulator", 1, 1, outputs)
+        super().__init__("nlscma_channel_emulator", Ports(np.complex64, 1, 1), outputs)
         if snr_db is not None and (ebn0_db, code_rate) != (_DEFAULT_EBN0_DB, 1):
             self.warn("`snr_db` sets the noise, so `ebn0_db` and `code_rate` are not used")
 
@@ -91,7 +90,6 @@ class channel_emulator(Gathering):
         return Emulator(fading, stream.resources, impairments, stream.power, rng, antennas, carriers=carriers)
 
     def after_gap(self) -> None:
-        super().after_gap()
         self._tagged_n0 = [0.0] * self._emulator.antennas
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
