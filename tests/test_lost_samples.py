@@ -15,7 +15,7 @@ from gnuradio.nlscma.link.pipeline import Pipeline
 from gnuradio.nlscma.link.statistics import LinkCounts
 from gnuradio.nlscma.measurement import Ledger, Meter
 from gnuradio.nlscma.phy.downlink.sync.blanks import BlankFinder
-from gnuradio.nlscma.phy.downlink.sync.synchroniser import OVERFLOW
+from gnuradio.nlscma.phy.downlink.sync.synchroniser import OVERFLOW, Synchroniser
 
 from air import ECHOES, air, hear, send
 from support import HAS_GNU_RADIO, gaussian
@@ -241,3 +241,13 @@ def test_the_pattern_meter_counts_a_frame_that_lost_samples_as_lost():
 
     meter, _ = metered(np.delete(air(np.random.default_rng(0), [sent()], 25), np.s_[AT : AT + 34]))
     assert (meter.bits, meter.codewords_lost, meter.errors.sum()) == (2 * 2 * 5376, 5376, 0)
+
+
+def test_a_frame_comes_out_with_the_last_sample_that_is_due():
+    x, synchroniser = nlscma.OfdmTransmitter("nlcb4").frame([bytes(100)] * 6), Synchroniser()
+    assert not list(synchroniser.batches(x[:2000]))
+    last = 2000 + synchroniser.samples_due - 1
+    assert not list(synchroniser.batches(x[2000:last]))
+    assert synchroniser.samples_due == 1
+    assert len(list(synchroniser.batches(x[last : last + 1]))) == 1
+    assert synchroniser.samples_due == 0

@@ -64,7 +64,6 @@ class _Coding(NamedTuple):
     positions: np.ndarray  # [coded bits]: where each is sent
     generator: np.ndarray  # [message bits, _WORDS]: the codeword of each bit alone, as it is sent
     zero_levels: np.ndarray  # [positions]: what a 0 is sent as there, after scrambling
-    llr_scales: np.ndarray  # [coded bits]: -4 z
 
 
 @cache
@@ -75,7 +74,7 @@ def _coding() -> _Coding:
     code = NrLdpc(8 * HEADER_BYTES, _CODED_BITS)
     codewords = code.encode(np.eye(code.k, dtype=np.uint8)).take(np.argsort(positions), axis=1)
     generator = np.packbits(codewords, axis=1, bitorder="little").view("<i8").astype(np.int64)
-    return _Coding(code, positions, generator, zero_levels, -4 * zero_levels[positions])
+    return _Coding(code, positions, generator, zero_levels)
 
 
 def modulate(headers: Sequence[Header]) -> np.ndarray:
@@ -104,6 +103,16 @@ def _encode_and_map(packed: np.ndarray, generator: np.ndarray, zero_levels: np.n
 def demodulate(matched: np.ndarray) -> list[bytes]:
     """The likeliest packed headers, from conj(h) y / N0 on their carriers, complex64 [headers, ...]."""
     coding = _coding()
-    parts = matched.view(np.float32).reshape(len(matched), _CODED_BITS)
-    packed = np.packbits(coding.code.decode(parts.take(coding.positions, axis=1) * coding.llr_scales)).tobytes()
+    llr = _llrs(matched.view(np.float32).reshape(len(matched), _CODED_BITS), coding.positions, coding.zero_levels)
+    packed = np.packbits(coding.code.decode(llr)).tobytes()
     return [packed[start : start + HEADER_BYTES] for start in range(0, len(packed), HEADER_BYTES)]
+
+
+@kernel
+def _llrs(parts: np.ndarray, positions: np.ndarray, zero_levels: np.ndarray) -> np.ndarray:
+    """[headers, coded bits], from m in parts[headers, positions]."""
+    llr = np.empty(parts.shape, np.float32)
+    for header in range(len(parts)):
+        for bit, position in enumerate(positions):
+            llr[header, bit] = -4 * zero_levels[position] * parts[header, position]
+    return llr

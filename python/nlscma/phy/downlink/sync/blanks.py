@@ -20,9 +20,9 @@ class BlankFinder:
 
     def find(self, x: np.ndarray) -> list[int]:
         """Take more samples. Returns the places in the stream at which the signal suddenly goes blank."""
-        places = _blanks(x, self._position, self._seam).tolist()
+        places = _blanks(x, self._position, self._seam)
         self._position += len(x)
-        return places
+        return [] if places is None else places.tolist()
 
 
 @inline
@@ -31,8 +31,8 @@ def _are_same(a: complex, b: complex) -> bool:
 
 
 @kernel
-def _blanks(x: np.ndarray, position: int, seam: np.ndarray) -> np.ndarray:
-    """The places of the runs that end in `x`, which begins at `position`.
+def _blanks(x: np.ndarray, position: int, seam: np.ndarray) -> np.ndarray | None:
+    """The places of the runs that end in `x`, if any. That begins at `position`.
 
     Updated: seam[2 _KEPT], which begins with the samples before x, and is given the first of x after them.
     """
@@ -43,7 +43,7 @@ def _blanks(x: np.ndarray, position: int, seam: np.ndarray) -> np.ndarray:
     count = _find_runs(x, position, found, count)
     for i in range(_KEPT):
         seam[i] = seam[new + i] if new < _KEPT else x[len(x) - _KEPT + i]
-    return found[:count]
+    return found[:count] if count else None
 
 
 @inline

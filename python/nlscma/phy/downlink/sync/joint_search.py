@@ -31,7 +31,7 @@ _C00, _C11, _C01, _P00, _P11, _P01, _P10 = range(7)  # the sums, each in two row
 
 
 @kernel
-def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray] | None:
     """As `search.find_syncs`, for x[2, samples]."""
     places = count + 2 * PEAK_REACH
     room = places + 3 * PERIOD + 2 * WIDTH

@@ -37,8 +37,8 @@ POWER, REAL, IMAG = range(3)  # the rows of the arrays below
 
 
 @kernel
-def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The sync words at the `count` places from x[start] on: their first samples, and f modulo 1 / L."""
+def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The sync words at the `count` places from x[start] on, if any: their first samples, and f modulo 1 / L."""
     places = count + 2 * PEAK_REACH
     room = places + 3 * PERIOD + 2 * WIDTH
     sums = np.empty((3, room), np.float32)
@@ -49,7 +49,7 @@ def find_syncs(x: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.nd
 
 
 @kernel
-def find_peaks(metric: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def find_peaks(metric: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The same, from metric[3, places], which begins PEAK_REACH places before sample `start`."""
     starts = np.empty(count // PEAK_REACH + 1, np.int64)
     frequencies = np.empty(len(starts))
@@ -59,7 +59,7 @@ def find_peaks(metric: np.ndarray, start: int, count: int) -> tuple[np.ndarray, 
             starts[found] = start + (place - PEAK_REACH) * STEP
             frequencies[found] = np.arctan2(metric[IMAG, place], metric[REAL, place]) / (2 * np.pi * SYNC_PERIOD)
             found += 1
-    return starts[:found], frequencies[:found]
+    return (starts[:found], frequencies[:found]) if found else None
 
 
 @inline

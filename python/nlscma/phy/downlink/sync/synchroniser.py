@@ -89,6 +89,7 @@ class Synchroniser:
     def __init__(self, antennas: int = 1) -> None:
         self.antennas = checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
         self._antenna_axis = () if antennas == 1 else (self.antennas,)
+        self._find_syncs = search.find_syncs if antennas == 1 else joint_search.find_syncs
         self.samples = 0  # given so far, for each antenna
         self._padding = 0  # zeros that `flush` has added
         self._cleaners = [Cleaner() for _ in range(antennas)]
@@ -123,7 +124,7 @@ class Synchroniser:
         The samples of two antennas are [2, samples].
         """
         x = np.asarray(samples)
-        if self.antennas == 1 and x.shape[:-1] == (MAX_ANTENNAS,):
+        if x.ndim == 2 and len(x) == MAX_ANTENNAS != self.antennas:
             raise ValueError("samples of shape [2, n] are those of two antennas, which need `antennas=2`")
         x = checks.array("samples", x, np.complex64, (*self._antenna_axis, None))
         for start in range(0, x.shape[-1], BATCH_SAMPLES):
@@ -191,14 +192,13 @@ class Synchroniser:
         places = (self._filled - HEADER_END - self._searched) // search.STEP + 1
         if places <= 0:
             return []
-        find_syncs = search.find_syncs if self.antennas == 1 else joint_search.find_syncs
-        syncs, frequencies = find_syncs(self._buffer, self._searched - self._origin, places)
+        syncs = self._find_syncs(self._buffer, self._searched - self._origin, places)
         self._searched += places * search.STEP
-        if not len(syncs):
+        if syncs is None:
             return []
 
         frames = []
-        for locks, packed in preamble.read(self._buffer, syncs, frequencies):
+        for locks, packed in preamble.read(self._buffer, *syncs):
             sync, start = self._origin + locks[0][0], self._origin + locks[0][1]
             try:
                 header, problem = headers.parse(packed), None
