@@ -169,4 +169,4 @@ if __name__ == "__main__":
     only = start(__doc__, only=f"some of {','.join(PARTS)}").only
     parts = [PARTS[name] for name in (only.split(",") if only else PARTS)]
     for what, beside, ratio in sorted((row for part in parts for row in part()), key=lambda row: row[2]):
-        print(f"{ratio:6.2f}  {what:78} beside {beside}")
+        print(f"{ratio:7.3f}  {what:78} beside {beside}")
