@@ -7,7 +7,7 @@ from ..coding.ldpc.construction import check_size
 from ..phy.downlink.header import Header
 from ..phy.downlink.layout import symbols_for
 
-PDUS, CODEWORDS, PATTERN = range(3)
+PDUS, CODEWORDS, PATTERN, CELL = range(4)
 KINDS = {PDUS: "PDUs", CODEWORDS: "bare codewords", PATTERN: "a test pattern"}
 
 MAX_FRAME_USERS = 10
@@ -126,6 +126,8 @@ def _code(k: int, last_bit: int) -> tuple[int, int]:
 
 def wrong_kind(header: Header) -> ValueError:
     """The error for a frame that another receiver is for."""
+    if header.kind == CELL:
+        return ValueError("frames are those of a two-way cell's base station; only a `nlscma.Terminal` reads them")
     if header.kind not in KINDS:
         return ValueError(f"frames carry a payload of kind {header.kind}, which takes a later gr-nlscma")
     reader = {PDUS: "the OFDM receiver or `nlscma rx`", CODEWORDS: "the OFDM deframer", PATTERN: "`nlscma measure`"}
