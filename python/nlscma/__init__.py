@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # so that an editor knows the signatures
     from .recordings import open_recording, write_recording
     from .simulation import Link, rivals
     from .simulation.sweep import sweep
+    from .station import BaseStation, EmulatedCell, Terminal
     from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test
 
 __version__ = "0.4.0"
@@ -35,6 +36,7 @@ _ARRAY_CODE = {
     "simulation": ("Link", "rivals", "sweep"),
     "plots.error_rates": ("plot_points",),
     "recordings": ("open_recording", "write_recording"),
+    "station": ("BaseStation", "EmulatedCell", "Terminal"),
     "radios": ("Radio",),
     "testbed": ("Interrupted", "emulate", "measure", "receive", "receive_files", "send_files", "send_test"),
 }
