@@ -35,6 +35,8 @@ LINES = [
     "codebook convert huawei out.json",
     "codebook convert book.mat out.json",
     "plot uncoded.csv --out out.png",
+    "plot timeline.csv --out out.png --size 8x6",
+    "cell --snr 3 --terminals 1 --seconds 0.08 --uplink-rung 9",
     "plot cell.csv --out out.png --per-user",
     "demo note.txt --ebn0 4",
     "tx note.txt --recording out",
@@ -65,6 +67,12 @@ VALUES = {
     **dict.fromkeys(["--antenna-gain", "--antenna-noise"], "0,3"),
     **dict.fromkeys(["--correlation", "--stop-below"], "0.4"),
     "--bin": "0.01",
+    **dict.fromkeys(["--rung", "--uplink-rung", "--terminals", "--final-snr"], "2"),
+    **dict.fromkeys(["--down", "--up"], "100k"),
+    "--uplink-codebook": "nlcb4",
+    "--uplink-freq": "915M",
+    "--packet-bytes": "99",
+    "--latency": "5ms",
     "--codebook": "gam",
     "--detector": "max-log",
     "--ldpc": "128,512",
@@ -142,6 +150,7 @@ def outcome(tmp_path_factory):
     )
     for name in ("uncoded.csv", "cell.csv"):
         shutil.copy(ROOT / "tests/releases/0.4.0" / name, inputs)
+    run_here("cell", "--terminals", "1", "--seconds", "0.2", "--csv", "timeline.csv", cwd=inputs)
     nlscma.save_codebook(nlscma.load_codebook("gam"), inputs / "book.mat")
     nlscma.send_files(inputs / "note.txt", inputs / "files", rate=2e6)
     nlscma.send_test(inputs / "test", frames=4, rate=2e6)

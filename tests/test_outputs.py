@@ -46,6 +46,8 @@ COMMANDS = {
     "measure --log": (f"{MEASURE} --log a.jsonl --csv b.csv --export b.npz", "a.jsonl"),
     "measure --export": (f"{MEASURE} --export a.npz --csv b.csv", "a.npz"),
     "measure --record": (f"measure {PIPE} --record r.sigmf-meta --csv b.csv", *RECORDING),
+    "cell --csv": ("cell --terminals 1 --seconds 0.01 --csv a.csv --plot b.svg", "a.csv"),
+    "cell --plot": ("cell --terminals 1 --seconds 0.01 --csv b.csv --plot a.svg", "a.svg"),
     "examples folder": ("examples .", "loopback.grc"),
 }
 DESIGNS = ("error-pattern", "anneal", "linear", "optimise")

@@ -30,7 +30,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "demo": "send files through a simulated link in GNU Radio",
     "ber": "simulate error rates",
-    "plot": "draw saved error rates, simulated and measured",
+    "plot": "draw saved error rates, simulated and measured, or a cell's timeline",
     "kpi": "show a codebook's distances and other metrics",
     "codebook": "list and convert codebooks",
     "design": "design a codebook",
@@ -38,6 +38,7 @@ _COMMANDS = {
     "rx": "receive files from a radio or a recording",
     "measure": "measure error rates over the air, beside the simulated ones",
     "emulate": "pass a recording through a room, noise, interferers and the faults of radios",
+    "cell": "run a two-way cell, with a grant-free uplink, over an emulated air",
     "reproduce": "make the paper's table and figures",
     "examples": "copy the example flowgraphs and the lab handouts",
     "doctor": "check the installation",

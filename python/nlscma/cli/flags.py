@@ -22,6 +22,7 @@ _FLAGS = {
     "path_gains_db": "--path-gains",
     "recorded_rate": "--replay-rate",
     "snr_db": "--snr",
+    "uplink_frequency": "--uplink-freq",
 }
 
 

@@ -12,9 +12,11 @@ from ..plots.canvas import IEEE_COLUMN_INCHES, LEGEND_PLACES, Page, check_plot, 
 from ..plots.cell import cell_figure
 from ..plots.error_rates import result_curves
 from ..plots.rate_panel import NAMES
+from ..plots.timeline import timeline_figure
 from ..results.curves import Curve, group_curves
 from ..results.desks import join_desks
 from ..results.saved import read_records
+from ..results.timeline import is_moment
 from . import options
 
 _PRESETS = {"ieee": IEEE_COLUMN_INCHES, "ieee-wide": 7.16}  # widths: one column, and both
@@ -67,12 +69,17 @@ def run(args: argparse.Namespace) -> None:
     output = Output(args.out, overwrite=args.force)
     page = _page(args)
     folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in args.results])
-    curves = [
-        curve
-        for path in dict.fromkeys(args.results)
-        for curve in group_curves(read_records(path), os.path.relpath(path, folder))
-    ]
-    save(_figure(curves, page, args.per_user), output)
+    files = {os.path.relpath(path, folder): read_records(path) for path in dict.fromkeys(args.results)}
+    records = [record for of_one in files.values() for record in of_one]
+    if not any(map(is_moment, records)):
+        curves = [curve for name, of_one in files.items() for curve in group_curves(of_one, name)]
+        save(_figure(curves, page, args.per_user), output)
+        return
+    if len(files) > 1 or not all(map(is_moment, records)):
+        raise ValueError("a figure shows one timeline of `nlscma cell`, and nothing else")
+    given = {"--per-user": args.per_user, "--show": args.show, "--ylim": args.ylim}
+    options.warn_where({f"{flag} is ignored: a cell's timeline has its own panels": on for flag, on in given.items()})
+    save(timeline_figure(records, page, args.title), output)
 
 
 def _page(args: argparse.Namespace) -> Page:

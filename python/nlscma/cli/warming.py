@@ -24,6 +24,7 @@ from ..link.codebooks import one_of_each_shape
 from ..measurement.meter import Meter
 from ..simulation import Link
 from ..simulation.baselines import orthogonal_links
+from ..station import EmulatedCell
 from .options import progress_bar
 
 
@@ -66,6 +67,7 @@ def _steps() -> Iterator[Callable[[], object]]:
     yield partial(plain_mpa, "huawei", np.zeros((1, 4)), 1)
     yield lambda: Meter(ebn0_db=[5], live=True).prepare()
     yield _design
+    yield from (partial(EmulatedCell, [20], antennas=antennas) for antennas in (1, 2))
 
 
 def compile_everything() -> None:

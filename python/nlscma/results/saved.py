@@ -17,6 +17,7 @@ from ..files.output import Output
 from ..files.tables import Row, Spelling, split_rows, without_totals
 from ..files.text import decode, one_line, plain, printable
 from .curves import Record
+from .timeline import TIME, checked_moment, is_moment
 
 VERSION = 1
 # Of points that were measured with two antennas. A reader of version 1 would take both antennas' for one curve.
@@ -65,7 +66,7 @@ def read_records(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     try:
         text = unicodedata.normalize("NFC", decode(Path(path).read_bytes()))
         points = _json_points(text) if re.match(r"\s*(\[\s*[][{]|\{)", text) else _csv_points(text)
-        records = [_checked(where, point) for where, point in points]
+        records = [(checked_moment if is_moment(point) else _checked)(where, point) for where, point in points]
         if not records:
             raise ValueError("it holds no points")
     except (ValueError, RecursionError) as error:
@@ -92,10 +93,10 @@ def _json_points(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _headings(row: Row) -> list[str]:
     """The names of the columns; none unless the row is a header."""
-    if "ebn0" not in "".join(row.cells).lower():
+    if not re.search("ebn0|time", "".join(row.cells).lower()):
         return []
     names = [re.sub(r"[\s-]+", "_", plain(cell).lower()) for cell in row.cells]
-    return names if "ebn0_db" in names else []
+    return names if "ebn0_db" in names or {TIME, "terminal"} <= {*names} else []
 
 
 def _csv_points(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
