@@ -97,12 +97,12 @@ class Codebook:
         object.__setattr__(codebook, "given_codewords", _read_only(terms * _energy_scale(tables, graph.users)))
         return codebook
 
-    @property
+    @cached_property
     def users(self) -> int:
         """The number of users, J."""
         return self.graph.users
 
-    @property
+    @cached_property
     def resources(self) -> int:
         """The number of resources, K."""
         return self.graph.resources

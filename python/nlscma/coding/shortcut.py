@@ -51,7 +51,7 @@ class _OnePass:
             bits, ok = code.decode_interleaved(llr.reshape(frames, -1), turbo.places, iterations)
         else:  # too few frames to fill the decoder's lanes, so the users share those
             bits, _, ok = code.decode_hard(turbo.deinterleave(llr), iterations)
-        return bits.reshape(-1, frames, code.k).swapaxes(0, 1), np.asarray(ok.reshape(-1, frames).all(axis=0))
+        return bits.reshape(-1, frames, code.k).swapaxes(0, 1), np.logical_and.reduce(ok.reshape(-1, frames))
 
 
 def _part_of(book: Codebook, resources: list[int], user: int) -> tuple[Codebook, int, np.float32]:

@@ -89,7 +89,8 @@ def build(ring: int, order: int, degree: int, uplink: bool, folded: bool) -> Any
         for k in range(resources):
             gains[2 * k], gains[2 * k + 1] = 1.0, 0.0
 
-        for first in range(0, len(y), WIDTH):
+        for group in range(len(doubtful)):
+            first = min(group * WIDTH, len(y) - WIDTH)  # the last group overlaps the one before it
             weakest = splat(1.0)  # always the second argument of `minimum`, so that a NaN cannot clear it
             to_lanes(samples, y, first, 2 * resources * antennas)
             if len(h):
@@ -147,9 +148,7 @@ def build(ring: int, order: int, degree: int, uplink: bool, folded: bool) -> Any
                         value = maximum(minimum(value, LLR_LIMIT), -LLR_LIMIT)
                     bits[user * width + bit], least = value, minimum(magnitude(value), least)
             from_lanes(llr, first, users * width, bits)
-            doubtful[first // WIDTH] = sign_mask(least - settled) | (
-                sign_mask(weakest - weak) if ring == PROBABILITY else 0
-            )
+            doubtful[group] = sign_mask(least - settled) | (sign_mask(weakest - weak) if ring == PROBABILITY else 0)
 
     return kernel(detect, ring, order, degree, uplink, folded)
 

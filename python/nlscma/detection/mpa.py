@@ -95,24 +95,18 @@ class MpaDetector:
         is_uplink = h is not None and h.ndim == 3
         plan = make_plan(codebook) if is_uplink else self._plan
         detect = build(stage.ring, codebook.order, self._degree, is_uplink, plan.is_folded)
-        blocks, whole = -(-count // WIDTH), count // WIDTH * WIDTH
-        llr = np.empty((blocks * WIDTH, codebook.users, codebook.bits_per_symbol), np.float32)
-        masks = np.empty(blocks, "<u2")
-        gains = np.empty((0, 0, 0), np.complex64) if h is None else np.atleast_3d(h)
-        inputs = y, gains, llr[:0] if prior is None else prior
+        if 0 < count < WIDTH:  # the last codeword fills the spare lanes
+            filled = np.minimum(np.arange(WIDTH), count - 1)
+            y = y.take(filled, axis=0)
+            h, prior = (None if part is None else part.take(filled, axis=0) for part in (h, prior))
+        llr = np.empty((len(y), codebook.users, codebook.bits_per_symbol), np.float32)
+        masks = np.empty(-(-count // WIDTH), "<u2")
+        gains = np.empty((0, 0, 0), np.complex64) if h is None else h if is_uplink else h[:, :, None]
+        inputs = y, gains, scale, llr[:0] if prior is None else prior
         labels, room = make_labels(stage.ring, codebook.order), make_room(plan, codebook.order, y.shape[1])
-        fields = plan[:4], plan[4:8], plan[8:]
-
-        def run(y: np.ndarray, h: np.ndarray, prior: np.ndarray, start: int) -> None:
-            outputs = llr[start:], masks[start // WIDTH :]
-            detect(*fields, stage.iterations, stage.settled, y, h, scale, prior, labels, room, *outputs)
-
-        run(inputs[0][:whole], inputs[1], inputs[2], 0)
-        if whole < count:  # the last codeword fills the spare lanes
-            tail = np.minimum(np.arange(whole, whole + WIDTH), count - 1)
-            y, gains, prior = (part.take(tail, axis=0) if len(part) else part for part in inputs)
-            run(y, gains, prior, whole)
+        detect(plan[:4], plan[4:8], plan[8:], stage.iterations, stage.settled, *inputs, labels, room, llr, masks)
         if not np.count_nonzero(masks):
             return llr[:count], np.empty(0, int)
         flags = np.unpackbits(masks.view(np.uint8).reshape(-1, 2), axis=1, count=WIDTH, bitorder="little")
-        return llr[:count], np.flatnonzero(flags.ravel()[:count].view(bool))
+        # The last group of lanes ends at the last codeword.
+        return llr[:count], np.flatnonzero(np.append(flags[:-1].ravel()[: len(y) - WIDTH], flags[-1])[:count])

@@ -33,8 +33,9 @@ class _Decoder:
     ) -> None:
         self.scheme = load_coded_scheme(found, k, n, choice)
         self.decode = self.scheme.stream_decoder(user if user in range(found.users) else None)
+        self.blocks_in = lru_cache(256)(self._blocks_in)
 
-    def blocks_in(self, symbols: int, users: int, longest: int) -> int:
+    def _blocks_in(self, symbols: int, users: int, longest: int) -> int:
         """Each user's code blocks in a frame of so many symbols and users, whose longest PDU has so many bytes."""
         if payload.symbols_needed(self.scheme, longest) != symbols or users > self.scheme.users:
             raise ValueError("a frame's header gives lengths that do not fit its codebook and code")
