@@ -106,6 +106,7 @@ def test_a_second_antenna_rescues_a_coded_link(settings, tmp_path):
     assert two.bler == 0
 
 
+@pytest.mark.slow
 def test_ber_tunes_the_rivals_for_the_antennas(command):
     line = (
         "ber",

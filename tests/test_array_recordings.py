@@ -102,6 +102,7 @@ BOTH = np.stack([COUNTS, COUNTS[::-1]])
         ({"capture": {"data": COUNTS}}, "capture.data", COUNTS),
     ],
 )
+@pytest.mark.slow
 def test_the_sent_vector_beside_a_capture_is_a_question_whose_answers_work(tmp_path, kind, received, name, expected):
     (folder := tmp_path / "my captures").mkdir()
     found = readings(save(folder, received | {"tx": 2 * COUNTS}, kind))
@@ -160,6 +161,7 @@ def test_a_real_vector_needs_the_user_s_word_that_i_and_q_take_turns(tmp_path):
     assert np.array_equal(open_recording(path, re.findall('"(.*)"', str(question.value))[0]).read() * 32768, COUNTS)
 
 
+@pytest.mark.slow
 def test_rx_reads_a_capture_from_matlab_and_from_urh(command, tmp_path):
     (tmp_path / "a.txt").write_text("hello")
     command("tx", "a.txt", "--recording", "sent", "--rate", "2M", "--radio-rate", "2.4M", "--format", "ci8")

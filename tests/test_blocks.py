@@ -390,6 +390,7 @@ def test_the_demo_delivers_files_of_any_length_and_overwrites_nothing(command, t
     command("demo", "missing", error="missing: No such file")
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_demo_cleanly(tmp_path, monkeypatch):
     (tmp_path / "big").write_bytes(bytes(30_000_000))
     (tmp_path / "tmp").mkdir()

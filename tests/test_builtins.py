@@ -98,6 +98,7 @@ def test_the_eisenstein_codes_can_have_table_i_s_mpd_and_single_user_med(name):
         ("opt-5x10-fading", "rayleigh", 21.0, 1e-4),
     ],
 )
+@pytest.mark.slow
 def test_a_large_codebook_reaches_its_error_rate(rng, name, channel, ebn0_db, ber):
     target = nlscma.design.Target(nlscma.Fading(channel), ebn0_db)
     codebook = nlscma.load_codebook(name)
@@ -125,6 +126,7 @@ def test_opt_med_passes_the_limit_of_linear_codebooks():
         ("nlcb1", "awgn", 11.9, 1e-5),
     ],
 )
+@pytest.mark.slow
 def test_a_designed_codebook_reaches_its_error_rate(name, channel, ebn0_db, ber):
     link = nlscma.Link(name, nlscma.Fading(channel))
     assert nlscma.sweep([link], [ebn0_db], min_errors=3000, max_bits=10**8)[0].ber < ber

@@ -278,6 +278,7 @@ def as_account(room, account, *kernels, home=None, before="", **options):
     )
 
 
+@pytest.mark.slow
 def test_one_compilation_serves_every_account(classroom):
     def entries(folder):
         return [path.name.split("-")[0] for path in (classroom / str(folder)).rglob("*.kernel")]

@@ -102,6 +102,7 @@ def test_ofdma_with_equal_shares_is_a_diagonal_codebook():
 
 
 @pytest.mark.parametrize(("name", "ebn0_db"), [("ofdma", 3.8), ("pd-noma", 2.6)])
+@pytest.mark.slow
 def test_the_built_in_rivals_do_the_job_with_less_than_the_textbook_s_power(rng, name, ebn0_db):
     link = nlscma.Link(name, "rayleigh", path_gains_db=CELL)
     assert (link.group_bits, link.group_codewords) == (6 * 384, 1023)
@@ -129,6 +130,7 @@ def test_for_equal_users_uncoded_ofdma_is_as_good_as_8_qam():
     assert own_ebn0_db(ofdma) == pytest.approx(12.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_ber_tunes_saves_and_draws_the_rivals(command, tmp_path):
     pytest.importorskip("matplotlib")
     line = "ber", "--codebook", "opt-coded", "--ldpc", "384,512", "--path-gains", "0,0,0", 10, 10, "10dB", "--rivals"

@@ -51,6 +51,7 @@ def test_the_same_job_fills_the_same_resources(n, graph, order):
 
 
 @pytest.mark.parametrize(("gains", "weakest"), [((0, 6), 0), ((6, -3), -3), ((30, 30), 30)])
+@pytest.mark.slow
 def test_the_judge_finds_the_worst_user_s_closed_form(gains, weakest):
     (score,) = ByErrors([design.Target(AWGN, 9 - weakest, path_gains_db=gains)], seed=1)([BPSK])
     assert score.text.startswith("BER 1e-05 for every user at ")
@@ -86,6 +87,7 @@ def test_coded_training_gives_users_on_their_own_resources_the_power_that_their_
     assert power_ratio_db(codebook) == pytest.approx(-6, abs=0.3)
 
 
+@pytest.mark.slow
 def test_an_uncoded_design_gives_users_on_their_own_resources_the_power_that_their_gains_lack(rng, monkeypatch):
     monkeypatch.setattr(worst_user, "UNCODED_CODEWORDS", 1024)
     target, lines = design.Target(AWGN, 7.5, 1, (6, 0)), []
@@ -123,6 +125,7 @@ def brief(monkeypatch, tmp_path):
         ("--path-gains 10 0 10 0 0 10 --start opt-cell-fading", 2, (384, 1024)),
     ],
 )
+@pytest.mark.slow
 def test_the_command_saves_the_cell_and_the_code_for_the_graph(brief, options, resources, code):
     assert main(shlex.split(f"design optimise --objective gmi {options} --starts 1 --hops 0 --out a.json")) == 0
     found = nlscma.load_codebook("a.json")
@@ -138,6 +141,7 @@ def test_the_command_saves_the_cell_and_the_code_for_the_graph(brief, options, r
         ("--channel rayleigh --path-gains 0 0 0 10 10 10", design.Target(RAYLEIGH, path_gains_db=TEN_DB), {}),
     ],
 )
+@pytest.mark.slow
 def test_the_function_and_the_command_design_alike_for_a_cell(brief, options, target, keywords):
     assert main(shlex.split(f"design optimise --objective gmi {options} --out a.json")) == 0
     saved, found = (

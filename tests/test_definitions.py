@@ -69,6 +69,7 @@ print(json.dumps({name: block.templates.render("make") for name, block in made.i
 
 
 @each_block
+@pytest.mark.slow
 def test_a_block_s_defaults_are_its_definition_s(name, calls):
     signature, rate, passed = inspect.signature(getattr(nlscma, name).__init__), 8e6 + 0.5, []
     call = re.match(r"(?s)nlscma\.\w+(\(.*?\n\)|\(.*?\))", calls[name])[1]

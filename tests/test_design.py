@@ -49,6 +49,7 @@ def test_a_disc_of_any_size_is_no_worse_than_a_rectangle(lattice, size):
     assert least_gap(disc) >= least_gap(rectangle) - 1e-9 > 0
 
 
+@pytest.mark.slow
 def test_annealing_beats_algorithm_2_which_beats_algorithm_1(rng):
     code = design.lattice_code("gaussian", "rectangular")
     found = (
@@ -213,6 +214,7 @@ def test_the_optimiser_finds_the_known_best_small_code(rng):
     assert nlscma.kpi(best).med > 2.2  # BPSK has 2; the simplex of 8 points, which needs 7 dimensions, 2.62
 
 
+@pytest.mark.slow
 def test_a_short_optimisation_beats_the_published_baseline(rng):
     target = design.Target(nlscma.Fading("rayleigh"), 16)
     ours = design.optimise([target], rng, starts=1, hops=1)

@@ -132,6 +132,7 @@ def test_a_search_begins_alike_from_the_command_and_the_function(command, calls,
         ("linear --channel rayleigh", lambda rng: design.top_down(rng, "rayleigh")),
     ],
 )
+@pytest.mark.slow
 def test_the_paper_s_methods_end_alike_from_the_command_and_the_function(command, tmp_path, line, call):
     command("design", *line.split(), "--out", "a.json")
     assert nlscma.load_codebook(tmp_path / "a.json").fingerprint == call(np.random.default_rng(0)).fingerprint
@@ -164,6 +165,7 @@ def test_a_start_s_code_is_the_default_outside_a_cell_too(rng, calls):
         ("optimise --channel awgn rayleigh --antennas 2 --correlation 0.5", None),
     ],
 )
+@pytest.mark.slow
 def test_a_doubtful_option_gets_one_warning(command, calls, line, warning):
     said = command("design", *line.split(), *([] if "--out " in line else ["--out", "a.json"])).stderr
     assert said.count("warning") == bool(warning)

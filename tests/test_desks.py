@@ -56,6 +56,7 @@ def test_a_codebook_brings_its_own_code_and_a_rival_s_file_is_told_from_the_buil
 
 @pytest.mark.parametrize("user", [0, 4])
 @pytest.mark.parametrize(("name", "ebn0_db"), [("pd-noma", -0.3), ("ofdma", 0.8)])
+@pytest.mark.slow
 def test_a_near_and_a_far_desk_agree_with_the_simulated_cell(rng, name, ebn0_db, user):
     frames = list(PatternTransmitter([name]).frames(16))
     y = air(rng, frames, ebn0_db + GAINS_DB[user] - CODED_DB, frequency_offset=0.0125, clock_ppm=20)

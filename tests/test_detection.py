@@ -73,6 +73,7 @@ def test_the_command_stops_early_when_told(command):
     ("users_on", "order"),
     [(((0, 1, 2), (0, 3), (1, 3), (0, 2, 4)), 2), (((0, 1, 2), (2, 1, 0)), 8), (((0, 1), (1, 2), (2, 0)), 16)],
 )
+@pytest.mark.slow
 def test_other_shapes_match_the_plain_detector(rng, users_on, order):
     codebook = random_codebook(rng, users_on, order)
     bits, y, h = transmit(rng, codebook, 100, 0.1)
@@ -113,6 +114,7 @@ def test_a_linear_codebook_that_repeats_its_points_still_serves_an_uplink(rng):
 
 
 @given(st.integers(0, 2**32), st.floats(-2.5, 1), st.sampled_from([1, 1e-2]), st.sampled_from([0, 3, 40]))
+@pytest.mark.slow
 def test_mpa_is_exact_on_a_tree_even_when_n0_and_the_priors_are_wrong(seed, log_n0, misjudged, prior_size):
     rng = np.random.default_rng(seed)
     codebook, n0 = random_codebook(rng, TREE, 4), 10**log_n0
@@ -192,6 +194,7 @@ def test_wrong_arguments_name_the_cause(arguments, cause):
         nlscma.MpaDetector("nlcb1").detect(*arguments)
 
 
+@pytest.mark.slow
 def test_narrow_vectors_give_the_same_llrs_and_only_the_first_start_compiles(tmp_path):
     """The other process starts with an empty cache, so it is given only the work of the vector code."""
     codebook, ldpc, rng = nlscma.load_codebook("huawei"), nlscma.NrLdpc(100, 200), np.random.default_rng(1)

@@ -87,6 +87,7 @@ def test_workers_need_no_copy_of_any_file(tmp_path):
     assert [point.bits.errors for point in points] == expected(1, 5) * len(LAYOUTS)
 
 
+@pytest.mark.slow
 def test_two_versions_on_a_dask_cluster(command, tmp_path):
     distributed = pytest.importorskip("distributed")
     versions = [write(tmp_path / f"secret{n}", LAYOUTS["late"], n) for n in (1, 5)]

@@ -176,6 +176,7 @@ def test_memory_does_not_grow_with_the_recording(here, sent):
 
 
 @pytest.mark.parametrize("function", ["emulate", "send_test"])
+@pytest.mark.slow
 def test_an_array_that_is_returned_is_held_once(sent, function):
     sizes = []
     for copies in (40, 80):

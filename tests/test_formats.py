@@ -192,6 +192,7 @@ def test_two_messages_with_one_codeword_get_a_warning(tmp_path, rows):
 
 @settings(max_examples=200)
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_codebook_or_a_value_error(tmp_path, saved, data):
     """Not a MAT file, whose damaged header can crash SciPy."""
     name = data.draw(st.sampled_from(sorted(name for name in saved if not saved[name].startswith(b"MATLAB"))))
@@ -257,6 +258,7 @@ def test_convert_keeps_what_exists_and_refuses_a_nonlinear_cb(command, tmp_path)
     assert all(name in command("codebook", "list").stdout for name in ("nlcb1", "chen-r"))
 
 
+@pytest.mark.slow
 def test_kpi_prints_an_object_a_list_and_a_plot(command, tmp_path):
     assert json.loads(command("kpi", "huawei", "--json").stdout)["med_resource"] == pytest.approx([0.146] * 4, abs=1e-3)
     pytest.importorskip("matplotlib")

@@ -121,6 +121,7 @@ def test_one_top_block_can_be_rewired_without_end(no_collector):
 
 @needs_gnu_radio
 @pytest.mark.parametrize("wiring", ["nested", "filled later", "by hand"])
+@pytest.mark.slow
 def test_an_unreferenced_block_lives_as_long_as_it_is_wired(wiring):
     def hier():
         return gr.hier_block2("theirs", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 1))
@@ -149,6 +150,7 @@ def test_an_unreferenced_block_lives_as_long_as_it_is_wired(wiring):
 
 @needs_gnu_radio
 @pytest.mark.parametrize(("ending", "status"), [("", 1), ("assert 'byte 65' in mapper.error", 0)])
+@pytest.mark.slow
 def test_an_error_ends_every_branch_and_loses_nothing_of_theirs(tmp_path, ending, status):
     code = f"""
 import atexit, ctypes
@@ -174,6 +176,7 @@ top.run()
 
 
 @needs_gnu_radio
+@pytest.mark.slow
 def test_a_receiver_s_modem_goes_with_its_flowgraph(no_collector):
     def modems():
         return sum(type(found) is nlscma.OfdmReceiver for found in gc.get_objects())

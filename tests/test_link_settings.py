@@ -130,6 +130,7 @@ def test_ber_warns_of_its_last_option(command, options):
     assert f"{flag} is ignored" in command("ber", "--ebn0", 0, "--max-bits", 1, *options.split()).stderr
 
 
+@pytest.mark.slow
 def test_measure_warns_of_tuning_that_cannot_act(command):
     command("tx", "--test", "--codebook", "nlcb1", "ofdma", "--frames", 2, "--recording", "t.sigmf-meta")
     said = command("measure", "--recording", "t.sigmf-meta", "--detector", "map", "--iterations", 2).stderr

@@ -172,6 +172,7 @@ def test_one_output_on_a_full_disk_costs_no_other(here, monkeypatch):
         assert export["bit_errors"].tolist() == [0]
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_the_export_s_spool_costs_no_frame(here, monkeypatch):
     def full(**_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -182,6 +183,7 @@ def test_a_full_disk_under_the_export_s_spool_costs_no_frame(here, monkeypatch):
     assert sum(point["frames_heard"] for point in read_records("a.csv")) == 20
 
 
+@pytest.mark.slow
 def test_a_pipe_s_later_run_counts_too(tmp_path):
     run = nlscma.send_test(frames=3).samples
     line = [*NLSCMA, "measure", "--recording", "-", "--format", "cf32_le", "--json"]
@@ -197,6 +199,7 @@ def test_files_may_follow_the_codebook_and_rx_logs_the_same_records(here, tmp_pa
     assert (record["codebook"], len(record["gains"]), record["format_version"]) == ("gam", 104, 1)
 
 
+@pytest.mark.slow
 def test_a_live_stream_is_saved_as_it_goes_and_ctrl_c_keeps_it(tmp_path, rng):
     frames = PatternTransmitter(["nlcb1"]).frames()
     line = [

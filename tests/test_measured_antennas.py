@@ -62,6 +62,7 @@ def assert_on_the_curve(point, *ebn0_db):
     ],
     ids=["alike", "weaker", "noisier", "less amplified"],
 )
+@pytest.mark.slow
 def test_the_three_curves_follow_the_closed_form(sent, settings, apart_db, is_added):
     samples = two_antennas(sent, 20 if is_added else 3, **settings)
     first, second, both = measure(samples, *([3] if is_added else []), bin_db=None if is_added else 3)

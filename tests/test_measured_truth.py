@@ -147,6 +147,7 @@ def disagreements(seed, folder):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_measure_says_what_the_emulator_knows(seed, tmp_path):
     assert list(disagreements(seed, tmp_path)) == [], draw(seed)
 

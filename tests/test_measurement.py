@@ -56,6 +56,7 @@ def gap_db(record, link, rate, step):
 @pytest.mark.parametrize(
     ("code", "rate", "ebn0_db", "backoffs"), [(None, "ber", 10.0, [0, 3]), ((384, 512), "bler", 5.0, [0])]
 )
+@pytest.mark.slow
 def test_through_gnu_radio_s_channel_model_the_points_are_the_simulator_s(code, rate, ebn0_db, backoffs):
     frames = PatternTransmitter(["nlcb1"], code, backoffs).frames(40 * len(backoffs))
     ledger = measured(channel_model(list(frames), ebn0_db - (CODED_DB if code else UNCODED_DB)))
@@ -259,6 +260,7 @@ class Deaf:
         return np.full((len(y), *self.shape), -1, np.float32)
 
 
+@pytest.mark.slow
 def test_detectors_get_the_same_frames_and_noise_and_each_its_own_curve(rng):
     y = air(rng, list(PatternTransmitter(["huawei", "nlcb1"]).frames(2)), 30)
     detectors = {"ours": "mpa", "again": nlscma.MpaDetector, "epa": "epa", "deaf": Deaf}

@@ -236,6 +236,7 @@ def test_a_linear_codebook_and_what_its_workspace_derives_from_it_are_one(tmp_pa
     st.booleans(),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_every_answer_that_a_question_lists_loads(tmp_path, seed, shape, is_real, has_graph):
     values = gaussian(np.random.default_rng(seed), *shape)
     values = values.real if is_real else values

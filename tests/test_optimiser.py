@@ -55,6 +55,7 @@ def test_the_coded_judge_agrees_with_a_sweep():
 
 
 @pytest.mark.parametrize(("objective", "goal"), [("ber", objectives.LeastErrors), ("med", objectives.GreatestDistance)])
+@pytest.mark.slow
 def test_a_start_that_the_search_spoils_is_kept(rng, monkeypatch, objective, goal):
     monkeypatch.setattr(goal, "improve", lambda _, codebook, rng: (jittered(codebook, 0.1, rng), 0))
     monkeypatch.setattr(goal, "finish", lambda _, codebook, rng: [codebook])
@@ -73,6 +74,7 @@ def test_starts_may_list_a_resource_s_users_in_different_orders(rng, monkeypatch
     assert best.fingerprint == nlscma.load_codebook("opt-med").fingerprint
 
 
+@pytest.mark.slow
 def test_scattered_labels_beat_the_best_published_5_x_10_codebook(rng):
     target = design.Target(RAYLEIGH, 21.5)  # GAM's has 1.7e-4 here
     goal = objectives.ScatteredLabels(named_graph("5x10"), 4, [target])

@@ -138,6 +138,7 @@ def are_planted(paths):
     return [path.read_bytes() == b"mine" for path in paths]
 
 
+@pytest.mark.slow
 def test_only_force_replaces_a_file_and_no_file_names_a_folder(case, inputs, tmp_path):
     write, paths = case
     plant(paths)
@@ -151,6 +152,7 @@ def test_only_force_replaces_a_file_and_no_file_names_a_folder(case, inputs, tmp
         assert inputs.name.encode() not in path.read_bytes() and tmp_path.name.encode() not in path.read_bytes(), path
 
 
+@pytest.mark.slow
 def test_a_file_that_appears_meanwhile_stays_and_the_work_takes_a_free_name(case, monkeypatch):
     write, paths = case
     check = Output.__init__
@@ -166,6 +168,7 @@ def test_a_file_that_appears_meanwhile_stays_and_the_work_takes_a_free_name(case
     assert free[0].name in said and not list(Path().glob("*-2.*"))
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_the_old_file_stays_and_the_others_are_written(case, request, monkeypatch):
     write, paths = case
     publish = Output._publish
@@ -284,6 +287,7 @@ def test_a_received_file_needs_its_room_once_and_is_whole_or_absent(tmp_path_fac
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+@pytest.mark.slow
 def test_a_capture_that_is_killed_opens_and_the_one_it_replaced_is_still_there(inputs, tmp_path):
     record_a_tone(tmp_path / "r")
     sent, data = (inputs / "test.sigmf-data").read_bytes() * 20, tmp_path / "r.sigmf-data"
@@ -299,6 +303,7 @@ def test_a_capture_that_is_killed_opens_and_the_one_it_replaced_is_still_there(i
 
 
 @pytest.mark.parametrize(("room", "kept"), [("16k", []), ("8m", ["r-1.sigmf-data", "r-1.sigmf-meta"])])
+@pytest.mark.slow
 def test_a_capture_on_a_disk_that_really_fills_leaves_the_old_one(inputs, tmp_path, room, kept):
     if not shutil.which("unshare") or run("unshare", "-rm", "mount", "-t", "tmpfs", "x", tmp_path).returncode:
         missing("a mount namespace")

@@ -292,6 +292,7 @@ def test_other_processes_need_no_copy_of_the_file(mine):
     assert there.detector_ns > 0
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster_it_runs_and_its_fault_is_told(mine, tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2, "silence_logs": 50}
@@ -321,6 +322,7 @@ def test_ber_compares_several_on_the_same_noise(command, mine):
     assert warning.endswith("--iterations is ignored: it is not for the detector Raises")
 
 
+@pytest.mark.slow
 def test_detectors_of_one_name_are_told_apart():
     makers = [
         partial(nlscma.MpaDetector, iterations=2),
@@ -400,6 +402,7 @@ def test_the_blocks_take_it_and_its_fault_ends_the_flowgraph(mine, rng):
         assert through(samples, make("nlcb1", detector=Blind), "pdu1") == []
 
 
+@pytest.mark.slow
 def test_in_grc_the_file_runs_with_the_flowgraph_and_not_when_it_is_opened(mine, tmp_path):
     yaml = pytest.importorskip("yaml")
     mine.write_text(f"{SOURCE}\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n")

@@ -69,6 +69,7 @@ def clock(monkeypatch):
 
 
 @both
+@pytest.mark.slow
 def test_thousands_of_waiting_pdus_all_arrive(kind, rng):
     link, data = Link(kind), rng.bytes(4 * 5000)
     link.messages(1, data, 4)

@@ -80,6 +80,7 @@ def true_snrs(case):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_the_fast_receiver_is_within_a_fifth_of_a_db_of_the_plain_one(case):
     points, samples, _, plain = link(case)
     captures = [capture for batch in Synchroniser().batches(samples) for capture in batch]

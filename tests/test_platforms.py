@@ -200,6 +200,7 @@ def test_apt_is_named_only_where_there_is_one(pretend, apt):
     assert (remedies.install_system("uhd-host") == "sudo apt install uhd-host") == apt
 
 
+@pytest.mark.slow
 def test_the_commands_of_the_last_lab_run(command, tmp_path):
     """They open, replace and remove files, and handle signals, which is where systems differ."""
     command("tx", "--test", "--codebook", "nlcb1", "--frames", "4", "--recording", "sent.sigmf-meta")

@@ -132,6 +132,7 @@ def test_files_are_fit_for_print_and_matplotlib_s_settings_stay(tmp_path, simula
     assert (matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["savefig.dpi"]) == before
 
 
+@pytest.mark.slow
 def test_constellations_share_one_scale_and_no_text_overlaps():
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 

@@ -61,6 +61,7 @@ def test_built_in_tables_never_change(release):
 
 
 @pytest.mark.parametrize("name", ["test", "coded_test", "rival_test"])
+@pytest.mark.slow
 def test_test_frames_are_sent_as_they_were_and_measured(release, command, tmp_path, name):
     stored(release, f"{name}.sigmf-meta")
     options = json.loads((release / "tests.json").read_text())[name].split()
@@ -90,6 +91,7 @@ def test_logs_exports_and_measured_points_keep_their_fields_and_values(release, 
         assert {key for key in old if not key.startswith("loss")} <= set(new)  # one frame may be too few for a loss
 
 
+@pytest.mark.slow
 def test_results_are_plotted(release, command, tmp_path):
     pytest.importorskip("matplotlib")
     names = ("coded", "uncoded", "measured", "antennas", "cell", "detector")

@@ -12,6 +12,7 @@ from gnuradio.nlscma.simulation import Link
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
 
+@pytest.mark.slow
 def test_reproduce_makes_everything_and_resumes_without_simulating(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(reproduce, "_QUICK", (20, 2, 30_000, 10_000))
     monkeypatch.setattr(canvas, "_DPI", 40)

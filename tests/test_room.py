@@ -28,6 +28,7 @@ def correlation(h, lags):
 
 
 @given(st.lists(st.integers(0, 40_000), max_size=6), st.sampled_from([0, 3e-5, 0.01]))
+@pytest.mark.slow
 def test_the_room_ignores_chunking(cuts, doppler):
     x = gaussian(np.random.default_rng(0), 40_000) / 4
     others = [Tone(0.123), Bursts(900, 4000, band=(0.1, 0.3), start=7), Bursts(5, 77), Replay(x[:999], 5000)]

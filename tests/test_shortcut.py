@@ -29,6 +29,7 @@ def test_shortcuts_spare_strong_frames_the_turbo_loop_and_lose_none_that_it_deco
     assert np.count_nonzero(~quick) <= sum(looped) < 60
 
 
+@pytest.mark.slow
 def test_a_shortcut_that_fails_is_soon_left_alone(rng, monkeypatch):
     scheme = nlscma.Scheme("nlcb4", (384, 512))
     shortcuts, tries = Shortcuts(scheme.turbo), []

@@ -30,6 +30,7 @@ def test_qpsk_matches_its_closed_form(kind, exact):
 
 
 @pytest.mark.parametrize(("channel", "top"), [("awgn", 14), ("uplink-rayleigh", 24)])
+@pytest.mark.slow
 def test_huawei_matches_aff3ct(shared_data, channel, top):
     with (shared_data / "aff3ct_cs1_ber.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["channel"] == channel and float(row["ebn0_db"]) <= top]
@@ -48,6 +49,7 @@ def test_intervals_cover_the_truth_when_errors_come_in_bursts(rng):
     assert Tally(1000, 12_000).interval == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
 
 
+@pytest.mark.slow
 def test_the_numbers_do_not_depend_on_the_executor():
     links = [nlscma.Link("nlcb4"), nlscma.Link("huawei", nlscma.Fading("rician"), coding=nlscma.Coding(384, 512))]
 
@@ -85,6 +87,7 @@ def uninterrupted():
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, tmp_path, monkeypatch, uninterrupted, how):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     first = run(sys.executable, "-c", SIGNALLED, int(how), *SWEEP, "--workers", 1)
@@ -98,6 +101,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_numbers(command, tmp_path, mon
     assert not list(tmp_path.glob("nlscma/sweeps/[!.]*.json"))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_numbers_with_a_worker_killed(command, tmp_path, monkeypatch, uninterrupted):
     distributed = pytest.importorskip("distributed")
     victims = []
@@ -193,6 +197,7 @@ def test_each_user_s_errors_add_up_resume_and_match_a_plain_count(tmp_path, rng)
 
 
 @pytest.mark.parametrize(("option", "name"), [("--plot", "a.pdf"), ("--csv", "a.csv"), ("--checkpoint", "state")])
+@pytest.mark.slow
 def test_a_full_disk_names_the_file_and_leaves_none(tmp_path, option, name):
     pytest.importorskip("matplotlib.font_manager")
     nlscma.sweep([nlscma.Link("nlcb4")], [0])  # compiles while there is room

@@ -55,6 +55,7 @@ def test_a_quiet_pipe_ends_after_its_seconds(recording):
 
 
 @pytest.mark.parametrize("end", ["closed", "closed within a sample", "Ctrl-C"])
+@pytest.mark.slow
 def test_a_pipe_is_read_on_after_the_first_file(recording, end):
     Path("b.txt").write_text("later")
     line = [*NLSCMA, "rx", "--recording", "-", "--format", "cf32", "--out", "got"]

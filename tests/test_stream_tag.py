@@ -100,6 +100,7 @@ def test_snr_is_against_the_stream_s_own_power():
     assert values(mapped(BOOK, nlscma.channel_emulator(snr_db=10)), "n0") == {0: pytest.approx(6 / 4 / 10)}
 
 
+@pytest.mark.slow
 def test_each_emulator_has_its_own_noise_and_a_program_repeats_it():
     program = """
 import numpy as np
