@@ -106,6 +106,7 @@ VALUES = {
 # These change no result, or only that of a run too long for this walk. The test that shows them to act is named.
 ELSEWHERE = {
     "--force": "test_outputs",
+    **dict.fromkeys(["--ip", "--udp", "--subnet"], "test_ping"),
     "--stop-early": "test_detection",
     "--workers": "test_simulation",
     "--scheduler": "test_simulation",

@@ -30,6 +30,7 @@ PLAN = {
     "link/cell": "codebook/* detection coding/* phy phy/downlink/* phy/uplink link/codebooks link/labels",
     "mac": "phy/numerology phy/uplink/slot phy/uplink/bursts",
     "station": "codebook/* channel phy phy/downlink/* phy/uplink link/* mac results/timeline",
+    "network": "phy/uplink/slot mac station",
     "results": "coding",
     "plots": "codebook results",
     "simulation": "codebook/* detection coding/* channel design/* results plots/point_list",

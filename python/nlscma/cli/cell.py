@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,39 +12,23 @@ import numpy as np
 from ..channel.rooms import ROOMS
 from ..common import checks
 from ..files.output import Output, independently
+from ..network.live import LiveCell
 from ..phy.uplink.slot import TERMINALS
 from ..plots.canvas import Page, check_plot, save
 from ..plots.timeline import timeline_figure
 from ..results.saved import write_csv
 from ..station import EmulatedCell
 from ..station.traffic import Traffic
-from . import options
+from . import network, options
+from .cell_table import LiveTable, table
 from .emulate import duration
 from .options import count, decibel_list, hertz
 from .status import Status
 
 _INTERVAL = 0.1  # seconds on the air between records,
 _MAX_INTERVALS = 3000  # or more in a long run
-_MAX_SECONDS = 86400
-# Each column's two lines of heading, and its format.
-_COLUMNS = {
-    "terminal": ("", "no.", "{:d}"),
-    "state": ("", "state", "{}"),
-    "advance": ("advance", "samples", "{:.1f}"),
-    "shift_hz": ("shift", "Hz", "{:+.0f}"),
-    "power_db": ("power", "dB", "{:.1f}"),
-    "down_snr_db": ("down:", "dB", "{:.1f}"),
-    "down_rung": ("", "rung", "{:d}"),
-    "down_kbps": ("", "kbit/s", "{:.0f}"),
-    "down_repeats": ("", "repeats", "{:.1%}"),
-    "down_delay_ms": ("delay", "ms", "{:.0f}"),
-    "up_snr_db": ("up:", "dB", "{:.1f}"),
-    "up_rung": ("", "rung", "{:d}"),
-    "layers": ("", "layers", "{:d}"),
-    "up_kbps": ("", "kbit/s", "{:.0f}"),
-    "up_repeats": ("", "repeats", "{:.1%}"),
-    "up_delay_ms": ("delay", "ms", "{:.0f}"),
-}
+_SECONDS, _MAX_SECONDS = 3.0, 86400
+_Lines = Callable[..., list[str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,13 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--terminals", type=count, metavar="N", help="1 to 6 (default: one for each SNR, or 6)")
     add("--snr", default=[[20.0]], help="of a signal at full power; one for all, or one each (default 20)", **snrs)
     add("--final-snr", help="the terminals walk steadily from --snr to this", **snrs)
-    add("--seconds", type=float, default=3.0, metavar="S", help="on the air (default 3)")
+    add("--seconds", type=float, metavar="S", help="on the air (default 3; with --ip or --udp, until Ctrl-C)")
     add("--csv", type=Path, metavar="F", help="save each terminal's figures, ten times a second")
     add("--plot", type=Path, metavar="F", help="draw them, as .png, .svg or .pdf")
     options.add_seed(parser)
     options.add_force(parser)
+    network.add_arguments(parser)
 
-    add = parser.add_argument_group("the traffic").add_argument
+    add = parser.add_argument_group("or else made-up traffic").add_argument
     add("--down", type=_load, metavar="BPS", help="bits a second to each terminal, as 100k (default: all that fits)")
     add("--up", type=_load, metavar="BPS", help="and from each")
     add("--packet-bytes", type=count, metavar="N", help="8 to 2000 (default 1000)")
@@ -86,35 +72,74 @@ def _load(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> None:
-    seconds = checks.number("--seconds", args.seconds, 0.01, _MAX_SECONDS)
-    first, last = _snrs(args)
+    is_live = network.is_wanted(args)
+    seconds, (first, last) = _seconds(args, is_live), _snrs(args)
+    load = options.given(args, "packet_bytes", "down", "up")
+    if is_live and load:
+        raise ValueError(f"`{next(iter(load))}=` is for made-up traffic; with --ip or --udp, other programs make it")
     if args.plot:
         check_plot(args.plot)
     csv, plot = (path and Output(path, overwrite=args.force) for path in (args.csv, args.plot))
     air = "room", "ppm", "latency", "seed", "rate", "frequency", "uplink_frequency", "antennas"
     cell = EmulatedCell(first, **options.given(args, *air, "codebook", "uplink_codebook", "rung", "uplink_rung"))
-    traffic = Traffic(cell, **options.given(args, "packet_bytes", "down", "up"))
 
     timeline: list[dict[str, Any]] = []
     try:
-        with Status() as status:
-            for end in np.linspace(0, seconds, min(math.ceil(seconds / _INTERVAL - 1e-9), _MAX_INTERVALS) + 1)[1:]:
+        with _live(args, cell) if is_live else _made_up(cell, load) as (traffic, lines), Status() as status:
+            for end in _record_times(seconds):
                 while cell.seconds < end:
                     for air_of_one, start, final in zip(cell.air, first, last, strict=True):
                         air_of_one.snr_db = start + (final - start) * cell.seconds / seconds
                     traffic.step()
-                timeline += (records := traffic.records())
-                if status.is_due:
-                    status.show([*_table(records), _summary(records, cell)])
+                    if status.is_due:
+                        status.show(lines())
+                timeline += traffic.records()
     finally:  # Ctrl-C keeps what there is
         if timeline:
-            records = traffic.records(since_start=True)
-            print("\n".join([*_table(records), _summary(records, cell)]))
+            print("\n".join(lines(since_start=True)))
             with independently() as attempt:
                 if csv:
                     attempt(write_csv, timeline, csv)
                 if plot:
                     attempt(save, timeline_figure(timeline, Page()), plot)
+
+
+@contextmanager
+def _made_up(cell: EmulatedCell, load: dict[str, Any]) -> Iterator[tuple[Traffic | LiveCell, _Lines]]:
+    """What steps the cell, and a function that gives the table."""
+    traffic = Traffic(cell, **load)
+    shown = traffic.recorder()
+    yield traffic, lambda since_start=False: table(shown.records(since_start), cell.base.rate)
+
+
+@contextmanager
+def _live(args: argparse.Namespace, cell: EmulatedCell) -> Iterator[tuple[Traffic | LiveCell, _Lines]]:
+    with network.attach_cell(args, cell) as bridges:
+        live, shown = LiveCell(cell, bridges), LiveTable(bridges)
+
+        def lines(since_start: bool = False) -> list[str]:
+            note = f"the air runs at {live.pacer.speed:.0%} of real time" if live.pacer.is_slow else ""
+            return shown.lines(note, since_start=since_start)
+
+        yield live, lines
+
+
+def _seconds(args: argparse.Namespace, is_live: bool) -> float:
+    if args.seconds is not None:
+        return checks.number("--seconds", args.seconds, 0.01, _MAX_SECONDS)
+    if is_live and args.final_snr:
+        raise ValueError("--final-snr needs --seconds, for the length of the walk")
+    return math.inf if is_live else _SECONDS
+
+
+def _record_times(seconds: float) -> Iterator[float]:
+    """Evenly spaced, or in a run with no end ever further apart."""
+    if math.isfinite(seconds):
+        yield from np.linspace(0, seconds, min(math.ceil(seconds / _INTERVAL - 1e-9), _MAX_INTERVALS) + 1)[1:]
+        return
+    time = 0.0
+    while True:
+        yield (time := time + max(_INTERVAL, time / _MAX_INTERVALS))
 
 
 def _snrs(args: argparse.Namespace) -> list[list[float]]:
@@ -130,21 +155,3 @@ def _snrs(args: argparse.Namespace) -> list[list[float]]:
         if len(snrs) not in (1, terminals):
             raise ValueError(f"{flag} has {len(snrs)} values for {terminals} terminals; give one for all, or one each")
     return [snrs * (terminals // len(snrs)) for snrs in values.values()]
-
-
-def _table(records: Sequence[dict[str, Any]]) -> list[str]:
-    columns = [
-        [*headings, *("-" if record[key] is None else form.format(record[key]) for record in records)]
-        for key, (*headings, form) in _COLUMNS.items()
-    ]
-    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
-    return [" ".join(row).rstrip() for row in zip(*aligned, strict=True)]
-
-
-def _summary(records: Sequence[dict[str, Any]], cell: EmulatedCell) -> str:
-    down, up = (sum(record[key] or 0 for record in records) * 1e3 for key in ("down_kbps", "up_kbps"))
-    joined, given_up = sum(record["state"] == "joined" for record in records), sum(r["given_up"] for r in records)
-    return (
-        f"{cell.seconds:.1f} s: {joined} of {len(records)} joined; down {down / 1e6:.2f} Mbit/s, up {up / 1e6:.2f} "
-        f"({down / cell.base.rate:.2f} and {up / cell.base.rate:.2f} bits a sample); {given_up} packets given up"
-    )

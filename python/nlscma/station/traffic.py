@@ -9,8 +9,8 @@ from typing import Any
 
 from ..common import checks
 from ..mac.repeat import MAX_PACKET
-from ..results.timeline import VERSION
 from .cell import EmulatedCell
+from .records import Recorder
 
 _SENT_AT = struct.Struct(">d")  # each packet begins with that time
 
@@ -46,7 +46,12 @@ class Traffic:
         self._cell = cell
         self._down = [_Flow(partial(cell.base.send, terminal.number), size, down) for terminal in cell.terminals]
         self._up = [_Flow(terminal.send, size, up) for terminal in cell.terminals]
-        self._start = self._last = cell.seconds, self._totals()
+        self.records = self.recorder().records
+
+    def recorder(self) -> Recorder:
+        """A new one, which counts from now."""
+        flows = {"down": self._down, "up": self._up}
+        return Recorder([self._cell.base, *self._cell.terminals], lambda way, number: flows[way][number].totals)
 
     def step(self) -> None:
         cell = self._cell
@@ -58,32 +63,3 @@ class Traffic:
         for flow, terminal in zip(self._down, cell.terminals, strict=True):
             for packet in terminal.receive():
                 flow.count(packet, cell.seconds)
-
-    def records(self, since_start: bool = False) -> list[dict[str, Any]]:
-        """One for each terminal: its state now, and its traffic since the last call."""
-        cell, (then, before) = self._cell, self._start if since_start else self._last
-        self._last = now, totals = cell.seconds, self._totals()
-        records = []
-        for number, terminal in enumerate(cell.terminals):
-            own, seen = terminal.status(), cell.base.status(number)
-            record = {"time_s": now, "terminal": number, "state": own.state, "advance": own.advance}
-            record |= {"shift_hz": own.shift_hz, "power_db": own.power_db, "layers": seen.layers}
-            for way, snr_db, rung in (("down", own.snr_db, seen.downlink_rung), ("up", seen.snr_db, seen.uplink_rung)):
-                new = totals[way][number] - before[way][number]
-                record[f"{way}_snr_db"] = None if math.isnan(snr_db) else snr_db
-                record[f"{way}_rung"] = rung
-                record[f"{way}_kbps"] = new["bits"] / (now - then) / 1e3 if now > then else None
-                record[f"{way}_repeats"] = new["repeats"] / new["blocks"] if new["blocks"] else None
-                record[f"{way}_delay_ms"] = 1e3 * new["delay"] / new["packets"] if new["packets"] else None
-            records.append(record | {"given_up": own.given_up + seen.given_up, "format_version": VERSION})
-        return records
-
-    def _totals(self) -> dict[str, list[Counter[str]]]:
-        def with_blocks(flow: _Flow, sender: Any) -> Counter[str]:
-            return flow.totals + Counter(blocks=sender.blocks, repeats=sender.repeats)
-
-        cell = self._cell
-        return {
-            "down": [with_blocks(flow, cell.base.status(number)) for number, flow in enumerate(self._down)],
-            "up": [with_blocks(flow, one.status()) for flow, one in zip(self._up, cell.terminals, strict=True)],
-        }
