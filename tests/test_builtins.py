@@ -147,3 +147,12 @@ def test_opt_coded_long_decodes_the_long_code_where_opt_coded_fails():
     ]
     ours, short = nlscma.sweep(links, [3.55], max_bits=2 * 10**6, min_block_errors=100)
     assert ours.ber < short.ber / 4
+
+
+@pytest.mark.slow
+def test_opt_m8_coded_leads_opt_m8_awgn_by_half_a_decibel():
+    def bler(name, ebn0_db):
+        link = nlscma.Link(name, coding=nlscma.Coding(6144, 8192, outer_iterations=10))
+        return nlscma.sweep([link], [ebn0_db], max_bits=10**6)[0].bler
+
+    assert bler("opt-m8-coded", 6.1) < 0.1 < bler("opt-m8-awgn", 6.6)
