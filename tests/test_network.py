@@ -166,6 +166,11 @@ def test_a_slow_machine_slows_the_air_says_so_and_loses_only_what_is_counted(mon
     for table in tables:  # of the whole cell, and of each station alone
         assert "joined; down 0.60 Mbit/s, up 0.06" in table.lines()[-1]
     assert tables[0].lines("note")[-1].endswith("0 packets given up; note; dropped: 10 queue full")
+    with monkeypatch.context() as window:
+        window.setattr(os, "isatty", lambda _: True)
+        window.setenv("COLUMNS", "80")
+        narrow = tables[0].lines()
+    assert max(map(len, narrow)) < 80 and narrow[1].count("kbit/s") == 2 and narrow[-1].endswith("10 queue full")
 
     before = clock.now
     with warnings.catch_warnings(record=True):

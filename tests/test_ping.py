@@ -125,7 +125,7 @@ def test_a_route_into_the_subnet_or_a_lack_of_rights_is_refused(computer, with_t
     computer.do("ip", "route", "add", "10.64.0.0/10", "dev", "lo", "table", "7")
     before = computer.settings()
     said = computer.refusal(*CELL, "--ip")
-    assert "10.64.0.0/10 on lo" in said and "--subnet" in said and computer.settings() == before
+    assert "10.64.0.0/10 on lo" in said and "--subnet 172.30.77.0/24" in said and computer.settings() == before
 
 
 DATAGRAMS = """
@@ -169,5 +169,21 @@ def test_udp_needs_no_rights_stays_on_loopback_and_is_not_diverted(computer):
 )
 def test_options_that_cannot_work_are_refused_before_anything_is_made(command, monkeypatch, words, error):
     monkeypatch.setattr("socket.socket", None)
-    monkeypatch.setattr("gnuradio.nlscma.network.ip.linux", None)
+    monkeypatch.setattr("gnuradio.nlscma.cli.network.linux", None)
     command("cell", "--terminals", "1", *words.split(), error=error)
+
+
+FLOOD = """
+import socket
+from gnuradio.nlscma.network import UdpPort
+with UdpPort.open({0: 7700}) as port, socket.socket(type=socket.SOCK_DGRAM) as program:
+    for _ in range(3000):
+        program.sendto(bytes(2000), ("127.0.0.1", 7700))
+    read = sum(len(list(port.read())) for _ in range(3000))
+    print(read, port.dropped["queue full"])
+"""
+
+
+def test_datagrams_that_the_kernel_had_no_room_for_are_counted(computer):
+    read, dropped = map(int, computer.do(sys.executable, "-c", FLOOD).split())
+    assert dropped and read + dropped == 3000

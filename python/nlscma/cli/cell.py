@@ -77,6 +77,7 @@ def run(args: argparse.Namespace) -> None:
     load = options.given(args, "packet_bytes", "down", "up")
     if is_live and load:
         raise ValueError(f"`{next(iter(load))}=` is for made-up traffic; with --ip or --udp, other programs make it")
+    network.check(args)
     if args.plot:
         check_plot(args.plot)
     csv, plot = (path and Output(path, overwrite=args.force) for path in (args.csv, args.plot))
@@ -109,7 +110,7 @@ def _made_up(cell: EmulatedCell, load: dict[str, Any]) -> Iterator[tuple[Traffic
     """What steps the cell, and a function that gives the table."""
     traffic = Traffic(cell, **load)
     shown = traffic.recorder()
-    yield traffic, lambda since_start=False: table(shown.records(since_start), cell.base.rate)
+    yield traffic, lambda since_start=False: table(shown.records(since_start), cell.base.rate, is_final=since_start)
 
 
 @contextmanager

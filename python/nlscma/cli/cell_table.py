@@ -1,5 +1,8 @@
 """The live table of a two-way cell, or of one of its stations."""
 
+import os
+import shutil
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -25,18 +28,33 @@ _COLUMNS = {
     "up_repeats": ("", "repeats", "{:.1%}"),
     "up_delay_ms": ("delay", "ms", "{:.0f}"),
 }
+_SPARED = "shift_hz", "advance", "power_db", "layers"  # in this order, by a narrow window
 
 
-def table(records: Sequence[dict[str, Any]], rate: float, *notes: str) -> list[str]:
-    """A row for each record, with the columns that they have, and a summary that ends with the notes."""
+def table(records: Sequence[dict[str, Any]], rate: float, *notes: str, is_final: bool = False) -> list[str]:
+    """A row for each record, with the columns that they have, and a summary that ends with the notes.
+
+    One that is to be redrawn in a window is made to fit it.
+    """
+    keys = [key for key in _COLUMNS if key in records[0]]
+    summary = "; ".join([_summary(records, rate), *filter(None, notes)])
+    if is_final or not os.isatty(2):
+        return [*_rows(records, keys), summary]
+    width = shutil.get_terminal_size().columns - 1
+    for spared in _SPARED:
+        if max(map(len, _rows(records, keys))) > width:
+            keys = [key for key in keys if key != spared]
+    return [*_rows(records, keys), *textwrap.wrap(summary, max(width, 1))]
+
+
+def _rows(records: Sequence[dict[str, Any]], keys: Sequence[str]) -> list[str]:
     columns = [
         [*headings, *("-" if record[key] is None else form.format(record[key]) for record in records)]
         for key, (*headings, form) in _COLUMNS.items()
-        if key in records[0]
+        if key in keys
     ]
     aligned = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
-    rows = [" ".join(row).rstrip() for row in zip(*aligned, strict=True)]
-    return [*rows, "; ".join(filter(None, [_summary(records, rate), *notes]))]
+    return [" ".join(row).rstrip() for row in zip(*aligned, strict=True)]
 
 
 def _summary(records: Sequence[dict[str, Any]], rate: float) -> str:
@@ -62,4 +80,6 @@ class LiveTable:
         ]
         dropped = sum((bridge.dropped for bridge in self._bridges), Counter[str]())
         reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.most_common())
-        return table(records, self._bridges[0].station.rate, *notes, reasons and f"dropped: {reasons}")
+        return table(
+            records, self._bridges[0].station.rate, *notes, reasons and f"dropped: {reasons}", is_final=since_start
+        )

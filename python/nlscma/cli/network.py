@@ -34,6 +34,14 @@ def is_wanted(args: argparse.Namespace) -> bool:
     return args.ip or args.udp is not None
 
 
+def check(args: argparse.Namespace) -> None:
+    """Refuse an --ip that cannot work. Call this before making a station, which may have to compile."""
+    if is_wanted(args) and args.ip:
+        _subnet(args).check_free()
+        with linux.bare_device():
+            pass
+
+
 @contextmanager
 def attach(args: argparse.Namespace, station: BaseStation | Terminal) -> Iterator[Bridge]:
     """Join one station to this computer as the options ask, and print what to try."""
@@ -98,7 +106,7 @@ def _ip_ports(args: argparse.Namespace, terminals: int, stack: ExitStack) -> lis
         "In another window, try:",
         f"  ping {addresses[0]}",
         f"  {at_last} ping {addresses[0] if terminals > 1 else base}",
-        f"  iperf3 -s -1 -D -B {base}; sleep 1; {at_first} iperf3 -c {base} -R",
+        f"  {at_first} iperf3 -s -1 -D; sleep 1; iperf3 -c {addresses[0]}",
     )
     return ports
 

@@ -17,6 +17,7 @@ from . import linux
 from .bridge import Outgoing, Port
 
 SUBNET = "10.77.0.0/24"
+_OTHERS = "10.78.0.0/24", "172.30.77.0/24", "192.168.77.0/24"  # to suggest
 _PRIVATE = [IPv4Network(text) for text in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16")]  # RFC 1918
 _BASE_HOST, _FIRST_TERMINAL_HOST = 1, 10
 _HEADER = struct.Struct(">BxH2xHxB2x4s4s")  # version and length; total length; fragment; protocol; source; destination
@@ -42,11 +43,13 @@ class Subnet:
         return self.network[_BASE_HOST if terminal is None else _FIRST_TERMINAL_HOST + terminal]
 
     def check_free(self) -> None:
-        for used, device in linux.networks_in_use():
+        in_use = linux.networks_in_use()
+        for used, device in in_use:
             if used.overlaps(self.network):
+                free = [text for text in _OTHERS if not any(IPv4Network(text).overlaps(one) for one, _ in in_use)]
                 raise OSError(
                     f"the subnet {self.network} is in use: this computer has {used} on {device}. Stop what uses it, or "
-                    "give the whole cell another private one with `subnet=`"
+                    f"give all of the cell's stations another, with `subnet={free[0] if free else ''}`"
                 )
 
 

@@ -12,7 +12,7 @@ import struct
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ _REQUEST = struct.Struct("16sH22x")  # struct ifreq: a name and flags
 _NAMESPACES = Path("/run/netns")
 _PREFIX, _MARK = "nlscma-", "made by nlscma cell"  # of a namespace's name; the alias of its loopback device
 _WIDEST = 8  # bits of prefix. A wider route is a way to everywhere, as a VPN's 0.0.0.0/1 is, and no network in use.
-_INSTEAD = "`udp=` needs none"
+_INSTEAD = "or else use `udp=`, which needs nothing"
 
 
 def _ip(*words: str, namespace: str | None = None) -> Any:
@@ -59,23 +59,30 @@ def networks_in_use() -> list[tuple[IPv4Network, str]]:
 
 
 @contextmanager
-def tun_device(address: str, namespace: str | None) -> Iterator[int]:
-    """The descriptor of a new device that is up, with an address such as 10.77.0.1/24. The kernel picks a free name."""
-    descriptor = None
-    try:
+def bare_device() -> Iterator[tuple[int, str]]:
+    """A new TUN device's descriptor, and the free name that the kernel picked."""
+    with ExitStack() as stack:
         try:
             descriptor = os.open(_TUN, os.O_RDWR | os.O_NONBLOCK)
+            stack.callback(os.close, descriptor)
             answer = fcntl.ioctl(descriptor, _TUNSETIFF, _REQUEST.pack(b"nlscma%d", _IFF_TUN | _IFF_NO_PI))
         except PermissionError:
             raise OSError(
-                f"`ip=` needs the right to make a network device: use sudo, or give a container CAP_NET_ADMIN and "
-                f"{_TUN}; {_INSTEAD}"
+                f"`ip=` needs the right to make a network device: be root, as with sudo, or give a container "
+                f"CAP_NET_ADMIN and {_TUN}; {_INSTEAD}"
             ) from None
         except OSError as error:
             raise OSError(
-                f"`ip=` needs a TUN device ({_TUN}: {error.strerror}; try modprobe tun); {_INSTEAD}"
+                f"`ip=` needs {_TUN} ({error.strerror}): run sudo modprobe tun, or give a container that device and "
+                f"CAP_NET_ADMIN; {_INSTEAD}"
             ) from None
-        name = _REQUEST.unpack(answer)[0].rstrip(b"\0").decode()
+        yield descriptor, _REQUEST.unpack(answer)[0].rstrip(b"\0").decode()
+
+
+@contextmanager
+def tun_device(address: str, namespace: str | None) -> Iterator[int]:
+    """The descriptor of a new device that is up, with an address such as 10.77.0.1/24."""
+    with bare_device() as (descriptor, name):
         if namespace:
             _ip("link", "set", name, "netns", namespace)
         with suppress(OSError):  # a kernel may have no IPv6, whose greetings this stops
@@ -83,9 +90,6 @@ def tun_device(address: str, namespace: str | None) -> Iterator[int]:
         _ip("address", "add", address, "dev", name, namespace=namespace)
         _ip("link", "set", name, "txqueuelen", str(DEVICE_QUEUE), "multicast", "off", "up", namespace=namespace)
         yield descriptor
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
 
 
 def namespace_name(address: object) -> str:
@@ -97,7 +101,8 @@ def namespace(name: str) -> Iterator[None]:
     """A new network namespace, with its loopback device up."""
     if (_NAMESPACES / name).exists():
         raise OSError(
-            f"the network namespace {name} is another cell's or program's; choose other addresses with `subnet=`"
+            f"the network namespace {name} is another cell's or program's; choose other addresses with `subnet=`, or "
+            f"if nothing needs it, run sudo ip netns delete {name}"
         )
     try:
         _ip("netns", "add", name)
