@@ -164,7 +164,8 @@ def test_a_slow_machine_slows_the_air_says_so_and_loses_only_what_is_counted(mon
     assert running.pacer.is_slow and running.pacer.speed == pytest.approx(0.1)
     assert ports[1].got == packets[:30] and ports[0].got == packets[:3]
     for table in tables:  # of the whole cell, and of each station alone
-        assert "joined; down 0.60 Mbit/s, up 0.06" in table.lines()[-1]
+        heading, *_, summary = table.lines()
+        assert heading.split()[-2:] == ["down:", "up:"] and "joined; down 0.60 Mbit/s, up 0.06" in summary
     assert tables[0].lines("note")[-1].endswith("0 packets given up; note; dropped: 10 queue full")
     with monkeypatch.context() as window:
         window.setattr(os, "isatty", lambda _: True)

@@ -97,8 +97,8 @@ def run(args: argparse.Namespace) -> None:
                 timeline += traffic.records()
     finally:  # Ctrl-C keeps what there is
         if timeline:
-            print("\n".join(lines(since_start=True)))
             with independently() as attempt:
+                attempt(print, "\n".join(lines(since_start=True)))
                 if csv:
                     attempt(write_csv, timeline, csv)
                 if plot:

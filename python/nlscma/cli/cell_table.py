@@ -16,12 +16,12 @@ _COLUMNS = {
     "advance": ("advance", "samples", "{:.1f}"),
     "shift_hz": ("shift", "Hz", "{:+.0f}"),
     "power_db": ("power", "dB", "{:.1f}"),
-    "down_snr_db": ("down:", "dB", "{:.1f}"),
+    "down_snr_db": ("", "dB", "{:.1f}"),
     "down_rung": ("", "rung", "{:d}"),
     "down_kbps": ("", "kbit/s", "{:.0f}"),
     "down_repeats": ("", "repeats", "{:.1%}"),
     "down_delay_ms": ("delay", "ms", "{:.0f}"),
-    "up_snr_db": ("up:", "dB", "{:.1f}"),
+    "up_snr_db": ("", "dB", "{:.1f}"),
     "up_rung": ("", "rung", "{:d}"),
     "layers": ("", "layers", "{:d}"),
     "up_kbps": ("", "kbit/s", "{:.0f}"),
@@ -48,12 +48,14 @@ def table(records: Sequence[dict[str, Any]], rate: float, *notes: str, is_final:
 
 
 def _rows(records: Sequence[dict[str, Any]], keys: Sequence[str]) -> list[str]:
-    columns = [
-        [*headings, *("-" if record[key] is None else form.format(record[key]) for record in records)]
+    columns = {
+        key: [*headings, *("-" if record[key] is None else form.format(record[key]) for record in records)]
         for key, (*headings, form) in _COLUMNS.items()
         if key in keys
-    ]
-    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
+    }
+    for way in ("down", "up"):
+        next(column for key, column in columns.items() if key.startswith(way))[0] = f"{way}:"
+    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in columns.values()]
     return [" ".join(row).rstrip() for row in zip(*aligned, strict=True)]
 
 
