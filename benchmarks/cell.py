@@ -1,0 +1,90 @@
+"""The two-way cell's joining, rates, round trips and speed, over the tests' second air, at 2 MS/s."""
+
+from timing import start  # isort: skip
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from second_air import MILD, Cell
+
+SEEDS = range(3)
+
+
+def show(name, values, form=".2f"):
+    print(f"  {name:58} {np.mean(values):{form}}  ({np.min(values):{form}} to {np.max(values):{form}})", flush=True)
+
+
+def busy(snrs, seed=0, **options):
+    cell = Cell(snrs, seed, **options)
+    cell.join()
+    cell.load().run(0.3)
+    return cell
+
+
+def rates():
+    print("Bits a sample, with 1000-byte packets; the mean, and the range over the seeds")
+    six = np.array([busy([25] * 6, seed).run(0.5).sum(axis=1) for seed in SEEDS])
+    show("six at 25 dB, down", six[:, 0])
+    show("six at 25 dB, up", six[:, 1])
+    for name, echoes in (("mild echoes", MILD), ("a cable", {0: 1})):
+        before, after = [], []
+        for seed in SEEDS:
+            cell = busy([25], seed, echoes=echoes)
+            before.append(cell.run(0.5).ravel())
+            cell.down[0] = cell.up[0] = 5
+            cell.run(0.5)
+            after.append(cell.run(1.0).ravel())
+        for way, i in (("down", 0), ("up", 1)):
+            show(f"one at 25 dB, {way}, {name}", np.array(before)[:, i])
+            show(f"the same, from 0.5 s after a fall to 5 dB, {way}", np.array(after)[:, i])
+    three = np.array([busy([5, 15, 30], seed).run(0.7) for seed in SEEDS])
+    show("at 5, 15 and 30 dB, the least flow", three.min(axis=(1, 2)))
+    show("the same, the nearest one's downlink", three[:, 0, 2])
+
+
+def delays():
+    print("Milliseconds")
+    show("six at 25 dB have joined", [1e3 * Cell([25] * 6, seed).join() for seed in range(20)], ".0f")
+    for terminals in (1, 6):
+        cell = Cell([25] * terminals, step=1000, latency=1100)
+        cell.join()
+        for size in (64, 1000):
+            trips = []
+            for turn in range(24):
+                cell.run(0.0137)
+                trips.append(1e3 * cell.round_trip(turn % terminals, size, from_terminal=turn // 6 % 2))
+            show(f"a round trip of {size} bytes, {terminals} joined, over the radios' own", trips, ".1f")
+
+
+def speed():
+    print("Times real time in `step`, on one core, in steps of 2000 samples; over five spells of 0.2 s")
+    for name, snrs, antennas in (
+        ("base station, six at 25 dB", [25] * 6, 1),
+        ("base station, six at 25 dB, two antennas", [25] * 6, 2),
+        ("base station, six at 3 dB", [3] * 6, 1),
+        *((f"terminal, alone at {snr} dB", [snr], 1) for snr in (25, 13, 5)),
+    ):
+        cell, spent = busy(snrs, antennas=antennas), []
+        station = cell.base if "base" in name else cell.terminals[0]
+
+        def timed(heard, step=station.step, spent=spent):
+            begin = time.perf_counter()
+            sent = step(heard)
+            spent[-1] += time.perf_counter() - begin
+            return sent
+
+        station.step = timed
+        for _ in range(5):
+            spent.append(0.0)
+            cell.run(0.2)
+        show(name, 0.2 / np.array(spent), ".1f")
+
+
+only = start(__doc__, only="rates, delays or speed").only
+for part in (rates, delays, speed):
+    if only in (None, part.__name__):
+        part()
