@@ -113,6 +113,7 @@ def test_a_reader_that_takes_nothing_holds_the_sender_back_and_loses_nothing(mon
         for count in range(500):
             pair.send(0, count.to_bytes(400, "big"))
             pair.tick()
+            assert not pair.ends[0].wait(1)
     assert len(pair.taken[0]) < 160
     pair.settle()
     assert pair.got == pair.taken

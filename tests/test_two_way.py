@@ -205,6 +205,35 @@ def test_packets_are_given_up_after_seconds_with_no_link_and_the_link_then_start
         assert cell.drain() == lost
 
 
+def test_a_link_that_is_joined_and_carries_nothing_gives_up_too(monkeypatch):
+    monkeypatch.setattr(session, "GIVE_UP_SECONDS", 0.2)
+    cell = Cell([10], rung=24)
+    cell.join()
+    assert cell.base.send(0, bytes(1000))
+    cell.run(0.25)
+    assert cell.base.given_up == 1
+
+
+def test_the_base_station_s_own_slip_silences_every_terminal_at_once():
+    cell = busy([25, 25], 0.05)
+    cell.base.slipped()
+    cell.run(0.02)
+    assert not any(terminal.joined for terminal in cell.terminals)
+    cell.join()
+    assert cell.drain() == 0
+
+
+def test_a_terminal_can_be_switched_off_and_its_power_control_too():
+    cell = nlscma.EmulatedCell([35, 35], room="cable")
+    cell.terminals[1].power_control = False
+    cell.run(0.25)
+    assert [cell.base.status(j).snr_db for j in (0, 1)] == pytest.approx([22, 35], abs=2.5)
+    for is_on in (False, True):
+        cell.is_on[0] = is_on
+        cell.run(0.2)
+        assert cell.base.status(0).joined == cell.terminals[0].joined == is_on
+
+
 def test_a_queue_with_no_link_is_short_and_empties_after_five_seconds():
     base = nlscma.BaseStation(rate=1e5)
     assert sum(base.send(2, bytes(1000)) for _ in range(99)) == 8

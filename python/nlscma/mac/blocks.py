@@ -52,7 +52,10 @@ def sealed_size(contents: bytes) -> int:
 
 def unseal(data: bytes | None, token: int) -> bytes | None:
     """The contents and the zeros; None unless the CRC holds."""
-    return data[:-_CRC_BYTES] if data and seal(data[:-_CRC_BYTES], len(data), token) == data else None
+    if not data:
+        return None
+    contents = data[:-_CRC_BYTES]
+    return contents if zlib.crc32(contents, token) == int.from_bytes(data[-_CRC_BYTES:], "big") else None
 
 
 def pack(block: Block) -> bytes:

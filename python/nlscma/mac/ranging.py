@@ -118,6 +118,7 @@ class Alignment:
         self.next_burst = 0  # when it is due
         self._trim = 0.0  # cycles a sample, which the base station has asked for on top of the clock's shift
         self._longest_loop = MAX_LOOP_SECONDS * rate
+        self._spacing = max(_BURST_SPACING, int(2 * self._longest_loop / TAGS))  # so no tag is under way twice
         self._last_frame = self._hello_deadline = self._failed_hellos = 0
         self._downlink_snr_db = self._ramp_db = 0.0
         self._bursts: dict[int, Burst] = {}  # that are unanswered, by tag
@@ -169,7 +170,7 @@ class Alignment:
         power_db = _limited(_BURST_SNR_DB - self._downlink_snr_db + self._ramp_db)
         self._tag, self._ramp_db = (self._tag + 1) % TAGS, min(self._ramp_db + _RAMP_DB, -_MIN_POWER_DB)
         self._bursts[self._tag] = Burst(self._tag, self.clock.cell_time(now), power_db)
-        self.next_burst = now + BURST + self.random.randrange(_BURST_SPACING // 2, 3 * _BURST_SPACING // 2)
+        self.next_burst = now + BURST + self.random.randrange(self._spacing // 2, 3 * self._spacing // 2)
         return self._bursts[self._tag]
 
     def hear_answer(self, now: int, answer: Answer) -> bool:

@@ -17,7 +17,7 @@ WINDOW = 2**22  # bytes from the first that is not acknowledged to the last that
 HISTORY = 32  # blocks in an acknowledgement's bitmap
 SEGMENT_HEAD = 5  # bytes that a segment takes in a block, besides its data
 _LENGTH_BYTES = 2
-# A receiver whose user takes nothing stops acknowledging at so many bytes, and the sender's queue then fills.
+# A receiver whose user takes nothing refuses blocks at so many bytes, and the sender's queue then fills.
 _MAX_UNREAD = 2**25
 _PACKET_COST = 64  # bytes of memory for each packet, besides its data
 
@@ -168,6 +168,7 @@ class Receiver:
 
     def accept(self, serial: int, segments: Sequence[Segment]) -> None:
         """Take a block. ValueError if the stream holds something that no sender writes."""
+        self.owes_ack = True  # even for a block that is refused, so that the sender knows that the link is there
         if self._unread > _MAX_UNREAD:
             return
         for offset, data in segments:
@@ -189,7 +190,6 @@ class Receiver:
         if serial > self._newest:
             self._newest, self._arrived = serial, self._arrived << serial - self._newest
         self._arrived = (self._arrived | 1 << self._newest - serial) % 2 ** (HISTORY + 1)
-        self.owes_ack = True
 
     def _split_packets(self) -> None:
         stream = self._stream
@@ -206,7 +206,7 @@ class Receiver:
 
     def ack(self) -> Ack | None:
         """What to tell the sender, if a block has come since the last time."""
-        owed, self.owes_ack = self.owes_ack, False
+        owed, self.owes_ack = self.owes_ack and self._newest >= 0, False
         return Ack(self._newest % SERIALS, self._arrived >> 1) if owed else None
 
     def take(self) -> list[bytes]:

@@ -8,7 +8,7 @@ from . import blocks
 from .blocks import NO_TOKEN, Block
 from .repeat import MAX_PACKET, Ack, Receiver, Sender
 
-GIVE_UP_SECONDS = 5.0  # with packets to send and no link
+GIVE_UP_SECONDS = 5.0  # with packets to send, and no acknowledgement
 # The queue takes what the flow's rung sends in so many samples, which is some frames, and at least _MIN_QUEUE bytes.
 _QUEUE_SAMPLES = 40_000
 _MIN_QUEUE = 4 * MAX_PACKET
@@ -40,9 +40,13 @@ class Session:
         self.sender.add(packet)
         return True
 
-    def wait(self, samples: int, has_link: bool) -> bool:
+    def acknowledge(self, ack: Ack) -> None:
+        self.sender.acknowledge(ack)
+        self._stalled = 0
+
+    def wait(self, samples: int) -> bool:
         """Let time pass. True if packets have waited too long for a link: they are given up, and the session ends."""
-        self._stalled = 0 if has_link or self.sender.is_empty else self._stalled + samples
+        self._stalled = 0 if self.sender.is_empty else self._stalled + samples
         if self._stalled <= self._patience:
             return False
         self.sender.give_up()
@@ -62,7 +66,7 @@ class Session:
             try:
                 block = blocks.parse(contents)
                 if block.ack:
-                    self.sender.acknowledge(block.ack)
+                    self.acknowledge(block.ack)
                 if block.segments:
                     self.receiver.accept(block.serial, block.segments)
                 return block

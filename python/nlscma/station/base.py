@@ -193,7 +193,7 @@ class BaseStation(Station):
         for peer in self._peers:
             if not peer.session.sender.is_empty:
                 peer.session.sender.expire(self.samples - peer.hello.advance - ACK_PATIENCE)
-            if peer.session.wait(count, peer.is_joined):
+            if peer.session.wait(count):
                 peer.tracker.is_in_place = False
 
     def _without_tones(self, samples: np.ndarray) -> np.ndarray:

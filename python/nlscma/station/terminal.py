@@ -139,7 +139,7 @@ class Terminal(Station):
                     self._hear(capture)
         self._alignment.check_timers(self.samples)
         self._session.sender.expire(self.samples - int(self._alignment.advance) - ACK_PATIENCE)
-        if self._session.wait(x.shape[1], self.joined):
+        if self._session.wait(x.shape[1]):
             self._nonce = None
             self.slipped()
 
@@ -196,7 +196,7 @@ class Terminal(Station):
             elif (
                 isinstance(message, Acknowledgement) and self.joined and message.token_byte == self._session.token % 256
             ):
-                self._session.sender.acknowledge(Ack(message.newest, message.earlier))
+                self._session.acknowledge(Ack(message.newest, message.earlier))
 
     def _read_section(self, frame: HeardFrame, number: int, section: Section) -> None:
         if not self.joined:  # it may not even know the base station's ladder yet

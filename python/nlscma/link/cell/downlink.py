@@ -45,6 +45,7 @@ def _interleaver(n: int) -> np.ndarray:
     return interleaver(0, n)
 
 
+@lru_cache(maxsize=64)
 def _blocks(rung: Rung, size: int, count: int) -> Blocks:
     if not (points := block_points(rung, size)):
         raise ValueError("a frame names an impossible code")

@@ -63,7 +63,7 @@ class UplinkCoding:
             by_rung.setdefault(rung, []).extend(layers)
             for layer in layers:
                 owners[layer], amplitudes[layer] = number, self._amplitudes[layer] / len(layers) ** 0.5
-        y = slot.data_points(grid, book.resources) * (channels.noise**-0.5).astype(np.float32)
+        y = slot.data_points(grid * (channels.noise**-0.5).astype(np.float32)[:, None, None], book.resources)
         h = channels.of_layers(owners, amplitudes, book.resources)
         if len(grid) == 1:
             y, h = y[:, :, 0], h[:, :, 0]

@@ -36,7 +36,7 @@ _CHIP = 16  # samples
 _TAPS = 8 * _CHIP
 _LOW_PASS = (np.sinc(np.arange(-_TAPS // 2, _TAPS // 2) * 9 / SIZE) * np.kaiser(_TAPS + 1, 4)[:-1]).repeat(2)
 _LOW_PASS = (_LOW_PASS * 2 * _CHIP / _LOW_PASS.sum()).astype(np.float32)
-_WINDOW = 4 * _HALF  # samples that are searched at once,
+_WINDOW = 8 * _HALF  # samples that are searched at once,
 _HOP = _WINDOW - BURST - 32 * _CHIP  # and those from one such window to the next
 _BINS = np.fft.fftfreq(_WINDOW // _CHIP, _CHIP / _WINDOW).astype(int)  # of a window's spectrum, that make the chips
 _IN_BAND = np.abs(_BINS) <= (_TONES[-1] + 2) * _WINDOW // _HALF

@@ -74,16 +74,23 @@ class Channels(NamedTuple):
 
     def of_layers(self, senders: list[int], amplitudes: list[float], resources: int) -> np.ndarray:
         """h [codewords, K, antennas, layers], for each layer's terminal and amplitude."""
-        gains = np.ascontiguousarray(self.gains[:, senders].transpose(2, 0, 1))
         turns = phasors(np.outer(DATA_SYMBOLS, self.turns[senders])) * np.array(amplitudes, np.float32)
-        by_symbol = (np.tile(turns, gains.size // len(senders)) * gains.reshape(-1)).reshape(-1, *gains.shape[1:])
-        return by_symbol.take(_in_data_symbols(resources), axis=0)
+        return _at_points(np.ascontiguousarray(self.gains[:, senders].transpose(2, 0, 1)), turns, places(resources))
 
 
-@cache
-def _in_data_symbols(resources: int) -> np.ndarray:
-    """The index of each point [codewords, K] in [data symbols x places]."""
-    return (np.arange(len(DATA_SYMBOLS))[:, None, None] * len(CARRIERS) + places(resources)).reshape(-1, resources)
+@kernel
+def _at_points(gains: np.ndarray, turns: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """gains[places, antennas, layers] times turns[data symbols, layers], at places[data symbols, codewords, K]."""
+    (symbols, codewords, resources), (_, antennas, layers) = places.shape, gains.shape
+    h = np.empty((symbols * codewords, resources, antennas, layers), np.complex64)
+    for symbol in range(symbols):
+        for i in range(codewords):
+            for resource in range(resources):
+                place = np.uintp(places[symbol, i, resource])
+                for a in range(antennas):
+                    for layer in range(TERMINALS):
+                        h[symbol * codewords + i, resource, a, layer] = gains[place, a, layer] * turns[symbol, layer]
+    return h
 
 
 @cache
@@ -137,7 +144,7 @@ def _combine_pairs(raw: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np
         turns[j] = angle(correlation) / (2 * np.pi * _PAIR_SYMBOLS)
         across_pair = phasor(-angle(correlation))
         for c in range(_PILOTS):
-            half = phasor(-2 * np.pi * turns[j] * symbols[j, 0, c]) / 2
+            half = 0.5 * phasor(-2 * np.pi * turns[j] * symbols[j, 0, c])
             for a in range(antennas):
                 first, second = raw[a, j, 0, c] * half, raw[a, j, 1, c] * half * across_pair
                 means[a, j, c] = first + second
@@ -166,8 +173,9 @@ def _fit_all(
     antennas, results = len(means), np.zeros((TERMINALS, 4))
     centred, powers = np.empty((antennas, _PILOTS), np.complex128), np.empty(antennas)
     weights, fitted = np.empty((len(values), antennas, _PILOTS), np.complex128), np.empty(len(carriers), np.complex128)
+    ramp = np.empty(SIZE, np.complex128)
     for j in range(TERMINALS):
-        delay = _centre(means[:, j], errors, combs[j], centred)
+        delay = _centre(means[:, j], errors, combs[j], ramp, centred)
         if_white = _measure_powers(centred, powers)
         best, best_likelihood = 0, -np.inf
         for spread in range(len(values)):
@@ -179,24 +187,29 @@ def _fit_all(
             for a in range(antennas):
                 _multiply(weights[best, a], to_all[j, best], fitted)
                 for place, carrier in enumerate(carriers):
-                    gains[a, j, place] = fitted[place] * phasor(-2 * np.pi * delay * carrier / SIZE) / _OVER_ERROR**0.5
+                    gains[a, j, place] = fitted[place] * ramp[-carrier] * _OVER_ERROR**-0.5
                 results[j, 2] += powers[a] * errors[a] / antennas
             results[j, 3] = _effective_snr(gains[:, j])
     return results
 
 
 @inline
-def _centre(means: np.ndarray, errors: np.ndarray, comb: np.ndarray, centred: np.ndarray) -> float:
-    """Returns d. Output: centred[antennas, 32], which is G without that delay, and with noise 1."""
+def _centre(means: np.ndarray, errors: np.ndarray, comb: np.ndarray, ramp: np.ndarray, centred: np.ndarray) -> float:
+    """Returns d. Output: ramp[c], which takes it out of carrier c; centred[antennas, 32], G so, with noise 1."""
     step = 0j
     for a in range(len(means)):
         for c in range(1, _PILOTS):
             if comb[c] - comb[c - 1] == _COMB:  # not across the empty middle
-                step += means[a, c] * np.conj(means[a, c - 1]) / errors[a]
+                step += means[a, c] * np.conj(means[a, c - 1]) * (1 / errors[a])
     delay = -angle(step) * SIZE / (2 * np.pi * _COMB)
+    ramp[0], turn = 1, phasor(2 * np.pi * delay / SIZE)
+    for c in range(1, SIZE // 2):
+        ramp[c] = ramp[c - 1] * turn
+        ramp[-c] = np.conj(ramp[c])
     for a in range(len(means)):
+        scale = errors[a] ** -0.5
         for c in range(_PILOTS):
-            centred[a, c] = means[a, c] * phasor(2 * np.pi * delay * comb[c] / SIZE) / math.sqrt(errors[a])
+            centred[a, c] = means[a, c] * ramp[comb[c]] * scale
     return delay
 
 

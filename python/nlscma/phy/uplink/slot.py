@@ -127,4 +127,4 @@ def demodulate(samples: np.ndarray) -> np.ndarray:
 
 def data_points(grid: np.ndarray, resources: int) -> np.ndarray:
     """y [codewords, K, antennas], from Y."""
-    return np.ascontiguousarray(grid.reshape(len(grid), -1).T.take(_cells(resources), axis=0))
+    return np.ascontiguousarray(grid.reshape(len(grid), -1).take(_cells(resources), axis=1).transpose(1, 2, 0))
