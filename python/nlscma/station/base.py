@@ -5,7 +5,6 @@ import zlib
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, field
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -22,24 +21,19 @@ from ..mac.ranging import MAX_LOOP_SECONDS, Tracker, target_snr_db
 from ..mac.rate import RateControl
 from ..mac.scheduler import SIZES, Demand, TimeSharing, Timetable, is_home_slot, is_keep_alive_slot, lend_layers
 from ..mac.session import Session
-from ..phy.cleaning import MAX_HELD, Cleaner
 from ..phy.downlink.header import SEQUENCES
 from ..phy.downlink.layout import DATA
 from ..phy.numerology import SYMBOL
-from ..phy.uplink import slot
-from ..phy.uplink.bursts import BurstFinder, HeardBurst
-from ..phy.uplink.estimation import Sighting, estimate
+from ..phy.uplink.bursts import HeardBurst
+from ..phy.uplink.receiver import Slot, SlotReceiver
 from ..phy.uplink.slot import SLOT, TERMINALS
 from .station import ACK_PATIENCE, FREQUENCY, GATHERED, RATE, UPLINK_FREQUENCY, Station
 
 _BEACON_SPACING = 2 * SLOT  # samples from one frame's start to the next's, if there is nothing to hurry for
 _LONGEST_FRAME = 5 * SLOT
-_NOISE_SLOTS = 63  # the noise is the median of so many, so that a terminal that has lost its place does not count
-_JAMMED = 3.0  # times the noise
 _LENT_DOWN_TO = 2  # a terminal is lent layers as long as its power, shared among them, reaches this rung
 # A flow with little to send keeps a margin, on the downlink and on the uplink.
 _CAUTION_RUNGS, _CAUTION_DB = 2, 1.5
-_MAX_ERROR_DB = 60.0
 
 
 class PeerStatus(NamedTuple):
@@ -73,6 +67,11 @@ class _Peer:
     @property
     def is_joined(self) -> bool:
         return self.tracker.is_in_place and self.is_confirmed
+
+    @property
+    def backlog(self) -> int:
+        """Bytes that it could be sent now."""
+        return self.session.sender.backlog if self.is_joined else 0
 
 
 class BaseStation(Station):
@@ -114,12 +113,7 @@ class BaseStation(Station):
             _Peer(Session(self.rate), RateControl(self._uplink.needs_db, pinned_up)) for _ in range(TERMINALS)
         ]
 
-        self._finder = BurstFinder(self.cell, self.antennas)
-        self._cleaners = [Cleaner() for _ in range(self.antennas)]
-        self._held = np.zeros((self.antennas, SLOT), np.complex64)  # the slot that is coming in
-        self._slot = 0  # its number
-        self._noises: deque[float] = deque(maxlen=_NOISE_SLOTS)
-        self._noise = 1.0
+        self._receiver = SlotReceiver(self.cell, self.antennas)
         self.slots: deque[HeardSlot] = deque(maxlen=8)  # the latest, for a display
 
         self._sharing = TimeSharing(lambda rung, size: block_points(self._ladder[rung], SIZES[size]))
@@ -132,10 +126,8 @@ class BaseStation(Station):
 
     def _rehearse(self) -> None:
         """Compile what slots and frames call for now, never in the middle of a stream."""
-        self._finder.feed(self._held[:, :0])
-        Cleaner().clean(self._held[0], np.empty(SLOT + MAX_HELD, np.complex64))
-        grid = slot.demodulate(np.ones_like(self._held))
-        self._uplink.decode(0, grid, estimate(grid, slot.pilot_signs(0, 0)), {0: (0, [0])})
+        for heard in SlotReceiver(self.cell, self.antennas).feed(np.ones((self.antennas, SLOT), np.complex64)):
+            self._uplink.decode(0, heard.grid, heard.channels, {0: (0, [0])})
         turbo_for(self._uplink.codebook).prepare_uplink()
         rungs = {rung.codebook: rung for rung in (self._message_rung, *self._ladder)}.values()
         build_frame(self.cell, 0, b"", [(rung, [bytes(SIZES[0])]) for rung in rungs])
@@ -177,105 +169,76 @@ class BaseStation(Station):
     # The uplink.
 
     def _listen(self, x: np.ndarray) -> None:
-        count, rest = x.shape[1], x
-        while rest.shape[1]:
-            filled = self.samples - rest.shape[1] - self._slot * SLOT
-            part, rest = rest[:, : SLOT - filled], rest[:, SLOT - filled :]
-            self._held[:, filled : filled + part.shape[1]] = part
-            if filled + part.shape[1] == SLOT:
-                samples = self._without_tones(self._held)
-                self._hear_slot(samples)
-                for burst in self._finder.feed(samples):
-                    self._peers[burst.number].burst = burst
-                self._slot += 1
-                if self._busy() != self._planned_for:  # a new plan is worth a frame of its own
-                    self._beacon_due = 0
+        for heard in self._receiver.feed(x):
+            self._hear_slot(heard)
+            for burst in heard.bursts:
+                self._peers[burst.number].burst = burst
+            if self._busy() != self._planned_for:  # a new plan is worth a frame of its own
+                self._beacon_due = 0
         for peer in self._peers:
-            if not peer.session.sender.is_empty:
-                peer.session.sender.expire(self.samples - peer.hello.advance - ACK_PATIENCE)
-            if peer.session.wait(count):
+            peer.session.sender.expire(self.samples - peer.hello.advance - ACK_PATIENCE)
+            if peer.session.wait(x.shape[1]):
                 peer.tracker.is_in_place = False
 
-    def _without_tones(self, samples: np.ndarray) -> np.ndarray:
-        """Each terminal's oscillator leaks, even while it is silent."""
-        cleaned = np.empty((self.antennas, SLOT + MAX_HELD), np.complex64)
-        for cleaner, one, into in zip(self._cleaners, samples, cleaned, strict=True):
-            cleaner.clean(one, into)
-        return cleaned[:, :SLOT]
-
-    def _hear_slot(self, samples: np.ndarray) -> None:
-        now, grid = self._slot, slot.demodulate(samples)
-        channels, plan = estimate(grid, slot.pilot_signs(self.cell, now)), self._timetable.at(now)
-        self._noises.append(float(channels.noise.mean()))
-        self._noise = median(self._noises)
-        is_jammed = self._noises[-1] > _JAMMED * self._noise
-
+    def _hear_slot(self, heard: Slot) -> None:
+        now, plan = heard.number, self._timetable.at(heard.number)
         senders = {}  # each one's rung and layers
         for number, peer in enumerate(self._peers):
             layers, is_in_place = self._timetable.layers(now, number), peer.tracker.is_in_place
-            if layers and number in channels.sightings:
-                senders[number] = 0 if is_home_slot(now) and not is_in_place else plan.rungs[number], layers
+            if layers and number in heard.channels.sightings:
+                may_say_hello = is_home_slot(now) and not is_in_place
+                senders[number] = 0 if may_say_hello else plan.rungs[number], layers
             elif is_in_place and is_keep_alive_slot(now, number):
-                peer.tracker.miss(is_conclusive=is_jammed or peer.burst is not None)
+                peer.tracker.miss(is_conclusive=heard.is_jammed or peer.burst is not None)
             elif is_in_place and layers and peer.has_more:
                 peer.tracker.miss()
-        decoded = self._uplink.decode(now, grid, channels, senders) if senders else {}
-        self.slots.append(HeardSlot(self._uplink, now, grid, channels, senders, decoded))
+        decoded = self._uplink.decode(now, heard.grid, heard.channels, senders) if senders else {}
+        self.slots.append(HeardSlot(self._uplink, now, heard.grid, heard.channels, senders, decoded))
         for number, (rung, layers) in senders.items():
-            self._hear_terminal(number, channels.sightings[number], rung, [decoded[layer] for layer in layers])
+            self._hear_terminal(heard, number, rung, [decoded[layer] for layer in layers])
 
-    def _hear_terminal(self, number: int, seen: Sighting, rung: int, decoded: list[bytes | None]) -> None:
-        peer, now = self._peers[number], self._slot
+    def _hear_terminal(self, heard: Slot, number: int, rung: int, decoded: list[bytes | None]) -> None:
+        peer, now, seen = self._peers[number], heard.number, heard.channels.sightings[number]
         if hello := blocks.parse_hello(decoded[0]):
-            self._hear_hello(peer, hello)
-        outcomes = [True] if hello else [self._read(peer, data) for data in decoded]
+            self._hear_hello(heard, peer, hello)
+        outcomes = [True] if hello else [self._read(now, peer, data) for data in decoded]
         if not peer.tracker.is_in_place:
             return
-        peer.tracker.measure(now, seen.timing_error, seen.frequency_error, self._level_db(seen.power))
+        peer.tracker.measure(now, seen.timing_error, seen.frequency_error, self._receiver.level_db(seen.power))
         peer.tracker.record(now, any(outcomes), self._lead)
         peer.rate.measure(seen.snr_db)
         if len(decoded) == self._timetable.at(now).owners.count(number):  # the rung was chosen for as many layers
             for has_arrived in outcomes:
                 peer.rate.record(rung, has_arrived, _shared_db(len(decoded)))
 
-    def _level_db(self, power: float) -> float:
-        return max(-_MAX_ERROR_DB, min(10 * math.log10(power / self._noise + 1e-30), _MAX_ERROR_DB))
-
-    def _hear_hello(self, peer: _Peer, hello: Hello) -> None:
+    def _hear_hello(self, heard: Slot, peer: _Peer, hello: Hello) -> None:
         if peer.tracker.is_in_place or hello.advance > MAX_LOOP_SECONDS * self.rate:
             return
         if hello.nonce != peer.hello.nonce or peer.session.token == NO_TOKEN:
-            # The noise makes the token differ from those of a base station that has restarted.
-            peer.session.begin(zlib.crc32(self._held.tobytes(), hello.nonce ^ self._slot % 2**32) or 1)
+            # The slot's noise makes the token differ from those that were given before a restart.
+            peer.session.begin(zlib.crc32(heard.grid.tobytes(), hello.nonce) or 1)
         peer.hello, peer.is_confirmed, peer.has_more, peer.rate.snr_db = hello, False, False, None
-        peer.tracker.place(self._slot)
+        peer.tracker.place(heard.number)
 
-    def _read(self, peer: _Peer, data: bytes | None) -> bool:
+    def _read(self, now: int, peer: _Peer, data: bytes | None) -> bool:
         if not (block := peer.session.read(data)):
             return False
         peer.is_confirmed, peer.asked_rung, peer.has_more = True, block.rung, block.has_more
         if block.has_more:
-            peer.demand.has_more(self._slot)
+            peer.demand.has_more(now)
         return True
 
     # The downlink.
 
     def _speak(self, start: int) -> None:
         while (first := max(self._frame_end, start)) < self.samples:
-            backlogs = {
-                j: backlog
-                for j, peer in enumerate(self._peers)
-                if peer.is_joined and (backlog := peer.session.sender.backlog)
-            }
+            backlogs = {j: peer.backlog for j, peer in enumerate(self._peers) if peer.backlog}
             if not backlogs and (first := max(first, self._beacon_due)) >= self.samples:
                 return
             frame = self._frame(first, backlogs)
             self._signals.append((first, frame))
-            self._frames, self._frame_end, self._beacon_due = (
-                self._frames + 1,
-                first + len(frame),
-                first + _BEACON_SPACING,
-            )
+            self._frame_end, self._beacon_due = first + len(frame), first + _BEACON_SPACING
+            self._frames += 1
 
     def _frame(self, stamp: int, backlogs: dict[int, int]) -> np.ndarray:
         self._sharers = max(len(backlogs), 1)
@@ -298,7 +261,8 @@ class BaseStation(Station):
         return build_frame(self.cell, self._frames % SEQUENCES, beacon.pack(), runs)
 
     def _busy(self) -> list[int]:
-        return [j for j, peer in enumerate(self._peers) if peer.is_joined and peer.demand.is_busy(self._slot)]
+        now = self._receiver.number
+        return [j for j, peer in enumerate(self._peers) if peer.is_joined and peer.demand.is_busy(now)]
 
     def _make_plan(self, stamp: int, frame_end: int) -> None:
         """The plan holds from the first slot that every terminal sends after it has heard this frame."""
@@ -311,9 +275,8 @@ class BaseStation(Station):
         owners = lend_layers(self._planned_for, joined, most, self._first_slot)
         rungs = [0] * TERMINALS  # that of a hello
         for j in joined:
-            rungs[j] = self._peers[j].rate.rung(
-                _shared_db(owners.count(j)) + _CAUTION_DB * (j not in self._planned_for)
-            )
+            caution_db = 0 if j in self._planned_for else _CAUTION_DB
+            rungs[j] = self._peers[j].rate.rung(_shared_db(owners.count(j)) + caution_db)
         self._plan = Plan(tuple(rungs), owners)
         self._timetable.add(self._first_slot, self._plan)
 
@@ -339,7 +302,7 @@ class BaseStation(Station):
             if burst.arrival < tracker.placed_at * SLOT:  # its own, sent before it heard an earlier answer
                 return None
             self._report(f"two terminals have the number {number}; the second is refused")
-        errors = burst.frequency_error, self._level_db(burst.power) - target_db
+        errors = burst.frequency_error, self._receiver.level_db(burst.power) - target_db
         return Answer(burst.tag, tracker.is_in_place, burst.arrival, *errors, *self._codebooks)
 
 

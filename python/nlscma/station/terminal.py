@@ -193,10 +193,12 @@ class Terminal(Station):
                 self._hear_welcome(message)
             elif isinstance(message, Correction) and self.joined:
                 alignment.hear_correction(message)
-            elif (
-                isinstance(message, Acknowledgement) and self.joined and message.token_byte == self._session.token % 256
-            ):
-                self._session.acknowledge(Ack(message.newest, message.earlier))
+            elif isinstance(message, Acknowledgement) and self.joined:
+                self._hear_acknowledgement(message)
+
+    def _hear_acknowledgement(self, message: Acknowledgement) -> None:
+        if message.token_byte == self._session.token % 256:  # and so not for another terminal of this number
+            self._session.acknowledge(Ack(message.newest, message.earlier))
 
     def _read_section(self, frame: HeardFrame, number: int, section: Section) -> None:
         if not self.joined:  # it may not even know the base station's ladder yet
@@ -270,9 +272,8 @@ class Terminal(Station):
         session, rung = self._session, self._downlink_rate.rung()
         layers = self._timetable.layers(number, self.number)
         has_news = self._asked_rung is None or rung < self._asked_rung or session.receiver.owes_ack
-        if not layers or not (
-            session.sender.backlog or has_news or self._linger or is_keep_alive_slot(number, self.number)
-        ):
+        is_expected = self._linger or is_keep_alive_slot(number, self.number)
+        if not layers or not (session.sender.backlog or has_news or is_expected):
             return {}
         plan = self._timetable.at(number)
         size = self._uplink.sizes[plan.rungs[self.number]]
