@@ -33,26 +33,26 @@ def mishap(cell, rng):
     return str(kind)
 
 
-def fade(cell, means_db, seconds, rng):
-    """Each path swings by 12 dB, about twice a second. Half the time the packets have 1000 bytes, else 6 to 2000."""
+def fade(cell, means_db, seconds, rng, size):
+    """Each path swings by 12 dB, about twice a second. With no `size`, most packets are small, so as to be many."""
     end, paths = cell.now + seconds, np.arange(2 * len(means_db))
     while cell.now < end:
         swings_db = 6 * np.sin(cell.now * (9 + paths) + paths).reshape(2, -1)
         cell.down[:], cell.up[:] = means_db + swings_db
-        cell.size = 1000 if rng.random() < 0.5 else int(6 * (2000 / 6) ** rng.random() ** 2)
+        cell.size = size or (1000 if rng.random() < 0.5 else int(6 * (2000 / 6) ** rng.random() ** 2))
         cell.run(STEP / 2e6)
 
 
 def main():
-    args = start(__doc__, packets="how many (default 1e6)", seed="default 0")
+    args = start(__doc__, packets="how many (default 1e6)", bytes="of each (default 6 to 2000)", seed="default 0")
     rng = np.random.default_rng(int(args.seed or 0))
     means_db = np.array([30.0, 25, 18, 7])
     cell = Cell(means_db, int(args.seed or 0), STEP, LATENCY).load()
     flows, mishaps = [*cell.down_flows.values(), *cell.up_flows.values()], Counter()
     while sum(flow.sent for flow in flows) < float(args.packets or 1e6):
-        fade(cell, means_db, rng.uniform(0.02, 0.6), rng)
+        fade(cell, means_db, rng.uniform(0.02, 0.6), rng, int(args.bytes or 0))
         mishaps[mishap(cell, rng)] += 1
-    fade(cell, means_db, 0.01, rng)
+    fade(cell, means_db, 0.01, rng, int(args.bytes or 0))
     lost = cell.drain()  # a packet that is doubled, reordered or changed has raised by now
     given_up = cell.base.given_up + sum(terminal.given_up for terminal in cell.terminals)
     print(f"{cell.now:.0f} s on the air, with {dict(mishaps)}")
