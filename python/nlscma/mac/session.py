@@ -40,6 +40,10 @@ class Session:
         self.sender.add(packet)
         return True
 
+    def runs_dry(self, samples: int, bits_a_sample: float) -> bool:
+        """Whether a flow of that speed would send all that waits in so many samples, or less than a packet waits."""
+        return self.sender.waiting < max(MAX_PACKET, bits_a_sample * samples / 8)
+
     def acknowledge(self, ack: Ack) -> None:
         self.sender.acknowledge(ack)
         self._stalled = 0

@@ -140,8 +140,12 @@ class BaseStation(Station):
     def send(self, number: int, packet: bytes) -> bool:
         """Queue 1 to 2000 bytes for a terminal. False if its queue is full; then nothing was taken."""
         peer = self._peer(number)
-        bits_a_sample = self._ladder[self._rung(peer)].bits_a_resource * len(DATA) / SYMBOL
-        return peer.session.send(packet, bits_a_sample / self._sharers)
+        return peer.session.send(packet, self._bits_a_sample(peer))
+
+    def runs_dry(self, number: int, samples: int) -> bool:
+        """Whether a terminal's queue may empty within so many samples. Sending only then keeps it shorter still."""
+        peer = self._peer(number)
+        return peer.session.runs_dry(samples, self._bits_a_sample(peer))
 
     def receive(self) -> list[tuple[int, bytes]]:
         """The packets that have arrived since the last call, each after its terminal's number."""
@@ -162,6 +166,9 @@ class BaseStation(Station):
 
     def _peer(self, number: int) -> _Peer:
         return self._peers[checks.integer("a terminal's number", number, 0, TERMINALS - 1)]
+
+    def _bits_a_sample(self, peer: _Peer) -> float:
+        return self._ladder[self._rung(peer)].bits_a_resource * len(DATA) / SYMBOL / self._sharers
 
     def _rung(self, peer: _Peer) -> int:
         return min(peer.asked_rung, len(self._ladder) - 1) if self._pinned is None else self._pinned

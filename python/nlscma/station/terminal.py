@@ -114,6 +114,10 @@ class Terminal(Station):
         """Queue 1 to 2000 bytes for the base station. False if the queue is full; then nothing was taken."""
         return self._session.send(packet, self._bits_a_sample)
 
+    def runs_dry(self, samples: int) -> bool:
+        """Whether the queue may empty within so many samples. Sending only then keeps it shorter still."""
+        return self._session.runs_dry(samples, self._bits_a_sample)
+
     def receive(self) -> list[bytes]:
         """The packets that have arrived since the last call."""
         return self._session.receiver.take()
