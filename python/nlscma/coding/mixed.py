@@ -12,7 +12,7 @@ import numpy as np
 from ..codebook import Codebook
 from ..detection import MpaDetector
 from .ldpc.code import NrLdpc
-from .turbo import CERTAIN, TRUST
+from .turbo import CERTAIN, TRUST, interleave
 
 _LDPC_ITERATIONS = 12
 # The loop ends once the decoders' mean |LLR| grows by less than this factor, and no block has checked. It would seldom
@@ -44,7 +44,7 @@ class MixedTurbo:
         """[codewords, J, log2 M], for each group's message bits [blocks, k]. Spare places hold 0."""
         bits = np.zeros((codewords, self.codebook.users, self.codebook.bits_per_symbol), np.uint8)
         for (code, places), message in zip(groups, messages, strict=True):
-            bits.reshape(-1)[places] = code.encode(message)
+            interleave(code.encode(message), places, bits.reshape(1, -1))
         return bits
 
     def decode(self, y: np.ndarray, n0: float, h: np.ndarray, groups: Sequence[Blocks]) -> list[list[bytes | None]]:

@@ -93,7 +93,7 @@ class TurboMpa:
         blocks = checks.bits("bits", bits, (None, users, self.payload_bits)).reshape(-1, self.payload_bits)
         coded = self.code.encode(attach_crc(blocks) if self.crc else blocks)
         frames = np.zeros((len(blocks) // users, self._frame_bits), np.uint8)
-        _interleave(coded, self.places, frames)
+        interleave(coded, self.places, frames)
         return frames.reshape(-1, users, width)
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
@@ -177,7 +177,8 @@ def _codewords(frames: np.ndarray | None, start: int, end: int) -> Any:
 
 
 @kernel
-def _interleave(blocks: np.ndarray, places: np.ndarray, frames: np.ndarray) -> None:
+def interleave(blocks: np.ndarray, places: np.ndarray, frames: np.ndarray) -> None:
+    """Output: frames[frames, bits], with the bits of each of blocks[frames x J, n] at its places[J, n]."""
     for block in range(len(blocks)):
         frame, where = frames[block // len(places)], places[block % len(places)]
         for i in range(len(where)):

@@ -206,7 +206,7 @@ class BaseStation(Station):
 
     def _hear_terminal(self, heard: Slot, number: int, rung: int, decoded: list[bytes | None]) -> None:
         peer, now, seen = self._peers[number], heard.number, heard.channels.sightings[number]
-        if hello := blocks.parse_hello(decoded[0]):
+        if hello := None if peer.is_joined else blocks.parse_hello(decoded[0]):
             self._hear_hello(heard, peer, hello)
         outcomes = [True] if hello else [self._read(now, peer, data) for data in decoded]
         if not peer.tracker.is_in_place:

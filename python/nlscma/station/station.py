@@ -36,12 +36,12 @@ class Station:
         """Take the next samples heard, [n] or [antennas, n], and return the next n to send, complex64."""
         has_one_axis = self.antennas == 1 and np.ndim(heard) != 2
         x = checks.array("the samples heard", heard, np.complex64, (None,) if has_one_axis else (self.antennas, None))
-        x = self._finite(np.atleast_2d(x))
+        x = x.reshape(self.antennas, x.shape[-1])
         to_send = np.zeros(x.shape[1], np.complex64)
         for first in range(0, len(to_send), _PIECE):
             piece, start = to_send[first : first + _PIECE], self.samples
             self.samples += len(piece)
-            self._listen(x[:, first : first + _PIECE])
+            self._listen(self._finite(x[:, first : first + _PIECE]))
             self._speak(start)
             self._play(start, piece)
         return to_send
@@ -62,11 +62,11 @@ class Station:
 
     def _finite(self, x: np.ndarray) -> np.ndarray:
         """A stream cannot skip samples without losing its place, so bad ones become silence."""
-        parts = np.abs(x.view(np.float32))
-        if parts.max(initial=0) < _LARGEST:
+        if np.vdot(x, x).real < _LARGEST**2:  # the quick test
             return x
-        self._report("some samples are not finite, or absurdly large; they are taken for zeros")
-        return np.where((parts < _LARGEST).reshape(*x.shape, 2).all(axis=2), x, np.complex64(0))
+        if not (is_sound := (np.abs(x.real) < _LARGEST) & (np.abs(x.imag) < _LARGEST)).all():
+            self._report("some samples are not finite, or absurdly large; they are taken for zeros")
+        return np.where(is_sound, x, np.complex64(0))
 
     def _report(self, problem: str) -> None:
         """Count a problem, and warn of it the first time."""

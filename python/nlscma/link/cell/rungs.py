@@ -49,7 +49,8 @@ class Rung(NamedTuple):
 def dense_codebook(layers: int) -> Codebook:
     """Square QAM with Gray's labels, as one resource on which each layer has one bit of I and one of Q.
 
-    Above four bits a resource, a codebook that spreads has tables of 4096 points, and takes two cores at 2 MS/s.
+    Above four bits a resource, a codebook that spreads has tables of 4096 points. `opt-m16-awgn` needs 0.7 dB more than
+    64-QAM, takes four times as long to decode, and ends at six bits.
     """
     symbols = np.indices((4,) * layers)
 
