@@ -9,6 +9,7 @@ from ..station import BaseStation, Terminal
 from ..station.records import Recorder
 from .queue import FairQueue
 
+_AHEAD = 16_000  # samples besides a step: a full frame, and a margin
 Outgoing = tuple[int, Hashable, bytes]  # a packet, after its terminal's number and its flow
 
 
@@ -36,11 +37,13 @@ class Bridge:
         self.dropped = self._port.dropped
         self.sent: Counter[int] = Counter()  # bytes that the station took, by terminal
         self.received: Counter[int] = Counter()  # and that it gave
+        self._samples = station.samples  # at the last exchange
         self._queues: dict[int, FairQueue] = defaultdict(lambda: FairQueue(self._port.queue_packets))
 
     def exchange(self) -> None:
         """Call this between two of the station's steps. It never waits."""
         station, now = self.station, self.station.samples / self.station.rate
+        step, self._samples = station.samples - self._samples, station.samples
         for number, packet in self._arrived():
             self.received[number] += len(packet)
             self._port.write(number, packet)
@@ -50,9 +53,13 @@ class Bridge:
         for number, queue in self._queues.items():
             if stale := queue.expire(now - GIVE_UP_SECONDS):
                 self.dropped["waited too long"] += stale
-            self.sent[number] += queue.serve(
-                partial(station.send, number) if isinstance(station, BaseStation) else station.send
-            )
+            self.sent[number] += queue.serve(partial(self._send, number, _AHEAD + step))
+
+    def _send(self, number: int, ahead: int, packet: bytes) -> bool:
+        """No packet can pass another within the station, so it gets only what it needs for so many samples."""
+        if isinstance(station := self.station, BaseStation):
+            return station.runs_dry(number, ahead) and station.send(number, packet)
+        return station.runs_dry(ahead) and station.send(packet)
 
     def _arrived(self) -> list[tuple[int, bytes]]:
         if isinstance(self.station, BaseStation):
