@@ -144,6 +144,7 @@ class Program(Port):
         self.got.append(packet)
 
 
+@pytest.mark.slow
 def test_a_slow_machine_slows_the_air_says_so_and_loses_only_what_is_counted(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     clock.monotonic, clock.sleep = lambda: clock.now, lambda seconds: setattr(clock, "now", clock.now + seconds)

@@ -13,7 +13,7 @@ import pytest
 from flowgraphs import isolated
 from support import NLSCMA, missing, run, succeed, wait_for
 
-pytestmark = pytest.mark.radios
+pytestmark = [pytest.mark.radios, pytest.mark.slow]
 CELL = [*NLSCMA, "cell", "--snr", "15"]
 FIRST, SECOND = "nlscma-10.77.0.10", "nlscma-10.77.0.11"
 NO_RIGHTS = ["setpriv", "--bounding-set=-net_admin,-sys_admin", "--inh-caps=-all"]
