@@ -36,7 +36,8 @@ PLAN = {
     "simulation": "codebook/* detection coding/* channel design/* results plots/point_list",
     "paper": "codebook/* coding channel design/* results plots simulation",
     "measurement": "codebook/* detection coding/* channel phy phy/downlink/* link results",
-    "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios",
+    "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
+    " link/cell phy/uplink mac station network",
     "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
     " recordings blocks/* plots",
     "cli": "*",

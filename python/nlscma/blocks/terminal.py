@@ -1,0 +1,57 @@
+"""NL-SCMA Terminal."""
+
+from typing import Any
+
+from ..codebook import CodebookLike
+from ..network.ip import SUBNET
+from ..station import Terminal
+from ..station.station import FREQUENCY, RATE, UPLINK_FREQUENCY
+from .support.cell_status import seen_by_terminal
+from .support.station_block import DELAY, StationBlock
+
+
+class terminal(StationBlock):
+    """A terminal of the two-way cell: the downlink's samples in, and as many of the uplink's out.
+
+    PDUs of 1 to 2000 bytes go to the base station from the input `pdu`, and those from it come out of the output `pdu`.
+    The ports `ip` are for a TUN device.
+
+    delay, max_delay, subnet: as for `base_station`.
+
+    The other settings are those of `Terminal`, which is `station`.
+    """
+
+    def __init__(
+        self,
+        number: int = 0,
+        rate: float = RATE,
+        frequency: float = FREQUENCY,
+        uplink_frequency: float = UPLINK_FREQUENCY,
+        *,
+        antennas: int = 1,
+        cell: int = 0,
+        codebook: CodebookLike | None = None,
+        uplink_codebook: CodebookLike | None = None,
+        delay: float = DELAY,
+        max_delay: float | None = None,
+        subnet: str = SUBNET,
+    ) -> None:
+        self.station = Terminal(
+            number,
+            rate,
+            frequency,
+            uplink_frequency,
+            antennas=antennas,
+            cell=cell,
+            codebook=codebook,
+            uplink_codebook=uplink_codebook,
+        )
+        super().__init__("nlscma_terminal", self.station, [self.station.number], delay, max_delay, subnet)
+
+    def _send(self, _number: int, packet: bytes) -> bool:
+        return self.station.send(packet)
+
+    def _seen(self) -> dict[str, Any]:
+        number = self.station.number
+        carried = {"down_bytes": self._bridge.received[number], "up_bytes": self._bridge.sent[number]}
+        return {"terminals": [seen_by_terminal(self.station) | carried]}
