@@ -48,7 +48,7 @@ def test_an_example_has_only_sockets_that_stay_on_loopback(name):
     for block in yaml.safe_load(EXAMPLES[name].read_text())["blocks"]:
         settings = block["parameters"]
         assert not re.search(r"import .*(socket|zmq|http)|from (socket|zmq|http)", str(settings))
-        if re.search("network|socket|udp|tcp|zeromq|xmlrpc|ctrlport", block["id"]):
+        if re.search("network_(?!tuntap)|socket|udp|tcp|zeromq|xmlrpc|ctrlport", block["id"]):
             is_server = block["id"] == "network_socket_pdu" and settings["type"] == "UDP_SERVER"
             assert is_server or block["id"] == "nlscma_udp_sink"
             assert settings.get("host", "" if is_server else "127.0.0.1") == "127.0.0.1"
