@@ -35,7 +35,7 @@ parameters:
   dtype: string
   default: 10.77.0.0/24
   hide: part
-- id: delay
+- id: latency
   label: Radio's Queue (s)
   dtype: real
   default: '0.01'
@@ -100,7 +100,7 @@ asserts:
 - ${ 1e5 <= rate <= 1e8 }
 - ${ abs(frequency - uplink_frequency) >= rate }
 - ${ 0 <= cell < 65536 }
-- ${ 0 <= delay <= 0.2 }
+- ${ 0 <= latency <= 0.2 }
 - ${ max_delay == 0 or 0.001 <= max_delay <= 3600 }
 - ${ min(rung, uplink_rung) >= -1 }
 
@@ -117,7 +117,7 @@ templates:
         uplink_codebook=${uplink_codebook},
         rung=None if ${rung} < 0 else ${rung},
         uplink_rung=None if ${uplink_rung} < 0 else ${uplink_rung},
-        delay=${delay},
+        latency=${latency},
         max_delay=${max_delay} or None,
         subnet=${subnet},
     )

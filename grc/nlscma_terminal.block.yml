@@ -39,7 +39,7 @@ parameters:
   dtype: string
   default: 10.77.0.0/24
   hide: part
-- id: delay
+- id: latency
   label: Radio's Queue (s)
   dtype: real
   default: '0.01'
@@ -91,7 +91,7 @@ asserts:
 - ${ 1e5 <= rate <= 1e8 }
 - ${ abs(frequency - uplink_frequency) >= rate }
 - ${ 0 <= cell < 65536 }
-- ${ 0 <= delay <= 0.2 }
+- ${ 0 <= latency <= 0.2 }
 - ${ max_delay == 0 or 0.001 <= max_delay <= 3600 }
 
 templates:
@@ -106,7 +106,7 @@ templates:
         cell=${cell},
         codebook=${own_codebook} or None,
         uplink_codebook=${uplink_codebook} or None,
-        delay=${delay},
+        latency=${latency},
         max_delay=${max_delay} or None,
         subnet=${subnet},
     )

@@ -43,7 +43,7 @@ class _Radio(gr.sync_block):
 class Loop(gr.top_block):
     def __init__(self, number):
         super().__init__()
-        self.base, self.terminal = nlscma.base_station(delay=0.002), nlscma.terminal(number, delay=0.002)
+        self.base, self.terminal = nlscma.base_station(latency=0.002), nlscma.terminal(number, latency=0.002)
         air = queue.SimpleQueue()
         self.radio, self._antenna = _Radio(air), _Antenna(air)
         ways = blocks.add_cc(), blocks.add_cc()

@@ -64,7 +64,7 @@ def test_more_pdus_than_a_station_holds_cross_in_order_though_the_radio_overflow
 def test_the_output_is_the_station_s_own_behind_the_delay(rng):
     heard = rng.normal(0, 0.01, 120_000).astype(np.float32).view(np.complex64)
     top, sink = gr.top_block(), blocks.vector_sink_c()
-    top.connect(blocks.vector_source_c(heard), nlscma.base_station(delay=0.02), sink)
+    top.connect(blocks.vector_source_c(heard), nlscma.base_station(latency=0.02), sink)
     top.run()
     expected = np.concatenate([np.zeros(40_000), nlscma.BaseStation().step(heard)])
     assert expected.any() and np.array_equal(sink.data(), expected)
@@ -76,7 +76,7 @@ def test_an_overflow_is_told_at_its_sample_and_the_queue_is_filled_again(monkeyp
         fields = [{"offset": offset, "key": pmt.intern(key), "value": pmt.to_pmt(values[key])} for key in values]
         return [gr.python_to_tag(one | {"srcid": pmt.PMT_F}) for one in fields]
 
-    block, told, sink = nlscma.terminal(delay=0.001), [], blocks.vector_sink_c()
+    block, told, sink = nlscma.terminal(latency=0.001), [], blocks.vector_sink_c()
     monkeypatch.setattr(block.station, "slipped", lambda: told.append(block.station.samples))
     losses = [*tags(0, 0.0), *tags(10_000, 10_300 / 2e6), *tags(50_000, 0.9)]  # 300 samples, and more than the queue
     top = gr.top_block()
@@ -160,7 +160,7 @@ def test_a_slot_comes_apart_into_each_terminal_s_own_points():
     ("name", "settings", "cause"),
     [
         ("terminal", {"number": 6}, "number"),
-        ("terminal", {"delay": 1}, "delay"),
+        ("terminal", {"latency": 1}, "latency"),
         ("base_station", {"subnet": "10.77.0.1"}, "subnet"),
         ("emulated_cell", {"on": [True]}, "on="),
         ("emulated_cell", {"traffic": "all"}, "traffic"),

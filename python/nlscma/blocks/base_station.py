@@ -9,7 +9,7 @@ from ..phy.uplink.slot import TERMINALS
 from ..station import BaseStation
 from ..station.station import FREQUENCY, RATE, UPLINK_FREQUENCY
 from .support.cell_status import last_slot, seen_by_base
-from .support.station_block import DELAY, StationBlock
+from .support.station_block import LATENCY, StationBlock
 
 
 class base_station(StationBlock):
@@ -18,7 +18,7 @@ class base_station(StationBlock):
     PDUs of 1 to 2000 bytes go to terminal j from the input `pdu0`, `pdu1`, ..., and its own come out of the output of
     that name. The ports `ip` are for one TUN device, whose packets find their terminal by its address.
 
-    delay: the seconds of zeros that are sent first, which keep the radio's queue from running dry.
+    latency: the seconds of zeros that are sent first, which keep the radio's queue from running dry.
     max_delay: drop and count the PDUs that wait for more seconds than this. By default none is dropped.
     subnet: that of the ports `ip`. The base station's address ends in 1, and terminal j's in 10 + j.
 
@@ -37,7 +37,7 @@ class base_station(StationBlock):
         uplink_codebook: CodebookLike = UPLINK_CODEBOOK,
         rung: int | None = None,
         uplink_rung: int | None = None,
-        delay: float = DELAY,
+        latency: float = LATENCY,
         max_delay: float | None = None,
         subnet: str = SUBNET,
     ) -> None:
@@ -52,7 +52,7 @@ class base_station(StationBlock):
             rung=rung,
             uplink_rung=uplink_rung,
         )
-        super().__init__("nlscma_base_station", self.station, range(TERMINALS), delay, max_delay, subnet)
+        super().__init__("nlscma_base_station", self.station, range(TERMINALS), latency, max_delay, subnet)
 
     def _send(self, number: int, packet: bytes) -> bool:
         return self.station.send(number, packet)

@@ -7,7 +7,7 @@ from ..network.ip import SUBNET
 from ..station import Terminal
 from ..station.station import FREQUENCY, RATE, UPLINK_FREQUENCY
 from .support.cell_status import seen_by_terminal
-from .support.station_block import DELAY, StationBlock
+from .support.station_block import LATENCY, StationBlock
 
 
 class terminal(StationBlock):
@@ -16,7 +16,7 @@ class terminal(StationBlock):
     PDUs of 1 to 2000 bytes go to the base station from the input `pdu`, and those from it come out of the output `pdu`.
     The ports `ip` are for a TUN device.
 
-    delay, max_delay, subnet: as for `base_station`.
+    latency, max_delay, subnet: as for `base_station`.
 
     The other settings are those of `Terminal`, which is `station`.
     """
@@ -32,7 +32,7 @@ class terminal(StationBlock):
         cell: int = 0,
         codebook: CodebookLike | None = None,
         uplink_codebook: CodebookLike | None = None,
-        delay: float = DELAY,
+        latency: float = LATENCY,
         max_delay: float | None = None,
         subnet: str = SUBNET,
     ) -> None:
@@ -46,7 +46,7 @@ class terminal(StationBlock):
             codebook=codebook,
             uplink_codebook=uplink_codebook,
         )
-        super().__init__("nlscma_terminal", self.station, [self.station.number], delay, max_delay, subnet)
+        super().__init__("nlscma_terminal", self.station, [self.station.number], latency, max_delay, subnet)
 
     def _send(self, _number: int, packet: bytes) -> bool:
         return self.station.send(packet)

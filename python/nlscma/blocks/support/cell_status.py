@@ -21,10 +21,11 @@ def seen_by_base(base: BaseStation, number: int) -> dict[str, Any]:
 def seen_by_terminal(terminal: Terminal) -> dict[str, Any]:
     own = terminal.status()
     fields = {"terminal": terminal.number, "state": own.state, "given_up": own.given_up}
+    if own.state != "searching":
+        fields["down_snr_db"] = float(own.snr_db)
     if not terminal.joined:
         return fields
-    corrections = {name: float(getattr(own, name)) for name in ("advance", "shift_hz", "power_db")}
-    return fields | corrections | {"down_snr_db": float(own.snr_db)}
+    return fields | {name: float(getattr(own, name)) for name in ("advance", "shift_hz", "power_db")}
 
 
 def last_slot(base: BaseStation) -> dict[str, Any]:

@@ -20,8 +20,8 @@ from .base import Ports
 from .cell_block import CellBlock
 from .messages import pdu_bytes, user_ports
 
-DELAY = 0.01  # seconds
-_MAX_DELAY = 0.2  # of each of two stations, which leaves most of the longest loop to the radios
+LATENCY = 0.01  # seconds
+_MAX_LATENCY = 0.2  # of each of two stations, which leaves most of the longest loop to the radios
 _BUFFER_SAMPLES = 2**15  # besides the zeros. Few, since whatever a stall leaves in it stays as delay
 
 
@@ -54,12 +54,12 @@ class StationBlock(CellBlock):
         name: str,
         station: BaseStation | Terminal,
         numbers: Sequence[int],
-        delay: float,
+        latency: float,
         max_delay: float | None,
         subnet: str,
     ) -> None:
         self._station, self._numbers = station, numbers
-        self._priming = round(checks.number("`delay=`, in seconds,", delay, 0, _MAX_DELAY) * station.rate)
+        self._priming = round(checks.number("`latency=`, in seconds,", latency, 0, _MAX_LATENCY) * station.rate)
         self._outlets = _Outlets(self, Subnet(subnet), station.number if isinstance(station, Terminal) else None)
         self._bridge = Bridge(station, self._outlets)
         super().__init__(name, Ports(np.complex64, station.antennas, station.antennas), Ports(np.complex64, 1, 1))
