@@ -20,6 +20,7 @@ NAMES = {
     "usrp.n210": "usrp:type=usrp2,addr=127.0.0.1,send_buff_size=100000",
     "usrp.two_n210s": "usrp:type=usrp2,addr0=127.0.0.1,addr1=127.0.0.3,send_buff_size=100000",
     "pluto.iiod": "pluto:ip:127.0.0.1",
+    "soapy.pipes": "lime",  # or any other model of the test driver
 }
 
 
@@ -36,15 +37,15 @@ class StandIn:
         self.air.touch()
 
     def plugged_in(self, **conditions):
-        """What to put before a command. The conditions are `Bench`'s."""
+        """What to put before a command. The conditions are `Bench`'s, or with a `peer` those of `TwoWayBench`."""
         from flowgraphs import isolated
 
         return [*isolated(), sys.executable, __file__, self._model, self._folder, json.dumps(conditions)]
 
     @property
     def settings(self):
-        """What the driver had set when it last began to stream, under "tx" and "rx"."""
-        paths = (self._folder / f"{side}.json" for side in ("tx", "rx"))
+        """What the driver had set when it last began to stream, under "tx" and "rx"; a Pluto's "attenuator" now."""
+        paths = (self._folder / f"{side}.json" for side in ("tx", "rx", "attenuator"))
         return {path.stem: json.loads(path.read_text()) for path in paths if path.exists()}
 
 
@@ -59,7 +60,11 @@ class Bench:
     switch_on: the samples of each burst that go by while the transmitter switches on.
     second: the conditions of a second N210, which has a bench of its own.
     mimo_cable: whether one joins the two.
+    board: the numbers of an N210's daughterboard, for sending and for receiving.
     """
+
+    has_run_dry = False
+    held_samples = 2**18  # a burst up to this long reaches the air whole, so that a receiver never overtakes it
 
     def __init__(
         self,
@@ -73,21 +78,22 @@ class Bench:
         switch_on=0,
         second=None,
         mimo_cable=True,
+        board=(0x64, 0x65),
         seed=1,
     ):
-        self._folder = folder
+        self.folder = folder
         self._loss_db, self._noise, self._loop = loss_db, 10 ** (noise_dbfs / 20), loop
         self.lose, self.switch_on = dict(lose), switch_on
         self._unplug_at, self._silent_at = unplug_at, silent_at
         self.is_unplugged = self.is_silent = False
         self._air, self._rng = (folder / "air.cf32").open("rb"), np.random.default_rng(seed)
-        self._second, self.mimo_cable = second or {}, mimo_cable
+        self._second, self.mimo_cable, self.board = second or {}, mimo_cable, board
 
     def second(self):
-        return Bench(self._folder / "second", seed=2, **self._second)
+        return Bench(self.folder / "second", seed=2, **self._second)
 
     def note(self, side, settings):
-        (self._folder / f"{side}.json").write_text(json.dumps(settings))
+        (self.folder / f"{side}.json").write_text(json.dumps(settings))
 
     def count(self, samples):
         """So many samples have moved since the stream began. Each fault happens once."""
@@ -100,11 +106,14 @@ class Bench:
         self.is_unplugged = self.is_silent = False
 
     def radiate(self, samples):
-        with (self._folder / "air.cf32").open("ab") as file:
+        with (self.folder / "air.cf32").open("ab") as file:
             file.write(samples.astype(np.complex64).tobytes())
 
     def rewind(self):
         self._air.seek(0)
+
+    def can_hear(self, _count):
+        return True
 
     def hear(self, count, gain_db):
         data = self._air.read(8 * count)
@@ -123,7 +132,9 @@ def main(model, folder, conditions, *command):
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     # UHD's search says "Host not found" unless there is an address besides 127.0.0.1.
     subprocess.run(["ip", "address", "add", "127.0.0.2/8", "broadcast", "+", "dev", "lo"], check=True)
-    radio = import_module(model).Radio(Bench(Path(folder), **json.loads(conditions)))
+    conditions = json.loads(conditions)
+    bench = import_module("two_way_bench").TwoWayBench if "peer" in conditions else Bench
+    radio = import_module(model).Radio(bench(Path(folder), **conditions))
     ours, theirs = socket.socketpair()
     if os.fork():
         theirs.set_inheritable(True)

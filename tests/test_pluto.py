@@ -28,6 +28,7 @@ def test_a_file_crosses_and_a_pulled_cable_is_an_error(pluto, tmp_path, rng):
     sent |= {"out_voltage0_hardwaregain": "-69.000000 dB", "in_out_voltage_filter_fir_en": "1"}
     sent |= {"out_voltage_rf_bandwidth": "2500000"}
     assert sent.items() <= pluto.settings["tx"].items()
+    assert pluto.settings["attenuator"] == -89  # afterwards
 
     result = run(*pluto.plugged_in(unplug_at=10**6), *NLSCMA, "rx", *common, "--out", "got", "--keep-listening")
     heard = {"out_altvoltage0_RX_LO_frequency": "915000000", "in_voltage_sampling_frequency": "2500000"}

@@ -74,8 +74,9 @@ def _description():
 class Radio:
     def __init__(self, bench):
         self._bench, self._values = bench, dict(_ATTRIBUTES.values())
+        self._is_stopping = False
         self._listener = socket.create_server(("127.0.0.1", _PORT))
-        self._moved, self._due = 0, 0.0
+        self._moved, self._due = {"tx": 0, "rx": 0}, {"tx": 0.0, "rx": 0.0}
 
     def serve(self, until_closed):
         while until_closed not in select.select([until_closed, self._listener], [], [])[0]:
@@ -105,6 +106,9 @@ class Radio:
             accepted = self._set(tuple(words[1:-1]), value.decode().rstrip("\0"))
             return b"%d\n" % (len(value) if accepted else -errno.EINVAL)
         if command == "READBUF":
+            self._note("rx")
+            while not self._is_stopping and not self._bench.can_hear(int(words[1]) // 4):
+                time.sleep(0.002)
             samples = self._bench.hear(int(words[1]) // 4, self._number("in_voltage0_hardwaregain"))
             data = np.clip(np.round(samples.view(np.float32) * 2048), -2048, 2047).astype("<i2").tobytes()
             self._pace("rx", len(samples))
@@ -112,11 +116,12 @@ class Radio:
         if command == "WRITEBUF":
             connection.sendall(b"0\n")
             data = pipe.read(int(words[1]))
+            self._note("tx")
             self._bench.radiate((np.frombuffer(data, "<i2") / np.float32(32768)).view(np.complex64))
             self._pace("tx", len(data) // 4)
             return b"%d\n" % len(data)
         if command == "OPEN":
-            self._moved = 0
+            self._moved["tx" if words[0] == _TRANSMITTER else "rx"] = 0
             self._bench.rewind()
         return b"0\n" if command in ("OPEN", "CLOSE", "TIMEOUT") else b"%d\n" % -errno.EINVAL
 
@@ -129,6 +134,9 @@ class Radio:
         if file == "in_voltage0_hardwaregain" and self._values["in_voltage0_gain_control_mode"] != "manual":
             return False
         self._values[file] = f"{value} dB" if name == "hardwaregain" else value
+        if file == "out_voltage0_hardwaregain":
+            self._is_stopping = self._moved["tx"] > 0  # so the receiver must not wait for the transmitter
+            self._bench.note("attenuator", self._number(file))
         if name == "sampling_frequency":  # one clock serves both ways
             self._values["in_voltage_sampling_frequency"] = self._values["out_voltage_sampling_frequency"] = value
         return True
@@ -136,10 +144,15 @@ class Radio:
     def _number(self, file):
         return float(self._values[file].split()[0])
 
+    def _note(self, side):
+        if not self._moved[side]:
+            oscillator = "out_altvoltage1_TX_LO_frequency" if side == "tx" else "out_altvoltage0_RX_LO_frequency"
+            plain = {"frequency": self._number(oscillator), "rate": self._number("in_voltage_sampling_frequency")}
+            self._bench.note(side, self._values | plain)
+
     def _pace(self, side, samples):
-        if not self._moved:
-            self._bench.note(side, self._values)
-        self._moved += samples
-        self._bench.count(self._moved)
-        self._due = max(self._due, time.monotonic() - 0.05) + samples / self._number("in_voltage_sampling_frequency")
-        time.sleep(max(0, self._due - time.monotonic()))
+        self._moved[side] += samples
+        self._bench.count(self._moved[side])
+        seconds = samples / self._number("in_voltage_sampling_frequency")
+        self._due[side] = max(self._due[side], time.monotonic() - 0.05) + seconds
+        time.sleep(max(0, self._due[side] - time.monotonic()))

@@ -3,6 +3,8 @@
 // the sample rate, and print their settings. The receiver overflows once, after NLSCMA_TEST_OVERFLOW samples, and
 // loses NLSCMA_TEST_LOST there. For a stream of two channels, two antennas' samples take turns in the file.
 //
+// If NLSCMA_TEST_PIPES names a folder, its samples go through pipes.py instead, both ways at once.
+//
 // Each model has ports, filters and gains like its radio's; the argument channels=1 makes it a LimeSDR Mini or a
 // bladeRF 1. "testusrp" is a B200. "testb210" keeps UHD 4.3's rules for a B210's clock and for starting two channels
 // (b200_io_impl.cpp, ad936x_manager.cpp, super_recv_packet_handler.hpp), and its samples have times.
@@ -20,6 +22,10 @@
 #include <random>
 #include <stdexcept>
 #include <thread>
+
+#include <fcntl.h>
+#include <poll.h>
+#include <unistd.h>
 
 namespace {
 using Clock = std::chrono::steady_clock;
@@ -39,6 +45,7 @@ struct Side {
     double oscillator = 0;  // which the channels share
     size_t streamed = 1;    // channels
     FILE* air = nullptr;
+    int pipe = -1;
     Clock::time_point due;
 
     void pace(size_t samples) {
@@ -158,6 +165,7 @@ public:
         }
         startTime = nanoseconds;
         of(stream).active = true;
+        if (const char* folder = std::getenv("NLSCMA_TEST_PIPES")) openPipe(folder, of(stream));
         return 0;
     }
     int deactivateStream(SoapySDR::Stream* stream, int, long long) override {
@@ -168,6 +176,7 @@ public:
     int writeStream(SoapySDR::Stream* stream, const void* const* buffers, size_t count, int& flags, long long,
                     long) override {
         Side& side = of(stream);
+        if (side.pipe >= 0) return write(side.pipe, buffers[0], count * sizeof(Sample)) / sizeof(Sample);
         const size_t taken = std::min(count, BUFFER - held.size() / 2);
         const auto* parts = static_cast<const float*>(buffers[0]);
         for (size_t i = 0; i < 2 * taken; i++) held.push_back(static_cast<int8_t>(static_cast<int>(parts[i] * 127)));
@@ -185,6 +194,7 @@ public:
     int readStream(SoapySDR::Stream* stream, void* const* buffers, size_t count, int& flags, long long& nanoseconds,
                    long) override {
         Side& side = of(stream);
+        if (side.pipe >= 0) return readPipe(side, buffers, count, flags);
         const size_t width = 2 * side.streamed;  // bytes of the air for each sample
         if (overflowAt && position >= overflowAt) {
             overflowAt = 0;
@@ -224,6 +234,25 @@ public:
 
 private:
     static Side& of(SoapySDR::Stream* stream) { return *reinterpret_cast<Side*>(stream); }
+
+    void openPipe(const std::string& folder, Side& side) {
+        const std::string name = folder + (&side == &sides[SOAPY_SDR_TX] ? "/tx" : "/rx");
+        FILE* file = std::fopen((name + ".tuned").c_str(), "w");
+        std::fprintf(file, "%.12g %.12g", side.oscillator + side.channels[0].mixer, side.channels[0].rate);
+        std::fclose(file);
+        side.pipe = open((name + ".pipe").c_str(), O_RDWR);
+    }
+
+    // As a LimeSDR does, it waits until it has all that it was asked for, or for 0.1 s. Both antennas hear the same.
+    static int readPipe(Side& side, void* const* buffers, size_t count, int& flags) {
+        auto* first = static_cast<Sample*>(buffers[0]);
+        size_t got = 0;
+        for (pollfd wanted{side.pipe, POLLIN, 0}; got < count && poll(&wanted, 1, 100) > 0;)
+            got += read(side.pipe, first + got, (count - got) * sizeof(Sample)) / sizeof(Sample);
+        if (side.streamed > 1) std::copy_n(first, got, static_cast<Sample*>(buffers[1]));
+        flags = 0;
+        return got ? static_cast<int>(got) : SOAPY_SDR_TIMEOUT;
+    }
 
     // The second channel's settings end in 1, as in "gain1".
     static void say(const std::string& name, size_t channel, double value) {

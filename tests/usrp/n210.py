@@ -27,7 +27,7 @@ _FULL_SCALE = 32767
 _RX_BACKLOG = 100_000  # bytes unread in the driver's socket, which Linux lets hold 200 kB at least
 _MOST_LATE_SECONDS = 60  # a real radio never starts once the time has passed; this one forgives a busy computer
 _RX_BATCH = 24  # packets
-_HELD_SAMPLES = 2**18  # a burst up to this long reaches the air whole, so that a receiver never overtakes it
+_UNDERFLOW = 2  # an event's code; that of a report of progress is 0
 
 # A VITA 49 header's flags. Its bits 16 to 19 count the packets, and bits 0 to 15 their words.
 _DATA_WITH_ID, _CONTEXT = 1 << 28, 5 << 28
@@ -40,7 +40,9 @@ def _board_eeprom(board):
 
 
 # By I2C address. The motherboard's begins with its model, an N210 r4, and has its serial number at 24.
-_EEPROMS = {0x50: b"\x11\x0a".ljust(24, b"\0") + b"STANDIN\0", 0x54: _board_eeprom(0x64), 0x55: _board_eeprom(0x65)}
+def _eeproms(sending, receiving):
+    motherboard = b"\x11\x0a".ljust(24, b"\0") + b"STANDIN\0"
+    return {0x50: motherboard, 0x54: _board_eeprom(sending), 0x55: _board_eeprom(receiving)}
 
 
 def _context_packet(stream_id, *words):
@@ -156,7 +158,9 @@ class Radio:
             self._eeprom_place = body[2]
         elif request == "i":
             chip, count = body[:2]
-            body = body[:2] + _EEPROMS.get(chip, b"").ljust(256, b"\xff")[self._eeprom_place :][:count]
+            body = (
+                body[:2] + _eeproms(*self._bench.board).get(chip, b"").ljust(256, b"\xff")[self._eeprom_place :][:count]
+            )
             self._eeprom_place += count
         elif request == "r":
             address, word, action = struct.unpack_from(">IIB", body)
@@ -209,6 +213,8 @@ class Radio:
             return
         words, decimation = self._registers.words, self._registers.decimation("rx")
         size = words[registers.RX_PACKET_SAMPLES]
+        if not self._bench.can_hear(_RX_BATCH * size):
+            return
         samples = self._bench.hear(_RX_BATCH * size, self._registers.gain("rx"))
         parts = np.clip(samples.view(np.float32) * self._registers.scale("rx"), -1, 1)
         for payload in np.round(parts * _FULL_SCALE).astype(">i2").reshape(_RX_BATCH, -1):
@@ -244,7 +250,7 @@ class Radio:
         self._sent += len(samples)
         self._in_burst = 0 if header & _END_OF_BURST else self._in_burst + len(samples)
         self._bench.count(self._sent)
-        if header & _END_OF_BURST or len(self._held) * len(samples) > _HELD_SAMPLES:
+        if header & _END_OF_BURST or len(self._held) * len(samples) > self._bench.held_samples:
             self._bench.radiate(np.concatenate(self._held))
             self._held = []
         seconds = len(samples) * self._registers.decimation("tx") / CLOCK
@@ -253,6 +259,9 @@ class Radio:
 
     def _report_progress(self):
         """Flow control: UHD sends only so many packets beyond the last that the radio reports as played."""
+        if self._bench.has_run_dry:
+            self._bench.has_run_dry = False
+            self._send(_TX, _context_packet(self._registers.words[registers.TX_STREAM_ID], _UNDERFLOW, 0))
         played = None
         while self._unplayed and self._unplayed[0][1] <= time.monotonic():
             played = self._unplayed.popleft()[0]

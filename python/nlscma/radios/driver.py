@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..common.extras import require_gnu_radio
 from . import messages, pluto, soapy, usrp
+from .duplex import Duplex
 from .messages import Word
 from .process import STOP_SECONDS
 from .radio import Radio, Unsuited
@@ -67,6 +69,7 @@ def main() -> None:
         _serve(caller)
     except (ValueError, OSError, ImportError, RuntimeError) as error:
         caller.tell(error)
+    pluto.mute()  # if it was tuned, and never started
     os._exit(0)  # an orderly exit would wait for the thread that reads the caller's pipe
 
 
@@ -83,7 +86,13 @@ def _prepare_process() -> None:
 def _serve(caller: Caller) -> None:
     if (request := caller.next()) is Word.STOP:
         return
-    radio, sends = request
+    if isinstance(request, Duplex):
+        _serve_both_ways(caller, request)
+    else:
+        _serve_one_way(caller, *request)
+
+
+def _serve_one_way(caller: Caller, radio: Radio, sends: bool) -> None:
     block, tuning = open_block(radio, sends)
     from . import flowgraphs
 
@@ -96,7 +105,18 @@ def _serve(caller: Caller) -> None:
         flowgraphs.receive(block, tuning, caller.tell, caller.stop)
 
 
-def open_block(radio: Radio, sends: bool) -> tuple[Any, Tuning]:
+def _serve_both_ways(caller: Caller, duplex: Duplex) -> None:
+    """A source and a sink share a radio only within one process. Most radios have one rate for both."""
+    sink, sent = open_block(duplex.transmitter, sends=True, two_way=True)
+    source, heard = open_block(replace(duplex.receiver, radio_rate=sent.radio_rate), sends=False, two_way=True)
+    from . import exchange
+
+    caller.tell((heard, sent))
+    if caller.next() is Word.START:
+        exchange.run(source, sink, heard, duplex, caller.tell, caller.next, caller.stop)
+
+
+def open_block(radio: Radio, sends: bool, two_way: bool = False) -> tuple[Any, Tuning]:
     """GNU Radio's own sink or source for the radio, and how it is tuned."""
     require_gnu_radio()
     name = radio.module
@@ -108,7 +128,7 @@ def open_block(radio: Radio, sends: bool) -> tuple[Any, Tuning]:
             " `nlscma doctor --radios` says how to get it"
         ) from None
     try:
-        block = _SET_UPS[name].make(module, radio, sends)
+        block = _SET_UPS[name].make(module, radio, sends, two_way)
     except Unsuited:
         raise
     except (RuntimeError, ValueError, KeyError, IndexError) as error:

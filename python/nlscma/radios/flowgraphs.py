@@ -1,4 +1,4 @@
-"""The two flowgraphs of a driver's process. Each reports through `tell`, and runs until `stop` is set.
+"""The one-way flowgraphs of a driver's process. Each reports through `tell`, and runs until `stop` is set.
 
 A failure is reported before the flowgraph is stopped, since stopping is what aborts a driver whose radio has gone.
 """
@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..phy import rates
+from . import pluto
 from .kinds import LARGEST_TRANSFER
 from .messages import Word, lost
 from .overflow_tags import OverflowTags
@@ -38,7 +40,7 @@ _WORK_DONE = -1
 
 
 @contextmanager
-def _running(flowgraph: Any) -> Iterator[threading.Event]:
+def running(flowgraph: Any) -> Iterator[threading.Event]:
     """Yield an event that is set if the flowgraph ends."""
     ended = threading.Event()
 
@@ -51,11 +53,12 @@ def _running(flowgraph: Any) -> Iterator[threading.Event]:
     try:
         yield ended
     finally:
+        pluto.mute()  # first, since stopping may hang
         flowgraph.stop()
         ended.wait()
 
 
-class _Block(gr.sync_block):
+class Block(gr.sync_block):
     """An exception in `process` ends the stream. If it left `work`, the flowgraph would hang."""
 
     error: Exception | None = None
@@ -76,24 +79,40 @@ class _Block(gr.sync_block):
         return lost(tuning.radio.facts.label, "ended its stream")
 
 
-class _Tap(_Block):
-    """Hands on its samples, and an `Overflow` wherever the driver's tags say that some were lost.
+class Listener(Block):
+    """Takes a radio's source."""
 
-    A driver loses the same samples on every antenna, and tags them alike, so the first antenna's tags speak for all.
-    """
+    def __init__(self, antennas: int) -> None:
+        super().__init__("nlscma_listener", [np.complex64] * antennas, None)
+        self._antennas, self._overflows = antennas, OverflowTags()
+
+    def attach(self, flowgraph: Any, source: Any) -> None:
+        for antenna in range(self._antennas):
+            source.set_min_output_buffer(antenna, _SOURCE_BUFFER)
+            flowgraph.connect((source, antenna), (self, antenna))
+
+    def read(self, inputs: Sequence[np.ndarray], most: int) -> tuple[np.ndarray, list[tuple[int, int | None]]]:
+        """The next samples, [n] or [antennas, n], and the gaps in them, as `OverflowTags` gives those.
+
+        A driver loses the same samples on every antenna, and tags them alike, so the first's tags speak for all.
+        """
+        count, first = min(most, *map(len, inputs)), self.nitems_read(0)
+        samples = np.stack([stream[:count] for stream in inputs])
+        tags = sorted(self.get_tags_in_range(0, first, first + count), key=lambda tag: tag.offset)
+        return samples if len(inputs) > 1 else samples[0], list(self._overflows.gaps(tags))
+
+
+class _Tap(Listener):
+    """Hands on its samples, and an `Overflow` wherever the driver's tags say that some were lost."""
 
     def __init__(self, tell: Tell, antennas: int) -> None:
-        super().__init__("nlscma_tap", [np.complex64] * antennas, None)
-        self._tell, self._overflows = tell, OverflowTags()
+        super().__init__(antennas)
+        self._tell = tell
 
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
-        count, first = min(_PART, *map(len, inputs)), self.nitems_read(0)
-        samples = np.stack([stream[:count] for stream in inputs])
-        if len(inputs) == 1:
-            samples = samples[0]
-        tags = sorted(self.get_tags_in_range(0, first, first + count), key=lambda tag: tag.offset)
-        told = 0
-        for number, missing in self._overflows.gaps(tags):
+        samples, gaps = self.read(inputs, _PART)
+        count, first, told = samples.shape[-1], self.nitems_read(0), 0
+        for number, missing in gaps:
             self._tell(samples[..., told : number - first])
             self._tell(Overflow(missing))
             told = number - first
@@ -117,12 +136,9 @@ def receive(source: Any, tuning: Tuning, tell: Tell, stop: threading.Event) -> N
             tell(held.get())
             held.task_done()
 
-    antennas = tuning.radio.antennas
-    tap, flowgraph = _Tap(held.put, antennas), gr.top_block("receiver")
-    for antenna in range(antennas):
-        source.set_min_output_buffer(antenna, _SOURCE_BUFFER)
-        flowgraph.connect((source, antenna), (tap, antenna))
-    with _running(flowgraph) as ended:
+    tap, flowgraph = _Tap(held.put, tuning.radio.antennas), gr.top_block("receiver")
+    tap.attach(flowgraph, source)
+    with running(flowgraph) as ended:
         tell(Word.STARTED)
         threading.Thread(target=pass_on, daemon=True).start()
         while not stop.wait(POLL_SECONDS):
@@ -132,14 +148,30 @@ def receive(source: Any, tuning: Tuning, tell: Tell, stop: threading.Event) -> N
                 return
 
 
-class _Frames(_Block):
+class Feed(Block):
+    """Gives a radio's sink each array that it can `take`, and ends at None."""
+
+    def __init__(self, take: Callable[[], np.ndarray | None]) -> None:
+        super().__init__("nlscma_feed", None, [np.complex64])
+        self.set_min_output_buffer(0, _SINK_BUFFER)
+        self._take, self._unsent = take, np.empty(0, np.complex64)
+
+    def process(self, _inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        while not len(self._unsent):
+            if (array := self._take()) is None:
+                return _WORK_DONE
+            self._unsent = array
+        count = min(len(self._unsent), len(outputs[0]))
+        outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+
+class _Frames(Feed):
     """At the radio's rate: zeros, the frames, and then zeros without end, which empty the driver's queue."""
 
     def __init__(self, frames: Iterator[np.ndarray], tuning: Tuning) -> None:
-        super().__init__("nlscma_frames", None, [np.complex64])
-        self.set_min_output_buffer(0, _SINK_BUFFER)
+        super().__init__(partial(next, self._padded(frames, tuning)))
         self.pace = Pace(tuning.radio_rate)
-        self._arrays, self._unsent = self._padded(frames, tuning), np.empty(0, np.complex64)
 
     def _padded(self, frames: Iterator[np.ndarray], tuning: Tuning) -> Iterator[np.ndarray]:
         converter = rates.Upconverter(tuning.radio.rate, tuning.radio_rate, tuning.offset, always_filter=True)
@@ -153,11 +185,8 @@ class _Frames(_Block):
         self.pace.last_sample = self.pace.samples
         yield from itertools.repeat(silence)
 
-    def process(self, _inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        while not len(self._unsent):
-            self._unsent = next(self._arrays)
-        count = min(len(self._unsent), len(outputs[0]))
-        outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        count = super().process(inputs, outputs)
         self.pace.add(count)
         return count
 
@@ -174,7 +203,7 @@ def send(sink: Any, tuning: Tuning, frames: Iterator[np.ndarray], tell: Tell, st
 
     flowgraph.connect(source, sink)
     patience = _STALL_SECONDS + LARGEST_TRANSFER / radio_rate
-    with _running(flowgraph) as ended:
+    with running(flowgraph) as ended:
         taken, stalled = 0, 0.0
         outcome: Exception | int | None = None
         while outcome is None and not stop.wait(POLL_SECONDS):

@@ -5,6 +5,9 @@
     to receive: START            STARTED, then arrays and Overflows
     to send: START               MORE for each array that it has room for
         arrays, then END         the number of underruns, once they have all left the radio
+    a Duplex                     two Tunings: the receiver's and the transmitter's
+    START                        STARTED, then arrays and Slips
+        an array for each array
     STOP, at any time            stops the radio, and exits
 
 In place of any answer the driver may give an exception, which the caller raises.

@@ -10,22 +10,31 @@ from .radio import Radio
 from .tuning import Tuning, antenna_among, dial, gain_within, is_tuned, settled_rate
 
 _BUFFER = 2**16  # samples a transfer; with only a few thousand, the gaps between transfers cost samples
+TWO_WAY_BUFFER = 2**14  # shorter, since a station waits for a whole one each way
 _FILTER_HEADROOM = 1.25  # of the radio's rate over the modem's, to keep the signal off the edges of its FIR filter
 _MOST_SENT_GAIN = 89  # dB, at which the transmitter's attenuator is off
 _MOST_HEARD_GAIN = 73
 _SOURCES: list[Any] = []  # kept until the driver's process ends: a source's destructor waits for ever unless it has run
+_SINKS: list[Any] = []
 
 
 def advice(_radio: Radio) -> str:
     return "is it plugged in? `nlscma doctor --radios` lists one on USB; for one on the network give pluto:ip:ADDRESS"
 
 
-def make(iio: Any, radio: Radio, sends: bool) -> Any:
-    uri, i_and_q = _uri(iio, radio), [True, True]
+def make(iio: Any, radio: Radio, sends: bool, two_way: bool) -> Any:
+    stream = _uri(iio, radio), [True, True], TWO_WAY_BUFFER if two_way else _BUFFER  # of I and Q
     if sends:
-        return iio.fmcomms2_sink_fc32(uri, i_and_q, _BUFFER, False)
-    _SOURCES.append(iio.fmcomms2_source_fc32(uri, i_and_q, _BUFFER))
+        _SINKS.append(iio.fmcomms2_sink_fc32(*stream, False))
+        return _SINKS[-1]
+    _SOURCES.append(iio.fmcomms2_source_fc32(*stream))
     return _SOURCES[-1]
+
+
+def mute() -> None:
+    """A Pluto's transmitter stays on when its stream ends, and its oscillator leaks. So turn down any that was made."""
+    for sink in _SINKS:
+        sink.set_attenuation(0, _MOST_SENT_GAIN)
 
 
 def tune(iio: Any, block: Any, radio: Radio, sends: bool) -> Tuning:

@@ -15,7 +15,7 @@ def advice(radio: Radio) -> str:
     return f"is it plugged in, and is {radio.facts.package} installed? `nlscma doctor --radios` should list it"
 
 
-def make(soapy: Any, radio: Radio, sends: bool) -> Any:
+def make(soapy: Any, radio: Radio, sends: bool, _two_way: bool) -> Any:
     device = radio.arguments
     if radio.kind != "soapy":
         device = f"driver={radio.facts.driver},{device}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..phy import rates
+from .duplex import Duplex
 from .kinds import LARGEST_TRANSFER
 from .messages import Word
 from .process import POLL_SECONDS, DriverProcess
@@ -45,6 +46,20 @@ def _warn_of_rate(tuning: Tuning) -> None:
         warnings.warn(f"the {facts.label} may lose samples above {most}; lower the rate", stacklevel=2)
     if tuning.radio.kind == "hackrf" and tuning.radio_rate < facts.least_rate:
         warnings.warn("a HackRF's filters need 8 MS/s or more; leave `radio_rate=` out", stacklevel=2)
+
+
+@contextmanager
+def open_duplex(duplex: Duplex) -> Iterator[tuple[Opened, Opened]]:
+    """Open and tune both the receiver and the transmitter, which then share one driver.
+
+    `receiving` starts both. Answer each of its parts with as many samples, through `driver.tell`. In place of an
+    `Overflow` it gives a `Slip`.
+    """
+    with closing(DriverProcess(duplex.receiver.facts.label)) as driver:
+        driver.tell(duplex)
+        heard, sent = driver.answer(_OPEN_SECONDS)
+        _warn_of_rate(sent)
+        yield Opened(**vars(heard), driver=driver), Opened(**vars(sent), driver=driver)
 
 
 @contextmanager

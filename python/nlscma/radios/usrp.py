@@ -5,7 +5,7 @@ from typing import Any
 
 from ..phy import rates
 from . import usrp_pair
-from .radio import Radio
+from .radio import Radio, Unsuited
 from .tuning import HEADROOM, Tuning, antenna_among, check_tuned, dial, gain_within, is_tuned, settled_rate
 
 _N210_CLOCK = 100e6  # fixed, as is an X310's faster one. A B200's is slower, and is set to suit the rate.
@@ -22,10 +22,23 @@ def advice(_radio: Radio) -> str:
     )
 
 
-def make(uhd: Any, radio: Radio, sends: bool) -> Any:
+def make(uhd: Any, radio: Radio, sends: bool, two_way: bool) -> Any:
     stream = uhd.stream_args(cpu_format="fc32", channels=list(range(radio.antennas)))
     device = usrp_pair.device_arguments(radio) if radio.antennas > 1 else radio.arguments
-    return (uhd.usrp_sink if sends else uhd.usrp_source)(device, stream)
+    block = (uhd.usrp_sink if sends else uhd.usrp_source)(device, stream)
+    if two_way and not sends:
+        _check_two_way(block, radio)
+    return block
+
+
+def _check_two_way(source: Any, radio: Radio) -> None:
+    """Refuse a receiver that cannot run beside the transmitter."""
+    if "XCVR2450" in usrp_pair.fact(source, "rx_subdev_name"):
+        raise Unsuited("an XCVR2450 board is half duplex, and a station sends while it receives; use a WBX, SBX or UBX")
+    if radio.antennas > 1 and usrp_pair.fact(source, "mboard_id") == "B210":  # b200_impl.cpp, update_enables
+        raise Unsuited("a B210 cannot receive on two antennas while it sends on one; leave `antennas=` out")
+    if (radio.ports[0] or "").upper() == "TX/RX":
+        raise Unsuited("a USRP sends on TX/RX all the time, so it must receive on RX2")
 
 
 def tune(uhd: Any, block: Any, radio: Radio, sends: bool) -> Tuning:

@@ -26,7 +26,7 @@ def device_arguments(radio: Radio) -> str:
 
 def prepare(block: Any, radio: Radio) -> None:
     """Refuse a radio with one receiver, and give the two channels their clock. Call it before setting the rate."""
-    model = _model(block)
+    model = fact(block, "mboard_id")
     # By default a board lists all its receivers, as a B210's "A:A A:B". An N210's second DSP chain has none of its own.
     if len(block.get_subdev_spec(0).split()) >= radio.antennas:
         if model == "B210":
@@ -37,9 +37,10 @@ def prepare(block: Any, radio: Radio) -> None:
         raise too_few_channels(f"this USRP {model}".strip())
 
 
-def _model(block: Any) -> str:
+def fact(block: Any, key: str) -> str:
+    """What UHD says of the first channel's boards, or nothing."""
     try:
-        return str(block.get_usrp_info(0)["mboard_id"])
+        return str(block.get_usrp_info(0)[key])
     except RuntimeError:  # UHD also drives SoapySDR's radios, and fails here if one states no serial number
         return ""
 
