@@ -39,7 +39,7 @@ PLAN = {
     "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
     " link/cell phy/uplink mac station network",
     "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
-    " recordings blocks/* plots",
+    " recordings blocks/* plots station",
     "cli": "*",
 }
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}

@@ -31,9 +31,9 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         help="1 or 2, which are combined (default 1, or a recording's channels; FILE:1 is its second alone)",
     )
     gain_help = "default: 30 %% of the radio's range; or one for each antenna, as in 30,36"
-    group.add_argument("--gain", type=_gains, metavar="DB", help=gain_help)
+    group.add_argument("--gain", type=gains, metavar="DB", help=gain_help)
     port_help = "such as TX/RX or LNAH; or one for each antenna, as in RX2,TX/RX"
-    group.add_argument("--antenna", type=_ports, metavar="PORT", help=port_help)
+    group.add_argument("--antenna", type=ports, metavar="PORT", help=port_help)
     group.add_argument("--format", metavar="F", help=f"{FORMAT_HELP}; for a radio's --record: {', '.join(WRITTEN)}")
     group.add_argument("--record", type=Path, metavar="X.sigmf-meta", help="also record, at the modem's rate")
     group.add_argument("--seconds", type=float, metavar="S", help="stop listening after this long")
@@ -70,12 +70,12 @@ def _add_settings(group: "argparse._ArgumentGroup", default_rate: str) -> None:
     group.add_argument("--ppm", type=float, metavar="PPM", help="how fast the radio's crystal is; corrects the carrier")
 
 
-def _gains(text: str) -> float | tuple[float, ...]:
-    gains = decibel_list(text)
-    return gains[0] if len(gains) == 1 else tuple(gains)
+def gains(text: str) -> float | tuple[float, ...]:
+    values = decibel_list(text)
+    return values[0] if len(values) == 1 else tuple(values)
 
 
-def _ports(text: str) -> str | tuple[str, ...]:
+def ports(text: str) -> str | tuple[str, ...]:
     return tuple(port.strip() for port in text.split(",")) if "," in text else text
 
 
