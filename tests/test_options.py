@@ -114,6 +114,7 @@ ELSEWHERE = {
     "install-grc": "test_install",
     "reproduce": "test_reproduce",
     "design": "test_design_settings",
+    **dict.fromkeys(["base", "terminal"], "test_two_way_radios"),
 }
 # On other lines these ask for what is so already, or have too little to work on.
 ONLY_ON = {

@@ -39,6 +39,7 @@ _ARRAY_CODE = {
     "station": ("BaseStation", "EmulatedCell", "Terminal"),
     "radios": ("Radio",),
     "testbed": ("Interrupted", "emulate", "measure", "receive", "receive_files", "send_files", "send_test"),
+    "testbed.stations": ("on_air",),
 }
 _BLOCKS = (
     "antenna_monitor",

@@ -39,6 +39,8 @@ _COMMANDS = {
     "measure": "measure error rates over the air, beside the simulated ones",
     "emulate": "pass a recording through a room, noise, interferers and the faults of radios",
     "cell": "run a two-way cell, with a grant-free uplink, over an emulated air",
+    "base": "run the two-way cell's base station on a radio",
+    "terminal": "run a terminal of the two-way cell on a radio",
     "reproduce": "make the paper's table and figures",
     "examples": "copy the example flowgraphs and the lab handouts",
     "doctor": "check the installation",
