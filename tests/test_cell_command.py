@@ -16,6 +16,7 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_a_walk_is_shown_saved_and_drawn(command, tmp_path):
     *_, first, second, summary = command(*WALK.split(), new_process=True).stdout.splitlines()
     assert first.split()[:2] == ["0", "joined"] and second.split()[:2] == ["1", "joined"] and "2 of 2 joined" in summary

@@ -83,7 +83,11 @@ class Frame:
 
     def __init__(self, samples):
         def grid(first, count):
-            return np.fft.fft(samples[first : first + 144 * count].reshape(-1, 144)[:, 16:]) * (16 * 104) ** 0.5 / 128
+            return (
+                np.fft.fft(samples[first : first + 144 * count].astype(complex).reshape(-1, 144)[:, 16:])
+                * (16 * 104) ** 0.5
+                / 128
+            )
 
         carriers = [c for c in USED if abs(c) not in (8, 21, 34, 47)]
         head = decoded(

@@ -73,6 +73,7 @@ def play(pair, events):
 
 @settings(max_examples=150)
 @given(st.lists(TICK | PACKET, min_size=20, max_size=150))
+@pytest.mark.slow
 def test_every_packet_arrives_once_and_in_order(events):
     pair = Pair()
     play(pair, events)
@@ -93,6 +94,7 @@ def test_a_new_session_doubles_nothing_and_counts_what_it_may_have_lost(events):
         assert len(taken) - len(got) <= end.sender.given_up
 
 
+@pytest.mark.slow
 def test_the_numbers_of_blocks_and_of_bytes_wrap_round():
     pair, rng, count = Pair(), random.Random(0), 0
     while pair.ends[0].sender.blocks < repeat.SERIALS + 999 or count * 2002 < repeat.OFFSETS + 99999:

@@ -29,6 +29,7 @@ def repeats(cell):
 
 
 @pytest.mark.parametrize(("antennas", "seed"), [(1, 0), (2, 1)])
+@pytest.mark.slow
 def test_six_terminals_join_together_and_fill_both_directions(antennas, seed):
     cell = Cell([25] * 6, seed, antennas=antennas)
     assert cell.join() < 0.3
@@ -41,6 +42,7 @@ def test_six_terminals_join_together_and_fill_both_directions(antennas, seed):
         assert radio.peak <= 1 and radio.energy / radio.heard <= 0.25**2
 
 
+@pytest.mark.slow
 def test_one_terminal_gets_the_whole_cell_and_follows_a_fall_and_a_rise():
     cell = busy([25])
     assert (cell.run(0.2).ravel() > [3.0, 1.0]).all()
@@ -53,6 +55,7 @@ def test_one_terminal_gets_the_whole_cell_and_follows_a_fall_and_a_rise():
     assert cell.drain() == 0 and not cell.unjoined[0]
 
 
+@pytest.mark.slow
 def test_near_and_far_terminals_share_time_and_the_near_one_turns_down():
     cell = busy([5, 15, 30], 0.25)
     rates = cell.run(0.5)
@@ -61,6 +64,7 @@ def test_near_and_far_terminals_share_time_and_the_near_one_turns_down():
     assert cell.drain() == 0
 
 
+@pytest.mark.slow
 def test_idle_terminals_lend_their_layers_keep_quiet_and_need_no_grant():
     cell = Cell([25] * 4)
     cell.join()
@@ -77,6 +81,7 @@ def test_idle_terminals_lend_their_layers_keep_quiet_and_need_no_grant():
     assert cell.up_flows[3].next == 1
 
 
+@pytest.mark.slow
 def test_a_round_trip_on_an_idle_cell():
     cell = Cell([25] * 6, step=1000, latency=1100)
     cell.join()
@@ -98,6 +103,7 @@ def test_a_ping_passes_another_terminal_s_download():
         assert cell.round_trip(1, 64, from_terminal=True) < 0.035
 
 
+@pytest.mark.slow
 def test_radios_with_a_latency_of_130_ms_each():
     cell = Cell([25, 28], step=8000, latency=260_000)
     assert cell.join() < 0.8
@@ -109,6 +115,7 @@ def test_radios_with_a_latency_of_130_ms_each():
     assert cell.unjoined[0] and not cell.unjoined[1] and cell.drain() == 0
 
 
+@pytest.mark.slow
 def test_ranging_spoils_no_slot_of_a_busy_cell():
     cell = Cell([25] * 5 + [8])
     cell.down[5] = -99
@@ -189,6 +196,7 @@ def test_after_a_restart_the_other_side_counts_all_that_it_may_have_lost(side):
     assert flow.next == flow.sent and 0 < flow.missing <= survivor.given_up < 60
 
 
+@pytest.mark.slow
 def test_packets_are_given_up_after_seconds_with_no_link_and_the_link_then_starts_afresh(monkeypatch):
     monkeypatch.setattr(session, "GIVE_UP_SECONDS", 0.3)
     for ways in (["down"], ["up"], ["down", "up"]):
@@ -223,6 +231,7 @@ def test_the_base_station_s_own_slip_silences_every_terminal_at_once():
     assert cell.drain() == 0
 
 
+@pytest.mark.slow
 def test_a_terminal_can_be_switched_off_and_its_power_control_too():
     cell = nlscma.EmulatedCell([35, 35], room="cable")
     cell.terminals[1].power_control = False
@@ -244,6 +253,7 @@ def test_a_queue_with_no_link_is_short_and_empties_after_five_seconds():
 
 
 @pytest.mark.parametrize(("seed", "together"), [(0, False), (1, True), (2, True)])
+@pytest.mark.slow
 def test_the_second_terminal_of_one_number_is_refused_by_name_until_the_first_leaves(seed, together):
     cell = Cell([25, 25], seed, numbers=[3, 3])
     if not together:
@@ -288,6 +298,7 @@ def test_codebooks_are_announced_and_one_that_is_not_built_in_is_named():
     assert 1.5 < down < 2 * 0.93 and up > 1.0
 
 
+@pytest.mark.slow
 def test_steps_of_any_size():
     """One sample, none, or a million; and a station gives the same for the same."""
     rng, cell = np.random.default_rng(0), Cell([25])
@@ -385,6 +396,7 @@ def test_the_emulated_air_gives_the_snr_the_delay_and_the_shift_that_were_set():
         assert own.shift_hz == pytest.approx(-ppm * 2470, abs=30)
 
 
+@pytest.mark.slow
 def test_cheap_radios_and_a_tone():
     faults = nlscma.Impairments(
         phase_noise=1e-6, backoff_db=9, iq_gain_db=0.3, dc_dbc=-25, adc_bits=12, interference=[nlscma.Tone(0.21, -15)]
