@@ -2,12 +2,9 @@
 
 from typing import Any
 
-from ..codebook import CodebookLike
-from ..link.cell.rungs import UPLINK_CODEBOOK
 from ..network.ip import SUBNET
 from ..phy.uplink.slot import TERMINALS
 from ..station import BaseStation
-from ..station.station import FREQUENCY, RATE, UPLINK_FREQUENCY
 from .support.cell_status import last_slot, seen_by_base
 from .support.station_block import LATENCY, StationBlock
 
@@ -22,36 +19,18 @@ class base_station(StationBlock):
     max_delay: drop and count the PDUs that wait for more seconds than this. By default none is dropped.
     subnet: that of the ports `ip`. The base station's address ends in 1, and terminal j's in 10 + j.
 
-    The other settings are those of `BaseStation`, which is `station`.
+    The other settings, such as `rate`, are those of `BaseStation`, which is `station`.
     """
 
     def __init__(
         self,
-        rate: float = RATE,
-        frequency: float = FREQUENCY,
-        uplink_frequency: float = UPLINK_FREQUENCY,
         *,
-        antennas: int = 1,
-        cell: int = 0,
-        codebook: CodebookLike | None = None,
-        uplink_codebook: CodebookLike = UPLINK_CODEBOOK,
-        rung: int | None = None,
-        uplink_rung: int | None = None,
         latency: float = LATENCY,
         max_delay: float | None = None,
         subnet: str = SUBNET,
+        **settings: Any,
     ) -> None:
-        self.station = BaseStation(
-            rate,
-            frequency,
-            uplink_frequency,
-            antennas=antennas,
-            cell=cell,
-            codebook=codebook,
-            uplink_codebook=uplink_codebook,
-            rung=rung,
-            uplink_rung=uplink_rung,
-        )
+        self.station = BaseStation(**settings)
         super().__init__("nlscma_base_station", self.station, range(TERMINALS), latency, max_delay, subnet)
 
     def _send(self, number: int, packet: bytes) -> bool:

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from ..codebook import CodebookLike
 from ..network.ip import SUBNET
 from ..station import Terminal
-from ..station.station import FREQUENCY, RATE, UPLINK_FREQUENCY
 from .support.cell_status import seen_by_terminal
 from .support.station_block import LATENCY, StationBlock
 
@@ -18,34 +16,19 @@ class terminal(StationBlock):
 
     latency, max_delay, subnet: as for `base_station`.
 
-    The other settings are those of `Terminal`, which is `station`.
+    The other settings, such as `rate`, are those of `Terminal`, which is `station`.
     """
 
     def __init__(
         self,
         number: int = 0,
-        rate: float = RATE,
-        frequency: float = FREQUENCY,
-        uplink_frequency: float = UPLINK_FREQUENCY,
         *,
-        antennas: int = 1,
-        cell: int = 0,
-        codebook: CodebookLike | None = None,
-        uplink_codebook: CodebookLike | None = None,
         latency: float = LATENCY,
         max_delay: float | None = None,
         subnet: str = SUBNET,
+        **settings: Any,
     ) -> None:
-        self.station = Terminal(
-            number,
-            rate,
-            frequency,
-            uplink_frequency,
-            antennas=antennas,
-            cell=cell,
-            codebook=codebook,
-            uplink_codebook=uplink_codebook,
-        )
+        self.station = Terminal(number, **settings)
         super().__init__("nlscma_terminal", self.station, [self.station.number], latency, max_delay, subnet)
 
     def _send(self, _number: int, packet: bytes) -> bool:
