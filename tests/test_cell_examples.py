@@ -1,9 +1,10 @@
 """The two-way cell's flowgraphs. Those with a socket or a network device run in a network namespace of their own."""
 
 import os
+import shutil
 import sys
+from contextlib import ExitStack
 
-import numpy as np
 import pytest
 from stand_in import StandIn
 
@@ -120,25 +121,41 @@ with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsi
     assert succeed(*isolated(), sys.executable, "-c", code, cwd=ROOT / "tests").stdout.endswith("True\n")
 
 
+def on_usrp(n210, name, *arguments, **conditions):
+    device = n210.name.partition(":")[2]
+    return [*n210.plugged_in(**conditions), sys.executable, f"usrp_{name}.py", "--device", device, *arguments]
+
+
 @pytest.mark.radios
-def test_a_terminal_on_a_usrp_hears_a_base_station_on_another_and_ranges(scripts, tun, tmp_path):
+def test_a_usrp_sends_nothing_without_both_frequencies(scripts, tun, tmp_path):
     n210 = StandIn(tmp_path)
-
-    def line(name, *arguments):
-        return [*n210.plugged_in(), sys.executable, f"{name}.py", "--device", n210.name.partition(":")[2], *arguments]
-
-    def tuned():
-        return [n210.settings[side]["frequency"] for side in ("tx", "rx")]
-
-    refused = run(*line("usrp_base_station", "--freq", "2.41G"), **scripts)
+    refused = run(*on_usrp(n210, "base_station", "--freq", "2.41G"), **scripts)
     assert refused.returncode == 1 and "no default frequency" in refused.stderr and not n210.air.stat().st_size
 
-    both = "--freq", "2.41G", "--uplink-freq", "2.47G"
-    with running(line("usrp_base_station", *both), tmp_path / "log", **scripts) as base:
-        wait_for(lambda: n210.air.stat().st_size > 8 * 10**6, base)
-    assert tuned() == pytest.approx([2.41e9, 2.47e9], abs=1)
 
-    downlink = n210.air.stat().st_size  # the terminal hears that, and its own samples go behind it
-    with running(line("usrp_terminal", *both), tmp_path / "log", **scripts) as terminal:
-        wait_for(lambda: np.fromfile(n210.air, np.uint8, offset=downlink).any(), terminal)
-    assert tuned() == pytest.approx([2.47e9, 2.41e9], abs=1)
+@pytest.mark.radios
+def test_ping_crosses_between_two_usrps_and_again_after_an_overflow(scripts, tun, tmp_path):
+    if not all(map(shutil.which, ("ping", "nsenter"))):
+        missing("ping or nsenter")
+
+    def on(name, command):
+        as_user = ("--user", "--preserve-credentials") if os.geteuid() else ()
+        return succeed("nsenter", "--target", ends[name].pid, "--net", *as_user, "sh", "-ec", command).stdout
+
+    def has_said(name, text):
+        wait_for(lambda: text in (tmp_path / name / "log").read_text(), ends[name])
+
+    ends, carriers = {}, ("--freq", "2.41G", "--uplink-freq", "2.47G")
+    with ExitStack() as stack:
+        for name, peer, ppm in (("base_station", "terminal", 15), ("terminal", "base_station", -15)):
+            (folder := tmp_path / name).mkdir()
+            line = on_usrp(StandIn(folder), name, *carriers, peer=str(tmp_path / peer), in_hand=8000, ppm=ppm)
+            ends[name] = stack.enter_context(running(line, folder / "log", **scripts))
+        for name, host in (("base_station", 1), ("terminal", 10)):
+            has_said(name, "nlscma0")
+            on(name, f"ip address add 10.77.0.{host}/24 dev nlscma0; ip link set nlscma0 up")
+        ping = "ping -n -c 2 -s 1400 -i 0.5 -w 200 10.77.0.10"
+        assert "1408 bytes from 10.77.0.10" in on("base_station", ping)
+        (tmp_path / "terminal" / "lose").write_text("3")
+        has_said("terminal", "the radio lost samples")
+        assert "1408 bytes from 10.77.0.10" in on("base_station", ping)
