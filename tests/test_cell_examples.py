@@ -46,8 +46,11 @@ def test_lab_8_follows_its_controls(scripts):
         shows("rows[0].get('down_rung', 0) > 18"),
         "snr0=5",
         shows("rows[0].get('down_rung', 99) < 9 and rows[0]['down_kbps'] > 0 and rows[1].get('power_db', 0) < -5"),
+        *(f"snr{number}=45" for number in (1, 2)),
+        shows("rows[1].get('power_db', 0) < -25 and rows[0].get('up_snr_db', 0) > 3"),
+        shows("not any(one['lost'] or one['given_up'] for one in rows)"),
         "power_control=False",
-        shows("rows[1].get('power_db') == 0 and not any(one['lost'] for one in rows)"),
+        shows("rows[1].get('power_db') == 0 and rows[0].get('up_snr_db', -99) < -5"),  # it drowns
     ]
     succeed(sys.executable, DRIVER, LAB, *steps, **scripts)
 
