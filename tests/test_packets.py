@@ -120,11 +120,18 @@ def test_an_idle_stream_stalls_no_other(kind):
         link.top.wait()
 
 
-def test_an_endless_stream_ends_with_what_it_feeds(capfd):
+def test_an_endless_stream_ends_with_what_it_feeds():
     link = Link("turbo", blocks.head(8, 3 * 1024), streams=1)
     link.top.connect(blocks.null_source(1), blocks.stream_to_tagged_stream(1, 1, 2, "packet_len"), link.sender)
     link.run()
     assert link.got(0) == [bytes(2)] * 3
+
+
+def test_pdus_that_a_stop_leaves_behind_are_told_of(capfd):
+    link = Link("turbo", blocks.head(8, 3 * 1024))
+    for _ in range(3000):  # more than the output's buffer holds
+        link.sender.send(0, b"waiting")
+    link.run()
     assert "PDUs still waiting as the flowgraph stops" in capfd.readouterr().err
 
 

@@ -21,8 +21,7 @@ from ..station import EmulatedCell
 from ..station.traffic import Traffic
 from . import network, options
 from .cell_table import LiveTable, table
-from .emulate import duration
-from .options import count, decibel_list, hertz
+from .options import count, decibel_list, duration, hertz
 from .status import Status
 
 _INTERVAL = 0.1  # seconds on the air between records,

@@ -19,9 +19,8 @@ from ..testbed.emulating import known_rate
 from ..testbed.source import as_recording
 from . import options
 from .flags import in_flags
-from .options import decibels, hertz
+from .options import decibels, duration, hertz
 
-_TIME_UNITS = {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6}
 _DISTORTIONS = {"backoff_db", "phase_noise", "iq_gain_db", "iq_phase_deg", "adc_bits"}  # `measure` counts them as noise
 
 
@@ -256,13 +255,6 @@ def _degrees(text: str) -> float:
 def _list(reader: Callable[[str], object]) -> Callable[[str], list[object]]:
     """A reader of values with commas between."""
     return lambda text: [reader(word) for word in text.split(",")]
-
-
-def duration(text: str) -> float:
-    match = re.fullmatch(r"(\d*\.?\d+(?:e-?\d)?) *(s|ms|us|)", text.strip().lower())
-    if not match or not 0 < float(match[1]) < 1e10:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 0.5, 3ms or 30us")
-    return float(match[1]) * _TIME_UNITS[match[2]]
 
 
 def _tap(text: str) -> complex:

@@ -16,6 +16,7 @@ DEFAULT_CODEBOOK = "nlcb4"
 CODEBOOK_HELP = "a built-in name (see `nlscma codebook list`), a file, FILE:VARIABLE or FILE:LAYOUT"
 CHANNELS = ("awgn", "rayleigh", "rician")
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_TIME_UNITS = {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6}
 
 
 class _Default(float):
@@ -148,6 +149,14 @@ def hertz(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number such as 8e6, 8MS/s or 2.45GHz")
+
+
+def duration(text: str) -> float:
+    """In seconds: 0.5, 3ms or 30us."""
+    match = re.fullmatch(r"(\d*\.?\d+(?:e-?\d)?) *(s|ms|us|)", text.strip().lower())
+    if not match or not 0 < float(match[1]) < 1e10:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 0.5, 3ms or 30us")
+    return float(match[1]) * _TIME_UNITS[match[2]]
 
 
 def code_size(text: str) -> tuple[int, int]:

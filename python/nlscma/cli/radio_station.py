@@ -12,8 +12,7 @@ from ..station import BaseStation, Terminal
 from ..testbed.stations import OnAir, carriers, on_air
 from . import air, network, options
 from .cell_table import LiveTable
-from .emulate import duration
-from .options import count, decibels, hertz
+from .options import count, decibels, duration, hertz
 from .status import Status
 
 

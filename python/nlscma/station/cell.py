@@ -52,6 +52,8 @@ class EmulatedCell:
         ppm = checks.number("`ppm=`", ppm, 0, MAX_PPM)
         latency = checks.number("`latency=`, in seconds,", latency, 1e-4, MAX_LATENCY)
         seed, faults = checks.integer("`seed=`", seed, 0), faults or Impairments()
+        if not isinstance(faults, Impairments):
+            raise ValueError(f"`faults=` must be an Impairments, not {faults!r}")
 
         self.base = base = BaseStation(**settings)
         if ppm * 1e-6 * base.frequency > _MAX_OFFSET * base.rate:

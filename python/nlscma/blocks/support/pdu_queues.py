@@ -42,8 +42,8 @@ class PduQueues:
             if self._held + (1 + behind) * size > MAX_HELD_BYTES:
                 self.refuse(
                     user,
-                    f"{MAX_HELD_BYTES >> 20} MiB of PDUs are waiting, as they come faster than they go; give a file"
-                    " one of the Byte Stream Inputs (`streams=`), or live traffic a Longest Delay (`max_delay=`)",
+                    f"{MAX_HELD_BYTES >> 20} MiB of PDUs are waiting, as they come faster than they go; give live"
+                    " traffic a Longest Delay (`max_delay=`), or a file a transmitter's Byte Stream Input (`streams=`)",
                 )
                 return
             self._queues[user].append((time.monotonic(), data))
