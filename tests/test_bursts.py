@@ -1,4 +1,4 @@
-"""What a transmitter does about its radio and its receivers: the lead-in, and the air format that is left out."""
+"""What a transmitter does about its radio: the lead-in before each burst, and the bursts' tags."""
 
 import numpy as np
 import pytest

@@ -1,7 +1,12 @@
 """What all commands share: options that are given twice, and error lines."""
 
+import ctypes
 import pickle
+import signal
+import sys
 
+import numba
+import numpy as np
 import pytest
 
 from gnuradio.nlscma import cli
@@ -63,3 +68,19 @@ def test_only_our_own_line_breaks_reach_the_terminal(monkeypatch, capsys):
 )
 def test_tx_refuses_an_option_that_cannot_act(command, line, named):
     command("tx", *line.split(), "--recording", "x", error=named)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ctypes finds no C library by this name")
+@pytest.mark.slow
+def test_ctrl_c_within_a_kernel_is_no_traceback(monkeypatch, capsys):
+    interrupt = ctypes.CDLL(None)["raise"]
+    interrupt.argtypes, interrupt.restype = [ctypes.c_int], ctypes.c_int
+
+    @numba.njit(nogil=True)
+    def interrupted(number):
+        interrupt(number)
+        return np.zeros(1), np.zeros(1)
+
+    monkeypatch.setattr(kpi, "run", lambda _: interrupted(int(signal.SIGINT)))
+    assert cli.main(["kpi", "huawei"]) == 130
+    assert capsys.readouterr().err == "\nnlscma: interrupted\n"

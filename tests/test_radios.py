@@ -402,6 +402,7 @@ def test_the_doctor_lists_radios(tools, bench, tmp_path):
 def doctor_sees(tmp_path, monkeypatch):
     """The findings for a device on USB, with these answers from the drivers."""
     monkeypatch.setattr(doctor_radios, "require_gnu_radio", lambda: None)
+    monkeypatch.setattr(doctor_radios, "find_spec", lambda _: True)
 
     def findings(ids, product="", soapy=(), uhd="", plutos=(), knows_v4=False):
         (tmp_path / "1-1").mkdir(exist_ok=True)

@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..common.extras import require_dependencies
 from ..common.listing import Listing
-from ..common.machine import tolerant_output
+from ..common.machine import plain_ctrl_c, tolerant_output
 from ..files.job import job
 from .flags import in_flags
 from .options import printable
@@ -179,7 +179,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. NLSCMA_DEBUG=1 shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with tolerant_output(), _plain_warnings(), _showing_the_log(), _stopping_cleanly(), job():
+        with tolerant_output(), _plain_warnings(), _showing_the_log(), _stopping_cleanly(), plain_ctrl_c(), job():
             with _importing_for_good() if argv is None else nullcontext():
                 parser = _parser(arguments)
             args = parser.parse_args(arguments)

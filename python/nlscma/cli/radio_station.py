@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from ..common.machine import plain_ctrl_c
 from ..radios import Radio
 from ..radios.duplex import check_full_duplex
 from ..station import BaseStation, Terminal
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace, make: Callable[..., BaseStation | Terminal]) -
         table, running = LiveTable([bridge]), None
         radio = on_air(station, transmitter=transmitter, receiver=receiver, **options.given(args, "latency"))
         try:
-            with suppress(KeyboardInterrupt), radio as running, Status() as status:
+            with suppress(KeyboardInterrupt), radio as running, Status() as status, plain_ctrl_c():
                 while True:
                     running.step()
                     bridge.exchange()

@@ -47,6 +47,20 @@ def user_cache() -> Path | None:
 
 
 @contextmanager
+def plain_ctrl_c() -> Iterator[None]:
+    """Ctrl-C during a kernel that returns an array comes out of numba as a SystemError. Here it is itself again."""
+    try:
+        yield
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
+@contextmanager
 def tolerant_output() -> Iterator[None]:
     """Within it, a character that the output's encoding lacks is printed as an escape, where it would raise.
 
