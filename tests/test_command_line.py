@@ -78,9 +78,11 @@ def test_ctrl_c_within_a_kernel_is_no_traceback(monkeypatch, capsys):
 
     @numba.njit(nogil=True)
     def interrupted(number):
-        interrupt(number)
+        if number:
+            interrupt(number)
         return np.zeros(1), np.zeros(1)
 
+    interrupted(0)  # as in a stream, it has run before
     monkeypatch.setattr(kpi, "run", lambda _: interrupted(int(signal.SIGINT)))
     assert cli.main(["kpi", "huawei"]) == 130
     assert capsys.readouterr().err == "\nnlscma: interrupted\n"
