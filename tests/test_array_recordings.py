@@ -59,6 +59,7 @@ def save(folder, variables, kind="v7"):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.slow
 def test_a_workspace_gives_its_capture_its_rate_and_its_frequency(tmp_path, kind):
     others = {"t": np.arange(70_000.0), "taps": COUNTS[:64], "Fs": 2.4e6, "center_freq": 915e6, "note": "desk 3"}
     for samples, scale in (({"rx": COUNTS}, 1), ({"I": COUNTS.real, "Q": COUNTS.imag}, 1), ({"iq": PAIRS}, 32768)):

@@ -296,6 +296,7 @@ LINKS = {
 
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.slow
 def test_a_source_that_ends_first_cuts_no_other_short(link, live):
     top, (sender, receiver) = gr.top_block(), LINKS[link]()
     top.connect(sender, receiver)
@@ -377,6 +378,7 @@ def test_a_continuous_framer_goes_on_while_idle_and_ends_after_emptying_the_radi
     assert sink.zeros >= 5 * 2**20  # more than any radio's queue holds
 
 
+@pytest.mark.slow
 def test_the_demo_delivers_files_of_any_length_and_overwrites_nothing(command, tmp_path, rng):
     files = {"a": rng.bytes(100_001), "b": b"", "c": b"x"}
     for name, content in files.items():

@@ -76,6 +76,7 @@ def test_a_bound_can_count_some_users_alone(rng):
     assert total == pytest.approx((wrong_bits * terms).sum() / len(symbols) / 4)
 
 
+@pytest.mark.slow
 def test_coded_training_gives_users_on_their_own_resources_the_power_that_their_gains_lack(rng):
     target = design.Target(AWGN, 2, 1, (6, 0))
     loss = worst_user.WorstThreshold(DecoderModel(nlscma.NrLdpc(128, 256)), 2)

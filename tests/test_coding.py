@@ -45,6 +45,7 @@ def test_any_size_decodes_its_own_codewords(k, rate):
 @pytest.mark.parametrize(
     ("k", "ebn0_db", "sionna"), [(256, 1.5, 0.145), (256, 2.0, 0.024), (384, 3.25, 0.021), (384, 3.75, 0.0021)]
 )
+@pytest.mark.slow
 def test_the_decoder_is_within_0_15_db_of_sionna_s_sum_product(rng, k, ebn0_db, sionna):
     code = nlscma.NrLdpc(k, 512)
     bits, llr = noisy_llrs(rng, code, 12_000, ebn0_db + 0.15)

@@ -71,6 +71,7 @@ def test_annealing_a_hexagonal_code_keeps_its_floors(rng):
     assert min(layers[1] for layers in kpi.layer_distances) > 1.73 * kpi.med_resource[0]
 
 
+@pytest.mark.slow
 def test_the_top_down_design_reaches_chen_s_figures(rng):
     assert nlscma.kpi(design.top_down(rng, "awgn", trials=200)).med > 0.85
     fading = nlscma.kpi(design.top_down(rng, "rayleigh"))

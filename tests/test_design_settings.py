@@ -86,6 +86,7 @@ OTHER = {
         "optimise --channel rician --antennas 4",
     ],
 )
+@pytest.mark.slow
 def test_every_option_reaches_the_search_or_is_named(tmp_path, monkeypatch, capsys, recwarn, calls, line):
     def replace_function(name, by):
         monkeypatch.setattr(design, name, wraps(getattr(design, name))(by))  # the options take its defaults

@@ -77,6 +77,7 @@ def test_two_versions_each_get_their_own_files_and_the_process_none(tmp_path, la
     assert errors_of(write(tmp_path / "1", layout, 2)) == expected(2)  # edited, as beside a notebook
 
 
+@pytest.mark.slow
 def test_workers_need_no_copy_of_any_file(tmp_path):
     folder = tmp_path / "code"
     versions = [write(folder / f"{name} {n}", layout, n) for name, layout in LAYOUTS.items() for n in (1, 5)]

@@ -18,8 +18,6 @@ from gnuradio import blocks, gr, nlscma
 from gnuradio.nlscma.blocks.support.link_watch import LinkWatch
 from gnuradio.nlscma.blocks.support.messages import to_dict
 
-pytestmark = pytest.mark.windows
-
 
 @pytest.fixture(scope="module", autouse=True)
 def application():

@@ -54,6 +54,7 @@ def test_each_antenna_has_its_own_noise_and_fading():
     assert abs(coherence(y)) < 0.03 and abs(coherence(h)) < 0.03
 
 
+@pytest.mark.slow
 def test_echoes_are_independent_and_the_line_of_sight_comes_from_the_direction():
     def gains(multipath):
         draws = (air(seed=seed, multipath=multipath, direction_deg=-30) for seed in range(300))

@@ -53,6 +53,7 @@ def test_mapper_to_demapper_through_a_moving_room():
 
 
 @pytest.mark.parametrize("chunk", [1000, 10**7])
+@pytest.mark.slow
 def test_any_points_come_back_with_their_numbers_to_the_last(rng, chunk):
     x = gaussian(rng, 1001, 4)
     (sent,) = through(nlscma.ofdm_framer(BOOK, symbols=10, max_wait=1), [x], [blocks.vector_sink_c], chunk=chunk)
@@ -85,6 +86,7 @@ def test_a_lost_frame_is_told_and_filled(rng, max_fill):
 
 
 @pytest.mark.parametrize("cut", ["samples", "codewords"])
+@pytest.mark.slow
 def test_a_run_that_was_cut_short_leaves_nothing_for_the_next(rng, cut):
     sent = codewords(rng, 200_000 if cut == "codewords" else 8000).ravel()
     top, source, sink = gr.top_block(), blocks.vector_source_c(sent), blocks.vector_sink_c()

@@ -99,6 +99,7 @@ def test_the_usual_layout_stays_where_the_data_allow_it(tmp_path, rng):
 
 
 @pytest.mark.parametrize("antennas", [2, 4])
+@pytest.mark.slow
 def test_more_resources_than_users_are_not_taken_for_users(tmp_path, rng, antennas):
     codebook, said = load(tmp_path, {"CB": np.tile(CB, (antennas, 1, 1))})
     assert (codebook.resources, codebook.users, said) == (4 * antennas, 6, "")

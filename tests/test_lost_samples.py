@@ -69,6 +69,7 @@ def errors_before(link):
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("frame", [1, 2])
+@pytest.mark.slow
 def test_a_gap_of_any_size_is_a_missed_frame(rng, link, frame):
     for size in (1, 8, 10, 34, 144, 288, 13 * 144, 363, 8192):
         at = LEAD + frame * PERIOD + rng.integers(PAYLOAD, PERIOD - size - 2000)

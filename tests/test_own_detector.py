@@ -282,6 +282,7 @@ def test_a_checkpoint_resumes_only_with_the_very_same_detector(mine, tmp_path):
     assert not resumes(f"{mine}:Mine")
 
 
+@pytest.mark.slow
 def test_other_processes_need_no_copy_of_the_file(mine):
     link = nlscma.Link("nlcb1", coding=(384, 512), detector=f"{mine}:Mine")
     (here,) = nlscma.sweep(link, 4)

@@ -91,6 +91,7 @@ def test_beyond_its_memory_a_sender_stops_with_an_error(monkeypatch):
 
 
 @both
+@pytest.mark.slow
 def test_files_cross_whole_in_little_memory_beside_users_that_end_first(kind, rng, monkeypatch):
     monkeypatch.setattr(pdu_queues, "MAX_HELD_BYTES", 2**17)
     link, files = Link(kind, streams=4), [rng.bytes(size) for size in (44 * 1500 + 7, 0, 1, 44 * 20)]

@@ -92,6 +92,7 @@ def test_the_fast_receiver_is_within_a_fifth_of_a_db_of_the_plain_one(case):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_the_plain_receiver_is_near_one_that_knows_the_channel(case):
     points, _, _, plain = link(case)
     y, h = stacked(plain)

@@ -120,6 +120,7 @@ def test_output_in_a_legacy_code_page_escapes_what_it_lacks(monkeypatch):
     assert (stream.buffer.getvalue(), stream.errors) == (b"\xe9\\u5b9e\n", "strict")
 
 
+@pytest.mark.slow
 def test_rx_saves_every_file_whatever_its_name_and_the_code_page(command, tmp_path):
     names = [CHINESE, "what?.txt", "con.txt", "NUL", "Notes.", "notes"]
     frame = nlscma.OfdmTransmitter("nlcb1").frame([packet(name, len(names)) for name in names])

@@ -47,6 +47,7 @@ def test_no_output_replaces_a_file_of_a_recording_that_was_opened_before(recordi
         nlscma.receive_files(nlscma.open_recording("r"), "got", log="r.sigmf-meta", overwrite=True)
 
 
+@pytest.mark.slow
 def test_a_quiet_pipe_ends_after_its_seconds(recording):
     line = [*NLSCMA, "rx", "--recording", "-", "--format", "cf32", "--out", "got", "--seconds", "0.2"]
     with subprocess.Popen(line, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:

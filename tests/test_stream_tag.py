@@ -339,6 +339,7 @@ def test_a_foreign_value_under_the_tag_s_key_is_an_error(rng):
     assert "describes no stream" in demapper.error
 
 
+@pytest.mark.slow
 def test_a_flowgraph_stops_though_ctrl_c_finds_a_window_holding_a_block_s_lock():
     top, meter = gr.top_block(), nlscma.ber_meter(1)
     for port in range(2):

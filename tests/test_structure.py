@@ -4,6 +4,7 @@ import sys
 import textwrap
 
 import numpy as np
+import pytest
 
 from gnuradio import nlscma
 from gnuradio.nlscma.cli import doctor
@@ -59,12 +60,14 @@ def test_the_commands_leave_radios_flowgraphs_and_threads_to_the_library():
         assert not imported(path) & {"argparse", "tqdm", "sys"} and "print(" not in path.read_text(), path
 
 
+@pytest.mark.slow
 def test_the_doctor_reports_and_fails_with_a_fix(command, monkeypatch):
     assert "vector width" in command("doctor", new_process=True).stdout
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert "fix: unset NUMBA_DISABLE_JIT" in command("doctor", error="", new_process=True).stdout
 
 
+@pytest.mark.slow
 def test_the_doctor_runs_no_script_of_the_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(folder_of_scripts(tmp_path / "lab"))
     texts = [finding.text for finding in doctor._findings()]

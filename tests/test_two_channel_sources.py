@@ -87,6 +87,7 @@ def test_the_antennas_are_converted_as_each_would_be_alone(cuts, band):
         np.testing.assert_allclose(converted, np.concatenate([alone.convert(row), alone.flush()]), atol=2e-3)
 
 
+@pytest.mark.slow
 def test_rx_reads_two_channels_from_a_pipe_records_them_and_tells_of_each_antenna(command, tmp_path, rng):
     (tmp_path / "note").write_bytes(content := rng.bytes(500))
     nlscma.send_files(["note"], "sent", rate=2e6, repeat=1)

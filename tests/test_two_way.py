@@ -171,6 +171,7 @@ MISHAPS = {
 
 
 @pytest.mark.parametrize("mishap", MISHAPS)
+@pytest.mark.slow
 def test_a_mishap_loses_nothing(mishap):
     cell, (happen, most) = busy([25, 25], 0.08, step=3000, latency=4000), MISHAPS[mishap]
     before = repeats(cell)
@@ -184,6 +185,7 @@ def test_a_mishap_loses_nothing(mishap):
 
 
 @pytest.mark.parametrize("side", ["base", "terminal"])
+@pytest.mark.slow
 def test_after_a_restart_the_other_side_counts_all_that_it_may_have_lost(side):
     cell = busy([25])
     if side == "base":
