@@ -11,7 +11,7 @@ import numpy as np
 
 from ..channel.rooms import ROOMS
 from ..common import checks
-from ..files.output import Output, independently
+from ..files.output import independently, optional
 from ..network.live import LiveCell
 from ..phy.uplink.slot import TERMINALS
 from ..plots.canvas import Page, check_plot, save
@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
     network.check(args)
     if args.plot:
         check_plot(args.plot)
-    csv, plot = (path and Output(path, overwrite=args.force) for path in (args.csv, args.plot))
+    csv, plot = optional(args.csv, args.force), optional(args.plot, args.force)
     air = "room", "ppm", "latency", "seed", "rate", "frequency", "uplink_frequency", "antennas"
     cell = EmulatedCell(first, **options.given(args, *air, "codebook", "uplink_codebook", "rung", "uplink_rung"))
 

@@ -1,13 +1,10 @@
 """Checks that the testbed's functions share. All are made before any work, so that a mistake costs nothing."""
 
-import os
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-
-PathLike = str | os.PathLike[str]
 
 
 def warn(message: str) -> None:

@@ -17,12 +17,12 @@ from ..channel.impairments import named_impairments
 from ..channel.noise import Noise
 from ..common import checks
 from ..files.job import job
-from ..files.output import naming_faults
+from ..files.output import PathLike, naming_faults
 from ..phy import rates
 from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
 from ..radios import Overflow, Radio
 from ..recordings import NewRecording, Recording, datatypes, open_recording
-from .arguments import PathLike, refuse, warn
+from .arguments import refuse, warn
 from .band import Band, band_of
 from .signal_power import Powers, power_of_frames, power_on_air
 from .source import Part, as_recording, parts_of

@@ -10,7 +10,7 @@ from ..codebook import CodebookLike
 from ..detection import DetectorLike
 from ..detection.choice import Tuning
 from ..files.job import job
-from ..files.output import Output, independently, optional
+from ..files.output import Output, PathLike, independently, optional
 from ..link.frame_log import frame_log
 from ..measurement import Ledger, Meter, reference
 from ..measurement.curves import shared_title, with_references
@@ -19,7 +19,7 @@ from ..measurement.ledger import DEFAULT_BIN_DB
 from ..plots.canvas import Page, check_plot, save
 from ..plots.error_rates import result_curves
 from ..results.saved import write_csv
-from .arguments import PathLike, as_list, warn
+from .arguments import as_list, warn
 from .interruption import Interrupted, on_ctrl_c
 from .measured import Measurement, Stage
 from .source import Source, SourceLike, SourceSettings, warn_of_frames_set_aside

@@ -7,14 +7,14 @@ from pathlib import Path
 from ..coding.library import SchemeLike
 from ..detection import DetectorLike
 from ..files.job import job
-from ..files.output import make_folder, naming_faults, optional
+from ..files.output import PathLike, make_folder, naming_faults, optional
 from ..link import OfdmReceiver
 from ..link.files import FileCollector, Transfer
 from ..link.frame import Frame
 from ..link.frame_log import frame_log, frame_record
 from ..link.labels import MAX_FRAME_USERS
 from ..link.statistics import LinkCounts
-from .arguments import PathLike, warn
+from .arguments import warn
 from .interruption import on_ctrl_c
 from .source import Source, SourceLike, SourceSettings, warn_of_frames_set_aside
 

@@ -11,11 +11,12 @@ import numpy as np
 from ..coding.library import SchemeLike
 from ..common import checks
 from ..files.job import job
+from ..files.output import PathLike
 from ..link import OfdmTransmitter
 from ..link.files import MAX_PACKET_BYTES, Batch
 from ..link.pattern import MAX_FRAMES, PatternTransmitter
 from ..link.transmitter import FRAMES_AT_ONCE
-from .arguments import PathLike, as_list, warn
+from .arguments import as_list, warn
 from .sink import Sink, SinkLike
 
 DEFAULT_CODEBOOK = "nlcb4"

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..files.output import PathLike
 from ..phy import rates
 from ..radios import DEFAULT_RATE, Radio, open_radio, transmit
 from ..recordings import NewRecording
-from .arguments import PathLike, refuse, warn
+from .arguments import refuse, warn
 
 SinkLike = Radio | PathLike | None
 

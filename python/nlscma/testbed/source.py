@@ -15,6 +15,7 @@ import numpy as np
 
 from ..common import checks
 from ..files.job import claim
+from ..files.output import PathLike
 from ..link.frame import Result
 from ..link.frame_receiver import FrameReceiver
 from ..link.pipeline import Pipeline
@@ -24,7 +25,7 @@ from ..radios import Overflow, Radio, open_radio, receiving
 from ..recordings import NewRecording, Recording, open_recording
 from ..recordings.antennas import combined
 from ..recordings.recording import MAX_CHANNELS
-from .arguments import PathLike, refuse, warn
+from .arguments import refuse, warn
 from .band import Band, band_of
 from .recorder import Recorder
 from .signal_watch import SignalWatch
