@@ -37,9 +37,10 @@ PLAN = {
     "paper": "codebook/* coding channel design/* results plots simulation",
     "measurement": "codebook/* detection coding/* channel phy phy/downlink/* link results",
     "blocks/*": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
-    " link/cell phy/uplink mac station network",
+    " link/cell phy/uplink mac station network course",
     "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
     " recordings blocks/* plots station",
+    "course": "codebook/* detection coding/* channel design/* phy phy/downlink/* link results simulation measurement",
     "cli": "*",
 }
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}

@@ -43,6 +43,8 @@ _COMMANDS = {
     "terminal": "run a terminal of the two-way cell on a radio",
     "reproduce": "make the paper's table and figures",
     "examples": "copy the example flowgraphs and the lab handouts",
+    "check": "hold a student's mapper or detector to the plain reference",
+    "answers": "print the labs' expected answers for students' numbers",
     "doctor": "check the installation",
     "install-grc": "make GNU Radio Companion find the blocks",
 }
