@@ -82,6 +82,15 @@ class AwgnOnly(Mine):
         assert h is None
         return super().detect(y, n0, h, prior)
 
+def raising(codebook, notes):
+    return Raises(codebook)
+
+class Deep(Mine):
+    def __init__(self, codebook, depth, notes=None):
+        self.inner = nlscma.MpaDetector(codebook, depth)
+    def detect(self, *seen):
+        return self.inner.detect(*seen)
+
 if __name__ == "__main__":
     raise SystemExit("run as a script")
 """
@@ -277,7 +286,9 @@ def test_a_checkpoint_resumes_only_with_the_very_same_detector(mine, tmp_path):
         return lambda codebook: nlscma.MpaDetector(codebook, iterations)
 
     detectors = [None, "max-log", f"{mine}:Mine", closure(4), closure(5)]
-    assert [resumes(detector) for detector in detectors * 2] == [False] * 5 + [True] * 5
+    detectors += [f"{mine}:Deep(depth=2, notes={notes})" for notes in (1, 1.0)]  # whose LLRs are the same
+    assert [resumes(detector) for detector in detectors * 2] == [False] * 7 + [True] * 7
+    assert resumes(f"{mine}:Deep( notes = 1, depth=2 )")
     mine.write_text(SOURCE + "# edited\n")
     assert not resumes(f"{mine}:Mine")
 
@@ -299,7 +310,7 @@ def test_on_a_dask_cluster_it_runs_and_its_fault_is_told(mine, tmp_path, capsys)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=1, local_directory=str(tmp_path), **options) as cluster:
         line = ["ber", "--codebook", "nlcb1", "--ebn0", "9", "--scheduler", cluster.scheduler_address, "--json"]
-        assert main([*line, "--detector", f"{mine}:Mine"]) == 0
+        assert main([*line, "--detector", f"{mine}:Deep(depth=2)"]) == 0
         (there,) = json.loads(capsys.readouterr().out)
         assert main([*line, "--detector", f"{mine}:Raises"]) == 1
         assert "line 13" in capsys.readouterr().err
@@ -409,12 +420,14 @@ def test_in_grc_the_file_runs_with_the_flowgraph_and_not_when_it_is_opened(mine,
     mine.write_text(f"{SOURCE}\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n")
     graph = yaml.safe_load(EXAMPLES["loopback"].read_text())
     parameters = {block["name"]: block["parameters"] for block in graph["blocks"]}
-    parameters["demapper"] |= {"detector": "own", "detector_file": str(mine), "detector_name": "Raises"}
+    name = """raising(notes=["a", 'b'])"""
+    parameters["demapper"] |= {"detector": "own", "detector_file": str(mine), "detector_name": name}
     (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
     compile_examples(tmp_path, [tmp_path / "own.grc"])
     assert not (tmp_path / "ran").exists()
     result = run(sys.executable, "loopback.py", cwd=tmp_path)
     assert (result.returncode, "line 13" in result.stderr) == (1, True)
+    assert "raising(notes=['a', 'b']) failed" in result.stderr
 
 
 def test_a_detector_for_fading_alone_serves_a_coded_link():

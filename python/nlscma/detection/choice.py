@@ -9,13 +9,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from pathlib import PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..codebook import Codebook
 from ..common import checks
+from .arguments import without_folders
 from .blame import code_of
 from .epa import EpaDetector
 from .guard import GuardedDetector
@@ -112,7 +112,8 @@ class DetectorChoice:
     def make(self, codebook: Codebook, tuning: Tuning) -> Detector:
         """A detector that any thread may call, with `settled` tuning."""
         if not isinstance(self._what, str):
-            maker = self._what.load() if isinstance(self._what, NamedCode) else self._what
+            code = self._what
+            maker = code.arguments.given_to(code.load()) if isinstance(code, NamedCode) else code
             return GuardedDetector(self.name, maker, codebook, self._spend)
         options = {name: getattr(tuning, name) for name in tuning.given()}
         if self._what == "epa":  # which is written as a user would write it
@@ -130,8 +131,10 @@ class DetectorChoice:
         return getattr(self._clock, "seconds", 0.0)
 
     def source_digest(self) -> str:
-        """Changes when the file of a user's detector is edited, or a neighbour that it imports."""
-        return self._what if isinstance(self._what, str) else digest_of(self._what)
+        """Changes when the file of a user's detector is edited, or a neighbour that it imports, or its arguments."""
+        if isinstance(self._what, str):
+            return self._what
+        return digest_of(self._what) + (self._what.arguments.text if isinstance(self._what, NamedCode) else "")
 
     def _spend(self, seconds: float) -> None:
         self._clock.seconds = self.seconds() + seconds
@@ -144,6 +147,8 @@ Choice = TypeVar("Choice", DetectorChoice, DetectorChoice | None)
 def choose_detector(detector: DetectorLike) -> DetectorChoice:
     """None is our MPA. Otherwise the name of one of ours; FILE.py:NAME or MODULE:NAME, whose code is run now;
     or a class or any callable that makes a `Detector` from a codebook.
+
+    NAME may have arguments, as in FILE.py:NAME(depth=4). They are literals, and are passed after the codebook.
     """
     if isinstance(detector, DetectorChoice):
         return detector
@@ -154,12 +159,17 @@ def choose_detector(detector: DetectorLike) -> DetectorChoice:
             return DetectorChoice(name, name)
         if name.endswith(".py"):
             raise ValueError(f"say which class or function of {text} makes the detector, as {text}:NAME")
+        if name.partition("(")[0].strip() in _TAKES and name.endswith(")") and ":" not in name:
+            raise ValueError(
+                f"our detectors' short names take no arguments, as in {text}: give `iterations=` or `method=`, "
+                "or name the class, as in gnuradio.nlscma:EpaDetector(step=0.5)"
+            )
         if ":" not in text:
             raise ValueError(f"a detector is one of {', '.join(_TAKES)}, FILE.py:NAME or MODULE:NAME, not {text!r}")
         code = NamedCode.parse(text)
         maker = code.load()
         digest_of(code)  # its files are now inputs, which no output may replace
-    if maker is exact_map or maker is plain_mpa:
+    if (maker is exact_map or maker is plain_mpa) and not (code and code.arguments.text):
         return choose_detector("map" if maker is exact_map else "plain-mpa")
     if hasattr(maker, "detect") and not isinstance(maker, type):
         raise ValueError(
@@ -170,7 +180,10 @@ def choose_detector(detector: DetectorLike) -> DetectorChoice:
         raise ValueError(
             f"a detector is given as a name, a class or a function of the codebook, not as a {type(maker).__name__}"
         )
-    return DetectorChoice(code.name, code) if code else DetectorChoice(_name_of(maker), maker)
+    if not code:
+        return DetectorChoice(_name_of(maker), maker)
+    code.arguments.check_fit(code.name, maker)
+    return DetectorChoice(code.name + code.arguments.shown(), code)
 
 
 def choose_detectors(detectors: DetectorLike | Iterable[DetectorLike]) -> list[DetectorChoice]:
@@ -217,7 +230,7 @@ def _name_of(maker: Any) -> str:
     name = getattr(code_of(maker), "__name__", "detector").strip("<>")
     keywords = maker.keywords if isinstance(maker, partial) else {}
     plain = [
-        f"{key}={PureWindowsPath(str(value)).name}"  # which takes either kind of slash
+        f"{key}={value if isinstance(value, int | float) else without_folders(value)}"
         for key, value in keywords.items()
         if isinstance(value, int | float | str | os.PathLike)
     ]
