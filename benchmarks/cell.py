@@ -1,4 +1,13 @@
-"""The two-way cell's joining, rates, round trips and speed, over the tests' second air, at 2 MS/s."""
+"""The two-way cell's joining, rates, round trips and speed, over the tests' second air, at 2 MS/s.
+
+That air shares no code with the emulator. It has mild echoes, and crystals up to 40 ppm apart. The rates at 5 dB are
+from half a second after a fall from 25 dB. A round trip of 1000 bytes among six terminals begins with one layer.
+
+    times real time, on one core of an AMD EPYC           AVX-512          AVX2
+    the base station, six busy terminals at 25 dB         4.0              3.7
+    the same with two antennas; at 3 dB with one          3.2; 2.8         2.7; 2.7
+    a busy terminal at 25 dB; at 13 dB; at 5 dB           4.6; 2.4; 3.8    3.8; 1.5; 3.1
+"""
 
 from timing import start  # isort: skip
 

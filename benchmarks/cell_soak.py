@@ -1,4 +1,7 @@
-"""A million packets through a cell, with fades, underruns, overflows and outages, over the tests' second air."""
+"""A million packets through a cell, with fades, underruns, overflows and outages, over the tests' second air.
+
+Most of them are small. A run of 100 000 packets of 1000 bytes also lost, doubled and reordered none.
+"""
 
 from timing import start  # isort: skip
 

@@ -68,7 +68,7 @@ def test_a_full_disk_names_the_file_and_leaves_none(tmp_path):
 
 
 def loopback(top):
-    """The flowgraph of docs/blocks.md. Only its meter stays referenced."""
+    """The smallest link. Only its meter stays referenced."""
     source, meter = nlscma.bit_source(bits=128), nlscma.ber_meter()
     mapper, demapper = nlscma.mapper("nlcb1"), nlscma.mpa_demapper("nlcb1")
     top.connect(mapper, nlscma.channel_emulator("nlcb1", ebn0_db=30), demapper)

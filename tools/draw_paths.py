@@ -1,4 +1,4 @@
-"""Follows the manual's paths, and the antennas' page, in an empty folder, and keeps the plots that they show."""
+"""Follows the manual's paths, and the page on measuring, in an empty folder, and keeps the plots that they show."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image  # matplotlib brings it
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = ("two-radios.md", "own-ideas.md", "antennas.md")
+PAGES = ("two-radios.md", "own-ideas.md", "measuring.md")
 MAX_WIDTH = 1500  # pixels: twice that of the site's text
 
 

@@ -20,7 +20,9 @@ class Emulator:
         The taps are scaled to keep that power.
 
     The output does not depend on how the calls divide the stream, even inside a codeword. `paths[a]` tells the true
-    channel to antenna a. `path` and `channel` are those of antenna 0.
+    channel to antenna a, by `response(times, frequencies)` and `interference_response(times, frequencies, interferer)`.
+    `path` and `channel` are those of antenna 0, which hears what a single antenna would with that seed, unless an
+    interferer passes through the room.
     """
 
     def __init__(

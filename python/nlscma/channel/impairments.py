@@ -29,6 +29,10 @@ class Impairments:
     noise, interference, gain steps, IQ imbalance, DC, the swap of I and Q, and the ADC.
 
     The amplifier, the taps and the multipath keep the signal's mean power, so that the SNR stays as it was set.
+    A clock offset delays by 16 samples, and errs by under -52 dB up to 0.43 cycles a sample. Rapp's amplifier, with
+    the saturation power A^2 and a gain G that keeps the power of an OFDM signal's undistorted part, gives
+
+        y = G x / (1 + (|x| / A)^(2 p))^(1 / (2 p))
 
     Several antennas stand in a row, half a wavelength apart. Antenna a hears a source from the direction d through
 
@@ -37,14 +41,14 @@ class Impairments:
     where H is 1, or in `multipath` a draw of its own for each antenna and each source.
     """
 
-    taps: Sequence[complex] = (1,)  # echoes, one a sample; only their ratios count
+    taps: Sequence[complex] = (1,)  # echoes, one a sample, up to 256; only their ratios count
     clock_ppm: float = 0.0  # how much faster the transmitter's sample clock runs than the receiver's
     frequency_offset: float = 0.0  # in cycles a sample
     iq_gain_db: float = 0.0  # Q's gain over I's, in the receiver
     iq_phase_deg: float = 0.0
     dc_dbc: float | None = None  # the receiver's DC offset, over the signal's power
     adc_bits: int = 0  # for a full scale of 1, which clips; 0 for no quantising
-    multipath: Multipath | None = None  # echoes that move
+    multipath: Multipath | None = None  # echoes that move; if they are replaced while running, the gains jump
     phase_noise: float = 0.0  # the 3 dB linewidth of a carrier whose phase is a random walk, in cycles a sample
     backoff_db: float | None = None  # the saturation power of Rapp's amplifier, over the signal's power
     smoothness: float = 2.0  # Rapp's p: the larger, the sharper the knee

@@ -39,7 +39,11 @@ class Multipath:
     """Independent Rayleigh paths with Clarke's spectrum, scaled to a mean power of 1 in all.
 
     `delays` are in samples, and need not be whole. `doppler` is the greatest shift, in cycles a sample.
-    `direct_db` adds a line of sight of that power to the first path.
+    `direct_db` adds a line of sight of that power to the first path, with a shift of 0.7 `doppler`.
+
+    There may be 64 paths, each a sum of 32 waves, with delays of up to 1000 and a `doppler` of up to 0.01. With a
+    `doppler` of 0, the seed picks one fixed channel, whose power is not exactly 1. A delay that is not whole makes all
+    paths 16 samples later, and is accurate up to 0.43 cycles a sample.
     """
 
     delays: Sequence[float]

@@ -31,9 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     frames_help = f"how many to send (default: until Ctrl-C, or about {DEFAULT_TEST_FRAMES} into a recording)"
     length.add_argument("--frames", type=options.count, metavar="N", help=frames_help)
     length.add_argument("--seconds", type=float, metavar="S", help="send for this long")
-    group.add_argument(
-        "--backoff", type=levels, metavar="DB", help="step the payload's power down by START:STEP:STOP, such as 0:1:12"
-    )
+    backoff_help = "step the payload's power down by START:STEP:STOP, such as 0:1:12; multiples of 0.25, up to 60"
+    group.add_argument("--backoff", type=levels, metavar="DB", help=backoff_help)
     air.add_sink(parser)
 
 

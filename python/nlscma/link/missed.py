@@ -6,6 +6,9 @@ number wraps around. So each frame is matched to one of the last few runs heard,
 - at once, if the frames in between fill the time that passed, or are few;
 - once another frame has followed it, if they could have been sent at all;
 - and otherwise never: the frame begins another run.
+
+A test's frames before the first one heard, and after the last, are missed if they were due while we listened, unless
+the run has no set length. Two benches that run the same test within 16 frames of each other cannot be told apart.
 """
 
 from bisect import bisect_right

@@ -6,6 +6,8 @@ least goes first, which also lets a ping pass another terminal's download.
 Uplink. Layer j is terminal j's, which sends on it without asking. While it has little to say, or is absent, its layer
 is lent to the busy ones. But every fourth slot is a home slot, in which no layer is lent. So a terminal never needs a
 grant, and gets its layer back by saying that it has more.
+
+The plan must reach every terminal before it holds, so the longest loop's delay sets how fast it changes for all.
 """
 
 from collections import deque

@@ -53,6 +53,7 @@ class Meter(FrameReceiver[Reading]):
 
     `codebooks`, and rivals, are known besides the built-in ones. For each of `ebn0_db`, a frame is received once more,
     from the search for its preamble on, with as much white noise added to its samples as brings it there.
+    Only DC and tones are removed before that.
 
     `detector` is one, or a list or dict of several, which all get the same frames and the same added noise.
     With `user`, this is that user's receiver, and only its bits count.

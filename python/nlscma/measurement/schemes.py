@@ -1,4 +1,7 @@
-"""From a frame's label to the scheme that it was sent with, once for each detector."""
+"""From a frame's label to the scheme that it was sent with, once for each detector.
+
+A detector that cannot take a codebook is left out for it, with a warning. A rival always has its own optimal demapper.
+"""
 
 import math
 import threading

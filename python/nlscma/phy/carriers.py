@@ -5,7 +5,7 @@ With the frequency offset f taken out, the window that starts at sample s of the
     Y[c] = sum over n of x[s + n] exp(-2πi f (s + n)) exp(-2πi c n / 128) / sqrt(128).
 
 If every echo falls within the cyclic prefix, Y[c] = H[c] X[c] + noise, for the value X[c] that was sent.
-One carrier of one symbol is a "cell", or resource element.
+One carrier of one symbol is a resource element.
 
 A spectrum is stored by "column": carrier c lies in column CENTRE + c. The used carriers then stand in rising
 order in the first SPAN columns, which is a whole number of vectors, and no fftshift is needed.

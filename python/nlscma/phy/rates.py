@@ -3,6 +3,9 @@
 Both ways are overlap-save filters whose forward and inverse FFTs differ in size, so that filtering, resampling and
 shifting cost little more than one FFT at the radio's rate. It is array code because recordings need it without
 GNU Radio. Frequencies here are in units of the modem's rate.
+
+Each way delays by 25 of the modem's samples, or by up to 90 if the ratio of the rates is under 1.06, and so lengthens a
+burst by as much. From 2 MS/s to 2.4 or 8 MS/s and back, the SNR for 10 % packet loss in AWGN rises by 0.01 dB or less.
 """
 
 import math

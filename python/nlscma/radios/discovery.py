@@ -111,7 +111,7 @@ def ask_iio() -> list[dict[str, str]]:
 
 
 def ask_rtlsdr_for_blog_v4() -> bool:
-    """Whether the RTL-SDR's driver can tune that model."""
+    """Whether the RTL-SDR's driver can tune that model. By its source, an older one assumes a 16 MHz crystal."""
     return bool(_ask(_knows_blog_v4, "the RTL-SDR's driver crashed"))
 
 

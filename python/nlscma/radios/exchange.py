@@ -6,6 +6,9 @@ length, however much room the driver has. Those zeros are the time that the call
 Most drivers report an underrun late, or never. But the receiver runs on the transmitter's clock, and so tells the time:
 if it has heard more than the latency since a sample that is still unanswered, the queue has run dry. Catching up would
 leave the queue as long as the hold-up was, for good. So what has piled up is dropped, and the queue is primed again.
+
+gr-iio marks no overflow, and only UHD reports an underrun beyond the computer. Such a slip may go uncounted here, but
+the cell still notices it and ranges again.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""The ADALM-Pluto, behind gr-iio. Its blocks only log a setting that the radio refuses, so each is read back."""
+"""The ADALM-Pluto, behind gr-iio. Its blocks only log a setting that the radio refuses, so each is read back.
+
+gr-iio prints `O` for an overflow, and tags none, so the receiver must find lost samples from the pilots. The imitation
+in tests/pluto speaks iiod's network protocol, so neither libiio's USB backend nor the filters' response has been
+tested.
+"""
 
 import struct
 import time

@@ -1,4 +1,12 @@
-"""Radios behind gr-soapy."""
+"""Radios behind gr-soapy.
+
+By their sources, a LimeSDR's driver aligns its two channels again after a loss but reports no overflow, and from
+SoapyBladeRF 0.4.2 on, a bladeRF's two channels report none either. gr-soapy does not say whether a radio is full
+duplex, so a station takes `soapy:ARGS` on trust.
+
+The tests run SoapyHackRF and SoapyRTLSDR 0.3.3 over imitations of their USB libraries. Unplugging, overflows and every
+other radio are tested only with the driver of tests/soapy/TestRadio.cpp.
+"""
 
 import math
 import re

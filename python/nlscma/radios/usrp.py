@@ -1,4 +1,12 @@
-"""Radios behind gr-uhd."""
+"""Radios behind gr-uhd.
+
+The oscillator is asked to lie beside the signal. At the lower edge of a board's band it gets less far: an SBX at 402
+MHz gives 2 MHz when asked for 5. A B2xx that runs above 15.36 MS/s gets no offset. `Radio.radio_rate` overrules
+`preferred_rate`. A second program stops the first one's stream on an N210, and is refused by a B2xx.
+
+The imitation of an N210 in tests/usrp has an SBX board, and shows what reaches its registers. It lacks the FPGA's
+filters and mixers, its reports of overflows, and timed commands.
+"""
 
 import math
 from typing import Any

@@ -2,6 +2,12 @@
 
 gr-uhd itself starts two channels at one time, 0.1 s ahead. UHD then hands on only packets whose times match, so a loss
 on either channel is a loss on both, and gr-uhd tags both at the same sample.
+
+An X310's two phases differ anew at each tuning, which the receiver takes for part of the channel. After an overflow,
+UHD stops a B210's channels and starts them again 10 ms later. UHD takes USB 2 to carry 6.6 MS/s an antenna, and warns
+above that. A user's `master_clock_rate=` and `num_recv_frames=` are kept, the first only within the B210's limit.
+
+What is said of the B210 and the X310 is from the source and the manual of UHD 4.3. Their own drivers have not been run.
 """
 
 import re

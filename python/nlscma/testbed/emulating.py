@@ -88,6 +88,8 @@ def emulate(
         Each has its own echoes and noise, at `snr_db` unless `antenna_gain_db` or `antenna_noise_db` moves it.
     impairments: the keywords of `channel_emulator`, such as `frequency_offset`, `clock_ppm` or `interference`.
         Their times and frequencies count in the source's samples.
+
+    A pipe's samples first wait in a file beside `out`. Gaps that the source marks are marked in `out` too.
     """
     if isinstance(source, Radio):
         raise ValueError("the emulator takes a recording or an array, not a Radio")

@@ -1,6 +1,9 @@
 """The ladders: for each rung a codebook and a code rate, and the SNR that it needs.
 
 A need is Shannon's limit for the rung's bits a resource, plus a gap that was measured on a cable.
+
+The downlink's top seven rungs are plain QAM. `opt-m16-awgn`, which spreads as many bits, needs 0.7 dB more and takes
+four times as long to decode. With it alone, the cell carries 3.2 bits a sample at 25 dB.
 """
 
 import math

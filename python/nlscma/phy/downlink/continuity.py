@@ -12,6 +12,10 @@ errors that are. They differ in what they do to the pilots, and to the power in 
 A quick pass over every frame raises alarms. Only those frames are looked at closely, by one function for each of the
 last three hypotheses. Their thresholds were set so that no row of benchmarks/link_quality.py has a frame set aside.
 benchmarks/lost_samples.py counts what they miss.
+
+Without a driver's tag, these go unnoticed: some slips in a run's last frame, since no next frame shows the timing; a
+slip of under 23 samples in a frame's last symbol; up to 7 zeros in place of samples; in the deframer, which does not
+know the data, the loss of exactly one frame's length; and in air format 1, whatever only the pilots would show.
 """
 
 from functools import lru_cache
@@ -37,7 +41,7 @@ _ALARM_ROWS = 4  # over which errors are averaged: a slip of one sample disturbs
 _ALARM_ERROR = 2.6  # times the noise, which noise alone reaches in about one frame of 1000
 _BURST_RISE = 1.35  # of the band's power, which scatters by 0.1 from symbol to symbol
 _VANISHED = 0.7  # of the pilots' power. A slip of a quarter of a symbol leaves that; a smaller one is a small slip.
-_GONE = 0.2  # of the pilots' power. Fitted to other cells, the gains seem to find up to a tenth.
+_GONE = 0.2  # of the pilots' power. Fitted to other resource elements, the gains seem to find up to a tenth.
 _LOUD = 3.0  # times the noise. Under that, the fit may lose pilots that are only faded.
 
 

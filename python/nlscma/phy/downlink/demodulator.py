@@ -2,7 +2,7 @@
 
     1. The FFT of every symbol, `carriers.py`.
     2. The residual frequency and clock offsets, measured on the pilots and taken out, `drift.py`.
-    3. The gains and the noise in every cell, `joint.py`.
+    3. The gains and the noise in every resource element, `joint.py`.
     4. Whether samples were lost in the frame, `continuity.py`.
     5. The points, in units of their noise, `equaliser.py`.
 
@@ -38,7 +38,7 @@ class Reception(NamedTuple):
     """y = h x + noise of variance 1, for the points x that were sent. The gains' phase is taken out of both."""
 
     y: np.ndarray  # complex64 [frames, codewords, K]
-    h: np.ndarray  # the same; low where a cell was hit by interference
+    h: np.ndarray  # the same; low where a resource element was hit by interference
     quality: list[Quality]
 
 

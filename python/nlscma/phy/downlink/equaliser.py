@@ -1,12 +1,12 @@
 """The payload's one-tap equaliser: a matched filter that also whitens the noise.
 
-A cell holds Y = G a x + noise of variance N, for the point x, the transmitter's amplitude a, and the estimated gain
-G = g H. Turning it back by the phase of G, and dividing by the noise's deviation, gives
+A resource element holds Y = G a x + noise of variance N, for the point x, the transmitter's amplitude a, and the
+estimated gain G = g H. Turning it back by the phase of G, and dividing by the noise's deviation, gives
 
     y = Y conj(G) / (|G| sqrt(N)),        h = a |G| / sqrt(N),        so that y = h x + noise of variance 1.
 
-That loses nothing, since |y - h x|² = |Y - G a x|² / N is all that a detector asks of a cell. A cell that interference
-hit has a large N and so a small h, and the detector needs no rule of its own for it.
+That loses nothing, since |y - h x|² = |Y - G a x|² / N is all that a detector asks of a resource element. One that
+interference hit has a large N and so a small h, and the detector needs no rule of its own for it.
 
 Two antennas, or two beams, then have independent noise of the same variance. Maximum-ratio combining (MRC) makes one
 sample of the two, and again loses nothing:
@@ -26,7 +26,7 @@ from ..numerology import SIZE
 from .estimation.joint import Channel
 from .layout import KNOWN, places, point_signs
 
-# A cell whose noise is under this share of its signal, 30 dB, is given the frame's typical noise.
+# A resource element whose noise is under this share of its signal, 30 dB, is given the frame's typical noise.
 # Empirical: half or double changes under 0.05 dB.
 _HARMLESS_NOISE = 1e-3
 _NO_GAIN = np.array([1e-6], np.complex64).view(np.uint64)[0]  # of a symbol that was not received; y / h is still finite
@@ -51,7 +51,7 @@ def equalise(
 
 @lru_cache(maxsize=64)
 def _layout(version: int, symbols: int, resources: int) -> tuple[np.ndarray, np.ndarray]:
-    """The cell of each point, in a payload's [symbols x SPAN]; and the sign that the transmitter gave each cell."""
+    """Each point's resource element, in a payload's [symbols x SPAN]; and the transmitter's sign for each element."""
     symbol, place = places(version, symbols, resources)
     cells = (symbol * SPAN + COLUMNS[place]).ravel().astype(np.uint32)
     signs = np.ones(symbols * SPAN + PAIRS, np.float32)  # a vector reads that far
@@ -75,7 +75,7 @@ def _equalise(
 ) -> None:
     """Output: y, h[frames, points], as uint64, which moves fastest. Added to: powers[branches, SPAN, 2], the mean |G|².
 
-    It finishes one frame before the next, since picking the points out of the cells is quick only within the cache.
+    It finishes one frame before the next, since picking out the points is quick only within the cache.
     """
     antennas, received = len(spectra) // len(y), (spectra.shape[1] - KNOWN) * SPAN
     y_cells, h_cells = np.empty(len(signs), np.uint64), np.empty(len(signs), np.uint64)

@@ -1,4 +1,12 @@
-"""Where everything lies in a frame, in time and frequency. Changing any of it changes the air format."""
+"""Where everything lies in a frame, in time and frequency. Changing any of it changes the air format.
+
+A codeword's K points lie a K-th of the band apart, so that they fade differently. Version 2 moves its pilots from
+symbol to symbol, to follow a moving channel. There any run of codewords covers the whole frame and band evenly, to
+survive bursts of interference, and each point has a sign, which keeps repeated codewords from adding up to a peak.
+
+With the default codebook and code, the preamble, header, guard, pilots and prefixes take 21 % of the air time for PDUs
+of 1000 bytes, under 35 % from 93 bytes on, and 52 % of the shortest frame.
+"""
 
 import itertools
 import math

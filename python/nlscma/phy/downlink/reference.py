@@ -97,7 +97,7 @@ def receive_frame(x: np.ndarray, sync_start: int, sync_frequency: float, resourc
     if header is None or header.version != 2:
         return None
 
-    # The least-squares (LS) estimate of a pilot's gain is Z = Y / X = Y conj(X). It is 0 in the other cells.
+    # The least-squares (LS) estimate of a pilot's gain is Z = Y / X = Y conj(X). It is 0 where there is no pilot.
     sent = known_cells(header)
     is_pilot = sent != 0
     alignment = refine_offsets(demodulate(x, alignment, header.symbols) * sent.conj(), alignment)
@@ -250,7 +250,7 @@ def estimate_channel(z: np.ndarray, is_pilot: np.ndarray, noise: float) -> Chann
 
 
 def wiener_filter(z: np.ndarray, is_pilot: np.ndarray, noise: float, doppler: float, spread: float) -> Channel:
-    """The linear minimum mean square error (LMMSE) estimate of H in every cell, from Z [symbols, carriers].
+    """The linear minimum mean square error (LMMSE) estimate of H in every resource element, from Z [symbols, carriers].
 
     The gains are taken for Gaussian, with Clarke's Doppler spectrum and echoes spread evenly over ±spread samples:
 

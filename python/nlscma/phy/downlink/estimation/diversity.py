@@ -6,7 +6,7 @@ Each antenna is first estimated by itself, as `joint.py` describes. Then:
   So one with many outliers is estimated again, with all pilots believed alike.
 - If the antennas' errors are correlated, they are turned into the two beams of `rejection.py`, and those are estimated.
 
-A second try is kept if it carries more: if the mean log(1 + SINR) of its cells is higher.
+A second try is kept if it carries more: if the mean log(1 + SINR) of its resource elements is higher.
 """
 
 import numpy as np

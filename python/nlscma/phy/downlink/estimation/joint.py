@@ -9,7 +9,7 @@ levels, and those need H. So a pass estimates each in turn, from the others as t
 
 A clean frame takes one pass. Another follows for as long as the weights or g change much.
 
-A fit with d degrees of freedom to n pilots absorbs d / n of their noise, and carries as much into every other cell:
+A fit with d degrees of freedom to n pilots absorbs d / n of their noise, and carries as much into every other element:
 
     N0 = mean squared error at the pilots / (1 - d / n),        effective noise in the data = N0 (1 + d / n).
 

@@ -1,4 +1,4 @@
-"""The variance of noise and interference in each cell, from the pilots' squared errors e = |Z - g H|².
+"""The variance of noise and interference in each resource element, from the pilots' squared errors e = |Z - g H|².
 
 In Gaussian noise e is exponential, and its mean is the variance. One e says little, so the model is
 
@@ -12,7 +12,7 @@ to the scatter of a few pilots. Three things raise it:
 - patches, as under a Bluetooth packet. A single wild pilot marks one.
 
 Each is a constant false alarm rate (CFAR) test: a threshold that is a multiple of the noise measured around it.
-The detector then weights each cell by 1 / variance, which is soft erasure of what was hit.
+The detector then weights each resource element by 1 / variance, which is soft erasure of what was hit.
 
 Source: MathWorks' documentation of `phased.CFARDetector`, for the tests by cell averaging and by order statistics.
 """
@@ -198,7 +198,7 @@ def _carrier_levels(
 
 @inline
 def _add_patch(excess: float, t: int, c: int, reach: int, level: np.ndarray) -> None:
-    """Spread a wild pilot's level over the cells around it, as a pyramid. Added to: level[symbols, SIZE]."""
+    """Spread a wild pilot's level over its neighbourhood, as a pyramid. Added to: level[symbols, SIZE]."""
     cells_a_pilot = 1 if t < KNOWN else COMB  # that it stands for
     height = excess * cells_a_pilot / (_PATCH_SYMBOLS * reach) ** 2  # the products below add up to that square
     for u in range(max(t - _PATCH_SYMBOLS + 1, 0), min(t + _PATCH_SYMBOLS, len(level))):

@@ -1,10 +1,10 @@
-"""The cells whose values the receiver knows, and the least-squares (LS) estimate of the gain in each.
+"""The resource elements whose values the receiver knows, and the least-squares (LS) estimate of the gain in each.
 
-A cell holds Y = H X + noise. Every known X has magnitude 1, so the LS estimate, the "raw gain", is
+A resource element holds Y = H X + noise. Every known X has magnitude 1, so the LS estimate, the "raw gain", is
 
     Z = Y conj(X) = H + noise.
 
-The offsets, the gains and the noise are all estimated from Z. Once the header is decoded, every cell of the
+The offsets, the gains and the noise are all estimated from Z. Once the header is decoded, every resource element of the
 training and the header is a pilot. Pilots are kept in rows of 8 that span the band: 13 rows for each of those
 6 symbols, and then one row for each symbol of the payload.
 
@@ -35,12 +35,12 @@ from ..layout import (
 ROW = len(PILOTS)  # pilots in a row
 KNOWN_ROWS = KNOWN * COMB  # the rows before the payload's
 # Row r of a known symbol has the places r, r + 13, and so on. This is the reverse: [known symbol, place] gives that
-# cell's index in the flattened rows.
+# resource element's index in the flattened rows.
 _KNOWN_CELLS = np.arange(KNOWN_ROWS * ROW).reshape(KNOWN, COMB, ROW).swapaxes(1, 2).reshape(KNOWN, -1)
 _HEADER_CELLS = _KNOWN_CELLS[TRAINING_SYMBOLS:].take(DATA, axis=1)
 
 # A pilot with so many times the typical power is taken for interference. Rayleigh fading gives that power to
-# exp(-8) of the cells, 1 in 3000.
+# exp(-8) of the resource elements, 1 in 3000.
 _OUTLIER = 8.0
 _MIN_ROW_ENERGY = 1e-2  # 30 dB under a row's typical energy; keeps silent rows from dragging the geometric mean to 0
 

@@ -1,6 +1,6 @@
 """Interference rejection combining (IRC): turning two antennas into two beams whose noises are uncorrelated.
 
-An interferer reaches the antennas with the gains u[t, c], so the noise in a cell has the spatial covariance
+An interferer reaches the antennas with the gains u[t, c], so the noise in a resource element has the spatial covariance
 
     R[t, c] = I u u^H + N0.
 
@@ -143,7 +143,7 @@ def _over_time(blocks: int) -> _Windows:
 
 
 def _best_smoothing(stokes: np.ndarray) -> np.ndarray:
-    """Smooth stokes[3, blocks, SPAN] with the windows whose beams, made without a cell, best null that cell."""
+    """Smooth stokes[3, blocks, SPAN] with the windows whose beams, made without a resource element, best null it."""
     in_time, in_band = _over_time(stokes.shape[1]), _across_band()
     across_band = [stokes @ smoother.T for smoother in in_band.smoothers]
     best_score, best = -np.inf, stokes

@@ -32,7 +32,7 @@ _WINDOW_STARTS = window_starts(0)[None]
 _SMOOTHER_GAIN = 17.0
 # A carrier keeps its own noise variance above so many times the typical one. Noise alone does that to 0.2 % of them.
 _NOISY_CARRIER = 3.0
-# The mean over 104 cells of power / expected power is 1, with a standard deviation of 0.1 at most. What lies more
+# The mean over 104 carriers of power / expected power is 1, with a standard deviation of 0.1 at most. What lies more
 # than two of those above it is taken for a burst.
 _BURST_THRESHOLD = 1.2
 # Added to the noise variance, so that a few carriers that are wrong but look clean cannot outvote the code. It caps
@@ -124,7 +124,7 @@ def _likeliest_offset(
 
 @inline
 def _burst_power(symbol: np.ndarray, gains: np.ndarray, noise: np.ndarray, typical_noise: float) -> float:
-    """The power a cell by which symbol[SIZE] is louder than its gains and noise explain; it counts as noise."""
+    """The power a carrier by which symbol[SIZE] is louder than its gains and noise explain; it counts as noise."""
     sum_ratio = 0.0
     for c in COLUMNS:
         expected = squared(gains[c]) + noise[c] + typical_noise + _EXTRA_NOISE
