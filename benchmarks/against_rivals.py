@@ -3,6 +3,16 @@
 Coded, the job is 384 bits a user in 1024 resources, at a BLER of 1e-2. Uncoded it is 3 bits a resource, at a BER of
 1e-5 in AWGN and 1e-4 in Rayleigh fading. Each argument is a row: CODING:CHANNEL:GAINS:CODEBOOK[,CODEBOOK...], as in
 coded:rayleigh:0,0,0,10,10,10:opt-cell-fading. The row `office` sends the built-in schemes through the modem.
+
+Each side has the schedule that suits it best. SCMA has the paper's 4 outer iterations with 10 LDPC iterations each,
+which for `opt-cell-fading` beats 2 x 20, 3 x 13 and 6 x 7. The rivals have 2 x 20. They also gain from denser QAMs with
+lower code rates, and from putting the message bits in the QAM's strongest places: TS 38.212's classes of bits, in
+another order. With the paper's schedule and fixed QAMs, power-domain NOMA needs more in the 10 dB cell: 0.5 dB in AWGN
+with QPSK on QPSK, and 3.3 dB in fading with QPSK on 16-QAM.
+
+In the office all schemes meet the same 400 draws of the room, with one frame a draw at each of two receivers. The
+built-in rivals were tuned for Rayleigh fading. No codebook for a cell in AWGN is built in, because SCMA does not lead
+power-domain NOMA there.
 """
 
 import argparse

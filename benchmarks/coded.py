@@ -1,4 +1,15 @@
-"""One core: the LDPC decoder beside a plain scalar one and any peers, and the turbo receiver beside the detector."""
+"""One core: the LDPC decoder beside a plain scalar one and any peers, and the turbo receiver beside the detector.
+
+It decodes BPSK with up to 10 iterations. The manual's peer is the 8-bit vector decoder of srsRAN 4G, with the best of
+twelve scalings, stopped by a CRC. That is given bytes, and we are given floats, through Python.
+"""
+
+# Our speed over that peer's, with AVX-512 and with AVX2, on the machine of docs/results.md:
+#
+#   code, Eb/N0              one block    one block    in a batch
+#   (8448, 11136), 3.8 dB    23 us        1.9, 2.2     2.3, 2.6
+#   (8448, 25344), 2.0 dB    64 us        2.2, 2.0     2.4, 2.1
+#   (1280, 2560), 2.8 dB     8 us         1.4, 1.5     2.8, 2.5
 
 from timing import compare, peak_megabytes, peer_rates, side_by_side, start  # isort: skip
 

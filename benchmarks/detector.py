@@ -1,4 +1,17 @@
-"""One core: the MPA detector, 4 x 6, M = 4, 7 iterations, in Rayleigh fading, beside the plain MPA and any peers."""
+"""One core: the MPA detector, 4 x 6, M = 4, 7 iterations, in Rayleigh fading, beside the plain MPA and any peers.
+
+The manual's peer is the max-log branch of github.com/klimentyev/scma_mex, built with `-Ofast -march=native`, on one
+thread. It takes a gain for each user, which is more work than our one gain for each resource. Our sum-product is faster
+than our max-log because it uses fused multiply-adds.
+"""
+
+#   on a Zen 4                                       Mbit/s    times `plain_mpa`    times the peer
+#   sum-product, with the same BER as `plain_mpa`    66        452                  6.9
+#   `stop_early`, near BER 1e-4                      87                             9.1
+#   max-log                                          48
+#   5 x 10                                           18        446
+#   M = 8                                            12        380
+#   M = 16                                           1.6       276
 
 from timing import compare, peer_rates, seconds, side_by_side, start  # isort: skip
 

@@ -1,4 +1,11 @@
-"""How far EPA and max-log are from MPA, and MPA from the exact MAP: error rates on the same noise, and time."""
+"""How far EPA and max-log are from MPA, and MPA from the exact MAP: error rates on the same noise, and time.
+
+Each point has 2000 bit errors, and 100 block errors if it is coded. MPA and EPA have 7 iterations, or 3 in each outer
+iteration of the turbo loop. With four antennas, tests/test_antennas.py finds EPA as good as the exact MAP.
+
+Our EPA models a message as an ellipse and not a circle, and damps with a step of 0.8, which make fewer errors than
+circles or a step of 0.5. It is written to be read, so its speed says nothing about the method.
+"""
 
 from timing import start  # isort: skip
 

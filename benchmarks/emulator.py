@@ -1,4 +1,14 @@
-"""The Channel Emulator behind a File Source with its default buffer, beside GNU Radio's channel blocks."""
+"""The Channel Emulator behind a File Source with its default buffer, beside GNU Radio's channel blocks.
+
+The stock blocks use both cores.
+"""
+
+# Our speed over theirs, with AVX-512 and with AVX2, on the machine of docs/results.md:
+#
+#   ours                                          beside                            by CPU time    by the clock
+#   noise                                         Channel Model                     5.2, 4.8       3.5, 3.5
+#   with four taps, carrier and clock offsets     Channel Model                     3.2, 3.0       1.9, 2.0
+#   Doppler fading                                Fading Model, with 8 sinusoids    7.7, 7.1       8.0, 7.3
 
 from timing import side_by_side, start  # isort: skip
 

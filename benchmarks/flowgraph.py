@@ -1,6 +1,9 @@
 """Each block behind a File Source with its default buffer, beside the array code beneath it; see also emulator.py.
 
 A flowgraph's time is the CPU time of all its threads, its sources' and sinks' included.
+
+On the machine of docs/results.md, the MPA Demapper has 0.65 of the speed of `MpaDetector` with AVX-512, and 0.76 with
+AVX2. The other blocks reach 0.14 (BER Meter) to 0.82 (OFDM Transmitter).
 """
 
 from timing import start  # isort: skip

@@ -2,7 +2,22 @@
 
 The error rates need thousands of runs, so there a model stands in for the receiver: each frame's errors are drawn
 from the room's true gains, and the real `Ledger` does the rest. The loss is measured with the real receiver.
+
+A run has 300 frames. The allowances for unseen fades were tuned on these rooms.
 """
+
+# With `--runs 700`, each figure rests on 210 to 1532 points.
+#
+#   room                             BER     with added noise    BLER     with added noise
+#   cable                            97 %    97 %                98 %     98 %
+#   office                           98 %    98 %                100 %    98 %
+#   car                              99 %    98 %                100 %    99 %
+#   four strong echoes, at a walk    98 %    98 %                99 %     100 %
+#
+# Runs of 30 frames gave 96 % or more, and the wider limits of points with too few frames 97 % or more.
+#
+# The loss lay within its margin of the mean of all runs in 95 to 97 of 100 runs, in each of six cases. These had 1 to 8
+# frames, a cable or moving echoes, a code or none, and added noise or none.
 
 from timing import start  # isort: skip
 

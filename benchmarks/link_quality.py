@@ -1,4 +1,32 @@
-"""The OFDM link's packet loss in a room, its distance from a receiver that knows the channel, and its false alarms."""
+"""The OFDM link's packet loss in a room, its distance from a receiver that knows the channel, and its false alarms.
+
+It sends PDUs of 1000 bytes with `nlcb4` and the code (384, 512). Every 25 frames the receiver starts afresh, and the
+channel is drawn again. The four echoes lie at 0, 3, 8 and 12 samples, with powers of -3, -6, -8 and -10.5 dB. The
+Wi-Fi signal is from github.com/jhshi/openofdm, and the Bluetooth one from github.com/Zimrahin/gr-ble.
+
+A threshold has 500 frames a point. In AWGN and among still echoes the modem has the faults in RADIOS, and the ideal
+receiver none. With `--frames 100`, no frame in any row was taken to have lost samples. The receiver's memory did not
+grow in the run for false alarms.
+"""
+
+# docs/results.md has the main figures of air format 2, which is the one that is sent. These are the rest.
+#
+#   packet loss at 20 dB, of 1000 and 250 frames                     format 2    format 1
+#   four Rayleigh echoes, Doppler 5e-6                                           87 %
+#   the same at 2.5e-5, 1e-4 and 2e-4                                            100 %
+#   a steady tone at any frequency, from -20 to +20 dBc                          0
+#   240 samples of noise at +10 dBc, every 24000                                 58 %
+#   noise at 0 dBc in a tenth of the band, a quarter of the time     2.8 %       41 %
+#   150 us of real Wi-Fi at 0 dBc, every 20 ms at 8 MS/s; SNR 25 dB              17 %
+#   a real Bluetooth LE packet, in the same way                                  2.7 %
+#
+# Neither format lost a packet to gain steps of 6 dB inside frames; to a carrier offset of 4 to 8 % of the rate with a
+# clock offset of 120 ppm; to swapped I and Q; to phase noise with a linewidth of 2e-5 of the rate; or to Rapp's
+# amplifier at 6 dB of back-off.
+#
+#   SNR in dB for a loss of 1 %    format 2    ideal    format 1    ideal
+#   AWGN                                                9.08        8.96
+#   the four echoes, still         10.39       10.26    10.34       10.14
 
 from timing import peak_megabytes, start  # isort: skip
 

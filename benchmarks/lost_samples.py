@@ -1,4 +1,17 @@
-"""How many frames that lost samples are not set aside, when no driver says so. link_quality.py has the false alarms."""
+"""How many frames that lost samples are not set aside, when no driver says so. link_quality.py has the false alarms.
+
+A frame is damaged at a random place in its payload. The larger faults are gaps of 8 to 8192 samples, inserted zeros, a
+stall of the transmitter, and a stop.
+"""
+
+# The damaged frames that were not noticed, with `--trials 20`:
+#
+#   link                     one sample, of 40    larger faults in a run, of 180    in the last frame, of 180
+#   still echoes, 25 dB      0                    0                                 0
+#   still echoes, 8 dB       4                    0                                 0
+#   still echoes, 3 dB       13                   1, a stop                         6
+#   Doppler 2.5e-5, 15 dB    0                    1                                 2
+#   Doppler 1e-4, 20 dB      0                    0                                 2
 
 from timing import start  # isort: skip
 

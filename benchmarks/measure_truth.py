@@ -1,4 +1,24 @@
-"""How true `nlscma measure` is: through GNU Radio's Channel Model, to a desk, or on links drawn at random."""
+"""How true `nlscma measure` is: through GNU Radio's Channel Model, to a desk, or on links drawn at random.
+
+The Channel Model gets 300 frames a point, and adds noise and a carrier offset of 1.1 % of the rate. With a clock
+offset, its resampler weakens the edges of the band. That takes 0.23 dB from the signal, which the true Eb/N0 allows
+for, and the uneven gains explain about 0.1 dB of the distance from the curve of `nlscma ber`.
+
+A desk gets 100 frames each of `opt-cell-fading`, `opt-coded`, `ofdma` and `pd-noma` through the emulator, with a clock
+offset of 20 ppm, a carrier offset, DC and an 8-bit converter. A drawn link has four frames, a room, the radios' faults,
+a scheme, one or two antennas, and an SNR of 6 to 20 dB.
+"""
+
+#   worst case in the Channel Model                  clock offset    error of Eb/N0    distance from the curve
+#   `nlcb1` and `huawei`, BER 1e-2 to 1e-4           none            0.01 dB           0.11 dB
+#                                                    30 ppm          0.03 dB           0.17 dB
+#   `opt-coded` with (384, 512), BLER 0.4 to 1e-3    none            0.01 dB           0.04 dB
+#                                                    30 ppm          0.03 dB           0.08 dB
+#
+# The BLER curves of a far desk, and of one 10 dB nearer, lie 0.02 to 0.09 dB to the right of the simulated ones.
+#
+# A drawn link passes if its Eb/N0 and its counts of frames and errors agree with the emulator's. In those that do not,
+# a frame in `car` reads up to 1.1 dB low, or one frame counts as missed after a large gain step or a deep fade.
 
 from timing import start  # isort: skip
 

@@ -2,7 +2,20 @@
 
 Their place is measured with the real receiver, on QPSK, whose BER has a closed form. How often their 95 % limits hold
 the truth takes many runs, so there a model stands in for the receiver, as in intervals.py.
+
+The receiver gets 100 frames at 4 dB, with a carrier offset of 1.1 % and a clock offset of 30 ppm. Antenna 1 is equal to
+antenna 0, 6 dB weaker, 6 dB noisier, 20 dB weaker, or unplugged. Each case runs with and without added noise.
 """
+
+# Each curve's own Eb/N0 is within 0.02 dB of the truth, but for the antenna that is 20 dB weaker, taken alone. Its
+# Eb/N0 of -16 dB is read within 0.13 dB, and its receiver loses 5 to 6 dB there.
+#
+# How often the limits hold the true BER, without added noise, in 60 to 200 runs and 107 to 3528 points a figure:
+#
+#   room      frames    both antennas    both, too few frames    one alone    one alone, too few frames
+#   office    300       97 %             100 %                   98 %         99 %
+#   office    40                         99 %                                 99 %
+#   car       300       98 %             100 %                   99 %         99 %
 
 from timing import start  # isort: skip
 

@@ -1,7 +1,32 @@
 """The OFDM modem's speed: on arrays, a piece or a frame at a time beside a whole recording; and as blocks.
 
 Each row takes under half a minute, and `--only` chooses some.
+
+The blocks are timed from samples in to PDUs out, by the clock, on two cores, with `nlcb4`. Unless a row says otherwise,
+the SNR is 3 dB above the least that the code needs. Two antennas are each 3 dB weaker, and count as one's samples.
 """
+
+# docs/results.md has the main figures, and the machine. These are the rest, in MS/s.
+#
+#   receiver, 1000-byte PDUs, on one thread                             42
+#   PDUs of any size up to 1000 bytes                                   42
+#   at the least SNR that the code needs                                37
+#   with Doppler 1e-4 and a tone                                        36
+#   two antennas and a wideband interferer, at 22 dB                    14
+#   noise alone, on one core                                            338
+#   deframer and demapper                                               42
+#   `measure`, uncoded                                                  35
+#   transmitter at 1.25 and 4 times its rate, in the radio's samples    108, 171
+#
+# The PDUs of a single frame come out 2 ms after its last sample. With an empty cache, the first `rx` compiles for 17 s.
+#
+# The speed of `OfdmReceiver` in pieces, over its speed on a whole recording, by CPU time, with AVX-512 and with AVX2:
+#
+#   PDUs and code                                              4096 a call    1000          256
+#   1000 bytes in one block of k = 8032, rate 0.34, at 6 dB    1.01, 0.98     0.88, 0.90    0.64, 0.71
+#   the same at rate 0.75, at 12 dB                            0.87, 0.91     0.77, 0.85    0.56, 0.64
+#   1000 bytes, (384, 512)                                     0.83, 0.84     0.72, 0.77    0.53, 0.60
+#   20 bytes                                                   0.48, 0.51     0.38, 0.43    0.33, 0.38
 
 from timing import start  # isort: skip
 

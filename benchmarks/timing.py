@@ -1,4 +1,8 @@
-"""What the benchmarks share. Import it first: it keeps NumPy to one thread."""
+"""What the benchmarks share. Import it first: it keeps NumPy to one thread.
+
+A shared machine's speed varies, so programs that are compared run in turns, with nothing else running. A figure for
+AVX2 is from the same processor, with `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx,+avx2,+fma`.
+"""
 
 import os
 

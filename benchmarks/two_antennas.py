@@ -1,4 +1,31 @@
-"""The two-antenna receiver's packet loss, beside one antenna's and that of a receiver that knows the channels."""
+"""The two-antenna receiver's packet loss, beside one antenna's and that of a receiver that knows the channels.
+
+It sends the PDUs of link_quality.py, 500 frames a point, and draws the channel again every 5 frames. The ideal receiver
+knows all channels, the interferer's too, and combines them in the best way. Flat channels have the radios' faults.
+"""
+
+# docs/results.md has the main figures. These are the rest.
+#
+# In `office` at 8 MS/s, with a steady wideband interferer at 0 dBc, a loss of 10 % takes 15.3 dB, and ideally 14.3 dB.
+#
+# A good antenna alone needs 9.03 dB for a loss of 1 %. It needs 9.09 dB if the other is unplugged, 9.05 dB if that is
+# 20 dB weaker, 8.65 dB if it has 10 dB more noise, and 9.07 dB if it has 20 dB more.
+#
+# Here one antenna is always blocked, and the two change places at random times. If they do so during a frame's
+# preamble or header, neither hears that whole, and the frame may be missed.
+#
+#   packet loss at 20 dB                           flat     four still Rayleigh echoes
+#   wholly blocked, for 2 to 5 frames at a time    0.2 %    0.2 %
+#   wholly blocked, for 0.2 to 1 frame             0.4 %    1.0 %
+#   20 dB down, for 2 to 5 frames                  0        0
+#   20 dB down, for 0.2 to 1 frame                 0        0.2 %
+#
+# The wideband interferer is on flat channels at an SNR of 22 dB, with the antennas half a wavelength apart. Above 0 dBc
+# the 8-bit converter is left out, since it would clip. At 0 dBc no packet is lost, whether it is 15, 30 or 90 degrees
+# from the transmitter. At +20 dBc and 30 degrees, all are.
+#
+# No samples are lost in these runs, yet a few frames are taken to have lost some: at most 0.6 % of those in a row, but
+# 11 % under the interferer at +15 dBc. Their good PDUs are still delivered.
 
 from timing import start  # isort: skip
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the Debian package from debian/, and checks it with lintian.
 #   tools/build_deb.sh [FOLDER]      the .deb goes into FOLDER, by default dist/
+# The project has no mail address, so the maintainer's in debian/control is under .invalid.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 output=$(realpath -m "${1:-$checkout/dist}")

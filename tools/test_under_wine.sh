@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the tests that need no GNU Radio on Windows' own Python and wheels, under Wine.
-#   tools/test_under_wine.sh FOLDER           the tests that docs/platforms.md lists
+#   tools/test_under_wine.sh FOLDER           the tests that docs/tested.md lists
 #   tools/test_under_wine.sh FOLDER ARGS...   pytest with these arguments
 # FOLDER keeps Python, Wine's files and the compiled kernels between runs. It needs `apt install wine wine64`, and pip.
 set -euo pipefail

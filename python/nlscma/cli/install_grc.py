@@ -3,6 +3,10 @@
 GRC looks for blocks in no virtual environment or private prefix, and runs flowgraphs with its own Python.
 So the block definitions go into GRC's folder for the user, and a small module in the user's site-packages leads that
 Python here. It changes nothing for a program that does not import gnuradio.nlscma.
+
+Of several copies, GRC uses CMake's if there is one, and otherwise that of the last `install-grc`. CMake's `nlscma` uses
+its own. pip's does too, unless CMake or the Debian package put one under /usr; but after `pip install -e`, CMake's wins
+under any prefix.
 """
 
 import argparse

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="where the results go; the same folder resumes a run"
     )
-    parser.add_argument("--quick", action="store_true", help="fewer errors per point: a few minutes on two cores")
+    parser.add_argument("--quick", action="store_true", help="a seventh of the errors: a few minutes on two cores")
     options.add_seed(parser)
     sweeping.add_workers(parser)
     options.add_force(parser)

@@ -2,6 +2,11 @@
 
 An entry is one file: `_MAGIC`, the SHA-256 of its name and payload, and the payload. Its name holds its whole key, so
 there is no index to fall out of step with it. A payload is a pickle of machine code, so loading one runs it.
+
+A kernel is looked for in the shared folder and then in the user's own, and is saved in the first that can be written.
+The user's own is `nlscma/kernels` in `~/.cache` or `XDG_CACHE_HOME` on Linux, in `~/Library/Caches` on macOS, and in
+`%LOCALAPPDATA%` on Windows. Each processor, and each version of Python, NumPy and numba, has its own subfolder.
+`nlscma doctor` counts the entries that cannot be used, and with `--compile` removes them.
 """
 
 import hashlib

@@ -77,7 +77,10 @@ def _parsed(text: str, is_grouped: bool = True) -> complex | None:
 
 
 class Spelling:
-    """How a table writes its numbers. Its plain cells show that, and so settle the doubtful ones."""
+    """How a table writes its numbers. Its plain cells show that, and so settle the doubtful ones.
+
+    `1,024` follows their decimal mark, and is refused if they show none. `(0.25)` is negative, as in accounts.
+    """
 
     def __init__(self, cells: Iterable[str]) -> None:
         self._decimal_marks: set[str] = set()

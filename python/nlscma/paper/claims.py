@@ -1,6 +1,11 @@
 """The paper's table, figures and claims, as things to measure.
 
 Luo, Zhu, Chen, Xiao, Tafazolli and Wang, "Advanced Nonlinear SCMA Codebook Design Based on Lattice Constellation".
+
+With a code, the lattice codebooks lose by their labelling. At 5 dB and rate 3/4 in AWGN, users 2 and 3 of `nlcb4` have
+a BER of 2e-2, while the other four make no error. Labelled by `nlscma design anneal --objective gmi`, the four lattice
+codes need 4.91, 4.94, 4.89 and 4.95 dB there. A labelling made for rate 1/2 gains nothing more at that rate in AWGN,
+and about 0.2 dB in fading.
 """
 
 from collections.abc import Mapping, Sequence

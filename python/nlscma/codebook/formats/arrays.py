@@ -2,6 +2,9 @@
 
 Every reading of every variable is listed, those that are not sensible are dropped, and equal ones are merged. If one
 is left, it is the codebook. Otherwise the user is asked. A variable's name never decides between two codebooks.
+
+A reading is dropped if another does better on this evidence, the strongest first: its graph explains the zeros; each
+user's points average to zero; it can be decoded; it has more users than resources, on the usual kind of graph.
 """
 
 import re

@@ -3,6 +3,8 @@
 A layout names each axis, with x between: `KxMxJ` for resources, symbols and users. Letters that share an axis go from
 slow to fast, so `KxJM` has the users side by side. C is the real part, then the imaginary. A nonlinear codebook has K
 and either T, the M^d_f points of a resource's table, or N, all M^J codewords. These two may have an axis for each user.
+The letters may come in any order, as in `TxK` or `KxTxC`. In a list the last user varies fastest, unless a graph in the
+file shows otherwise.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""Our own JSON format. `docs/codebook-files.md` describes it."""
+"""Our own JSON format. `docs/formats.md` describes it."""
 
 import json
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The variables of a `.mat` or `.npz` file that we write. `docs/codebook-files.md` describes them."""
+"""The variables of a `.mat` or `.npz` file that we write. `docs/formats.md` describes them."""
 
 from collections.abc import Mapping
 from typing import Any
