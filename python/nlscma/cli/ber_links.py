@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from .options import count
 _RIVALS = ("ofdma", "pd-noma")
 # The options that are arguments of Link as they stand.
 _PASSED_ON = (
-    *("iterations", "method", "stop_early", "uplink", "antennas", "correlation"),
+    *("method", "stop_early", "uplink", "antennas", "correlation"),
     *("crc", "ldpc_iterations", "outer_iterations"),
 )
 
@@ -36,8 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("detection")
     options.add_detector(group, many=True)
-    iterations = "of MPA or EPA (default 7; 3 with a code)"
-    group.add_argument("--iterations", "--mpa-iterations", type=count, metavar="N", help=iterations)
+    iterations = "of MPA or EPA (default 7; 3 with a code); several give a curve each"
+    group.add_argument(
+        "--iterations", "--mpa-iterations", type=count, nargs="+", action="extend", metavar="N", help=iterations
+    )
     group.add_argument(
         "--method",
         type=options.word,
@@ -48,9 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("coding")
     code = group.add_mutually_exclusive_group()
-    code.add_argument(
-        "--ldpc", type=options.code_size, metavar="K,N", help="use 5G's LDPC code, with K message bits in N"
-    )
+    codes = "use 5G's LDPC code, with K message bits in N; several give a curve each"
+    code.add_argument("--ldpc", type=options.code_size, nargs="+", action="extend", metavar="K,N", help=codes)
     code.add_argument("--uncoded", action="store_true", help="use no code, even if the codebook was made for one")
     group.add_argument("--ldpc-iterations", type=count, metavar="N", help="per outer iteration (default 10)")
     group.add_argument("--outer-iterations", type=count, metavar="N", help="rounds of the turbo receiver (default 4)")
@@ -67,15 +69,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_links(args: argparse.Namespace) -> list[Link]:
-    """One for each codebook and detector. Whatever was not given is left to `Link`."""
+    """One for each codebook, code, detector and number of iterations. Whatever was not given is left to `Link`."""
     given = options.given(args, *_PASSED_ON) | {"fading": _fading(args)}
-    if args.ldpc or args.uncoded:
-        given["coding"] = args.ldpc
+    codes = [{"coding": code} for code in args.ldpc or [None]] if args.ldpc or args.uncoded else [{}]
     if args.path_gains or args.equal_users:
         given["path_gains_db"] = args.path_gains and [gain for part in args.path_gains for gain in part]
     books = [load_codebook_or_rival(name) for name in args.codebook or [options.DEFAULT_CODEBOOK]]
     detectors = choose_detectors(args.detector) if args.detector else [None]
-    each: list[dict[str, Any]] = [given | {"codebook": book, "detector": one} for book in books for one in detectors]
+    each: list[dict[str, Any]] = [
+        given | code | {"codebook": book, "detector": detector, "iterations": iterations}
+        for book, code, detector, iterations in product(books, codes, detectors, args.iterations or [None])
+    ]
     links = [Link(**own | added) for own, added in zip(each, for_one_job(each), strict=True)]
     links = list(dict.fromkeys(links))  # a rival is the same with every detector
     _tell_of_defaults(args, links)
@@ -98,7 +102,7 @@ def other_schemes(
     """What --orthogonal and --rivals add. The rivals are saved in `outputs` through `attempt`."""
     others: list[Link] = []
     if args.orthogonal:
-        others += {other.scheme.name: other for link in links for other in orthogonal_links(link)}.values()
+        others += {(qam.scheme.name, qam.coding): qam for link in links for qam in orthogonal_links(link)}.values()
     if not args.rivals:
         return others
     # Jobs that differ by a resource or two in a thousand are the same.
@@ -107,7 +111,7 @@ def other_schemes(
         for link in reversed(links)
     }
     if outputs and len(jobs) > 1:
-        raise ValueError("--save-rivals is for one job, and these codebooks differ in their users or their rate")
+        raise ValueError("--save-rivals is for one job, and these links differ in their users or their rate")
     for link in reversed(jobs.values()):
         _say(f"tuning the rivals of {link.scheme.name}...")
         for rival in tuned_rivals(link):
@@ -137,5 +141,5 @@ def _tell_of_defaults(args: argparse.Namespace, links: Sequence[Link]) -> None:
         name, own = link.scheme.name, link.codebook.code
         if link.coding and not args.ldpc:
             _say(f"taking the code {link.coding.k},{link.coding.n} for {name}")
-        elif own and own != args.ldpc:
+        elif own and own not in (args.ldpc or ()):
             options.warn(f"{name} was made for --ldpc {own[0]},{own[1]}; without the option, all get codes for its job")

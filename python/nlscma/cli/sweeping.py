@@ -53,15 +53,18 @@ class PointTable:
     def __init__(self, links: Sequence[Link]) -> None:
         self._names_detectors = any(link.detector is not None for link in links)
         self._is_coded = any(link.coding for link in links)
+        self._names_codes = _differ_for_a_codebook(links, "ldpc_k", "ldpc_n")
+        self._names_iterations = _differ_for_a_codebook(links, "iterations")
         self._width = max(len("codebook"), *(len(self._name(link)) for link in links))
         self._has_heads = False
 
     def lines(self, point: Point) -> list[str]:
         record, keys, lines = point.record(), self._keys(point.link), []
+        level = "ebn0_db" if point.resource_snr_db is None else "resource_snr_db"
         if not self._has_heads:
-            lines.append(self._row("codebook", (COLUMNS[key].heading for key in ("ebn0_db", *keys))))
+            lines.append(self._row("codebook", (COLUMNS[key].heading for key in (level, *keys))))
             self._has_heads = True
-        cells = [f"{point.ebn0_db:g}", *(cell(record, key, finer=True) for key in keys)]
+        cells = [f"{record[level]:g}", *(cell(record, key, finer=True) for key in keys)]
         lines.append(self._row(self._name(point.link), cells))
         of_bits = "each user's BER: " if point.user_blocks else "each user:"
         for title, users in (("each user's BLER:", point.user_blocks), (of_bits, point.users)):
@@ -70,7 +73,14 @@ class PointTable:
         return lines
 
     def _name(self, link: Link) -> str:
-        return printable(link.scheme.name + (f", {link.settings()['detector']}" if self._names_detectors else ""))
+        settings, parts = link.settings(), [link.scheme.name]
+        if self._names_codes and settings.get("ldpc_n") and ", LDPC " not in link.scheme.name:
+            parts.append(f"LDPC {settings['ldpc_k']},{settings['ldpc_n']}")
+        if self._names_detectors:
+            parts.append(settings["detector"])
+        if self._names_iterations and link.iterations:
+            parts.append(f"{link.iterations} iterations")
+        return printable(", ".join(parts))
 
     def _row(self, name: str, cells: Iterable[str]) -> str:
         return name.ljust(self._width) + "".join(f"{text:>12}" for text in cells)
@@ -83,7 +93,15 @@ class PointTable:
             keys = ["blocks", "worst_ber", "worst_bler", "worst_bler_low", "worst_bler_high", "goodput"]
         else:
             keys = ["bits", "ber", "worst_ber", "worst_ber_low", "worst_ber_high"]
+        if self._names_codes and "goodput" not in keys:
+            keys.append("goodput")
         return keys + ["detector_ns"] * self._names_detectors
+
+
+def _differ_for_a_codebook(links: Sequence[Link], *columns: str) -> bool:
+    """Whether one codebook and detector come with several values of these settings."""
+    found = {(link.scheme.name, *map(link.settings().get, ("detector", *columns))) for link in links}
+    return len(found) > len({one[:2] for one in found})
 
 
 @contextmanager
@@ -98,7 +116,8 @@ def progress_display(total: int | None, table: PointTable | None = None) -> Iter
         def show(point: Point, share: float) -> None:
             nonlocal done
             name = printable(point.link.scheme.name)
-            bar.set_description_str(f"{name} at {point.ebn0_db:g} dB: {point.bits.errors} errors", refresh=False)
+            level = point.ebn0_db if point.resource_snr_db is None else point.resource_snr_db
+            bar.set_description_str(f"{name} at {level:g} dB: {point.bits.errors} errors", refresh=False)
             bar.update(done + share - bar.n)
             if share == 1:
                 done += 1

@@ -17,6 +17,7 @@ from ..files.output import Output
 
 SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg")
 MARKERS = "osD^v<>pPX*"
+DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)))
 LEGEND_PLACES = ("right", "below", "best", "upper-left", "upper-right", "lower-left", "lower-right", "none")
 IEEE_COLUMN_INCHES = 3.5
 _INCHES = (1.5, 40)  # the least and the most for a figure's side
@@ -44,6 +45,9 @@ class Page:
     font_points: float = 10
     title: str | None = None  # in place of the settings that all curves share
     quantities: Sequence[str] = ()
+    xlabel: str | None = None
+    ylabels: Sequence[str] = ()  # for the first panels that have one
+    font: str | None = None  # "serif", or the name of one that is installed
 
     def __post_init__(self) -> None:
         checks.choice("the legend's place", self.legend, LEGEND_PLACES)
@@ -54,11 +58,37 @@ class Page:
             if limits and not least <= limits[0] < limits[1] <= 1e6:
                 above = " and above 0, as the scale is logarithmic" if least > 0 else ""
                 raise ValueError(f"`{name}=` must be a lower and then a higher number{above}")
+        if self.font:
+            _font(self)
+        for label in filter(None, [self.xlabel, *self.ylabels]):
+            _check_formulas(label)
 
     @property
     def is_narrow(self) -> bool:
         """Whether panels must stand above one another, and not side by side."""
         return self.width is not None and self.width < 2 * IEEE_COLUMN_INCHES
+
+
+def _font(page: Page) -> dict[str, Any]:
+    """Keywords for a text. STIX is like Times, which journals use, and comes with matplotlib."""
+    if not page.font:
+        return {}
+    if page.font.lower() == "serif":
+        return {"family": ["STIXGeneral"], "math_fontfamily": "stix"}
+    fonts = require("matplotlib.font_manager", "plotting")
+    try:
+        fonts.findfont(fonts.FontProperties([page.font]), fallback_to_default=False)
+    except ValueError:
+        raise ValueError(f"`font=` is serif, sans or a font's name, and matplotlib has no {page.font!r}") from None
+    return {"family": [page.font]}
+
+
+def _check_formulas(label: str) -> None:
+    figure, _ = new_figure(1, 1, (1, 1))
+    try:
+        figure.text(0, 0, label).get_window_extent(figure.canvas.get_renderer())
+    except (ValueError, RecursionError):
+        raise ValueError(f"matplotlib cannot set the formula between the $ signs of the label {label}") from None
 
 
 def check_plot(path: str | os.PathLike[str]) -> None:
@@ -128,10 +158,14 @@ def finish(figure: Any, entries: Sequence[Entry], page: Page, title: str = "") -
     if page.width and not page.height:
         height *= (page.width / width) ** 0.7  # labels do not shrink with the panels
     figure.set_size_inches(page.width or width, page.height or height)
+    _relabel(figure, page)
+    font = _font(page) | {"size": page.font_points}
     for panel in figure.axes:
         panel.tick_params(which="both", labelsize=page.font_points)
+        for text in panel.findobj(require("matplotlib.text", "plotting").Text):  # later ticks copy the first
+            text.set(**_font(page))
         for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
-            text.set_fontsize(page.font_points)
+            text.set(**font)
     has_legend = entries and page.legend != "none"
     bottom, right = _add_legend(figure, entries, page) if has_legend else (0.0, 1.0)
     inches, per_inch = figure.get_figwidth() * right, 72 / (_CHARACTER_WIDTH * page.font_points)
@@ -141,12 +175,24 @@ def finish(figure: Any, entries: Sequence[Entry], page: Page, title: str = "") -
     top = 1.0
     if title:
         text = _wrapped(title, int(inches * per_inch))
-        heading = figure.text(right / 2, 0.99, text, ha="center", va="top", fontsize=page.font_points)
+        heading = figure.text(right / 2, 0.99, text, ha="center", va="top", **font)
         top = 0.98 - heading.get_window_extent(figure.canvas.get_renderer()).height / figure.bbox.height
     figure.tight_layout(pad=0.4, rect=(0, bottom, right, top))
     if _legend_hides_a_curve(figure.axes[0]):
         warnings.warn("the legend hides part of a curve; give another `legend=`, or wider limits", stacklevel=2)
     return figure
+
+
+def _relabel(figure: Any, page: Page) -> None:
+    """The user's labels replace those that are there."""
+    for panel in figure.axes:
+        if page.xlabel is not None and panel.get_xlabel():
+            panel.set_xlabel(page.xlabel)
+    labelled = [panel for panel in figure.axes if panel.get_ylabel()]
+    if len(page.ylabels) > len(labelled):
+        warnings.warn(f"`ylabel=` has {len(page.ylabels)} texts for {len(labelled)} panel(s)", stacklevel=2)
+    for panel, label in zip(labelled, page.ylabels, strict=False):
+        panel.set_ylabel(label)
 
 
 def _legend_hides_a_curve(panel: Any) -> bool:
@@ -167,7 +213,8 @@ def _add_legend(figure: Any, entries: Sequence[Entry], page: Page) -> tuple[floa
     """Returns the bottom and the right edge of what is left for the panels, as shares of the figure."""
     handles = [require("matplotlib.lines", "plotting").Line2D([], [], **style) for _, style in entries]
     labels = [_wrapped(label, _LABEL_CHARACTERS) for label, _ in entries]
-    look = {"fontsize": page.font_points - 1, "labelspacing": 0.35, "columnspacing": 1.2, "handlelength": 2.4}
+    font = _font(page) | {"size": page.font_points - 1}
+    look = {"prop": font, "labelspacing": 0.35, "columnspacing": 1.2, "handlelength": 3.2}
     if page.legend not in ("right", "below"):
         place = page.legend.replace("-", " ")
         legend = figure.axes[0].legend(handles, labels, loc=place, framealpha=1, edgecolor="0.85", **look)

@@ -9,13 +9,21 @@ import numpy as np
 from ..common.extras import require
 from ..results.curves import Curve, Limit, Rate
 from ..results.desks import Cell
-from .canvas import MARKERS, Entry, Page, finish, line_style, new_figure
+from .canvas import DASHES, MARKERS, Entry, Page, finish, line_style, new_figure
 from .legends import make_key
-from .rate_panel import LIMIT_ENTRY, NAMES, draw_capacities, draw_limits, draw_series, has_limits, set_scale
+from .rate_panel import (
+    LIMIT_ENTRY,
+    NAMES,
+    arrows_apart,
+    draw_capacities,
+    draw_limits,
+    draw_series,
+    has_limits,
+    set_scale,
+)
 
 MAX_SCHEMES = 8
 _INCHES_A_COLUMN = 1.3  # the least in which a panel can be read
-_ARROWS_WIDTH = 0.07  # of the axis, for all the upper limits at one level
 _BARS_WIDTH = 0.8  # of the room between two users
 
 
@@ -25,7 +33,7 @@ def cell_figure(cell: Cell, page: Page, limits: Sequence[Limit] = ()) -> Any:
         raise ValueError(f"that makes {len(cell.curves)} schemes; the users' picture shows at most {MAX_SCHEMES}")
     quantities = page.quantities or _quantities(cell.curves)
     key = make_key(cell.curves)
-    levels = {record["ebn0_db"] for curve in cell.curves for record in curve.records}
+    levels = {curve.level(record["ebn0_db"]) for curve in cell.curves for record in curve.records}
     shared = [key.title]
     if len(levels) > 1:
         figure, entries = _sweep(cell, key.labels, quantities, page)
@@ -67,13 +75,6 @@ def _user_styles(users: Sequence[int]) -> dict[int, dict[str, Any]]:
     }
 
 
-def _shifts(cell: Cell, count: int) -> list[float]:
-    """Curves without errors have the same upper limit, so their arrows stand side by side."""
-    levels = [record["ebn0_db"] for curve in cell.curves for record in curve.records]
-    step = _ARROWS_WIDTH * (max(levels) - min(levels)) / max(count, 4)
-    return [(place - (count - 1) / 2) * step for place in range(count)]
-
-
 def _sweep(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: Page) -> tuple[Any, list[Entry]]:
     """A column for each scheme's users, and a last one that compares the schemes."""
     columns = len(cell.curves) + 1
@@ -82,17 +83,21 @@ def _sweep(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: P
         raise ValueError(f"the users' picture of {columns - 1} schemes needs a `size=` of {least:g} inches or more")
     figure, axes = new_figure(len(quantities), columns, (2.9, 3.0), None, sharex=True)
     of_users = _user_styles(sorted({user for curve in cell.curves for user in curve.users}))
-    of_schemes = [line_style(number) | {"linewidth": 1.8} for number in range(len(labels))]
-    scheme_shifts = _shifts(cell, len(labels))
+    of_schemes = [
+        line_style(number) | {"linewidth": 1.8, "linestyle": DASHES[number % len(DASHES)]}
+        for number in range(len(labels))
+    ]
     for row, quantity in zip(axes, quantities, strict=True):
         # Users' goodputs share a scale, but their sum needs its own.
         for panel in row[1:-1] if quantity == "goodput" else row[1:]:
             panel.sharey(row[0])
             panel.tick_params(which="both", labelleft=False)
-        for panel, curve, style, own_shift in zip(row, cell.curves, of_schemes, scheme_shifts, strict=False):
-            for user, shift in zip(curve.users, _shifts(cell, len(curve.users)), strict=True):
-                draw_series(panel, curve.series(f"user{user}_{quantity}"), quantity, of_users[user], shift)
-            draw_series(row[-1], curve.overall(quantity), quantity, style, own_shift)
+        overall = arrows_apart([curve.overall(quantity) for curve in cell.curves], page.xlim)
+        for panel, curve, summary, style in zip(row, cell.curves, overall, of_schemes, strict=False):
+            each = arrows_apart([curve.series(f"user{user}_{quantity}") for user in curve.users], page.xlim)
+            for user, series in zip(curve.users, each, strict=True):
+                draw_series(panel, series, quantity, of_users[user])
+            draw_series(row[-1], summary, quantity, style)
         for panel in row:
             set_scale(panel, quantity, page)
         row[0].set_ylabel(NAMES[quantity])
@@ -113,6 +118,8 @@ def _bars(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: Pa
     panel_size = max(2.6, (len(users) + 1.5) * (0.3 + 0.07 * len(labels)) + 0.5), 2.9
     figure, axes = new_figure(len(quantities), 2, panel_size, None, gridspec_kw={"width_ratios": [len(users), 1]})
     width = _BARS_WIDTH / len(labels)
+    swatch = {"markersize": 5, "linestyle": "none", "markeredgecolor": "black", "markeredgewidth": 0.6, "zorder": 3}
+    swatches = [line_style(number) | swatch for number in range(len(labels))]
     ticks = [str(user) if page.is_narrow else f"user {user}\n{cell.user_notes[user]}".strip() for user in users]
     for (each, summary), quantity in zip(axes, quantities, strict=True):
         if quantity != "goodput":
@@ -124,20 +131,22 @@ def _bars(cell: Cell, labels: Sequence[str], quantities: Sequence[str], page: Pa
             groups = [(each, place, curve.series(f"user{user}_{quantity}")) for place, user in enumerate(users)]
             for panel, place, series in [*groups, (summary, 0, curve.overall(quantity))]:
                 for point in series:
-                    _draw_bar(panel, point._replace(level=place + offset), quantity, width, f"C{number}")
+                    _draw_bar(panel, point._replace(level=place + offset), quantity, width, swatches[number])
         for panel, names in ((each, ticks), (summary, [_summary_name(cell, quantity).replace(" of ", " of\n")])):
             set_scale(panel, quantity, page)
             panel.set(xticks=range(len(names)), xticklabels=names, xlim=(-0.55, len(names) - 0.45))
             panel.grid(False, axis="x")
         each.set_ylabel(NAMES[quantity])
-    axes[-1, 0].set_xlabel("user" if page.is_narrow else "")
-    swatch = {"marker": "s", "markersize": 6, "linestyle": "none"}
-    return figure, [(label, swatch | {"color": f"C{number}"}) for number, label in enumerate(labels)]
+    axes[-1, 0].set_xlabel("user" if page.is_narrow or page.xlabel else "")
+    return figure, list(zip(labels, swatches, strict=True))
 
 
-def _draw_bar(panel: Any, point: Rate, quantity: str, width: float, colour: str) -> None:
+def _draw_bar(panel: Any, point: Rate, quantity: str, width: float, style: dict[str, Any]) -> None:
+    """With its scheme's marker on top, for grey print."""
+    colour = style["color"]
     if point.rate:
         panel.bar(point.level, point.rate, width, color=colour)
+        panel.plot(point.level, point.rate, **style)
     if quantity == "goodput":
         if not point.rate:  # else it would look as if it had not been measured
             panel.text(point.level, 0, "0", color=colour, ha="center", va="bottom", fontsize="small")
@@ -145,4 +154,4 @@ def _draw_bar(panel: Any, point: Rate, quantity: str, width: float, colour: str)
         panel.vlines(point.level, point.low, point.high, color="black", linewidth=0.7)
         panel.update_datalim([(point.level, point.low / 2)])
     else:
-        draw_limits(panel, [point], colour)
+        draw_limits(panel, [point], style)

@@ -1,6 +1,7 @@
 """Figures of error rates, simulated or measured."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from ..common import checks
 from ..common.extras import require
-from ..results.curves import Bound, Curve, Limit, group_curves
+from ..results.curves import Bound, Curve, Limit, group_curves, level_name
 from ..results.desks import simulated_cell
-from .canvas import Page, finish, literal, new_figure, paler, screen_png
+from ..results.envelope import envelopes
+from .canvas import Entry, Page, finish, literal, new_figure, paler, screen_png
 from .cell import cell_figure
-from .legends import Key, make_key
-from .rate_panel import LIMIT_ENTRY, NAMES, draw_capacities, draw_series, has_limits, set_scale
+from .legends import Key, make_key, too_few_frames
+from .rate_panel import LIMIT_ENTRY, NAMES, arrows_apart, draw_capacities, draw_series, has_limits, set_scale
 
 _PANEL_INCHES, _STACKED_INCHES = (5.6, 4.4), (5.6, 3.1)
 _BOUND = {"linestyle": (0, (1, 2.5)), "linewidth": 1.2}
-_TOO_FEW = {"fillstyle": "none", "linestyle": "none"}
+_ENVELOPE = {"linewidth": 5, "zorder": 1.5, "solid_capstyle": "butt"}
 _ONE_USER = {"linewidth": 0.4, "markeredgewidth": 0.2}
 
 
@@ -36,13 +38,15 @@ def plot_points(points: Iterable[Any], ax: Any = None, *, rate: str = "ber", **s
         ax = new_figure(1, 1, _PANEL_INCHES)[1][0, 0]
         ax._repr_png_ = ax.figure._repr_png_ = partial(screen_png, ax.figure)  # how a notebook asks for a picture
     key = make_key(drawn, first_colour=_colours_taken(ax))
+    styles = []
     for curve, label, own in zip(drawn, key.labels, key.styles, strict=True):
         if curve.measured and "measured" not in label:
             label += ", measured"
-        _draw_curve(ax, curve, rate, own | {"label": literal(label)} | style)
+        styles.append(own | {"label": literal(label)} | style)
+    _draw_curves(ax, drawn, rate, styles)
     if rate != "goodput":
         ax.set_yscale("log")
-    ax.set(xlabel=ax.get_xlabel() or _level_name(drawn), ylabel=ax.get_ylabel() or _quantity_name(drawn, rate))
+    ax.set(xlabel=ax.get_xlabel() or level_name(drawn), ylabel=ax.get_ylabel() or _quantity_name(drawn, rate))
     ax.legend(fontsize="small")
     return ax
 
@@ -67,10 +71,12 @@ def result_curves(
     page: Page = Page(),  # noqa: B008 - frozen
     limits: Sequence[Limit] = (),
     bounds: Sequence[Bound | None] = (),
+    envelope: bool = False,
 ) -> Any:
     """A figure of measured curves, as markers, and simulated ones, as lines: by default BER, and beside it any BLER.
 
     `limits` are vertical lines, and `bounds` has one for each curve. `per_user` gives cells their own picture.
+    `envelope` adds each scheme's highest goodput, over its codes.
     """
     if per_user and all(curve.is_cell and curve.users for curve in drawn):
         return cell_figure(simulated_cell(drawn), page, limits)
@@ -81,9 +87,13 @@ def result_curves(
     else:
         figure, axes = new_figure(1, len(quantities), _PANEL_INCHES, None)
     with_users = [curve for curve in drawn if per_user and curve.users and not curve.is_cell and "ber" in quantities]
-    for panel, quantity in zip(axes.flat, quantities, strict=True):
-        for curve, label, style in zip(drawn, key.labels, key.styles, strict=True):
-            _draw_curve(panel, curve, quantity, style | {"label": literal(label)})
+    panels, entries = dict(zip(quantities, axes.flat, strict=True)), list(key.entries)
+    styles = [style | {"label": literal(label)} for style, label in zip(key.styles, key.labels, strict=True)]
+    if envelope:
+        entries.append(_draw_envelopes(panels["goodput"], drawn, key))
+    for quantity, panel in panels.items():
+        _draw_curves(panel, drawn, quantity, styles, page.xlim)
+        for curve, style in zip(drawn, styles, strict=True):
             if quantity == "ber" and curve in with_users:
                 _draw_users(panel, curve, style["color"])
         set_scale(panel, quantity, page)
@@ -92,37 +102,39 @@ def result_curves(
             panel.set_xlim(page.xlim)
     for top, bottom in zip(axes[0], axes[-1], strict=True):
         top.set_title(key.title if page.title is None else page.title)
-        bottom.set_xlabel(_level_name(drawn))
+        bottom.set_xlabel(level_name(drawn))
 
-    entries = list(key.entries)
     if any(has_limits(curve.overall(rate)) for curve in drawn for rate in quantities):
         entries.append(LIMIT_ENTRY)
     if any(record.get("too_few_frames") for curve in drawn for record in curve.records):
-        entries.append(("pale: too few frames", _TOO_FEW | {"marker": "o", "markersize": 5, "color": "0.7"}))
+        entries.append(("pale: too few frames", too_few_frames({"marker": "o", "markersize": 5.5, "color": "0.35"})))
     if with_users:
         entries.append(("one user's BER", _ONE_USER | {"marker": "$0$", "color": "0.35", "linestyle": "none"}))
     entries += draw_capacities(figure.axes, limits)
     if bounds:
-        _draw_bounds(figure.axes[0], bounds, key)
+        _draw_bounds(panels["ber"], bounds, key, page)
         entries.append(("union bound", _BOUND | {"color": "0.35"}))
     return finish(figure, entries, page)
 
 
-def _draw_curve(panel: Any, curve: Curve, quantity: str, style: dict[str, Any]) -> None:
-    """A point of too few frames is pale and hollow."""
-    sure = [record for record in curve.records if not record.get("too_few_frames")]
-    unsure = [record for record in curve.records if record.get("too_few_frames")]
-    draw_series(panel, Curve(sure).overall(quantity), quantity, style)
-    if unsure:
-        pale = style | _TOO_FEW | {"color": paler(style["color"], 0.55), "label": "_"}
-        draw_series(panel, Curve(unsure).overall(quantity), quantity, pale)
-
-
-def _level_name(drawn: Sequence[Curve]) -> str:
-    records = (record for curve in drawn for record in curve.records)
-    if any(record.get(column) is not None for record in records for column in ("own_ebn0_db", "antenna")):
-        return "Eb/N0 at each antenna, or at the stronger (dB)"
-    return "Eb/N0 at gain 0 (dB)" if all(curve.is_cell for curve in drawn) else "Eb/N0 (dB)"
+def _draw_curves(
+    panel: Any,
+    drawn: Sequence[Curve],
+    quantity: str,
+    styles: Sequence[dict[str, Any]],
+    xlim: tuple[float, float] | None = None,
+) -> None:
+    """A curve that has points of too few frames beside others is drawn in two parts."""
+    parts = []
+    for curve, style in zip(drawn, styles, strict=True):
+        sure = [record for record in curve.records if not record.get("too_few_frames")]
+        unsure = [record for record in curve.records if record.get("too_few_frames")]
+        parts.append((replace(curve, records=sure or unsure), style))
+        if sure and unsure:
+            parts.append((replace(curve, records=unsure), too_few_frames(style) | {"label": "_"}))
+    all_series = arrows_apart([part.overall(quantity) for part, _ in parts], xlim)
+    for series, (_, style) in zip(all_series, parts, strict=True):
+        draw_series(panel, series, quantity, style)
 
 
 def _quantity_name(drawn: Sequence[Curve], quantity: str) -> str:
@@ -133,12 +145,21 @@ def _quantity_name(drawn: Sequence[Curve], quantity: str) -> str:
     return f"{NAMES[quantity]} (in a cell, the worst user's)"
 
 
-def _draw_bounds(panel: Any, bounds: Sequence[Bound | None], key: Key) -> None:
+def _draw_bounds(panel: Any, bounds: Sequence[Bound | None], key: Key, page: Page) -> None:
     lowest = panel.get_ylim()[0]
     for bound, style in zip(bounds, key.styles, strict=True):
         if bound:
             panel.plot(*bound, color=style["color"], **_BOUND)
-    panel.set_ylim(lowest, 1)
+    panel.set_ylim(page.ylim or (lowest, 1))
+
+
+def _draw_envelopes(panel: Any, drawn: Sequence[Curve], key: Key) -> Entry:
+    """A broad, pale line behind the curves that make it."""
+    grey = "0.82"
+    for members, levels, goodputs in envelopes(drawn):
+        colours = {key.styles[member]["color"] for member in members}
+        panel.plot(levels, goodputs, color=paler(colours.pop(), 0.7) if len(colours) == 1 else grey, **_ENVELOPE)
+    return "envelope", _ENVELOPE | {"color": grey}
 
 
 def _draw_users(panel: Any, curve: Curve, colour: str) -> None:

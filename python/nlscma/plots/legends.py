@@ -1,18 +1,26 @@
-"""Naming curves, and telling them apart by eye: a colour and a marker for each scheme, and a line for each variant."""
+"""Naming curves, and telling them apart by eye: a colour and a marker for each scheme, and a dash for each variant."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..results.curves import MAX_CURVES, Curve
-from .canvas import MARKERS, Entry, line_style
+from .canvas import DASHES, MARKERS, Entry, line_style, paler
 
-_LINES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)))
-_FILLS = ("full", "none", "left", "top", "right", "bottom")  # of measured points' markers
 # Settings that a curve may lack without differing from those that have them.
 _OPTIONAL = ("detector", "method", "iterations", "ldpc_iterations", "outer_iterations")
 _GREY = "0.35"
+_MAX_NAMED = 1000  # curves to choose from, or in a table
+
+
+class Names(NamedTuple):
+    """A `title` of what all curves share; and for each curve a whole label, and that label's two parts."""
+
+    title: str
+    labels: list[str]
+    schemes: list[str]
+    variants: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ def _title_and_differences(curves: Sequence[Curve]) -> tuple[str, list[dict[str,
     own = [one for one, curve in zip(settings, curves, strict=True) if ", LDPC " not in curve.codebook] or settings
     values = {key: {one[key] for one in own} for key in own[0]}
     differing = [key for key, said in values.items() if len(said - {""} if key in _OPTIONAL else said) > 1]
+    if len({curve.records[0].get("iterations") for curve in curves} - {None}) == 1:  # however the detectors word it
+        differing = [key for key in differing if key != "iterations"]
     shown = ["user", "curve", "channel", "cell", "code"]
     if values["code"] == {"uncoded"}:
         shown.append("iterations")
@@ -61,40 +71,50 @@ def _title_and_differences(curves: Sequence[Curve]) -> tuple[str, list[dict[str,
     if "code" in differing and len({curve.records[0].get("ldpc_k") for curve in curves}) == 1:
         # The rivals carry the same message in codes of their own, which goes without saying.
         settings = [one | {"code": ""} if curve.is_rival else one for one, curve in zip(settings, curves, strict=True)]
-    return ", ".join(filter(None, title)), [{key: one[key] for key in differing} for one in settings]
+    return _joined("", title), [{key: one[key] for key in differing} for one in settings]
 
 
 def _joined(first: str, settings: Sequence[str]) -> str:
-    return ", ".join(filter(None, [first, *(text for text in settings if text not in first.split(", "))]))
+    new = dict.fromkeys(text for text in settings if text not in first.split(", "))
+    return ", ".join(filter(None, [first, *new]))
 
 
-def make_key(curves: Sequence[Curve], first_colour: int = 0) -> Key:
-    if len(curves) > MAX_CURVES:
-        raise ValueError(f"that makes {len(curves)} curves; one plot shows at most {MAX_CURVES}")
+def name_curves(curves: Sequence[Curve]) -> Names:
+    if len(curves) > _MAX_NAMED:
+        raise ValueError(f"that makes {len(curves)} curves; the limit is {_MAX_NAMED}")
     names = scheme_names(curves)
     title, differences = _title_and_differences(curves)
     # A setting that each scheme keeps throughout is part of the scheme. The others make a curve's variant.
     pairs = list(zip(names, differences, strict=True))
     varying = [key for key in differences[0] if len({(name, one[key]) for name, one in pairs}) > len(set(names))]
+    # Nor is a detector that was measured a mere variant, as its points need a colour and a marker.
+    heard = [pair for pair, curve in zip(pairs, curves, strict=True) if curve.measured]
+    varying = [key for key in varying if key not in _OPTIONAL or len({one[key] for _, one in heard}) < 2]
     if "source" in differences[0] and "source" not in varying:
         varying.insert(0, "source")
     labels, schemes, variants = [], [], []
     for curve, (name, one) in zip(curves, pairs, strict=True):
-        notes = [other.note for other, its_name in zip(curves, names, strict=True) if its_name == name and other.note]
         labels.append(_joined(name, [*one.values(), curve.note]))
-        schemes.append(_joined(name, [*(text for key, text in one.items() if key not in varying), *notes[:1]]))
+        schemes.append(_joined(name, [text for key, text in one.items() if key not in varying]))
         variants.append(_joined("", [one[key] for key in varying]))
+    notes = {scheme: curve.note for scheme, curve in zip(schemes[::-1], curves[::-1], strict=True) if curve.note}
+    schemes = [_joined(scheme, [notes.get(scheme, "")]) for scheme in schemes]
     repeated = [number for number, label in enumerate(labels) if labels.count(label) > 1]
     for number in repeated:
         if curves[number].file:
             labels[number] += f" ({curves[number].file})"
             variants[number] = _joined(variants[number], [curves[number].file])
+    return Names(title, [curve.label or label for curve, label in zip(curves, labels, strict=True)], schemes, variants)
 
+
+def make_key(curves: Sequence[Curve], first_colour: int = 0) -> Key:
+    if len(curves) > MAX_CURVES:
+        raise ValueError(f"that makes {len(curves)} curves; one plot shows at most {MAX_CURVES}")
+    title, labels, schemes, variants = name_curves(curves)
     styles = _styles(curves, schemes, variants, first_colour)
     factored = _factored_entries(curves, schemes, variants, styles)
-    colours_schemes = len({(scheme, style["color"]) for scheme, style in zip(schemes, styles, strict=True)})
     keeps_notes = all(curve.note in scheme for curve, scheme in zip(curves, schemes, strict=True))
-    if len(factored) <= len(curves) and colours_schemes == len(set(schemes)) and keeps_notes:
+    if 0 < len(factored) <= len(curves) and keeps_notes and not any(curve.label for curve in curves):
         return Key(title, labels, styles, factored)
     return Key(title, labels, styles, list(zip(labels, styles, strict=True)))
 
@@ -103,42 +123,70 @@ def _kinds(curves: Sequence[Curve], variants: Sequence[str], measured: bool) -> 
     return list(dict.fromkeys(text for text, curve in zip(variants, curves, strict=True) if curve.measured == measured))
 
 
-def _is_crowded(curves: Sequence[Curve], variants: Sequence[str]) -> bool:
-    """Whether there are more variants than ways to draw them."""
-    return len(_kinds(curves, variants, False)) > len(_LINES) or len(_kinds(curves, variants, True)) > len(_FILLS)
-
-
 def _styles(
     curves: Sequence[Curve], schemes: Sequence[str], variants: Sequence[str], first_colour: int
 ) -> list[dict[str, Any]]:
-    """Measured points are markers, and then simulated ones bare lines. One scheme's simulations get a colour each."""
-    has_measured, distinct = any(curve.measured for curve in curves), list(dict.fromkeys(schemes))
+    """No two curves differ by colour alone, so that they survive grey print, while the markers last.
+
+    A scheme has a colour and a marker, and a variant a dash. Where there is only one variant, the dashes go to the
+    schemes. Where there is only one scheme, or too many of either, each curve gets its own of all three.
+    Measured points are markers without a line, and simulated ones beside them lines with small markers or none.
+    """
+    distinct, simulated, measured = list(dict.fromkeys(schemes)), *(_kinds(curves, variants, m) for m in (False, True))
     are_repeated = len(set(zip(schemes, variants, strict=True))) < len(curves)
-    colours_curves = (len(distinct) == 1 and not has_measured) or are_repeated or _is_crowded(curves, variants)
-    styles = []
+    is_crowded = len(simulated) > len(DASHES) or len(distinct) > len(MARKERS)
+    each_its_own = (len(distinct) == 1 and not measured) or are_repeated or is_crowded
+    dashes_are_variants = len(simulated) > 1 and not each_its_own
+    dashes_suffice = len(distinct) == 1 if dashes_are_variants else sum(not c.measured for c in curves) <= len(DASHES)
+    styles: list[dict[str, Any]] = []
     for number, (curve, scheme, variant) in enumerate(zip(curves, schemes, variants, strict=True)):
-        style = line_style(first_colour + (number if colours_curves else distinct.index(scheme)))
-        kind = _kinds(curves, variants, curve.measured).index(variant)
+        index = number if each_its_own else distinct.index(scheme)
+        among_its_kind = sum(other.measured == curve.measured for other in curves[:number])
+        style = line_style(first_colour + index)
         if curve.measured:
-            style |= {"linestyle": "none", "fillstyle": _FILLS[kind % len(_FILLS)], "markersize": 5, "zorder": 3}
+            # The earlier ones lie on top, since a square would hide a circle.
+            style |= {"linestyle": "none", "markersize": 5.5, "zorder": 4 - number / MAX_CURVES}
+            if len(measured) > 1 or each_its_own:
+                style |= {"marker": line_style(first_colour + among_its_kind)["marker"]}
+            if all(record.get("too_few_frames") for record in curve.records):
+                style = too_few_frames(style)
         else:
-            is_baseline = curve.codebook.startswith("orthogonal") and len(set(variants)) == 1
-            style["linestyle"] = _LINES[1 if is_baseline else kind % len(_LINES)]
-            if has_measured:
-                style["marker"] = "None"
+            dash = simulated.index(variant) if dashes_are_variants else first_colour + among_its_kind
+            style["linestyle"] = DASHES[dash % len(DASHES)]
+            if measured:
+                style |= {"marker": "None"} if dashes_suffice else {"markersize": 2.5, "markevery": 2}
         styles.append(style)
     return styles
+
+
+def too_few_frames(style: dict[str, Any]) -> dict[str, Any]:
+    """Pale and hollow, which nothing else is."""
+    return style | {"fillstyle": "none", "linestyle": "none", "markeredgecolor": paler(style["color"], 0.3)}
 
 
 def _factored_entries(
     curves: Sequence[Curve], schemes: Sequence[str], variants: Sequence[str], styles: Sequence[dict[str, Any]]
 ) -> list[Entry]:
-    """Each scheme once, in its colour; and each variant once, in grey."""
+    """Each scheme once, in its colour; and each variant once, in grey. Nothing, if that would not show all looks."""
     of_schemes: dict[str, dict[str, Any]] = {}
     of_variants: dict[str, dict[str, Any]] = {}
+    dashes_are_variants = len(_kinds(curves, variants, False)) > 1
+    # A scheme's sample has its line and then, over that, its measured marker.
+    for _, scheme, style in sorted(zip(curves, schemes, styles, strict=True), key=lambda one: one[0].measured):
+        line = "-" if dashes_are_variants else of_schemes.get(scheme, style)["linestyle"]
+        of_schemes[scheme] = style | {"linestyle": line}
     for curve, scheme, variant, style in zip(curves, schemes, variants, styles, strict=True):
-        if scheme not in of_schemes or style["marker"] != "None":
-            of_schemes[scheme] = style | {"linestyle": "-", "fillstyle": "full"}
-        marker = MARKERS[0] if curve.measured else "None"
-        of_variants.setdefault(variant or "the others", style | {"color": _GREY, "marker": marker})
-    return [*of_schemes.items(), *of_variants.items()]
+        sample = {"color": _GREY, "linewidth": 1.2, "linestyle": style["linestyle"] if dashes_are_variants else "-"}
+        if curve.measured:
+            sample |= {
+                "linestyle": "none",
+                "marker": MARKERS[0],
+                "markersize": 5.5,
+                "fillstyle": style.get("fillstyle"),
+            }
+        named_by_scheme = ("color", "marker") if curve.measured else ("color",)
+        if of_variants.setdefault(variant or "the others", sample) != sample or any(
+            of_schemes[scheme][key] != style[key] for key in named_by_scheme
+        ):
+            return []
+    return [*((scheme, of_schemes[scheme]) for scheme in dict.fromkeys(schemes)), *of_variants.items()]

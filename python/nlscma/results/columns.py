@@ -19,6 +19,7 @@ COLUMNS = {
     "user": Column("user"),
     "backoff_db": Column("back-off", "g"),
     "ebn0_db": Column("Eb/N0 dB", "f", 2),
+    "resource_snr_db": Column("SNR dB", "f", 2),
     "own_ebn0_db": Column("own dB", "f", 2),
     "frames_heard": Column("frames"),
     "frames_missed": Column("missed"),

@@ -1,18 +1,20 @@
 """Records, simulated or measured, sorted into curves. `docs/formats.md` lists a record's columns."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .tally import Tally
 
 MAX_CURVES = 64  # in one plot
 Record = Mapping[str, Any]
-Limit = tuple[float, str]  # an Eb/N0 that no curve can beat, and its name
+Limit = tuple[float, str]  # a level that no curve can beat, and its name
 Bound = tuple[Sequence[float], Sequence[float]]  # levels, and a bound on the BER at each
 _DESCRIBING = [
     *("codebook", "fingerprint", "allocation", "ldpc_k", "ldpc_n", "crc", "antennas", "antenna"),
+    "spectral_efficiency",
     *("detector", "method", "stop_early", "iterations", "ldpc_iterations", "outer_iterations"),
 ]
 _CHANNELS = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
@@ -25,12 +27,34 @@ class Rate(NamedTuple):
     high: float
 
 
+def snr_over_ebn0_db(spectral_efficiency: float) -> float:
+    """A resource's SNR is Es/N0 = Eb/N0 times the message bits that it carries."""
+    return 10 * math.log10(spectral_efficiency)
+
+
 @dataclass(frozen=True)
 class Curve:
-    """Records that differ only in Eb/N0 and in what was counted. `file` tells apart curves that are otherwise alike."""
+    """Records that differ only in Eb/N0 and in what was counted.
+
+    file: tells apart curves that are otherwise alike.
+    label: the user's own name for it.
+    snr_shift_db: if given, its levels are SNRs, which are so much above the records' Eb/N0.
+    """
 
     records: Sequence[Record]
     file: str = ""
+    label: str = ""
+    snr_shift_db: float | None = None
+
+    def level(self, ebn0_db: float) -> float:
+        """Where that Eb/N0 is on the curve's axis."""
+        return ebn0_db if self.snr_shift_db is None else round(ebn0_db + self.snr_shift_db, 6)
+
+    def without_limits(self) -> "Curve":
+        """Without its confidence limits, or the counts from which `series` would make them."""
+        limit = re.compile("bits|blocks|.*_(low|high)")
+        kept = [{key: value for key, value in record.items() if not limit.fullmatch(key)} for record in self.records]
+        return replace(self, records=kept)
 
     @property
     def codebook(self) -> str:
@@ -72,14 +96,16 @@ class Curve:
         return sorted({int(match[1]) for match in matches if match})
 
     def series(self, rate: str) -> list[Rate]:
-        """A column such as `ber` with its limits, by rising Eb/N0."""
+        """A column such as `ber` with its limits, by rising level."""
         found = []
         for record in self.records:
             if (value := record.get(rate)) is not None:
                 high = record.get(f"{rate}_high")
-                if high is None and not value and (trials := record.get("blocks" if rate == "bler" else "bits")):
+                trials = record.get({"ber": "bits", "bler": "blocks"}.get(rate, ""))
+                if high is None and not value and trials:
                     high = Tally(trials, trials).interval[1]
-                found.append(Rate(record["ebn0_db"], value, record.get(f"{rate}_low") or value, high or value))
+                level = self.level(record["ebn0_db"])
+                found.append(Rate(level, value, record.get(f"{rate}_low") or value, high or value))
         return sorted(found)
 
     def overall(self, quantity: str) -> list[Rate]:
@@ -108,6 +134,18 @@ class Curve:
             "method": ", ".join(method),
             **{key: "" if get(key) is None else f"{get(key)} {name} iterations" for key, name in counted.items()},
         }
+
+
+def level_symbol(curves: Sequence[Curve]) -> str:
+    return "Eb/N0" if curves[0].snr_shift_db is None else "SNR per resource"
+
+
+def level_name(curves: Sequence[Curve]) -> str:
+    """The name of the axis that they share."""
+    records = (record for curve in curves for record in curve.records)
+    if any(record.get(column) is not None for record in records for column in ("own_ebn0_db", "antenna")):
+        return f"{level_symbol(curves)} at each antenna, or at the stronger (dB)"
+    return f"{level_symbol(curves)}{' at gain 0' if all(curve.is_cell for curve in curves) else ''} (dB)"
 
 
 def described(record: Record) -> dict[str, Any]:

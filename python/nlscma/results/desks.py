@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .curves import Curve, Record, described
+from .curves import Curve, Record, described, level_name
 from .tally import Tally, rate_columns
 
 _RATE_IF_MISSED = {"ber": 0.5, "bler": 1.0}
+BACKOFF = "transmitter's back-off (dB)"
 _OWN_SETTINGS = ("user", "curve")  # in which desks may differ
 
 
@@ -32,7 +33,7 @@ def simulated_cell(curves: Sequence[Curve]) -> Cell:
     notes = {user: "" for curve in curves for user in curve.users}
     if len(cells := {curve.records[0].get("path_gains_db") for curve in curves}) == 1:
         notes |= {user: f"gain {gain} dB" for user, gain in enumerate(str(*cells).split()) if user in notes}
-    return Cell(curves, "Eb/N0 at gain 0 (dB)", dict(sorted(notes.items())))
+    return Cell(curves, level_name(curves), dict(sorted(notes.items())))
 
 
 def join_desks(curves: Sequence[Curve]) -> Cell:
@@ -59,7 +60,7 @@ def join_desks(curves: Sequence[Curve]) -> Cell:
     if any(record.get("too_few_frames") for record in records):
         caveats.append("some points have too few frames, and their limits are assumed; measure longer")
     notes = {user: _snr_note(records, user, level) if user in desks else "no desk" for user in everyone}
-    name = "Eb/N0 at each desk (dB)" if level == "ebn0_db" else "transmitter's back-off (dB)"
+    name = "Eb/N0 at each desk (dB)" if level == "ebn0_db" else BACKOFF
     return Cell(joined, name, notes, caveats)
 
 

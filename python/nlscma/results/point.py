@@ -82,4 +82,4 @@ class AnyPoint:
         if scheme.detector is not None and self.counts.bits.trials:
             record["detector_ns"] = round(self.detector_ns, 1)
         identity = {"fingerprint": f"0x{scheme.fingerprint:08x}", "format_version": version}
-        return record | conditions | scheme.settings() | identity
+        return record | conditions | scheme.settings() | {"spectral_efficiency": scheme.spectral_efficiency} | identity

@@ -40,7 +40,7 @@ _TEXT = (
 _RATE = re.compile(r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?")
 _COUNT = re.compile(r"(user\d+_)?((bit|block)(s|_errors)|goodput)|k_factor|antennas|correlation|frames_(heard|missed)")
 _WHOLE = re.compile(r"(bits|blocks|errors|^ldpc_[kn])$|^frames_")
-_DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db")
+_DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db", "resource_snr_db")
 _NUMBERINGS = ("user", "users", "antenna")  # whole, and small
 _MAX_USER = 99
 
@@ -143,6 +143,8 @@ def _range(column: str) -> tuple[float, float] | None:
         return 0.0, 1.0
     if _COUNT.fullmatch(column):
         return 0.0, 1e100
+    if column == "spectral_efficiency":
+        return 1e-9, 100.0
     return (-1000.0, 1e100) if column in _DECIBELS else None
 
 

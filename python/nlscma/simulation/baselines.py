@@ -10,11 +10,9 @@ import numpy as np
 from ..channel import Fading
 from ..codebook import Codebook, FactorGraph
 from ..coding.library import require_codebook
-from ..design import union_bound
 from ..design.gray import gray_qam
-from ..results.curves import Bound, Limit
+from ..results.curves import Limit
 from .link import Link
-from .point import Point
 
 _QAM_BITS = (1, 2, 3, 4, 6, 8)
 
@@ -24,6 +22,10 @@ def _qam(bits: int, name: str) -> Codebook:
     if bits <= 4:
         return Codebook(FactorGraph(((0,),)), [gray_qam(bits)], name)
     return Codebook(FactorGraph(((0, 1),)), [gray_qam(bits).reshape(2 ** (bits // 2), -1)], name)
+
+
+def orthogonal_codebooks() -> list[Codebook]:
+    return [_qam(bits, f"orthogonal {2**bits}-QAM") for bits in _QAM_BITS]
 
 
 def orthogonal_links(link: Link) -> list[Link]:
@@ -113,11 +115,3 @@ def shannon_limits(links: Sequence[Link]) -> list[Limit]:
         )
         for (efficiency, gains_db), link in sorted(jobs.items())
     ]
-
-
-def bound_along(curve: Sequence[Point]) -> Bound | None:
-    """The union bound is on the mean over equal users, so a cell has none; nor has a rival, which is no codebook."""
-    link, levels = curve[0].link, np.linspace(curve[0].ebn0_db, curve[-1].ebn0_db, 15).tolist()
-    if link.path_gains_db or not link.scheme.codebook:
-        return None
-    return levels, list(union_bound(link.scheme.codebook, link.fading, levels))

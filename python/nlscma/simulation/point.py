@@ -15,11 +15,13 @@ class Point(AnyPoint):
     """The errors of one simulated link at one Eb/N0.
 
     link, ebn0_db: what was simulated.
+    resource_snr_db: the level, if it was given as an SNR.
     """
 
     link: Link
     ebn0_db: float
     counts: Counts
+    resource_snr_db: float | None = None
 
     @property
     def scheme(self) -> AnyScheme:  # type: ignore[override]
@@ -37,7 +39,8 @@ class Point(AnyPoint):
             share = self.link.spectral_efficiency / self.scheme.users
             outcome["goodput"] = self.goodput
             outcome |= {f"user{user}_goodput": share * (1 - own.rate) for user, own in enumerate(self.user_blocks)}
-        return self._record({"ebn0_db": self.ebn0_db}, outcome, self.link.settings())
+        as_given = {} if self.resource_snr_db is None else {"resource_snr_db": self.resource_snr_db}
+        return self._record({"ebn0_db": self.ebn0_db} | as_given, outcome, self.link.settings())
 
     def _groups_detected(self) -> int:
         return self.counts.bits.groups * self.link.receivers

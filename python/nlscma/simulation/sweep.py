@@ -25,6 +25,7 @@ from ..detection.choice import warn_of_ignored
 from ..files.job import job
 from ..plots.point_list import PointList
 from ..results.counts import Counts
+from ..results.curves import snr_over_ebn0_db
 from .checkpoint import Checkpoint, State
 from .comparing import compared
 from .link import Link
@@ -90,8 +91,9 @@ def _in_order(pool: Executor, batches: Iterator[Callable[[], Counts]], ahead: in
 @job()
 def sweep(
     links: Sequence[Link | str] | Link | str,
-    ebn0_db: Iterable[float] | float,
+    ebn0_db: Iterable[float] | float | None = None,
     *,
+    snr_db: Iterable[float] | float | None = None,
     min_errors: int = MIN_ERRORS,
     min_block_errors: int | None = None,
     max_bits: int = MAX_BITS,
@@ -108,6 +110,8 @@ def sweep(
     links: a Link, or a list of them. A codebook's name stands for its link in AWGN. Links that were given no code or
         no cell take those of the first codebook that was made for one, so that all do the same job.
     ebn0_db: one value in dB, or several.
+    snr_db: in its place, the SNR on a resource, which links of different rates share. It is Eb/N0 plus 10 log10 of
+        the link's `spectral_efficiency`.
     min_errors, min_block_errors: a point ends when it has this many bit errors and, if coded, block errors: by
         default 500 and 50.
     max_bits: a point also ends after this many bits.
@@ -132,7 +136,10 @@ def sweep(
     )
     given = links if isinstance(links, Iterable) and not isinstance(links, str) else [links]
     chosen = compared([link if isinstance(link, Link) else Link(link) for link in given])
-    levels = list(ebn0_db) if isinstance(ebn0_db, Iterable) else [ebn0_db]
+    axis, asked = ("ebn0_db", ebn0_db) if snr_db is None else ("snr_db", snr_db)
+    if asked is None or (ebn0_db is not None and snr_db is not None):
+        raise ValueError("give the levels either as `ebn0_db=` or as `snr_db=`")
+    levels = list(asked) if isinstance(asked, Iterable) else [asked]
     for level in levels:
         noise_variance(level, 1)
     if min_block_errors and not any(link.coding for link in chosen):
@@ -140,7 +147,7 @@ def sweep(
     if not 0 <= checks.number("`stop_below=`", stop_below) < 0.5:
         warnings.warn("`stop_below=` is a BER, such as 1e-5", stacklevel=2)
     if stop_below and levels != sorted(levels):
-        warnings.warn("`stop_below=` ends a curve early, as `ebn0_db=` does not rise", stacklevel=2)
+        warnings.warn(f"`stop_below=` ends a curve early, as `{axis}=` does not rise", stacklevel=2)
 
     def runs_here(link: Link) -> bool:
         """Another detector may be slow, and takes one call at a time. On this thread Ctrl-C and a debugger reach it."""
@@ -151,12 +158,16 @@ def sweep(
     workers = cores() if workers is None else checks.integer("workers", workers, 1, 4096)
     saved, points = Checkpoint(checkpoint), PointList[Point]()
 
-    def run(pool: Executor, link: Link, level: float, key: str) -> Point:
+    def run(pool: Executor, link: Link, known_as: list[Any], level: float) -> Point:
+        snr = None
+        if snr_db is not None:
+            snr, level = level, round(level - snr_over_ebn0_db(link.spectral_efficiency), 9)
+        key = plan.key(known_as, level)
         state = saved.get(key) if checkpoint else State()
         batches = plan.batches(link, level, state)
         with closing((batch() for batch in batches) if runs_here(link) else _in_order(pool, batches, workers)) as more:
             while True:
-                share, point = plan.share_done(link, state.counts), Point(link, level, state.counts)
+                share, point = plan.share_done(link, state.counts), Point(link, level, state.counts, snr)
                 if progress and state.batches:
                     progress(point, share)
                 if share == 1:
@@ -170,7 +181,7 @@ def sweep(
         # This tries out each user's detector here, where its faults and warnings are seen, and before any long wait.
         for link, known_as in [(link, link.identity()) for link in chosen]:
             for level in map(float, levels):
-                points.append(point := run(pool, link, level, plan.key(known_as, level)))
+                points.append(point := run(pool, link, known_as, level))
                 if (point.worst_ber if link.path_gains_db else point.ber) < stop_below:
                     break
     return points

@@ -1,0 +1,124 @@
+"""What saved curves tell of the links that made them, and the baselines that follow from that."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from ..channel import Fading
+from ..channel.fading import KINDS
+from ..codebook import Codebook, builtin_names, load_codebook
+from ..coding import Coding, load_scheme
+from ..coding.library import CodebookOrRival, builtin_allocations
+from ..design import union_bound
+from ..results.curves import Bound, Curve, Limit, snr_over_ebn0_db
+from .baselines import orthogonal_codebooks, shannon_limits
+from .link import Link
+
+_BOUND_LEVELS = 15
+
+
+class Conditions(NamedTuple):
+    """What the baselines need of a `Link`, under the same names."""
+
+    spectral_efficiency: float
+    fading: Fading
+    path_gains_db: tuple[float, ...] | None
+    uplink: bool
+
+
+def conditions(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> Conditions | None:
+    """Those of a simulated link; None if the curve was measured, or names no channel."""
+    get = curve.records[0].get
+    if (kind := str(get("channel")).lower()) not in KINDS:
+        return None
+    given: dict[str, Any] = {
+        name: get(name) for name in ("k_factor", "antennas", "correlation") if get(name) is not None
+    }
+    try:
+        gains = tuple(map(float, str(get("path_gains_db") or "").split()))
+    except ValueError:
+        raise ValueError(f"{curve.codebook}: path_gains_db cannot be {get('path_gains_db')!r}") from None
+    return Conditions(spectral_efficiency(curve, codebooks), Fading(kind, **given), gains or None, bool(get("uplink")))
+
+
+def codebook_of(curve: Curve, codebooks: Iterable[CodebookOrRival]) -> CodebookOrRival | None:
+    """Among these and the built-in ones, by fingerprint. The oldest files have none, so they go by name."""
+    built_in: list[CodebookOrRival] = [
+        *map(load_codebook, builtin_names()),
+        *builtin_allocations().values(),
+        *orthogonal_codebooks(),
+    ]
+    return next((book for book in (*codebooks, *built_in) if is_of(curve, book)), None)
+
+
+def is_of(curve: Curve, book: CodebookOrRival) -> bool:
+    return curve.fingerprint == f"{book.fingerprint:08x}" if curve.fingerprint else curve.codebook == book.name
+
+
+def spectral_efficiency(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> float:
+    """Message bits a resource. Where a file lacks the column, the codebook and the code give it, or the goodput."""
+    get = curve.records[0].get
+    if get("spectral_efficiency"):
+        return float(curve.records[0]["spectral_efficiency"])
+    lack = f"the points of {curve.codebook} have no column spectral_efficiency, the message bits a resource"
+    # Only `ber` and `measure` say whether there was a code, and they also name a channel.
+    if not get("channel") or (curve.series("bler") and not get("ldpc_k")):
+        raise ValueError(f"{lack}, nor the settings that give it; add that column")
+    if book := codebook_of(curve, codebooks):
+        code = Coding(curve.records[0]["ldpc_k"], curve.records[0]["ldpc_n"]) if get("ldpc_n") else book.code
+        return load_scheme(book, code if get("ldpc_k") else None, crc=get("crc") or None).spectral_efficiency
+    known = [
+        (one["bler"], one["goodput"]) for one in curve.records if one.get("goodput") and one.get("bler") is not None
+    ]
+    if known and not curve.measured and min(known)[0] < 1:
+        bler, goodput = min(known)
+        return float(goodput / (1 - bler))
+    raise ValueError(f"{lack}; give the codebook's file with `codebooks=`")
+
+
+def over_snr(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> Curve:
+    return replace(curve, snr_shift_db=snr_over_ebn0_db(spectral_efficiency(curve, codebooks)))
+
+
+def limits_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[Limit]:
+    """Shannon's limit on the curves' axis, once for each rate, channel and cell."""
+    jobs: dict[Conditions, tuple[Conditions, Curve]] = {}
+    for curve in curves:
+        if found := conditions(curve, codebooks):
+            if found.uplink and found.fading.kind != "awgn":
+                raise ValueError("`shannon=` is for the downlink")
+            jobs[found._replace(spectral_efficiency=round(found.spectral_efficiency, 2))] = found, curve
+    if not jobs:
+        raise ValueError("`shannon=` needs a simulated curve, whose channel is known")
+    differing = [key for key in ("channel", "cell") if len({curve.settings[key] for _, curve in jobs.values()}) > 1]
+    return sorted(
+        (curve.level(level), ", ".join(filter(None, [name, *(curve.settings[key] for key in differing)])))
+        for found, curve in jobs.values()
+        for level, name in shannon_limits([cast(Link, found)])
+    )
+
+
+def bounds_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[Bound | None]:
+    """The union bound along each curve that has one. It is on the mean over equal users, and a rival is no codebook."""
+    bounds: list[Bound | None] = []
+    for curve in curves:
+        is_coded = curve.settings["code"] != "uncoded"
+        found = None if is_coded or curve.is_rival else conditions(curve, codebooks)
+        if not found or found.uplink or found.path_gains_db:
+            bounds.append(None)
+            continue
+        if not isinstance(book := codebook_of(curve, codebooks), Codebook):
+            raise ValueError(f"`bound=` needs the codebook {curve.codebook}; give its file with `codebooks=`")
+        known = [record["ebn0_db"] for record in curve.records]
+        levels = np.linspace(min(known), max(known), _BOUND_LEVELS).tolist()
+        bounds.append((list(map(curve.level, levels)), list(union_bound(book, found.fading, levels))))
+    scope = "is for a codebook's simulated, uncoded downlink, with equal users"
+    if not any(bounds):
+        raise ValueError(f"`bound=` {scope}")
+    lacking = [c.codebook for c, bound in zip(curves, bounds, strict=True) if not (bound or c.measured or c.is_rival)]
+    if lacking:
+        warnings.warn(f"`bound=` leaves out curves of {', '.join(dict.fromkeys(lacking))}: it {scope}", stacklevel=2)
+    return bounds
