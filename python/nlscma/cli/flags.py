@@ -32,6 +32,8 @@ def in_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         argument, value = match[1], match[2].strip("\"'")
         name = _FLAGS.get(argument, "--" + argument.replace("_", "-"))
+        if value == "False":
+            return name.replace("--", "--no-", 1)
         return name if value in ("", "True") else f"{name} {value}"
 
     return _ARGUMENT.sub(flag, message)

@@ -11,7 +11,7 @@ from typing import Any
 from ..detection.mpa import METHODS
 from ..measurement.export import DEFAULT_FRAMES
 from ..measurement.ledger import DEFAULT_BIN_DB
-from ..measurement.reference import has_too_many_errors
+from ..measurement.reference import has_too_many_errors, to_compare
 from ..testbed import Interrupted, Measurement, measure
 from ..testbed.measuring import NO_POINTS
 from . import air, options
@@ -38,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", type=options.word, choices=METHODS, help="of MPA (default sum-product)")
     parser.add_argument(
         "--keep-listening", action="store_true", help="let a radio go on after the transmitter's last frame"
+    )
+    parser.add_argument(
+        "--no-compare",
+        dest="compare",
+        action="store_false",
+        help="simulate nothing, which spares a slow detector most of its work: no loss, and no lines in the plot",
     )
     air.add_source(parser)
 
@@ -81,7 +87,7 @@ def _measure(args: argparse.Namespace) -> Measurement:
             [level for given in args.ebn0 for level in given],
             codebooks=args.codebook,
             bin_db=args.bin,
-            **options.given(args, "detector", "user", "iterations", "method", "seed", "keep_listening"),
+            **options.given(args, "detector", "user", "iterations", "method", "seed", "compare", "keep_listening"),
             **options.given(args, "csv", "plot", "log", "export", "export_frames"),
             progress=partial(_show_progress, status),
             **air.source_keywords(args),
@@ -91,8 +97,10 @@ def _measure(args: argparse.Namespace) -> Measurement:
 def _show_progress(status: Status, points: Measurement) -> None:
     if points.stage == "listening" and status.is_due:
         last_line = f"{_totals(points)}; {points.signal}"
-    elif points.stage == "simulating" and status.is_terminal:
-        last_line = "simulating the same gains..."
+    elif points.stage == "simulating" and (status.is_terminal or status.is_due):
+        wanted = to_compare(points.curves)
+        done = sum(bool(point.comparison) for point in wanted)
+        last_line = f"simulating the same gains: {done} of {len(wanted)} points done"
     else:
         return
     status.show([*screenful([point.record() for point in points]), last_line])
@@ -106,7 +114,7 @@ def _print_results(points: Measurement, args: argparse.Namespace) -> None:
 
     summary = sys.stderr if args.json else sys.stdout
     print(f"{_totals(points)} before noise was added" if args.ebn0 else _totals(points), file=summary)
-    if points.stage != "done":
+    if points.stage != "done" or not args.compare:
         return
     names = curve_names([curve[0].record() for curve in points.curves])
     for name, curve, loss in zip(names, points.curves, points.losses, strict=True):

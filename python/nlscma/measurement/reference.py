@@ -1,9 +1,9 @@
 """What the simulator makes of a measured point's gains, and how far the measurement falls behind that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,7 +39,29 @@ _MAX_LOSS_DB = 32
 _FLAT_DB_A_NEPER = 15
 _SURE_DB = 0.1  # losses with a smaller margin count alike in the mean
 _SNR_MARGIN_DB = 0.2  # of one frame's SNR: its noise is estimated from 2400 pilots, to 2 %
-_TIMES_THE_MEASURED = 4  # the most bits simulated for a detector that was given, as it may be slow
+_SLOW_BATCH_POINTS = 2**13
+_SLOW_LINE_ERRORS = 0.25  # of those wanted: enough for a line in a plot
+_RUNS_FOR_A_LOSS = 2  # that a loss within the first step takes
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def may_be_slow(point: MeasuredPoint) -> bool:
+    """Whether its detector is other than our MPA. No simulation then has more bits than the point itself.
+
+    The clock has no say in this, so that a seed gives the same result on any computer.
+    """
+    return point.scheme.detector is not None and not point.scheme.detector.is_mpa
+
+
+def each(work: Callable[[Item], Result], items: Sequence[Item], is_slow: bool) -> Iterator[Result]:
+    """On all cores; but a slow detector takes one call at a time, and on this thread Ctrl-C reaches it."""
+    if is_slow:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(cores(), "nlscma") as pool:
+        yield from pool.map(work, items)
 
 
 def simulate(point: MeasuredPoint, lower_db: float = 0.0, seed: int = 0) -> Counts:
@@ -54,19 +76,26 @@ def simulate_awgn(point: MeasuredPoint, ebn0_db: float, seed: int = 0) -> Counts
     """The same for the point's scheme, detector and user, with no channel. N antennas combine to a gain of sqrt(N)."""
     antennas = point.antennas if point.antenna is None else 1
     gains = np.full((1, point.scheme.group_codewords, point.scheme.resources), math.sqrt(antennas))
-    return _simulate(point, gains, ebn0_db, ebn0_db, seed)
+    return _simulate(point, gains, ebn0_db, ebn0_db, seed, _SLOW_LINE_ERRORS if may_be_slow(point) else 1)
 
 
-def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: float, seed: int) -> Counts:
-    """`gains` are [groups, codewords, K]. Runs with the same `seed_db` and `seed` have the same bits and noise."""
+def _simulate(
+    point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: float, seed: int, share: float = 1
+) -> Counts:
+    """`gains` are [groups, codewords, K]. Runs with the same `seed_db` and `seed` have the same bits and noise.
+
+    It ends at that `share` of the wanted errors.
+    """
     scheme, rule = point.scheme, _RULES[point.rate]
     # A resource has the mean energy J / K.
     n0 = scheme.users / scheme.resources / scheme.spectral_efficiency * 10 ** (-ebn0_db / 10)
     rng = np.random.Generator(np.random.SFC64([round(seed_db * 1000) % 2**32, seed]))
     order, groups = rng.permutation(len(gains)), max(_BATCH_POINTS // gains[0].size, 1)
     max_groups = rule.max_bits // scheme.group_bits
-    if scheme.detector is not None:
-        max_groups = min(max_groups, _TIMES_THE_MEASURED * point.counts.bits.groups)
+    if may_be_slow(point):
+        max_groups = _most_groups(point)
+        batches = math.ceil(max_groups * gains[0].size / _SLOW_BATCH_POINTS)
+        groups = math.ceil(max_groups / batches)
     counted = slice(None) if point.user is None else [point.user]
 
     counts = Counts()
@@ -78,8 +107,18 @@ def _simulate(point: MeasuredPoint, gains: np.ndarray, ebn0_db: float, seed_db: 
         counts += Counts.of((scheme.decode(y, 1.0, h, point.user) != message)[:, counted], bool(scheme.code))
         # Every gain has its turn, since a few of them may make most of the errors.
         done = counts.bits.groups
-        if done >= len(gains) and (counts.judged.errors >= rule.wanted_errors or done >= max_groups):
+        if done >= len(gains) and (counts.judged.errors >= share * rule.wanted_errors or done >= max_groups):
             return counts
+
+
+def _most_groups(point: MeasuredPoint) -> int:
+    """In one simulation with a detector that may be slow."""
+    return max(min(_RULES[point.rate].max_bits // point.scheme.group_bits, point.counts.bits.groups), 1)
+
+
+def _tells_a_loss(point: MeasuredPoint) -> bool:
+    rule, measured = _RULES[point.rate], point.counts.judged
+    return measured.errors >= rule.min_errors and measured.rate <= rule.max_rate
 
 
 def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
@@ -87,10 +126,9 @@ def _loss(point: MeasuredPoint, simulated: Tally, seed: int) -> Loss | None:
 
     Both met the same channels, so the margin is not the room's. It is that of both counts, and of the SNR's estimate.
     """
-    rule = _RULES[point.rate]
-    measured = point.counts.judged
-    if measured.errors < rule.min_errors or measured.rate > rule.max_rate:
+    if not _tells_a_loss(point):
         return None
+    rule, measured = _RULES[point.rate], point.counts.judged
 
     def log_ratio(tally: Tally) -> float:
         return math.log(max(tally.errors, 0.5) / tally.trials / measured.rate)
@@ -132,15 +170,34 @@ def _compare(point: MeasuredPoint, seed: int) -> None:
     point.comparison = columns
 
 
-def compare(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0) -> None:
-    """Give the points their `comparison`, as far up each curve as its first two points without errors."""
+def compare(
+    curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0, progress: Callable[[], object] = lambda: None
+) -> None:
+    """Give the points that are `to_compare` their `comparison`, and call `progress` after each."""
+    points = to_compare(curves)
+    for is_slow in (False, True):
+        some = [point for point in points if may_be_slow(point) == is_slow]
+        for _ in each(lambda point: _compare(point, seed), some, is_slow):
+            progress()
+
+
+def to_compare(curves: Sequence[Sequence[MeasuredPoint]]) -> list[MeasuredPoint]:
+    """The points of each curve, as far up as its first two without errors."""
     wanted = []
     for curve in curves:
         heard = [point for point in curve if point.heard and not point.is_deaf]
         clean = [point for point in heard if not point.ber]
         wanted += [point for point in heard if point not in clean[2:]]
-    with ThreadPoolExecutor(cores(), "nlscma") as pool:
-        list(pool.map(lambda point: _compare(point, seed), wanted))
+    return wanted
+
+
+def slow_seconds(curves: Sequence[Sequence[MeasuredPoint]]) -> float:
+    """Roughly how long `compare` will spend in detectors that may be slow, from their time on the frames."""
+    seconds = 0.0
+    for point in filter(may_be_slow, to_compare(curves)):
+        runs = _RUNS_FOR_A_LOSS if _tells_a_loss(point) else 1
+        seconds += runs * point.detector_seconds * _most_groups(point) / point.counts.bits.groups
+    return seconds
 
 
 def has_too_many_errors(curve: Sequence[MeasuredPoint]) -> bool:

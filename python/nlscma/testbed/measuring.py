@@ -1,7 +1,7 @@
 """Counting the errors in test frames, and setting them beside the simulator's."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from ..measurement import Ledger, Meter, reference
 from ..measurement.curves import shared_title, with_references
 from ..measurement.export import Export, reading_record
 from ..measurement.ledger import DEFAULT_BIN_DB
+from ..measurement.point import MeasuredPoint
 from ..plots.canvas import Page, check_plot, save
 from ..plots.error_rates import result_curves
 from ..results.saved import write_csv
@@ -28,6 +29,7 @@ NO_POINTS = "no points were measured"  # how the warning begins
 
 _PROGRESS_SECONDS = 0.25
 _CSV_SECONDS = 2.0
+_LONG_SECONDS = 20  # of simulating, which are warned of
 
 
 @job()
@@ -69,7 +71,9 @@ def measure(
         in a list or by name in a dict, meet the same frames and the same noise.
     user: count only this user's bits, as the receiver at one desk does.
     iterations, method: those of MPA, as in `Link`.
-    compare: afterwards simulate each point through its measured gains, which gives the implementation loss.
+    compare: afterwards simulate each point through its measured gains, which gives the implementation loss,
+        and for the plot in AWGN. With a detector other than our MPA, no simulation has more bits than its point, and
+        a long wait is warned of. False simulates nothing.
     keep_listening: let a radio go on after the transmitter's last frame. A pipe is read until it closes.
     csv, plot, log, export: files for the points, their picture, each frame's record, and those records with the
         received points of the first `export_frames` frames.
@@ -182,8 +186,8 @@ class _Run:
                             export.add(reading, record)
                 if self.stop_at_last_frame and ledger.is_over(meter.samples):
                     source.stop()
-                if self.progress and time.monotonic() >= next_report:
-                    self.progress(self.points())
+                if time.monotonic() >= next_report:
+                    self._report()
                     next_report = time.monotonic() + _PROGRESS_SECONDS
                 if time.monotonic() >= next_save:
                     self._update_csv()
@@ -212,16 +216,28 @@ class _Run:
         warn_of_frames_set_aside(ledger.set_aside)
         for message in ledger.caveats():
             warn(message)
-        self.stage = "simulating"
-        if self.progress:
-            self.progress(self.points())
         if self.compare:
-            reference.compare(curves, self.meter.seed)
+            self._simulate(curves)
         if self.files.csv:
             attempt(write_csv, ledger.records(), self.files.csv)
         if self.files.plot:
-            figure = result_curves(with_references(curves, self.meter.seed), page=Page(title=shared_title(curves)))
-            attempt(save, figure, self.files.plot)
+            drawn = with_references(curves, self.meter.seed, simulate=self.compare)
+            attempt(save, result_curves(drawn, page=Page(title=shared_title(curves))), self.files.plot)
+
+    def _simulate(self, curves: Sequence[Sequence[MeasuredPoint]]) -> None:
+        self.stage = "simulating"
+        if (seconds := reference.slow_seconds(curves)) > _LONG_SECONDS:
+            more = ", and more for the plot" if self.files.plot else ""
+            warn(
+                f"the frames are measured. With so slow a detector, the simulation that gives the implementation loss "
+                f"will take about {seconds:.0f} s{more}; `compare=False` skips it, and Ctrl-C keeps the points"
+            )
+        self._report()
+        reference.compare(curves, self.meter.seed, self._report)
+
+    def _report(self) -> None:
+        if self.progress:
+            self.progress(self.points())
 
     def _update_csv(self) -> None:
         with suppress(OSError):  # only the last save counts

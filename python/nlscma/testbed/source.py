@@ -126,6 +126,8 @@ class Source:
                     pipeline.put(part)
                 frames = pipeline.take()
                 yield self._watched(frames, pipeline.busy)
+            while pipeline.busy:  # for long, with a slow detector
+                yield self._watched(pipeline.take(0.25), pipeline.busy)
             yield self._watched(pipeline.drain())
         last_frames = modem.flush()
         if self._stopped:  # a frame that we cut short ourselves was not lost on the air
