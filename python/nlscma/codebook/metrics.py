@@ -31,7 +31,7 @@ class Kpi:
     layer_distances: tuple[tuple[float, ...], ...]  # on each resource, when only its i-th user errs
     full_diversity: bool  # each user is on several resources, and no table has two points in one place
     shape_gain_db: tuple[float | None, ...]  # Forney's, for a table that is a lattice code
-    papr_db: float  # the strongest point over the mean power of a resource
+    papr_db: float  # the table's strongest point over a resource's mean power; not the OFDM waveform's PAPR
     power_resource: tuple[float, ...]
     lower_bounds: tuple[str, ...]  # the figures above that were out of reach, and are only lower bounds
 

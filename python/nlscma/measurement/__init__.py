@@ -1,4 +1,4 @@
-"""Error rates of test frames that went through a real channel, beside the simulated ones.
+"""Error rates of test frames that went through a real channel, beside the simulated ones; and the peaks sent.
 
 It knows nothing of where the samples came from.
 """
