@@ -287,7 +287,8 @@ def test_a_checkpoint_resumes_only_with_the_very_same_detector(mine, tmp_path):
 
     detectors = [None, "max-log", f"{mine}:Mine", closure(4), closure(5)]
     detectors += [f"{mine}:Deep(depth=2, notes={notes})" for notes in (1, 1.0)]  # whose LLRs are the same
-    assert [resumes(detector) for detector in detectors * 2] == [False] * 7 + [True] * 7
+    detectors += [partial(lambda codebook, notes: nlscma.MpaDetector(codebook), notes=notes) for notes in (1, 2)]
+    assert [resumes(detector) for detector in detectors * 2] == [False] * 9 + [True] * 9
     assert resumes(f"{mine}:Deep( notes = 1, depth=2 )")
     mine.write_text(SOURCE + "# edited\n")
     assert not resumes(f"{mine}:Mine")

@@ -95,7 +95,7 @@ def fading(args: argparse.Namespace, channel: str) -> "Fading":
 
 def add_detector(parser: "argparse._ActionsContainer", many: bool) -> None:
     """--detector, the only option that runs a user's code. It is None if it is not given."""
-    kinds = "mpa (the default), max-log, plain-mpa, map, epa, or your own as FILE.py:NAME or MODULE:NAME"
+    kinds = "mpa (the default), max-log, plain-mpa, map, epa, or your own as MODULE:NAME or 'FILE.py:NAME(depth=4)'"
     if many:
         several = f"{kinds}; several meet the same noise"
         parser.add_argument("--detector", nargs="+", action="extend", metavar="D", help=several)

@@ -134,7 +134,9 @@ class DetectorChoice:
         """Changes when the file of a user's detector is edited, or a neighbour that it imports, or its arguments."""
         if isinstance(self._what, str):
             return self._what
-        return digest_of(self._what) + (self._what.arguments.text if isinstance(self._what, NamedCode) else "")
+        if isinstance(self._what, NamedCode):
+            return digest_of(self._what) + self._what.arguments.text
+        return digest_of(self._what) + (_name_of(self._what) if isinstance(self._what, partial) else "")
 
     def _spend(self, seconds: float) -> None:
         self._clock.seconds = self.seconds() + seconds
