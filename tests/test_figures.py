@@ -77,6 +77,18 @@ def test_an_envelope_is_over_one_scheme_s_codes_and_outlasts_a_curve_that_ends()
     assert (of_a.members, of_b.members, set(of_a.goodputs), of_a.levels[-1]) == ([0, 1], [2], {1}, 3)
 
 
+def test_a_rival_that_was_tuned_for_each_code_is_one_scheme():
+    def tuned(*codes):
+        own = [
+            {"fingerprint": f"0x{n:08x}", "ldpc_k": k, "allocation": "QPSK", "goodput": k} for n, k in enumerate(codes)
+        ]
+        return group_curves(record for n, columns in enumerate(own) for record in curve(f"ofdma ({n:08x})", **columns))
+
+    assert make_key(tuned(1, 2)).labels == ["ofdma, LDPC with k = 1", "ofdma, LDPC with k = 2"]
+    assert make_key(tuned(1, 1)).labels == ["ofdma (00000000)", "ofdma (00000001)"]
+    assert len(envelopes(tuned(1, 2))) == 1
+
+
 def test_several_codes_and_iterations_give_a_named_curve_each(command):
     line = "ber --codebook huawei --ldpc 128,512 256,512 --iterations 1 2 --orthogonal --ebn0 3 --max-bits 1e3"
     records = json.loads(command(*line.split(), "--json").stdout)

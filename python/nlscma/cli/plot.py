@@ -37,6 +37,8 @@ def run(args: argparse.Namespace) -> None:
     report = Report(args, args.out, "--out", sys.stdout)
     if args.force and not (args.out or args.table):
         options.warn("--force is ignored: it is for --out and --table")
+    if args.codebook and not flags_given(args, "bound", "shannon", "axis", "envelope"):
+        options.warn("--codebook is ignored: it is for --bound, --shannon and --axis snr; --curves chooses curves")
     folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in args.results])
     files = {os.path.relpath(path, folder): read_records(path) for path in dict.fromkeys(args.results)}
     records = [record for of_one in files.values() for record in of_one]

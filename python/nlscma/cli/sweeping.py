@@ -79,7 +79,7 @@ class PointTable:
         if self._names_detectors:
             parts.append(settings["detector"])
         if self._names_iterations and link.iterations:
-            parts.append(f"{link.iterations} iterations")
+            parts.append(f"{link.iterations} iteration{'s' * (link.iterations > 1)}")
         return printable(", ".join(parts))
 
     def _row(self, name: str, cells: Iterable[str]) -> str:

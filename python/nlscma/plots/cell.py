@@ -39,8 +39,8 @@ def cell_figure(cell: Cell, page: Page, limits: Sequence[Limit] = ()) -> Any:
         figure, entries = _sweep(cell, key.labels, quantities, page)
         entries += draw_capacities([figure.axes[len(cell.curves)]], limits)
     else:
-        if page.xlim:
-            warnings.warn("`xlim=` is ignored: all points are at one level, so they are drawn as bars", stacklevel=2)
+        for name in ["xlim"] * bool(page.xlim) + ["shannon"] * bool(limits):
+            warnings.warn(f"`{name}=` is ignored: all points are at one level, so they are drawn as bars", stacklevel=2)
         figure, entries = _bars(cell, key.labels, quantities, page)
         shared.append(f"{cell.level_name.removesuffix(' (dB)')}: {min(levels):g} dB")
     if any(curve.measured for curve in cell.curves):

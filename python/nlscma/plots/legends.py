@@ -39,7 +39,16 @@ def scheme_names(curves: Sequence[Curve]) -> list[str]:
     # A rival is tuned for each cell, so its fingerprints differ as a matter of course.
     tables = {(name, c.fingerprint) for name, c in zip(plain, curves, strict=True) if c.fingerprint and not c.is_rival}
     counts = Counter(name for name, _ in tables)
-    marked = {name for name, curve in zip(plain, curves, strict=True) if counts[name] > 1 or name != curve.codebook}
+    # A sweep renames rivals that share a name, which is needless where their codes tell them apart.
+    codes = Counter(
+        key[:2] for key in {(name, c.settings["code"], c.fingerprint) for name, c in zip(plain, curves, strict=True)}
+    )
+    marked = {
+        name
+        for name, curve in zip(plain, curves, strict=True)
+        if counts[name] > 1
+        or (name != curve.codebook and (not curve.is_rival or codes[name, curve.settings["code"]] > 1))
+    }
     return [
         f"{name} ({curve.fingerprint})" if name in marked and curve.fingerprint else name
         for name, curve in zip(plain, curves, strict=True)
