@@ -30,12 +30,15 @@ class Blaming:
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         if isinstance(error, Exception | SystemExit):
-            cause = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}".rstrip(": ")
-            raise fault(self.name, _place_of(error) or definition(self.maker), cause) from error
+            raise fault(self.name, place_of(error) or definition(self.maker), cause_of(error)) from error
 
 
 def fault(name: str, place: str, cause: str) -> DetectorError:
     return DetectorError(f"the detector {name} failed{f' at {place}' if place else ''}: {cause}")
+
+
+def cause_of(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}".rstrip(": ")
 
 
 def code_of(thing: Any) -> Any:
@@ -55,7 +58,7 @@ def definition(thing: Any) -> str:
     return ""
 
 
-def _place_of(error: BaseException) -> str:
+def place_of(error: BaseException) -> str:
     """The deepest line that the user wrote, and not the line in NumPy that it called."""
     if isinstance(error, SyntaxError) and error.filename:
         return f"{error.filename}, line {error.lineno}"

@@ -81,7 +81,7 @@ def mpa_messages(codebook: Codebook, seen: Observation, iterations: int, max_log
         users_on[k, : len(users)] = users
         symbols[k, : table.size, : len(users)] = np.indices(table.shape).reshape(len(users), -1).T
         likelihood[:, k, : table.size] = _relative(_log_likelihood(codebook, seen, k).reshape(-1, table.size))
-    prior = _relative(_bit_priors(codebook, seen).sum(axis=2))
+    prior = _relative(log_bit_priors(codebook, seen).sum(axis=2))
     return _compiled()(likelihood, users_on, symbols, prior, iterations, max_log)
 
 
@@ -105,7 +105,7 @@ def plain_mpa(
 
     def detect(seen: Observation) -> np.ndarray:
         beliefs = np.log(mpa_messages(codebook, seen, iterations, max_log)[:, -1]).sum(axis=1)
-        return _bit_llrs(beliefs, _bit_priors(codebook, seen), np.maximum if max_log else np.logaddexp)
+        return bit_llrs(beliefs, log_bit_priors(codebook, seen), np.maximum if max_log else np.logaddexp)
 
     values = max(table.size for table in codebook.tables) + iterations * codebook.users * codebook.order
     return _in_chunks(detect, observe(codebook, y, n0, h, prior), codebook.resources * values)
@@ -122,7 +122,7 @@ def exact_map(
     check_map_size(codebook)
 
     def detect(seen: Observation) -> np.ndarray:
-        return _bit_llrs(map_beliefs(codebook, seen), _bit_priors(codebook, seen), np.logaddexp)
+        return bit_llrs(map_beliefs(codebook, seen), log_bit_priors(codebook, seen), np.logaddexp)
 
     return _in_chunks(detect, observe(codebook, y, n0, h, prior), codebook.order**codebook.users)
 
@@ -136,7 +136,7 @@ def check_map_size(codebook: Codebook) -> None:
 def map_beliefs(codebook: Codebook, seen: Observation) -> np.ndarray:
     """log P(symbol | y) without the user's own prior, up to a constant, [n, J, M]."""
     users, order = codebook.users, codebook.order
-    priors = _bit_priors(codebook, seen).sum(axis=2)
+    priors = log_bit_priors(codebook, seen).sum(axis=2)
 
     def spread(values: np.ndarray, of_users: Sequence[int]) -> np.ndarray:
         """Values [n, M, ..., M] of these users' symbols, with an axis for every user and the codewords last."""
@@ -188,7 +188,7 @@ def _log_likelihood(codebook: Codebook, seen: Observation, k: int) -> np.ndarray
     return np.where(np.isfinite(metric), metric, 0.0)
 
 
-def _bit_priors(codebook: Codebook, seen: Observation) -> np.ndarray:
+def log_bit_priors(codebook: Codebook, seen: Observation) -> np.ndarray:
     """log P(bit b has the value it has in symbol m), up to a constant, [n, J, log2 M, M]."""
     llr = np.zeros((len(seen.y), codebook.users, codebook.bits_per_symbol))
     if seen.prior is not None:
@@ -196,7 +196,7 @@ def _bit_priors(codebook: Codebook, seen: Observation) -> np.ndarray:
     return llr[..., None] * symbol_bits(codebook.order).T
 
 
-def _bit_llrs(beliefs: np.ndarray, bit_priors: np.ndarray, add: np.ufunc) -> np.ndarray:
+def bit_llrs(beliefs: np.ndarray, bit_priors: np.ndarray, add: np.ufunc) -> np.ndarray:
     """Extrinsic LLRs: each bit's symbols are weighted by the priors of the user's other bits."""
     weighted = beliefs[:, :, None] + bit_priors.sum(axis=2, keepdims=True) - bit_priors
     is_one = symbol_bits(beliefs.shape[2]).T == 1
