@@ -45,11 +45,12 @@ install(DIRECTORY python/nlscma DESTINATION ${GR_PYTHON_DIR}/gnuradio PATTERN __
 # For `nlscma examples` and `nlscma install-grc`.
 install(DIRECTORY examples docs grc DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma
     FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.png" PATTERN "*.ipynb" PATTERN "*.block.yml"
-    PATTERN .ipynb_checkpoints EXCLUDE)
+    PATTERN my_scma.py PATTERN .ipynb_checkpoints EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(FILES CHANGELOG.md DESTINATION ${GR_PYTHON_DIR}/gnuradio/nlscma)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/nlscma
-    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.ipynb" PATTERN .ipynb_checkpoints EXCLUDE)
+    FILES_MATCHING PATTERN "*.grc" PATTERN "*.md" PATTERN "*.ipynb" PATTERN my_scma.py
+    PATTERN .ipynb_checkpoints EXCLUDE PATTERN __pycache__ EXCLUDE)
 
 configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_BINARY_DIR}/uninstall.cmake)

@@ -57,11 +57,12 @@ def assert_demo_works(nlscma, tmp_path, user):
 
 def assert_examples_are_whole(nlscma, tmp_path, user):
     def copied(command, name):
-        succeed(*command, "examples", name, **user)
+        succeed(*command, "examples", name, "--instructor", **user)
         return {path.relative_to(tmp_path / name) for path in (tmp_path / name).rglob("*")}
 
     installed = copied([nlscma], "installed")
     assert installed == copied(NLSCMA, "checkout")
+    assert {Path("labs/my_scma.py"), Path("labs/instructor/my_scma.py")} <= installed
     assert {".grc", ".md", ".png", ".ipynb"} <= {path.suffix for path in installed}
 
 
