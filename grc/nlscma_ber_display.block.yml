@@ -104,4 +104,7 @@ documentation: >-
   one changes, the count starts again after the settling time. Each settled point joins the curve of its codebook
   and conditions, and the points can be saved as CSV. With no Eb/N0 there is no plot.
 
+
+  It asks before unsaved points are dropped. The stop button cannot ask, and leaves them in FLOWGRAPH-unsaved.csv.
+
 file_format: 1

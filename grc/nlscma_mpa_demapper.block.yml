@@ -115,7 +115,7 @@ templates:
     nlscma.mpa_demapper(
         ${ codebook_file if codebook() == 'file' else codebook },
         n0=${n0},
-        iterations=nlscma.companion.unless(7, ${iterations}),
+        iterations=${ None if iterations == '7' else iterations },
         method=nlscma.companion.unless('sum-product', ${method}),
         stop_early=${stop_early},
         soft=${soft},
@@ -127,7 +127,7 @@ templates:
   callbacks:
   - nlscma.companion.attempt(self.${id}.set_codebook, ${ codebook_file if codebook() == 'file' else codebook })
   - nlscma.companion.attempt(self.${id}.set_n0, ${n0})
-  - nlscma.companion.attempt(self.${id}.set_iterations, nlscma.companion.unless(7, ${iterations}))
+  - nlscma.companion.attempt(self.${id}.set_iterations, ${iterations})
   - nlscma.companion.attempt(self.${id}.set_method, nlscma.companion.unless('sum-product', ${method}))
   - nlscma.companion.attempt(self.${id}.set_stop_early, ${stop_early})
 
@@ -150,7 +150,8 @@ documentation: >-
 
 
   Detector: for your own, give a Python file (or a module's name) and the class in it, which is made from the
-  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does. If the class has an argument
+  iterations, it is given the field Iterations, unless that is left at 7.
 
 
   Codebook: a built-in name, a variable, or 'file' and a path (.json, .cb, .mat, .npy, .npz, .m; PATH:VARIABLE picks

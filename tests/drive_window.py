@@ -1,6 +1,7 @@
 """Runs a Qt flowgraph as its script does, sets variables as its widgets do, and waits for each condition.
 
 Usage: drive_window.py MODULE STEP..., where a step is NAME=VALUE or ?CONDITION, an expression of `tb`.
+A step --NAME=VALUE gives a parameter, and !EXPRESSION prints the expression.
 """
 
 import importlib
@@ -15,7 +16,17 @@ sys.path.insert(0, os.getcwd())
 name, *steps = sys.argv[1:]
 module = importlib.import_module(name)
 application = Qt.QApplication([])
-tb = getattr(module, name)()
+parameters = dict(step[2:].split("=", 1) for step in steps if step.startswith("--"))
+tb = getattr(module, name)(**{key: eval(value) for key, value in parameters.items()})
+
+
+def after(seconds):
+    """True, once the window has run for that long."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        application.processEvents()
+        time.sleep(0.01)
+    return True
 
 
 def ber():
@@ -51,7 +62,10 @@ try:
     application.processEvents()
     assert tb.width() <= 1300 and tb.height() <= 680, "the window must fit 1366 x 768, with its frame and a task bar"
     assert tb.top_widget.size() == tb.top_scroll.maximumViewportSize(), "the window is clipped"
-    for step in steps:
+    for step in steps[len(parameters) :]:
+        if step.startswith("!"):
+            print(eval(step[1:]), flush=True)
+            continue
         if not step.startswith("?"):
             variable, value = step.split("=")
             getattr(tb, f"set_{variable}")(eval(value))

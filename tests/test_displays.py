@@ -12,11 +12,12 @@ if not HAS_GNU_RADIO:
     missing("GNU Radio")
 
 import pmt
-from PyQt5 import QtGui, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from gnuradio import blocks, gr, nlscma
 from gnuradio.nlscma.blocks.support.link_watch import LinkWatch
 from gnuradio.nlscma.blocks.support.messages import to_dict
+from gnuradio.nlscma.blocks.widgets import ber_view
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -28,6 +29,24 @@ def blue_pixels(widget):
     image = widget.grab().toImage().convertToFormat(QtGui.QImage.Format_RGBX8888)
     pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint8).reshape(-1, 4)
     return int((pixels[:, :3] == (0x1F, 0x77, 0xB4)).all(axis=1).sum())
+
+
+def press(widget, text):
+    (button,) = [one for one in widget.findChildren(QtWidgets.QPushButton) if one.text() == text]
+    button.click()
+
+
+def answer(widget, name):
+    """Press a button of the question that is open."""
+    (box,) = [box for box in widget.findChildren(QtWidgets.QMessageBox) if box.isVisible()]
+    box.button(getattr(box, name)).click()
+    QtWidgets.QApplication.sendPostedEvents(None, QtCore.QEvent.DeferredDelete)
+
+
+def choose_file(widget, path):
+    dialog = widget.findChild(QtWidgets.QFileDialog)
+    dialog.findChild(QtWidgets.QLineEdit).setText(str(path))
+    dialog.accept()
 
 
 def stats(frames, lost, **more):
@@ -125,20 +144,76 @@ def test_a_change_restarts_the_count_and_settled_points_are_saved(monkeypatch, t
     assert rows[0]["curve"] == "'=awgn" and blue_pixels(bench.display.widget) > 50
 
 
-@pytest.mark.parametrize("answer", ["Yes", "No"])
-def test_a_file_is_replaced_only_if_the_user_agrees(monkeypatch, tmp_path, answer):
+@pytest.mark.parametrize("reply", ["Yes", "No"])
+def test_a_file_is_replaced_only_if_the_user_agrees(monkeypatch, tmp_path, reply):
     bench, path = Bench(monkeypatch, ebn0_db=9), tmp_path / "points.csv"
     bench.run(3, [40, 40])
     path.write_text("mine")
     with pytest.raises(FileExistsError):
         bench.display.save(path)
-    bench.display.widget.findChildren(QtWidgets.QPushButton)[-1].click()
-    dialog = bench.display.widget.findChild(QtWidgets.QFileDialog)
-    dialog.findChild(QtWidgets.QLineEdit).setText(str(tmp_path / "points"))  # the dialog adds the suffix
-    dialog.accept()
+    press(bench.display.widget, "Save points...")
+    choose_file(bench.display.widget, tmp_path / "points")  # the dialog adds the suffix
     assert path.read_text() == "mine"
-    bench.display.widget.findChild(QtWidgets.QMessageBox).button(getattr(QtWidgets.QMessageBox, answer)).click()
-    assert (path.read_text() == "mine") == (answer == "No")
+    answer(bench.display.widget, reply)
+    assert (path.read_text() == "mine") == (reply == "No")
+
+
+@pytest.mark.parametrize("reply", ["Save", "Discard", "Cancel"])
+@pytest.mark.parametrize("action", ["Clear points", "Count again", "close"])
+def test_unsaved_points_are_dropped_only_after_asking(monkeypatch, tmp_path, action, reply):
+    monkeypatch.chdir(tmp_path)
+    bench = Bench(monkeypatch, ebn0_db=9)
+    display, window = bench.display, bench.display.widget
+    display.columns = {"student": "007", "seed": 5}
+    window.show()
+    bench.run(3, [40, 40])
+    display._keeper.timer.timeout.emit()
+    assert [path.name for path in tmp_path.iterdir()] == ["BerView-unsaved.csv"]
+
+    def is_dropped():
+        return not window.isVisible() if action == "close" else not display._records()
+
+    window.close() if action == "close" else press(window, action)
+    assert not is_dropped()
+    answer(window, reply)
+    if reply == "Save":
+        assert not is_dropped()
+        choose_file(window, tmp_path / "points.csv")
+        (row,) = csv.DictReader((tmp_path / "points.csv").read_text().splitlines())
+        assert (row["student"], row["seed"], row["ber"]) == ("007", "5", "0.04")
+    assert is_dropped() == (reply != "Cancel")
+    display._keeper.timer.timeout.emit()
+    assert (tmp_path / "BerView-unsaved.csv").exists() == (reply == "Cancel")
+    window.hide()
+
+
+def test_saved_points_are_asked_about_only_once_they_have_grown_and_a_return_costs_no_count(monkeypatch, tmp_path):
+    bench = Bench(monkeypatch, ebn0_db=9)
+    display, keeper = bench.display, bench.display._keeper
+    bench.run(4, [40, 40])
+    display.save(tmp_path / "points.csv")
+    bench.run(1, [40, 40])
+    dropped = []
+    keeper.before_dropping(display._records(), lambda: dropped.append("at once"))
+    bits = bench.run(9, [40, 40])["bits"]
+    keeper.before_dropping(display._records(), lambda: dropped.append("unasked"))
+    assert dropped == ["at once"]
+    answer(display.widget, "Cancel")
+    for level in (8, 9):
+        display.set_ebn0_db(level)
+        bench.run(3, [40, 40])
+    assert max(record["bits"] for record in display._records().values()) == pytest.approx(bits, abs=2000)
+
+
+def test_any_number_of_curves_are_drawn_and_each_keeps_its_mark(monkeypatch):
+    bench, drawn = Bench(monkeypatch, ebn0_db=9), []
+    monkeypatch.setattr(ber_view, "draw_rates", lambda _, __, curves, ___: drawn.append(curves))
+    for curve in range(1, 25):
+        bench.display.set_conditions(f"curve {curve}")
+        bench.run(2.5, [10 * curve] * 2)
+    marks = [{rates[0].rate: mark for mark, rates in curves.items()} for curves in drawn]
+    assert [len(own) for own in marks] == [*range(1, 25)]
+    assert all(own.items() <= marks[-1].items() for own in marks)
 
 
 def test_the_interval_holds_the_truth_when_errors_come_in_bursts(monkeypatch, rng):

@@ -28,7 +28,7 @@ def scripts(tmp_path_factory):
         [
             path
             for name, path in EXAMPLES.items()
-            if not name.startswith(("hackrf", "usrp", "rtlsdr", "udp", "video", "sound"))
+            if not name.startswith(("hackrf", "usrp", "udp", "video", "sound")) and "rtlsdr" not in name
         ],
     )
     return {"cwd": folder, "env": environment(folder)}

@@ -1,5 +1,8 @@
 """The displays that show what was sent, drawn off screen; and the sender that keeps every user busy."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -101,3 +104,26 @@ def test_a_busy_sender_gives_every_user_a_packet_at_every_tick(tmp_path, monkeyp
     assert [[(one.label.name, one.chunk, one.files) for one in own] for own in sent.values()] == [long, short, long]
     with pytest.raises(ValueError, match="must be 0"):
         nlscma.file_sender(str(tmp_path), repeat=1, keep_busy=True)
+
+
+@pytest.mark.parametrize(
+    ("detector", "description"),
+    [
+        ("gnuradio.nlscma:MpaDetector", "MpaDetector, 3 iteration(s)"),
+        ("gnuradio.nlscma:MpaDetector(method='max-log')", "MpaDetector(method='max-log'), 3 iteration(s)"),
+        ("gnuradio.nlscma:MpaDetector(iterations=1)", "MpaDetector(iterations=1)"),
+        ("gnuradio.nlscma:MpaDetector(1)", "MpaDetector(1)"),
+        (partial(nlscma.MpaDetector, iterations=1), "MpaDetector(iterations=1)"),
+        (lambda codebook, **_: nlscma.MpaDetector(codebook, 1), "lambda"),
+    ],
+)
+def test_the_demapper_gives_its_iterations_to_a_detector_that_leaves_them_open(rng, detector, description):
+    is_open = description.endswith("iteration(s)")
+    with nullcontext() if is_open else pytest.warns(UserWarning, match="`iterations=` is ignored"):
+        demapper = nlscma.mpa_demapper("nlcb1", detector=detector)
+        demapper.set_iterations(3)
+    _, y, _ = transmit(rng, demapper.scheme.codebook, 20, 0.2, fading=False)
+    method = "max-log" if "max-log" in description else "sum-product"
+    expected = nlscma.plain_mpa("nlcb1", y, 0.2, iterations=3 if is_open else 1, method=method)
+    np.testing.assert_allclose(demapper.scheme.detect(y, 0.2), expected, atol=0.02)
+    assert demapper.description == description

@@ -21,6 +21,7 @@ from gnuradio import nlscma
 from gnuradio.nlscma.cli import doctor_radios
 from gnuradio.nlscma.common.machine import python_command
 from gnuradio.nlscma.radios import discovery
+from gnuradio.nlscma.results.saved import read_records
 
 from flowgraphs import EXAMPLES, compile_examples, environment, isolated, running
 from support import NLSCMA, ROOT, folder_of_scripts, gaussian, missing, run, succeed, wait_for
@@ -49,7 +50,7 @@ def tools(tmp_path_factory):
         builds.append([f"{library}.cpp", "-pthread", "-o", folder / "usb" / name])
     compiler = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC"]
     jobs = [subprocess.Popen([*compiler, *build], cwd=ROOT / "tests" / "soapy") for build in builds]
-    compile_examples(folder, [path for name, path in EXAMPLES.items() if name.startswith(("hackrf", "rtl"))])
+    compile_examples(folder, [path for name, path in EXAMPLES.items() if "hackrf" in name or "rtlsdr" in name])
     assert [job.wait() for job in jobs] == [0] * 3
     return folder
 
@@ -93,6 +94,20 @@ def files(folder):
     return sorted((folder / "send").iterdir())
 
 
+def through_a_dongle(air, rng):
+    """What a HackRF has sent for 915 MHz at 2 MS/s becomes what an RTL-SDR hears.
+
+    The HackRF leaks its carrier. The RTL-SDR's crystal, for its carrier and its samples, is 90 ppm fast.
+    """
+    x, crystal = radiated(air), 1 + 90e-6
+    busy = np.flatnonzero(x)
+    x = np.resize(np.concatenate([x[busy[0] - 10_000 : busy[-1]], np.zeros(2**22, x.dtype)]), 2**22) + 0.05
+    x = x * np.exp(2j * np.pi * (913.75e6 - 915e6 * crystal) / 8e6 * np.arange(len(x)))
+    y = resample(x, round(len(x) * 2.4 / 8 * crystal))
+    y = 0.5 * y + 0.02 + 0.01 * gaussian(rng, len(y))
+    np.round(127.4 + 128 * y.view(y.real.dtype)).astype(np.uint8).tofile(air)
+
+
 def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
     common = "--freq", "915MHz", "--rate", "2M"
     sent = succeed(*isolated(), *NLSCMA, "tx", *files(tmp_path), "--radio", "hackrf", *common, "--repeat", 2, **bench)
@@ -100,15 +115,7 @@ def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
     assert hackrf == {"rate": 8e6, "frequency": 913.75e6, "filter": 6e6, "txvga": 0, "stopped": 1}
     assert "HackRF at 8 MS/s, modem at 2 MS/s, tuned 1.25 MHz below" in sent.stderr
 
-    # The HackRF leaks its carrier. The RTL-SDR's crystal, for its carrier and its samples, is 90 ppm fast.
-    x, crystal = radiated(tmp_path / "air"), 1 + 90e-6
-    busy = np.flatnonzero(x)
-    x = np.resize(np.concatenate([x[busy[0] - 10_000 : busy[-1]], np.zeros(2**22, x.dtype)]), 2**22) + 0.05
-    x = x * np.exp(2j * np.pi * (hackrf["frequency"] - 915e6 * crystal) / 8e6 * np.arange(len(x)))
-    y = resample(x, round(len(x) * 2.4 / 8 * crystal))
-    y = 0.5 * y + 0.02 + 0.01 * gaussian(rng, len(y))
-    np.round(127.4 + 128 * y.view(y.real.dtype)).astype(np.uint8).tofile(tmp_path / "air")
-
+    through_a_dongle(tmp_path / "air", rng)
     line = "rx", "--radio", "rtlsdr", *common, "--user", 3, "--out", "got", "--seconds", 100
     heard = succeed(*isolated(), *NLSCMA, *line, **bench)
     assert settings(heard.stderr) == {"rate": 2.4e6, "frequency": 915e6, "manual": 1, "gain": 15}
@@ -119,6 +126,67 @@ def test_a_class_of_rtl_sdrs_hears_one_hackrf(tools, bench, tmp_path, rng):
     with running(line, tmp_path / "log", **bench) as receiver:
         wait_for(lambda: "verified" in (tmp_path / "log").read_text(), receiver)
     assert contents(tmp_path / "shown") == {"file5": (tmp_path / "send" / "file5").read_bytes()}
+
+
+def lecture(lab, ending, bench, rng):
+    """Fills the air by that lab's command on the instructor's page, which `ending` keeps short."""
+    section = (ROOT / "examples" / "labs" / "instructor.md").read_text().partition("## A class with RTL-SDRs")[2]
+    line = re.search(rf"# lab {lab}\n *nlscma (tx .*)", section)[1].replace("--repeat 100000", "")
+    names = [f"send/{path.name}" for path in files(bench["cwd"])]
+    succeed(*isolated(), *NLSCMA, *line.replace("pictures/*", " ".join(names)).split(), *ending.split(), **bench)
+    through_a_dongle(bench["cwd"] / "air", rng)
+
+
+def at_a_desk(name, steps, tools, bench):
+    """The twin flowgraph hears the air for half a minute, keeps what it shows at the end, and saves that."""
+    air = bench["cwd"] / "air"
+    air.write_bytes(air.read_bytes() * 60)
+    bench["env"]["PYTHONPATH"] = str(tools)
+    saving = "!tb.lab_bar.keep()", "!tb.lab_bar.keeper.save('desk.csv')"
+    heard = succeed(
+        *isolated(), sys.executable, DRIVE, name, "--freq=915e6", "--student='s07'", *steps, *saving, **bench
+    )
+    air.unlink()
+    assert {key: settings(heard.stderr)[key] for key in ("rate", "frequency")} == {"rate": 2.4e6, "frequency": 915e6}
+    records = read_records(bench["cwd"] / "desk.csv")
+    assert {record["student"] for record in records} == {"s07"}
+    return records
+
+
+def test_lab_5_hears_the_lecturer_through_an_rtl_sdr(tools, bench, rng):
+    lecture(5, "--repeat 8", bench, rng)
+    shown = "(shown := tb.monitor.reading())['locked']"
+    steps = [
+        f"?{shown} and shown['delivered'].min() > 0 and shown['snr_db'] > 19",
+        "?-84e3 < tb.monitor.reading().get('frequency_offset', 0) < -81e3",
+        "noise=tb.monitor.reading()['level_dbfs'] - 4",
+        f"?{shown} and 3 < shown['snr_db'] < 5 and shown['loss'][5] > 0.2",
+    ]
+    (point,) = at_a_desk("lab5_rtlsdr", steps, tools, bench)
+    assert point["codebook"] == "opt-coded" and point["bler"] > 0
+
+
+def test_lab_6_measures_the_lecturer_s_frames_through_an_rtl_sdr(bench, rng):
+    lecture(6, "--frames 32", bench, rng)
+    sheet = (ROOT / "examples" / "labs" / "6-measuring.md").read_text()
+    line = re.search(r"nlscma (measure --radio rtlsdr .*) --plot", sheet)[1]
+    succeed(*isolated(), *NLSCMA, *line.split(), **bench)
+    points = read_records(bench["cwd"] / "seat.csv")
+    assert {point["codebook"] for point in points} == {"nlcb1", "huawei"}
+    weakest = min((point for point in points if point["codebook"] == "nlcb1"), key=lambda point: point["ebn0_db"])
+    assert weakest["ber"] == pytest.approx(nlscma.sweep("nlcb1", weakest["ebn0_db"])[0].ber, rel=0.4)
+
+
+def test_lab_7_s_desks_hear_the_lecturer_through_an_rtl_sdr(tools, bench, rng):
+    lecture(7, "--seconds 0.5", bench, rng)
+    blers = "[own['bler'] for own in tb.{}_desk.reading()['schemes'].values()]"
+    steps = [
+        f"?{blers.format('near')} == {blers.format('far')} == [0, 0, 0]",
+        "far_noise=-20.5",
+        f"?(far := {blers.format('far')}) and far[0] > 0.5 > max(far[1:])",  # OFDMA fails first
+    ]
+    points = at_a_desk("lab7_rtlsdr", steps, tools, bench)
+    assert [point["bler"] for point in points if point["curve"].startswith("Near")] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(("radio", "rate"), [("soapy:driver=hackrf", "8M"), ("hackrf", "2M")], ids=["8M", "2M"])

@@ -3,11 +3,14 @@
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from .codebook import builtin_names, load_codebook
+from .course.exercises import Exercise
+from .course.students import Student
 
 _USUAL_USERS = 6
 
@@ -50,6 +53,41 @@ def attempt(setter: Callable[..., object], *args: object, **settings: object) ->
         setter(*args, **settings)
     except (ValueError, OSError) as error:
         print(f"nlscma: the setting stays as it was: {error}", file=sys.stderr, flush=True)
+
+
+def exercise(lab: int, student: object) -> Exercise:
+    """For a lab's parameter `student`. A number that is refused gives no exercise, and the window then says why."""
+    try:
+        return Exercise(lab, Student.parse(str(student)) if str(student).strip() else None)
+    except ValueError as error:
+        return Exercise(lab, problem=f"There is no exercise, and saved points will have no student's number:\n{error}.")
+
+
+def add_lab_bar(
+    window: Any, monitors: Sequence[Any] = (), conditions: Callable[[], str] = str, text: str | None = None
+) -> None:
+    """At the top of a lab's window, show its `exercise` or else `text`, and buttons to keep the monitors' points."""
+    from .blocks.widgets.lab_bar import LabBar
+
+    own = window.exercise
+    window.lab_bar = LabBar(own, own.problem or text or own.text, monitors, conditions)
+    window.top_layout.insertWidget(0, window.lab_bar)
+
+
+def save_measured(own: Exercise, samples: str, rate: float) -> str:
+    """Measure a file of floats, save its points beside it under a free name, and return what to tell the student."""
+    from .files.output import Output, draft_in, keep
+    from .results.saved import write_csv
+    from .testbed import measure
+
+    points = measure(samples, rate=rate, datatype="cf32_le", bin_db=2, compare=False)
+    if not points:
+        return f"Nothing was measured: {points.problem}"
+    with draft_in(Path(samples).resolve().parent) as draft:
+        write_csv([point.record() | own.columns for point in points], Output(draft, overwrite=True))
+        path = keep(draft, Path(samples).with_suffix(".csv").name)
+    lines = (f"{one.scheme.name}: BER {one.ber:.2e} at {one.ebn0_db:.1f} dB, in {one.heard} frames" for one in points)
+    return "\n".join([*lines, f"Saved {path}"])
 
 
 def shipped(name: str) -> Path:

@@ -10,9 +10,11 @@ from PyQt5 import QtCore, QtGui
 from scipy.special import softmax
 
 from ..codebook import Codebook, CodebookLike, load_codebook
+from ..coding import Scheme
 from ..common import checks
-from ..detection.inputs import observe
-from ..detection.reference import map_beliefs, mpa_messages
+from ..detection.inputs import observe, symbol_bits
+from ..detection.reference import exact_map, map_beliefs, mpa_messages
+from .mpa_demapper import mpa_demapper
 from .support.base import DEFAULT_CODEBOOK, N0_KEY, SYNC_KEY, Ports
 from .support.demapping import Demapping
 from .support.sent_symbols import UNKNOWN, SentSymbols
@@ -32,15 +34,33 @@ class _Study(NamedTuple):
     beliefs: np.ndarray  # [n, 1 + iterations, J, M]
     exact: np.ndarray  # [n, J, M]
     sent: np.ndarray  # [n, J]: the symbols, or UNKNOWN
+    y: np.ndarray  # [n, K]
+    h: np.ndarray
+
+
+class _Other(NamedTuple):
+    """What another detector makes of a study. It gives only bits' LLRs, so exact MAP's beliefs are of bits too."""
+
+    study: _Study
+    scheme: Scheme
+    beliefs: np.ndarray  # [n, J, M]
+    exact: np.ndarray
 
 
 def _study(codebook: Codebook, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None, sent: np.ndarray) -> _Study:
     seen = observe(codebook, y, n0, h, None)
     logs = np.pad(np.log(mpa_messages(codebook, seen, MAX_ITERATIONS)), [(0, 0), (1, 0), (0, 0), (0, 0), (0, 0)])
     messages, beliefs = softmax(logs, axis=-1), softmax(logs.sum(axis=2), axis=-1)
-    study = _Study(messages, beliefs, softmax(map_beliefs(codebook, seen), axis=-1), sent)
+    exact = softmax(map_beliefs(codebook, seen), axis=-1)
+    study = _Study(messages, beliefs, exact, sent, y, np.ones_like(y) if h is None else h)
     order = np.argsort(-np.abs(study.beliefs[:, 1] - study.exact).sum(axis=(1, 2)))
     return _Study(*(part[order] for part in study))
+
+
+def _other(study: _Study, scheme: Scheme, n0: ArrayLike) -> _Other:
+    """P(symbol) is taken as the product of its bits' probabilities."""
+    llrs = scheme.detect(study.y, n0, study.h), exact_map(scheme.codebook, study.y, n0, study.h)
+    return _Other(study, scheme, *(softmax(llr @ symbol_bits(scheme.codebook.order).T, axis=-1) for llr in llrs))
 
 
 class belief_viewer(Demapping):
@@ -62,9 +82,32 @@ class belief_viewer(Demapping):
         self.set_codeword(codeword)
         _study(book, np.zeros((1, book.resources)), 1, None, np.zeros((1, book.users)))  # compile before streaming
         self._held: _Study | None = None
+        self._demapper: mpa_demapper | None = None
+        self._other: _Other | None = None
         self._held_for, self._due = None, 0.0  # type: Any, float
         self.widget = Canvas(self._draw, 640, 340)
         super().__init__("nlscma_belief_viewer", Ports(), book, n0, N0_KEY, SYNC_KEY)
+
+    def follow(self, demapper: mpa_demapper) -> None:
+        """If that demapper has another detector than our MPA, show that one's beliefs."""
+        self._demapper = demapper
+
+    def reading(self) -> dict[str, Any]:
+        """What is shown, if anything: the `detector`, its `iterations`, `beliefs` and `agreement` with `exact` ones."""
+        with self.lock:
+            study, other, step, demapper = self._held, self._other, self._iteration, self._demapper
+        if study is None:
+            return {}
+        rounds: int | None = step
+        name, beliefs, exact = "MPA", study.beliefs[:, step], study.exact
+        if demapper and demapper.detector_name:
+            if other is None or other.study is not study or other.scheme is not demapper.scheme:
+                return {}
+            name, exact = demapper.detector_name, other.exact
+            if step or demapper.iterations is None:
+                rounds, beliefs = demapper.iterations, other.beliefs
+        agreement = float(np.mean(beliefs.argmax(axis=-1) == exact.argmax(axis=-1)))
+        return {"detector": name, "iterations": rounds, "beliefs": beliefs, "exact": exact, "agreement": agreement}
 
     def set_iteration(self, iteration: int) -> None:
         self._iteration = checks.integer("the iteration", iteration, 0, MAX_ITERATIONS)
@@ -83,35 +126,44 @@ class belief_viewer(Demapping):
             if len(inputs) == self.most_inputs:
                 sent = self._sent_symbols.of(inputs[-1][: CODEWORDS * book.resources].reshape(CODEWORDS, -1))
             self._held, self._held_for = _study(book, run.y[:CODEWORDS], self._n0, h, sent), settings
+        if self._held and self._demapper and self._demapper.detector_name:
+            scheme, other = self._demapper.scheme, self._other
+            is_stale = other is None or other.study is not self._held or other.scheme is not scheme
+            if is_stale and scheme.fingerprint == self._held_for[0].fingerprint:
+                self._other = _other(self._held, scheme, self._held_for[1])
         self.consume_each(run.used)
         return 0
 
     def _draw(self, painter: Any, width: int, height: int) -> None:
         with self.lock:
-            study, settings, step, shown = self._held, self._held_for, self._iteration, self._codeword
-        if study is None:
+            reading, study, settings, shown = self.reading(), self._held, self._held_for, self._codeword
+        if not reading or study is None:
             label(painter, width / 2, height / 2, "waiting for samples")
             return
-        book, sent = settings[0], study.sent[shown]
-        is_marked = bool((sent != UNKNOWN).all())
-        agreed = np.mean(study.beliefs[:, step].argmax(axis=-1) == study.exact.argmax(axis=-1))
-        title = f"{book.name}, {step} iteration(s): MPA agrees with exact MAP on {agreed:.1%} of symbols"
-        label(painter, width / 2, 14, title)
-        key = "P(symbol): blue is MPA, orange is exact MAP. A thicker edge carries a surer message."
-        label(painter, width / 2, height - 30, key)
+        book, sent, name, step = settings[0], study.sent[shown], reading["detector"], reading["iterations"]
+        is_marked, is_ours = bool((sent != UNKNOWN).all()), not (self._demapper and self._demapper.detector_name)
+        setting = book.name if step is None else f"{book.name}, {step} iteration(s)"
+        title = f"{setting}: {name} agrees with exact MAP on {reading['agreement']:.1%} of symbols"
+        label(painter, width / 2, 12, title, width=width)
+        if step is None:
+            label(
+                painter, width / 2, 29, f"Iterations do not act: {name} has no open argument 'iterations'", colour=RED
+            )
+        more = "A thicker edge carries a surer message." if is_ours else "Both are products of the bits' probabilities."
+        label(painter, width / 2, height - 30, f"P(symbol): blue is {name}, orange is exact MAP. {more}", width=width)
         if is_marked:
             label(painter, width / 2, height - 12, "The green frame marks the symbol that was sent.", colour=GREEN)
 
         users_y = 0.42 * height
-        _draw_graph(painter, book, study.messages[shown, step], width, users_y)
+        _draw_graph(painter, book, study.messages[shown, step if is_ours else 0], width, users_y)
         for user, x in enumerate(_centres(book.users, width)):
             wide = 0.8 * width / book.users
             box = QtCore.QRectF(x - wide / 2, users_y + 44, wide, height - users_y - 110)
-            mpa = study.beliefs[shown, step, user]
-            _draw_beliefs(painter, box, mpa, study.exact[shown, user], sent[user])
-            if is_marked and step > 0:
-                verdict, colour = ("MPA is right", GREEN) if mpa.argmax() == sent[user] else ("MPA is wrong", RED)
-                label(painter, x, users_y + 27, verdict, colour=colour)
+            belief = reading["beliefs"][shown, user]
+            _draw_beliefs(painter, box, belief, reading["exact"][shown, user], sent[user])
+            if is_marked and step != 0:
+                verdict, colour = ("right", GREEN) if belief.argmax() == sent[user] else ("wrong", RED)
+                label(painter, x, users_y + 27, f"MPA is {verdict}" if is_ours else verdict, colour=colour)
 
 
 def _centres(count: int, width: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -12,17 +13,19 @@ import numpy as np
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..codebook.graph import MAX_USERS
 from ..common import checks
-from ..files.output import Output
-from ..results.saved import write_csv
+from .mpa_demapper import mpa_demapper
 from .support.base import CODEBOOK_KEY, Ports
 from .support.comparing import Comparing
 from .support.error_counts import RATES, Count, Setting, Totals
 from .support.messages import fields_of
 from .support.stream_tag import same_shape
 from .widgets.ber_view import BerView, Scene
+from .widgets.keeper import Keeper, Points
+from .widgets.qt import require_window
 
 _BATCH_BITS = 10_000  # of each user, from the streams
 _SILENT_SECONDS = 2.0
+_BITS_ON_THE_WAY = 2**14  # of each user, in four buffers of 8192 samples
 
 
 class ber_display(Comparing):
@@ -32,7 +35,9 @@ class ber_display(Comparing):
     decoder's `loss`. `codebook`, `ebn0_db` and `conditions` say what is being measured. When one changes, the
     count starts again after `settle` seconds, in which older samples pass. Each codebook and `conditions` has
     a curve; with no `ebn0_db` there is no plot. A text in `pause` stops the count, and is shown as the reason.
-    `widget` is its Qt widget.
+    `widget` is its Qt widget. Saved points also get the dictionary `columns`, such as a student's number.
+
+    It asks before unsaved points are dropped. If a signal stops the flowgraph, they are in FLOWGRAPH-unsaved.csv.
     """
 
     def __init__(
@@ -51,10 +56,16 @@ class ber_display(Comparing):
         name = self._name(self._codebook) if self._codebook else ""
         self._count = Count(Setting(name, str(conditions), _level(ebn0_db)))
         self._points: dict[Setting, Count] = {}
+        self._curves: dict[str, None] = {}  # in the order in which they began
+        self.columns: dict[str, Any] = {}
+        self._demapper: mpa_demapper | None = None
+        self._first_bit, self._streamed = 0, -math.inf  # that may count, of the streams; when bits last came
         self._pause, self._error = str(pause), ""
         self._from, self._heard = math.inf, -math.inf  # when the count begins; when anything last came
         self._totals, self._heard_name = Totals(), ""
-        self.widget = BerView(self._scene, users, ebn0_db is not None, self.restart, self.clear, self.save)
+        require_window()
+        self._keeper = Keeper(self._records, self.clear)
+        self.widget = BerView(self._scene, users, self._count_again, None if ebn0_db is None else self._keeper)
         self.widget.timer.timeout.connect(self._tick)
         super().__init__("nlscma_ber_display", users, _BATCH_BITS, 0, Ports())
         self.add_input_port("ber", lambda message: self._take_totals(fields_of(message)))
@@ -82,15 +93,26 @@ class ber_display(Comparing):
             self._pause = str(pause)
             self.restart()
 
+    def follow(self, demapper: mpa_demapper) -> None:
+        """Take `conditions` from that demapper, so that the curves name the detector and iterations that it really has.
+
+        Its detector may be slow, so after a change the bits that small buffers hold are also left to pass.
+        """
+        self._demapper = demapper
+        self.set_conditions(demapper.description)
+
     def restart(self) -> None:
         """Count afresh, once the settling time has passed."""
         with self.lock:
             self._count, self._from = Count(self._count.setting, self._count.unit), math.inf
+            if self._demapper and self.bits:
+                self._first_bit = self.bits + _BITS_ON_THE_WAY
 
     def clear(self) -> None:
         """Forget the curves."""
         with self.lock:
             self._points.clear()
+            self._curves.clear()
             self.restart()
 
     def reading(self) -> dict[str, Any] | None:
@@ -100,11 +122,28 @@ class ber_display(Comparing):
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the settled points as CSV. FileExistsError if the file exists, unless `overwrite` is given."""
+        self._keeper.save(os.fspath(path), overwrite)
+
+    def _records(self) -> Points:
         with self.lock:
-            records = [count.record() for count in self._sorted_points()]
-        if not records:
-            raise ValueError("no point has settled yet")
-        write_csv(records, Output(path, overwrite=overwrite))
+            counts = self._sorted_points()
+        return {count.setting: count.record() | self.columns for count in counts}
+
+    def _count_again(self) -> None:
+        """The button, which also drops the present setting's point."""
+        setting = self._count.setting
+
+        def drop() -> None:
+            with self.lock:
+                self._points.pop(setting, None)
+                self.restart()
+            self._keeper.forget(setting)
+
+        self._keeper.before_dropping({key: own for key, own in self._records().items() if key == setting}, drop)
+
+    def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        self._streamed = time.monotonic()
+        return super().process(inputs, outputs)
 
     def report(self) -> None:
         self._take_totals({"errors": self.errors, "bits": self.bits} | self._news)
@@ -127,6 +166,8 @@ class ber_display(Comparing):
             self._count = Count(self._count.setting, unit)
         if began < self._from or self._pause:  # a batch counts only if all of it came after the settling time
             return
+        if self._first_bit and self.bits - _BATCH_BITS < self._first_bit:
+            return
         self._count.add(*batch)
 
     def _tick(self) -> None:
@@ -134,10 +175,15 @@ class ber_display(Comparing):
 
         A control changes the blocks one by one in the GUI thread, so this never runs when only some have changed.
         """
+        if self._demapper:
+            self.set_conditions(self._demapper.description)
         with self.lock:
             self._from = min(self._from, time.monotonic() + self._settle)
-            if self._is_settled():
-                self._points[self._count.setting] = copy(self._count)
+            count, earlier = self._count, self._points.get(self._count.setting)
+            # Coming back to a setting must not cost the longer count that it had.
+            if self._is_settled() and (earlier is None or count.total.trials >= earlier.total.trials):
+                self._points[count.setting] = copy(count)
+                self._curves.setdefault(count.setting.curve)
 
     def _is_settled(self) -> bool:
         return self._count.is_settled(self._heard - self._from)
@@ -156,7 +202,7 @@ class ber_display(Comparing):
         return self._names.setdefault((codebook.name, codebook.fingerprint), numbered)
 
     def _sorted_points(self) -> list[Count]:
-        curves = list(dict.fromkeys(setting.curve for setting in self._points))
+        curves = list(self._curves)
         return sorted(self._points.values(), key=lambda c: (curves.index(c.setting.curve), c.setting.ebn0_db or 0))
 
     def _scene(self) -> Scene:
@@ -165,9 +211,9 @@ class ber_display(Comparing):
             state = "settled" if self._is_settled() else "counting"
             if not count.total.trials:
                 state = "waiting"
-            if time.monotonic() > self._heard + _SILENT_SECONDS:
+            if time.monotonic() > max(self._heard, self._streamed) + _SILENT_SECONDS:
                 state = "no data"
-            return Scene(copy(count), self._sorted_points(), state, self._pause, self._error)
+            return Scene(copy(count), self._sorted_points(), list(self._curves), state, self._pause, self._error)
 
 
 def _level(ebn0_db: float | None) -> float | None:

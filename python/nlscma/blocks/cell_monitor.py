@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from ..results.timeline import TIME, VERSION
 from .support.base import Block
 from .support.cell_block import STATUS_SECONDS
 from .support.messages import fields_of
@@ -28,6 +29,17 @@ class cell_monitor(Block):
     def reading(self) -> dict[str, Any]:
         """The last `status`, with each terminal's `down_kbps` and `up_kbps`; empty until the first."""
         return self._status
+
+    def records(self) -> list[dict[str, Any]]:
+        """The table's rows, as a moment of a timeline that `nlscma plot` draws."""
+        status = self._status
+        return [
+            {TIME: status["seconds"]}
+            | {key: one[key] for key in one if key != "approach"}
+            | {"format_version": VERSION}
+            for one in status.get("terminals", ())
+            if one["state"] != "off"
+        ]
 
     def _take_status(self, message: Any) -> None:
         status = fields_of(message)

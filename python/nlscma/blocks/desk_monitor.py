@@ -39,6 +39,11 @@ class desk_monitor(Receiving):
         """What is shown: `schemes`, each with its `blocks`, `bler` and `goodput`; and, if there are any, `snr_db`."""
         return self._watch.reading(time.monotonic())
 
+    def records(self) -> list[dict[str, Any]]:
+        """The same, as points that `nlscma plot` draws."""
+        with self.lock:
+            return [record | {"curve": self._title} for record in self._watch.records(time.monotonic())]
+
     def deliver(self, reading: Reading) -> None:
         now = time.monotonic()
         self._watch.add(now, reading)

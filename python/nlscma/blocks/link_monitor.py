@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..coding.library import load_codebook_or_rival, load_coded_scheme
 from ..common import checks
+from ..measurement.schemes import ebn0_over_snr_db
+from ..results.counts import Counts
+from ..results.saved import VERSION
+from ..results.tally import Tally
 from .support.base import Block
 from .support.link_watch import LinkWatch
 from .support.messages import fields_of
@@ -41,6 +46,24 @@ class link_monitor(Block):
         with self.lock:
             self._catch_up()
             return self._watch.reading(time.monotonic())
+
+    def records(self) -> list[dict[str, Any]]:
+        """The loss that is shown, as a point whose blocks are packets. Its Eb/N0 is for the codebook's usual code."""
+        with self.lock:
+            reading = self.reading()
+            if not {"loss", "snr_db"} <= reading.keys() or not reading.get("codebook"):
+                return []
+            lost, delivered = (counts.astype(int).tolist() for counts in self._watch.packets())
+        users = tuple(Tally(bad + good, bad + good, bad, bad) for bad, good in zip(lost, delivered, strict=True))
+        if not (frames := max(user.trials for user in users)):
+            return []
+        # A frame's packets are taken to fail together.
+        total = Tally(frames, sum(user.trials for user in users), sum(lost), len(users) * sum(lost))
+        scheme = load_coded_scheme(load_codebook_or_rival(reading["codebook"]))
+        ebn0_db = reading["snr_db"] + ebn0_over_snr_db(scheme)
+        place = {"codebook": reading["codebook"], "ebn0_db": ebn0_db, "snr_db": reading["snr_db"], "source": "measured"}
+        counts = Counts(blocks=total, user_blocks=users).columns()
+        return [place | counts | {"curve": "packets", "format_version": VERSION}]
 
     def _take_stats(self, message: Any) -> None:
         self._stats = time.monotonic(), message

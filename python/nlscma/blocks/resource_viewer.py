@@ -79,6 +79,13 @@ class resource_viewer(Block):
             groups.append(points)
         return groups
 
+    def radius(self) -> float:
+        """The clouds' RMS radius: how far a received point lies from the one that was sent. NaN until there is one."""
+        with self.lock:
+            errors = (self._received - self._sent)[:, self._resource]
+        errors = errors[np.isfinite(errors)]
+        return float(np.sqrt(np.mean(np.abs(errors) ** 2))) if len(errors) else math.nan
+
     def process(self, inputs: Sequence[np.ndarray], _outputs: Sequence[np.ndarray]) -> int:
         resources = self._sent_symbols.codebook.resources
         samples = min(map(len, inputs)) // resources * resources
@@ -121,3 +128,7 @@ class resource_viewer(Block):
             y = top + (symbol + 2) * _ROW
             painter.fillRect(QtCore.QRectF(left, y - 6, 12, 12), QtGui.QColor(SYMBOL_COLOURS[symbol]))
             label(painter, left + 18, y, symbol_name(symbol, book.bits_per_symbol), LEFT)
+        if math.isfinite(radius := self.radius()):
+            y = top + (book.order + 3) * _ROW
+            label(painter, left, y, "RMS radius", LEFT, bold=True)
+            label(painter, left, y + _ROW, f"{radius:#.3g}", LEFT)

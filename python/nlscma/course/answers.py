@@ -1,4 +1,4 @@
-"""The exercises' answers, from a formula or the simulator. Students with the same setting share the work."""
+"""The exercises' answers, from a formula, the simulator or the modem. Students with the same setting share the work."""
 
 import math
 from collections.abc import Callable
@@ -7,21 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel import noise_variance
+from ..channel import Emulator, Fading, Impairments, noise_variance
 from ..codebook import load_codebook
+from ..link.pattern import PatternTransmitter
 from ..mac.ranging import target_snr_db
+from ..measurement import Meter
 from ..measurement.schemes import ebn0_over_snr_db
-from ..phy.numerology import CARRIERS, SIZE
+from ..phy.numerology import CARRIERS, SIGNAL_POWER, SIZE
+from ..results.tally import Tally
 from ..simulation import Link, sweep
 from .exercises import Exercise
 
-# The sheets ask for 2000 bit errors or 1000 block errors. A reading then scatters by about 4 % or 6 %, and ours by half.
-_BIT_ERRORS, _BLOCK_ERRORS = 10_000, 4000
+# The sheets ask for 2000 bit errors or 1000 block errors. A reading then scatters by about 4 % or 6 %.
+_BIT_ERRORS, _BLOCK_ERRORS = 10_000, 2500
+_FRAMES = 40
 _BER_TOLERANCE, _BLER_TOLERANCE = 0.15, 0.25
 # These are as in the labs' flowgraphs.
 _CODE = 384, 512
 _ECHO_DELAY = 7  # samples
 _CABLE_SNR_DB = 20.0
+_CHEAP_RADIOS = Impairments(
+    frequency_offset=50e3 / 8e6, clock_ppm=20, dc_dbc=-10, iq_gain_db=0.3, iq_phase_deg=1, adc_bits=8
+)
 _CARRIER_HZ = 2.45e9
 _GOOD_BLER = 0.01
 
@@ -71,7 +78,9 @@ def _ber(codebook: str, ebn0_db: float, fading: str = "awgn", iterations: int = 
 
 def _bler(codebook: str, ebn0_db: float, fading: str, outer: int) -> Answer:
     link = Link(codebook, fading, coding=_CODE, crc=True, outer_iterations=outer)
-    blocks = sweep(link, ebn0_db, min_block_errors=_BLOCK_ERRORS)[0].blocks
+    # The flowgraph's Eb counts the CRC among the message's bits, and the simulator's does not.
+    level = ebn0_db + 10 * math.log10(_CODE[0] / link.scheme.user_bits)
+    blocks = sweep(link, level, min_block_errors=_BLOCK_ERRORS)[0].blocks
     return Answer("BLER", blocks.rate, _BLER_TOLERANCE * blocks.rate)
 
 
@@ -87,7 +96,12 @@ def _span_of_gains(echo: float) -> Answer:
 
 
 def _ber_on_the_cable(codebook: str, backoff_db: float) -> Answer:
-    return _ber(codebook, _CABLE_SNR_DB - backoff_db + ebn0_over_snr_db(Link(codebook).scheme))
+    """Through the whole modem, since it and the radios cost a little."""
+    sent = np.concatenate([*PatternTransmitter([codebook], None, [backoff_db]).frames(_FRAMES)])
+    air, meter = Emulator(Fading(), 1, _CHEAP_RADIOS, SIGNAL_POWER, np.random.default_rng(0)), Meter()
+    heard, _ = air.apply(sent, SIGNAL_POWER * 10 ** (-_CABLE_SNR_DB / 10))
+    ber = sum((one.result.counts.bits for one in meter.feed(heard) + meter.flush() if one.cells), Tally()).rate
+    return Answer("BER", ber, _BER_TOLERANCE * ber)
 
 
 def _least_slider(scheme: str, user: int, wall_db: float) -> Answer:

@@ -37,8 +37,8 @@ TASKS = {
         Task("second_ebn0_db", _steps(4, 0.5, 9), "Measure the mean BER of chen-r: Rayleigh, two antennas, {} dB."),
     ),
     4: (
-        Task("first_ebn0_db", _steps(4.4, 0.1, 9), "Measure the mean BLER of opt-coded: AWGN, 1 outer, {} dB."),
-        Task("second_ebn0_db", _steps(7, 0.1, 7), "Measure the mean BLER of nlcb1: Rayleigh, 4 outer, {} dB."),
+        Task("first_ebn0_db", _steps(4.2, 0.1, 9), "Measure the mean BLER of opt-coded: AWGN, 1 outer, {} dB."),
+        Task("second_ebn0_db", _steps(6.8, 0.1, 7), "Measure the mean BLER of nlcb1: Rayleigh, 4 outer, {} dB."),
     ),
     5: (
         Task("clock_ppm", _steps(10, 5, 13), "Read your clock offset. How many kHz is that crystal off at 2.45 GHz?"),

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...measurement.reading import Reading
+from ...results.counts import Counts
+from ...results.saved import VERSION
 from ...results.tally import Tally
 from .window import Window
 
@@ -17,6 +19,7 @@ class _Heard(NamedTuple):
     rate: float  # of the user, in message bits a resource
     blocks: Tally
     snr_db: float
+    ebn0_db: float
     missed: int  # frames just before it
 
 
@@ -42,7 +45,7 @@ class DeskWatch:
             self._problem = time, f"{scheme.name} is sent uncoded, and so has no blocks to count"
         else:
             rate, blocks = scheme.spectral_efficiency / scheme.users, reading.result.counts.blocks
-            self._frames.add(time, _Heard(scheme.name, rate, blocks, reading.snr_db, self._missed))
+            self._frames.add(time, _Heard(scheme.name, rate, blocks, reading.snr_db, reading.ebn0_db, self._missed))
             self._missed = 0
 
     def reading(self, time: float) -> dict[str, Any]:
@@ -65,3 +68,15 @@ class DeskWatch:
             goodput = rate * (1 - blocks.rate) * heard_share
             result["schemes"][name] = {"blocks": blocks.trials, "bler": blocks.rate, "rate": rate, "goodput": goodput}
         return result
+
+    def records(self, time: float) -> list[dict[str, Any]]:
+        """The same as a point for each scheme, under the column names of `nlscma measure`."""
+        frames: list[_Heard] = self._frames.since(time - WINDOW_SECONDS)
+        records = []
+        for name, shown in self.reading(time)["schemes"].items():
+            own = [frame for frame in frames if frame.scheme == name]
+            ebn0_db, snr_db = np.mean([(frame.ebn0_db, frame.snr_db) for frame in own], axis=0).tolist()
+            place = {"codebook": name, "ebn0_db": ebn0_db, "snr_db": snr_db, "source": "measured"}
+            counts = Counts(blocks=sum((frame.blocks for frame in own), Tally())).columns()
+            records.append(place | counts | {"goodput": shown["goodput"], "format_version": VERSION})
+        return records

@@ -19,6 +19,8 @@ class Gathering(Block):
     `tags_in` and `consume_each` then refer to the batch. Only input 0 has tags.
     """
 
+    most_samples = _BATCH  # in a batch; a slow subclass lowers it, so that it does not lag behind its input
+
     def __init__(self, name: str, least_inputs: int, most_inputs: int, outputs: Ports) -> None:
         super().__init__(name, Ports(np.complex64, least_inputs, most_inputs), outputs)
 
@@ -37,8 +39,8 @@ class Gathering(Block):
             return self.process(inputs, outputs)
         written, fresh = 0, 0 if self._start else self._gather(inputs)
         has_paused = self._has_napped and not fresh
-        self._has_napped = False
-        if self._start or self._end == _BATCH or has_paused or time.monotonic() > self._due_at:
+        self._has_napped, is_full = False, self._end >= min(self.most_samples, _BATCH)
+        if self._start or is_full or has_paused or time.monotonic() > self._due_at:
             written = self.process(list(self._batch[:, self._start : self._end]), outputs)
             self._due_at = time.monotonic() + _LONGEST_WAIT
             self._shift()
@@ -64,7 +66,7 @@ class Gathering(Block):
 
     def _gather(self, inputs: Sequence[np.ndarray]) -> int:
         left, end = self._left, self._end
-        if fresh := min(min(map(len, inputs)) - left, _BATCH - end):
+        if fresh := min(min(map(len, inputs)) - left, max(min(self.most_samples, _BATCH) - end, 0)):
             for row, samples in enumerate(inputs):
                 self._batch[row, end : end + fresh] = samples[left : left + fresh]
             self._tags += [(end + at - left, tag) for at, tag in super().tags_in(0, left + fresh) if at >= left]

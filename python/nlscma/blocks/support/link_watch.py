@@ -53,6 +53,10 @@ class LinkWatch:
                     reading[key] = np.divide(failed, failed + passed)  # NaN for a user who sent nothing
         return reading
 
+    def packets(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each user's lost and delivered ones, of which `loss` is made."""
+        return self._recently("lost"), self._recently("delivered")
+
     def _recently(self, key: str) -> Any:
         now, before = self._heard.latest[key], self._heard.before.get(key, 0)
         return now - before if np.shape(before) == np.shape(now) else now

@@ -7,7 +7,7 @@ from PyQt5 import QtCore
 
 from ...measurement.point import MeasuredPoint
 from ...measurement.reading import Reading
-from .axes import Rate, draw_rates
+from .axes import Mark, Rate, draw_rates
 from .link_view import ANTENNA_COLOURS
 from .qt import BLUE, GREY, LEFT, RED, RIGHT, label, warning
 
@@ -61,12 +61,13 @@ def _draw_table(painter: Any, points: Sequence[MeasuredPoint]) -> None:
 
 
 def _draw_curves(painter: Any, box: Any, curves: Curves, now_db: float | None) -> None:
+    sizes = 12, 9, 5  # smaller dots on top, so that curves which coincide all show
     rates = {
-        _colour(curve[0]): [
+        Mark(_colour(curve[0]), size=size): [
             Rate(point.ebn0_db, point.counts.judged.rate, *point.counts.judged.interval) for point in curve
         ]
-        for curve in curves
+        for curve, size in zip(curves, sizes, strict=False)
     }
-    draw_rates(painter, box, rates, now_db, (11, 8, 5))  # smaller dots on top, so that curves which coincide all show
+    draw_rates(painter, box, rates, now_db)
     label(painter, box.left() - 40, 14, f"{curves[0][0].rate.upper()}; triangles are limits", LEFT, GREY)
     label(painter, box.center().x(), box.bottom() + 30, "Eb/N0 at the stronger antenna, dB", colour=GREY)

@@ -10,6 +10,8 @@ from PyQt5 import QtCore, QtGui
 from .qt import BLUE, GREY, RIGHT, label
 
 _REACH = 2.5  # of a constellation's axes
+# The radii of a mark's corners, and how far they are turned, in steps from one to the next.
+_SHAPES = ([0.85] * 12, 0), ([1.25] * 4, 0.5), ([1.3] * 4, 0), ([1.5, 0.5] * 4, 1)
 Pairs = Iterable[tuple[float, float]]
 
 
@@ -68,10 +70,25 @@ class Rate(NamedTuple):
     high: float
 
 
-def draw_rates(
-    painter: Any, box: Any, curves: Mapping[str, Sequence[Rate]], now_db: float | None, sizes: Sequence[float] = ()
-) -> None:
-    """Curves by their colours, and a line at the present level. A point without errors is drawn as its upper limit."""
+class Mark(NamedTuple):
+    """How a curve's points look."""
+
+    colour: str
+    shape: int = 0  # a disc, a square, a diamond or a star; and then the same, hollow
+    size: float = 8
+
+    def draw(self, painter: Any, centre: Any) -> None:
+        radii, turn = _SHAPES[self.shape % len(_SHAPES)]
+        corners = self.size / 2 * np.array(radii) * np.exp(2j * np.pi * (np.arange(len(radii)) + turn) / len(radii))
+        painter.save()
+        painter.setPen(QtGui.QColor(self.colour))
+        painter.setBrush(QtGui.QColor("white" if self.shape // len(_SHAPES) % 2 else self.colour))
+        painter.drawPolygon(QtGui.QPolygonF([centre + QtCore.QPointF(corner.real, corner.imag) for corner in corners]))
+        painter.restore()
+
+
+def draw_rates(painter: Any, box: Any, curves: Mapping[Mark, Sequence[Rate]], now_db: float | None) -> None:
+    """Curves by their marks, and a line at the present level. A point without errors is drawn as its upper limit."""
     every = [point for curve in curves.values() for point in curve]
     floor = math.floor(math.log10(min([1e-3, *(point.rate or point.high / 2 for point in every)])))
     levels = [point.ebn0_db for point in every] + ([] if now_db is None else [now_db])
@@ -81,10 +98,12 @@ def draw_rates(
     axes = Axes(painter, box, across, {power: f"1e{power}" if power else "1" for power in range(floor, 1)})
     if now_db is not None:
         axes.line([(now_db, floor), (now_db, 0)], "#bbbbbb")
-    for index, (colour, curve) in enumerate(curves.items()):
+    for mark, curve in curves.items():
+        colour = mark.colour
         counted = [(point.ebn0_db, math.log10(point.rate)) for point in curve if point.rate]
         axes.line(counted, colour)
-        axes.dots(counted, colour, sizes[index] if sizes else 7)
+        for point in counted:
+            mark.draw(painter, axes.at(*point))
         for level, rate, least, most in curve:
             if rate:
                 axes.line([(level, math.log10(max(least, 10**floor))), (level, math.log10(most))], colour)

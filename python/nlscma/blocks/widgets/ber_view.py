@@ -1,19 +1,21 @@
 """The BER display's picture: a table, the curves, and their buttons."""
 
+import html
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from PyQt5 import QtCore, QtGui, QtWidgets
+from PyQt5 import QtCore, QtWidgets
 
 from ..support.error_counts import RATES, Count
-from .axes import Rate, draw_rates
+from .axes import Mark, Rate, draw_rates
+from .keeper import Keeper, button
 from .qt import GREEN, GREY, LEFT, RED, RIGHT, Canvas, label, warning
 
 _TABLE, _PLOT = 410, 330  # widths
-_ROW = 19
+_ROW, _LEGEND_ROW = 19, 14
+_SIGNS = "●■◆✖○□◇✕"  # of the marks' shapes
 _COLOURS = "#1f77b4 #e66100 #2ca02c #d62728 #9467bd #8c564b #e377c2 #444444 #17becf #999900".split()  # noqa: SIM905
 _STATE_COLOURS = {"settled": GREEN, "no data": RED}
 
@@ -22,6 +24,7 @@ _STATE_COLOURS = {"settled": GREEN, "no data": RED}
 class Scene:
     count: Count
     points: list[Count]  # curve by curve, by rising Eb/N0
+    curves: list[str]  # in the order in which they began, which gives each its mark for good
     state: str
     pause: str
     error: str
@@ -31,28 +34,17 @@ class BerView(QtWidgets.QWidget):
     """The plot lies beside the table in a wide widget, and under it in a narrow one."""
 
     def __init__(
-        self,
-        scene: Callable[[], Scene],
-        users: int,
-        has_plot: bool,
-        restart: Callable[[], None],
-        clear: Callable[[], None],
-        save: Callable[[str, bool], None],
+        self, scene: Callable[[], Scene], users: int, count_again: Callable[[], None], keeper: Keeper | None
     ) -> None:
+        """With no `keeper` there is no plot."""
         self._table_height = 62 + _ROW * (users + 2)
         canvas = Canvas(self._draw, _TABLE, self._table_height)
         super().__init__()
         self._canvas = canvas
-        self._scene, self._has_plot, self._save, self.timer = scene, has_plot, save, canvas.timer
-        self._note = QtWidgets.QLabel(textFormat=QtCore.Qt.PlainText)
-        self._note.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+        self._scene, self._has_plot, self.timer = scene, keeper is not None, canvas.timer
         buttons = QtWidgets.QHBoxLayout()
-        actions = {"Count again": restart, "Clear curves": clear, "Save points...": self._ask_to_save}
-        for text, action in list(actions.items())[: 3 if has_plot else 1]:
-            button = QtWidgets.QPushButton(text)
-            button.clicked.connect(lambda _, action=action: action())
-            buttons.addWidget(button)
-        buttons.addWidget(self._note, 1)
+        buttons.addWidget(button("Count again", count_again))
+        buttons.addWidget(keeper or QtWidgets.QWidget(), 1)
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(canvas)
@@ -61,36 +53,6 @@ class BerView(QtWidgets.QWidget):
     def resizeEvent(self, _event: Any) -> None:
         is_stacked = self._has_plot and self.width() < _TABLE + _PLOT
         self._canvas.setMinimumHeight(self._table_height + 200 * is_stacked)
-
-    def _ask_to_save(self) -> None:
-        dialog = QtWidgets.QFileDialog(self, "Save the settled points", "points.csv", "CSV (*.csv)")
-        dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptSave)
-        # The dialog may add the suffix after it has asked about another name, so the question is ours.
-        dialog.setOption(QtWidgets.QFileDialog.DontConfirmOverwrite)
-        dialog.setDefaultSuffix("csv")
-        dialog.setAttribute(QtCore.Qt.WA_DeleteOnClose)
-        dialog.fileSelected.connect(self._save_as)
-        dialog.open()
-
-    def _ask_to_replace(self, path: str) -> None:
-        box = QtWidgets.QMessageBox
-        question = box(box.Question, "Save the settled points", f"{path} exists. Replace it?", box.Yes | box.No, self)
-        question.setTextFormat(QtCore.Qt.PlainText)
-        question.setDefaultButton(box.No)
-        question.setAttribute(QtCore.Qt.WA_DeleteOnClose)
-        question.button(box.Yes).clicked.connect(lambda: self._save_as(path, overwrite=True))
-        question.open()
-
-    def _save_as(self, path: str, overwrite: bool = False) -> None:
-        try:
-            self._save(path, overwrite)
-            self._note.setText(f"Saved {os.path.basename(path)}")
-        except FileExistsError:
-            self._note.setText("Not saved")
-            self._ask_to_replace(path)
-        except (ValueError, OSError) as error:
-            self._note.setText(f"Not saved: {error}")
-        self._note.setToolTip(self._note.text())
 
     def _draw(self, painter: Any, width: int, height: int) -> None:
         scene, top = self._scene(), self._table_height
@@ -102,6 +64,7 @@ class BerView(QtWidgets.QWidget):
             top += int(box.height())
         if not self._has_plot:
             return
+        self._canvas.setToolTip(_whole_legend(scene.curves))
         if is_wide:
             _draw_curves(painter, QtCore.QRectF(_TABLE + 54, 26, width - _TABLE - 72, height - 52), scene)
         else:
@@ -145,24 +108,39 @@ def _draw_curves(painter: Any, box: Any, scene: Scene) -> None:
         if count.setting.ebn0_db is not None:
             point = Rate(count.setting.ebn0_db, count.total.rate, *count.regrouped(count.total).interval)
             curves.setdefault(count.setting.curve, []).append(point)
-    # The present curve and the latest others, as far as there are colours.
-    shown = sorted(curves, key=lambda name: name == scene.count.setting.curve)[-len(_COLOURS) :]
-    colours = dict(zip((name for name in curves if name in shown), _COLOURS, strict=False))
-    box = _draw_legend(painter, box, colours)
-    rates = {colour: curves[name] for name, colour in colours.items()}
-    draw_rates(painter, box, rates, scene.count.setting.ebn0_db or 0)
+    marks = _marks(scene.curves)
+    box = _draw_legend(painter, box, marks)
+    draw_rates(painter, box, {marks[name]: rates for name, rates in curves.items()}, scene.count.setting.ebn0_db or 0)
     title = f"mean {RATES[scene.count.unit].upper()} against Eb/N0 in dB; triangles are limits"
     label(painter, box.left() - 40, box.top() - 16, title, LEFT, GREY, width=box.width() + 50)
 
 
-def _draw_legend(painter: Any, box: Any, colours: Mapping[str, str]) -> Any:
-    """Under the axes, for which it returns what is left of the box."""
+def _marks(curves: Sequence[str]) -> dict[str, Mark]:
+    """When the colours run out, they come again with another shape."""
+    return {name: Mark(_COLOURS[at % len(_COLOURS)], at // len(_COLOURS)) for at, name in enumerate(curves)}
+
+
+def _draw_legend(painter: Any, box: Any, marks: Mapping[str, Mark]) -> Any:
+    """Under the axes, for which it returns what is left of the box. If it is full, it names the latest curves."""
     left, width = box.left() - 40, box.width() + 50
-    wide = min(width, 30 + max(map(painter.fontMetrics().horizontalAdvance, ["", *colours])))
+    wide = min(width, 22 + max(map(painter.fontMetrics().horizontalAdvance, ["", *marks])))
     columns = int(width // wide)
-    box = box.adjusted(0, 0, 0, -min(16 * math.ceil(len(colours) / columns), box.height() / 2))
-    for index, (name, colour) in enumerate(colours.items()):
-        x, y = left + index % columns * wide, box.bottom() + 30 + index // columns * 16
-        painter.fillRect(QtCore.QRectF(x, y - 2, 14, 4), QtGui.QColor(colour))
-        label(painter, x + 18, y, name, LEFT, colour, width=wide - 18)
+    rows = min(math.ceil(len(marks) / columns), max(2, int(0.55 * box.height() / _LEGEND_ROW)))
+    box, entries = box.adjusted(0, 0, 0, -_LEGEND_ROW * rows), list(marks.items())
+    if len(entries) > rows * columns:
+        entries = entries[-(rows - 1) * columns :]
+        more = f"and {len(marks) - len(entries)} earlier curves: point at the plot for their names"
+        label(painter, left, box.bottom() + 28 + (rows - 1) * _LEGEND_ROW, more, LEFT, GREY, width=width)
+    for index, (name, mark) in enumerate(entries):
+        x, y = left + index % columns * wide, box.bottom() + 28 + index // columns * _LEGEND_ROW
+        mark.draw(painter, QtCore.QPointF(x + 6, y))
+        label(painter, x + 15, y, name, LEFT, mark.colour, width=wide - 15)
     return box
+
+
+def _whole_legend(curves: Sequence[str]) -> str:
+    """As a tool tip."""
+    return "<br>".join(
+        f'<nobr style="color: {mark.colour}">{_SIGNS[mark.shape % len(_SIGNS)]} {html.escape(name)}</nobr>'
+        for name, mark in _marks(curves).items()
+    )

@@ -12,7 +12,7 @@ from ..support.cell_probes import TRACE_SECONDS
 from .axes import Axes
 from .qt import GREEN, GREY, LEFT, RED, RIGHT, label
 
-WIDTH, HEIGHT = 1200, 470
+WIDTH, HEIGHT = 1200, 440
 HISTORY_SECONDS = 30
 Fields = Mapping[str, Any]
 

@@ -110,7 +110,8 @@ def _hertz(offset: float) -> str:
 
 def _draw_gains(painter: Any, box: Any, reading: Mapping[str, Any]) -> None:
     """Against their mean power, so that the scale stands still. An antenna's lie as much lower as its SNR does."""
-    label(painter, box.center().x(), 14, "gain by carrier, dB about the mean")
+    span = f"; they span {np.ptp(reading['gains']):.1f} dB" if "gains" in reading else ""
+    label(painter, box.center().x(), 14, f"gains by carrier, in dB{span}", width=box.width() + 60)
     edge = int(CARRIERS.max())
     axes = Axes(painter, box, {c: str(c) for c in (-edge, 0, edge)}, {db: str(db) for db in range(-30, 11, 10)})
 

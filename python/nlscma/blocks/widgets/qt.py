@@ -11,12 +11,17 @@ LEFT, CENTRE, RIGHT = QtCore.Qt.AlignLeft, QtCore.Qt.AlignHCenter, QtCore.Qt.Ali
 BLUE, GREEN, RED, GREY = "#1f77b4", "#1a7f37", "#c62828", "#666666"
 
 
+def require_window() -> None:
+    """Before any widget is made, since Qt would abort."""
+    if QtWidgets.QApplication.instance() is None:
+        raise ValueError("this block draws in a window, so its flowgraph must be generated as QT GUI")
+
+
 class Canvas(QtWidgets.QWidget):
     """Calls `draw(painter, width, height)` in the GUI thread, ten times a second. `timer` ticks even when hidden."""
 
     def __init__(self, draw: Callable[[Any, int, int], None], width: int, height: int) -> None:
-        if QtWidgets.QApplication.instance() is None:
-            raise ValueError("this block draws in a window, so its flowgraph must be generated as QT GUI")
+        require_window()
         super().__init__()
         self._draw = draw
         self.setMinimumSize(width, height)
