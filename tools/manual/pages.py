@@ -87,6 +87,8 @@ def _complete(app: Sphinx, name: str, source: list[str]) -> None:
         folder = Path(app.srcdir, name).parent
         if pages := sorted(path.stem for path in folder.glob("*.md") if path.stem != "README"):
             source[0] += _contents(pages)
+    elif re.fullmatch(r"examples/labs/\d.*", name):  # a sheet, whose commands manual.css can wrap only as `sh`
+        source[0] = source[0].replace("```console", "```sh")
 
 
 def _add_front_door(app: Sphinx, error: Exception | None) -> None:
