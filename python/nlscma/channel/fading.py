@@ -61,13 +61,19 @@ class Fading:
         values, vectors = np.linalg.eigh(self.correlation ** np.abs(places[:, None] - places))
         return self.scattered_power * values.clip(min=0), (1 - self.scattered_power) * vectors.sum(axis=0) ** 2
 
-    def antenna_gains(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        """Independent draws of the gain at each antenna, complex64 [*shape, antennas]."""
+    def antenna_gains(self, shape: tuple[int, ...], rng: np.random.Generator, own_phases: bool = False) -> np.ndarray:
+        """Independent draws of the gain at each antenna, complex64 [*shape, antennas].
+
+        With `own_phases` the steady part of each has a random phase, as that of a distant transmitter has.
+        """
         scattered = complex_normal(rng, (*shape, self.antennas), self.scattered_power)
         for antenna in range(1, self.antennas if self.correlation else 0):
             scattered[..., antenna] *= np.float32(math.sqrt(1 - self.correlation**2))
             scattered[..., antenna] += np.float32(self.correlation) * scattered[..., antenna - 1]
-        return scattered + np.float32(math.sqrt(1 - self.scattered_power))
+        steady = np.float32(math.sqrt(1 - self.scattered_power))
+        if own_phases and steady:
+            return scattered + steady * np.exp(2j * np.pi * rng.random(scattered.shape)).astype(np.complex64)
+        return scattered + steady
 
     def combined_gains(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """The same after maximum-ratio combining: g = sqrt(sum of |h|^2), complex64 [*shape].
@@ -114,9 +120,9 @@ class Channel:
             gains = gains * np.float32(math.sqrt(power)) + np.float32(math.sqrt(1 - power))
         return gains
 
-    def antenna_gains(self, count: int) -> np.ndarray:
+    def antenna_gains(self, count: int, own_phases: bool = False) -> np.ndarray:
         """The next gains before they are combined, [count, paths, antennas]."""
-        return self.fading.antenna_gains((count, self._paths), self._gain_rng)
+        return self.fading.antenna_gains((count, self._paths), self._gain_rng, own_phases)
 
     def _block_gains(self, count: int, length: int) -> np.ndarray:
         start = int(min(self._held_for, length))

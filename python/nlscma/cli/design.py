@@ -21,7 +21,7 @@ from ..design.graphs import LATIN, count_points, named_graph
 from ..design.paper.lattice import LATTICES, WINDOWS
 from ..design.paper.linear import BASES, CHANNELS
 from ..design.search import optimiser, turbo_labelling
-from ..design.search.brief import OBJECTIVES, Brief, make_brief
+from ..design.search.brief import OBJECTIVES, Brief, make_brief, usual_objective
 from ..files.output import Output
 from . import design_output, design_targets, options
 from .kpi import print_kpis
@@ -105,8 +105,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sub.add_argument("--basis", type=options.word, choices=BASES, help=bases)
 
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
-    _add_like(sub, design.optimise, "objective", meaning, choices=OBJECTIVES)
+    sub.add_argument("--objective", type=options.word, choices=OBJECTIVES, help=f"{meaning} (default ber; gmi with --uplink)")
     design_targets.add_arguments(sub)
+    meaning = "design a linear codebook for gains and phases that differ by user; the default channel is then rayleigh"
+    sub.add_argument("--uplink", action="store_true", default=None, help=meaning)
+    meaning = "with --uplink: a user's gain holds for a whole code block"
+    sub.add_argument("--block-fading", action="store_true", default=None, help=meaning)
     sub.add_argument(
         "--path-gains",
         type=options.decibel_list,
@@ -119,13 +123,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         (settings.STARTS, settings.CELL_STARTS, "how many codebooks to begin from"),
         (settings.HOPS, settings.CELL_HOPS, "how often to disturb the best one and optimise again"),
     ):
-        _add_count(sub, usual, meaning, f"{usual.usual}, or {in_cell.usual} for a cell")
+        _add_count(sub, usual, meaning, f"{usual.usual}, or {in_cell.usual} for a cell or an uplink")
     _add_count(sub, settings.FINALISTS, "how many of the best are refined", f"1 to {settings.FINALISTS.usual}")
 
 
 def run(args: argparse.Namespace) -> None:
     if check_suffix(args.out) == ".cb":
-        if args.search is not _linear:
+        if args.search is not _linear and not getattr(args, "uplink", None):
             raise ValueError(".cb holds only linear codebooks; use .json, .mat or .npz")
         _ignore(args, "a .cb file holds no name", "name")
     output = Output(args.out, overwrite=args.force)
@@ -211,10 +215,12 @@ def _linear(args: argparse.Namespace, job: _Job) -> Codebook:
 
 
 def _optimise(args: argparse.Namespace, job: _Job) -> Codebook:
+    args.objective = args.objective or usual_objective(bool(args.uplink))
     if args.ldpc and args.objective != "gmi":
         raise ValueError("--ldpc is for --objective gmi")
-    if args.objective != "med":
-        targets = design_targets.read(args, args.path_gains and tuple(db for part in args.path_gains for db in part))
+    if args.objective != "med" or args.uplink or args.block_fading:
+        gains_db = args.path_gains and tuple(db for part in args.path_gains for db in part)
+        targets = design_targets.read(args, gains_db, bool(args.uplink), bool(args.block_fading))
     elif args.channel or args.path_gains:
         raise ValueError(f"the objective med takes no {'--channel' if args.channel else '--path-gains'}")
     else:
@@ -222,6 +228,7 @@ def _optimise(args: argparse.Namespace, job: _Job) -> Codebook:
         targets = []
     brief = _brief(args, job, targets)
     effort = optimiser.make_effort(brief, args.starts, args.hops, args.finalists)
-    args.path_gains, args.starts, args.hops = list(brief.cell or ()), effort.starts, effort.hops
+    args.path_gains = list(brief.targets[0].path_gains_db or ()) if brief.targets else []
+    args.starts, args.hops = effort.starts, effort.hops
     args.finalists = args.finalists and effort.finalists
     return optimiser.search(brief, effort, job.rng, progress_bar, job.report)

@@ -60,7 +60,7 @@ def origin(method: str, used: Mapping[str, object], starts: Sequence[tuple[str, 
     for key, value in used.items():
         values = value if isinstance(value, list) else [] if value is None else [value]
         if values:
-            words += [f"--{key.replace('_', '-')}", *map(as_word, values)]
+            words += [f"--{key.replace('_', '-')}", *([] if value is True else map(as_word, values))]
     lines = (shlex.join(map(_file_name, command)) for command in [*commands, words])
     return " && ".join(dict.fromkeys(lines))
 

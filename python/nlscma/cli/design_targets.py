@@ -42,16 +42,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read(args: argparse.Namespace, path_gains_db: tuple[float, ...] | None = None) -> list[Target]:
+def read(args: argparse.Namespace, path_gains_db: tuple[float, ...] | None = None, uplink: bool = False, block_fading: bool = False) -> list[Target]:
     targets = []
-    for text in args.channel or [Fading().kind]:
+    for text in args.channel or ["rayleigh" if uplink else "awgn"]:
         kind, *words = text.split(":")
         try:
             numbers = dict(zip(("ebn0_db", "weight")[: len(words)], map(options.decibels, words), strict=True))
         except (ValueError, argparse.ArgumentTypeError):
             raise ValueError(f"a channel is KIND[:DB[:WEIGHT]], such as rayleigh:20, not {text!r}") from None
         fading = Fading(kind, args.k_factor, antennas=args.antennas, correlation=args.correlation)
-        targets.append(Target(fading, **numbers, path_gains_db=path_gains_db))
+        targets.append(Target(fading, **numbers, path_gains_db=path_gains_db, uplink=uplink, block_fading=block_fading))
     options.check_k_factor(args, *(target.fading.kind for target in targets))
     if args.correlation and (args.antennas == 1 or not any(target.fading.scattered_power for target in targets)):
         options.warn("--correlation is ignored: it needs fading, and --antennas 2 or more")

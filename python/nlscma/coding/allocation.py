@@ -1,4 +1,4 @@
-"""SCMA's rivals, OFDMA and power-domain NOMA: users get their own shares of the resources and the power.
+"""SCMA's rivals, OFDMA, power-domain NOMA and IDMA: users get their own shares of the resources and the power.
 
 Each user has its own QAM and its own length of code, so these schemes are no `Codebook`.
 """
@@ -14,17 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codebook import Codebook, FactorGraph
+from ..codebook import Codebook
 from ..codebook.graph import MAX_USERS
 from ..common import checks
 from ..detection import Detector
 from ..detection.choice import Tuning
+from ..detection.inputs import received_points
 from .codes import Coding
 from .crc import attach_crc, payload_bits, remainders
 from .interleaver import permutation
 from .ldpc.code import NrLdpc
-from .protocol import AnyScheme
-from .superposition import axis_bits, constellation
+from .protocol import AnyScheme, LinearPart
+from .superposition import axis_bits, separate_qams, superposed_qams
 from .turbo import CERTAIN, TRUST, Decoded
 
 MAX_BITS = 8  # on one resource: 256 points
@@ -41,21 +42,34 @@ class Layer(NamedTuple):
 
 
 class Band(NamedTuple):
-    """Resources that carry the same users: one in OFDMA; in NOMA several, the strongest first."""
+    """Resources that carry the same users: one in OFDMA; in NOMA and IDMA several, the strongest first."""
 
     resources: int
     layers: tuple[Layer, ...]
 
 
 class _BandCodec(NamedTuple):
-    """A band as a codebook of one resource, whose "users" are single bits. One pass of MPA is then the exact MAP."""
+    """A band as a codebook of one resource, whose "users" are parts of its layers. One pass of MPA is then the exact MAP."""
 
     codebook: Codebook
     demapper: Detector
     amplitude: np.float32  # of the band's points, over the codebook's
     resources: np.ndarray  # the band's places in a group
     bits: np.ndarray  # the places of its bits in the users' joined blocks, resource by resource
-    users: set[int]
+    owners: list[int]  # the user behind each of the codebook's
+
+    def of(self, joined: np.ndarray) -> np.ndarray:
+        """Its share of the users' joined blocks, of bits or of LLRs, as a mapper or a detector takes it."""
+        return joined.take(self.bits, axis=1).reshape(-1, self.codebook.users, self.codebook.bits_per_symbol)
+
+    def samples(self, y: np.ndarray) -> np.ndarray:
+        """Its share of samples [groups, resources, ...], as codewords."""
+        return y.take(self.resources, axis=1).reshape(-1, 1, *y.shape[2:])
+
+    def gains(self, h: np.ndarray) -> np.ndarray:
+        """The same of gains, for the codebook's points and, on an uplink, for its users."""
+        own = self.samples(h)
+        return self.amplitude * (own.take(self.owners, axis=-1) if h.ndim > 2 else own)
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,9 @@ class Allocation(AnyScheme):
 
     A user's LDPC code is as long as its bands have room for. The bands' resources are shuffled through the group,
     so that every user has the whole spectrum's diversity. A "codeword" is one resource, of mean energy J.
+
+    On an `uplink` the air adds a band's QAMs, and each user has an interleaver of its own. With several users in a band,
+    that is interleave-division multiple access (IDMA).
     """
 
     name: str
@@ -74,6 +91,7 @@ class Allocation(AnyScheme):
     outer_iterations: int = 2
     origin: str = ""
     path_gains_db: tuple[float, ...] | None = None  # of the cell that it was tuned for
+    uplink: bool = False
 
     resources = 1
 
@@ -107,7 +125,8 @@ class Allocation(AnyScheme):
 
     def _fingerprint(self) -> int:
         bands = [(band.resources, [(x.user, x.bits, f"{x.power:.6g}") for x in band.layers]) for band in self.bands]
-        return int.from_bytes(hashlib.sha256(json.dumps([self.k, self.crc, bands]).encode()).digest()[:4], "big")
+        signal = [self.k, self.crc, bands] + ["uplink"] * self.uplink
+        return int.from_bytes(hashlib.sha256(json.dumps(signal).encode()).digest()[:4], "big")
 
     def describe(self) -> list[str]:
         """A line for each band."""
@@ -129,34 +148,61 @@ class Allocation(AnyScheme):
         return columns | {"allocation": "; ".join(self.describe())}
 
     def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        coded = self._joined_blocks(message)
+        points = np.empty((len(coded), self.group_codewords), np.complex64)
+        for band in self._codecs:
+            own = band.amplitude * band.codebook.encode(band.of(coded))
+            points[:, band.resources] = own.reshape(len(coded), len(band.resources))
+        return points.reshape(-1, 1), np.empty((points.size, self.users, 0), np.uint8)
+
+    def arriving(self, message: np.ndarray, h: np.ndarray) -> np.ndarray:
+        coded, h = self._joined_blocks(message), self._by_group(h)
+        points = np.empty(h.shape[:-1], np.complex64)
+        for band in self._codecs:
+            own = received_points(band.codebook, band.of(coded), band.gains(h))
+            points[:, band.resources] = own.reshape(len(coded), len(band.resources), *points.shape[2:])
+        return points.reshape(-1, 1, *points.shape[2:])
+
+    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
+        y, h = self._by_group(y), self._by_group(h)
+        return [LinearPart(band.codebook, band.samples(y), band.gains(h), band.owners) for band in self._codecs]
+
+    def _by_group(self, values: np.ndarray) -> np.ndarray:
+        """[groups, resources], and then an uplink's axes for its antennas and its users."""
+        return values.reshape(-1, self.group_codewords, *(values.shape[2:] if self.uplink else ()))
+
+    def _joined_blocks(self, message: np.ndarray) -> np.ndarray:
+        """The users' code blocks, side by side."""
         message = checks.bits("message", message, (None, self.users, self.user_bits))
         blocks = [np.ascontiguousarray(message[:, user]) for user in range(self.users)]
         if self.k is not None:
             blocks = [
                 code.encode(attach_crc(x) if self.crc else x) for code, x in zip(self._codes, blocks, strict=True)
             ]
-        coded = np.concatenate(blocks, axis=1)
-        points = np.empty((len(message), self.group_codewords), np.complex64)
-        for band in self._codecs:
-            own = band.codebook.encode(coded.take(band.bits, axis=1).reshape(-1, band.codebook.users, 1))
-            points[:, band.resources] = band.amplitude * own.reshape(len(message), len(band.resources))
-        return points.reshape(-1, 1), np.empty((points.size, self.users, 0), np.uint8)
+        return np.concatenate(blocks, axis=1)
 
     def decode_blocks(
-        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+        self,
+        y: np.ndarray,
+        n0: ArrayLike,
+        h: np.ndarray | None = None,
+        user: int | None = None,
+        silent: np.ndarray | None = None,
     ) -> Decoded:
         """The demappers and the decoders take turns, as in the turbo receiver.
 
         A block that checks is fed back as certain, which cancels it: that is successive interference cancellation.
         """
-        y = y.reshape(-1, self.group_codewords)
-        h = np.ones_like(y) if h is None else h.reshape(y.shape)
+        y = self._by_group(y)
+        h = np.ones_like(y) if h is None else self._by_group(h)
         wanted = list(range(self.users)) if user is None else [checks.integer("user", user, 0, self.users - 1)]
-        bands = [band for band in self._codecs if band.users.intersection(wanted)]
-        heard = sorted(set().union(*(band.users for band in bands)))
+        bands = [band for band in self._codecs if set(band.owners) & set(wanted)]
+        heard = sorted({owner for band in bands for owner in band.owners})
         message = np.zeros((len(y), self.users, self.k or self.user_bits), np.uint8)
         prior, ok = np.zeros((len(y), sum(self.lengths)), np.float32), np.zeros((len(y), self.users), bool)
         starts, turns = np.cumsum([0, *self.lengths]), np.zeros(ok.shape, int)
+        if silent is not None:
+            ok[:] = silent
         for turn in range(1, 1 + (self.coding.outer_iterations if self.coding else 1)):
             if not len(going := np.flatnonzero(~ok[:, wanted].all(axis=1))):
                 break
@@ -176,9 +222,8 @@ class Allocation(AnyScheme):
         """Extrinsic LLRs of the users' blocks, side by side as in `prior`. Only those in these bands mean anything."""
         llrs, sources, count = [], np.zeros(prior.shape[1], np.intp), 0
         for band in bands:
-            samples, gains = (values.take(band.resources, axis=1).reshape(-1, 1) for values in (y, h))
-            known = prior.take(band.bits, axis=1).reshape(len(samples), -1, 1) if prior.any() else None
-            llrs.append(band.demapper.detect(samples, n0, band.amplitude * gains, known).reshape(len(y), -1))
+            known = band.of(prior) if prior.any() else None
+            llrs.append(band.demapper.detect(band.samples(y), n0, band.gains(h), known).reshape(len(y), -1))
             sources[band.bits], count = count + np.arange(len(band.bits)), count + len(band.bits)
         return np.concatenate(llrs, axis=1).take(sources, axis=1)
 
@@ -210,7 +255,8 @@ class Allocation(AnyScheme):
             on_one = [(layer.user, rank) for layer, real, imag in axes for rank in (*range(real), *range(imag))]
             users += [user for user, _ in on_one] * resources
             weakness += [rank for _, rank in on_one] * resources
-        return np.argsort(np.lexsort((weakness, users)))
+        within = permutation("uplink bits", len(users)) if self.uplink else np.arange(len(users))
+        return np.argsort(np.lexsort((within, weakness, users)))
 
     @cached_property
     def _codes(self) -> list[NrLdpc]:
@@ -223,13 +269,13 @@ class Allocation(AnyScheme):
         codecs, first_resource, first_bit = [], 0, 0
         for resources, layers in self.bands:
             users, bits, powers = zip(*layers, strict=True)
-            width = sum(bits)
-            book = Codebook(FactorGraph((tuple(range(width)),)), [constellation(bits, powers)])  # of energy `width`
-            amplitude = np.float32(np.sqrt(scale * sum(powers) / width))
+            book = (separate_qams if self.uplink else superposed_qams)(bits, powers)  # of energy `book.users`
+            width, amplitude = sum(bits), np.float32(np.sqrt(scale * sum(powers) / book.users))
+            owners = np.repeat(users, bits)[:: book.bits_per_symbol].tolist()
             places = shuffled[first_resource : first_resource + resources]
             own_bits = self._interleaver[first_bit : first_bit + resources * width]
             demapper = self._choice.make(book, Tuning(iterations=1))
-            codecs.append(_BandCodec(book, demapper, amplitude, places, own_bits, set(users)))
+            codecs.append(_BandCodec(book, demapper, amplitude, places, own_bits, owners))
             first_resource, first_bit = first_resource + resources, first_bit + len(own_bits)
         return codecs
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,15 @@ from ..codebook import Codebook
 from ..detection import DetectorChoice, choose_detector
 from .codes import Coding
 from .turbo import Decoded
+
+
+class LinearPart(NamedTuple):
+    """Some resources of an uplink's groups, seen as the codewords of one linear codebook."""
+
+    codebook: Codebook
+    y: np.ndarray
+    h: np.ndarray
+    owners: list[int]  # the scheme's user behind each of the codebook's
 
 
 class AnyScheme(ABC):
@@ -52,15 +61,31 @@ class AnyScheme(ABC):
     def encode_with_mapper_bits(self, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, and the mapper's input [codewords, J, log2 M]. Without a codebook that has no bits."""
 
+    @abstractmethod
+    def arriving(self, message: np.ndarray, h: np.ndarray) -> np.ndarray:
+        """What an uplink makes of the message before the noise, with gains [codewords, K, J] or [codewords, K, A, J]."""
+
+    @abstractmethod
+    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
+        """An uplink's samples and gains, sorted by the codebook that describes them."""
+
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         """The detector's LLRs of the mapper's bits, with no help from the decoders."""
         return np.empty((len(y), self.users, 0), np.float32)
 
     @abstractmethod
     def decode_blocks(
-        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+        self,
+        y: np.ndarray,
+        n0: ArrayLike,
+        h: np.ndarray | None = None,
+        user: int | None = None,
+        silent: np.ndarray | None = None,
     ) -> Decoded:
-        """As `decode`, but a `Decoded`, whose `ok` says which blocks checked. Without a code, none fails."""
+        """As `decode`, but a `Decoded`, whose `ok` says which blocks checked. Without a code, none fails.
+
+        No time is spent on the blocks that are `silent`, bool [groups, J]. They count as checked.
+        """
 
     def decode(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None) -> np.ndarray:
         """The message bits, uint8 [groups, J, user_bits], in samples [codewords, K] of whole groups.

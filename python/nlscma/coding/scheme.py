@@ -18,7 +18,7 @@ from ..detection.choice import Tuning
 from ..detection.inputs import received_points
 from .codes import AUTO, Auto, Coding, CodingLike, as_coding
 from .ldpc.code import NrLdpc
-from .protocol import AnyScheme
+from .protocol import AnyScheme, LinearPart
 from .shortcut import Shortcuts
 from .turbo import CODED_ITERATIONS, Decoded, TurboMpa
 
@@ -102,18 +102,29 @@ class Scheme(AnyScheme):
         bits = self.mapper_bits(message)
         return self.codebook.encode(bits), bits
 
+    def arriving(self, message: np.ndarray, h: np.ndarray) -> np.ndarray:
+        return received_points(self.codebook, self.mapper_bits(message), h)
+
+    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
+        return [LinearPart(self.codebook, y, h, list(range(self.users)))]
+
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         return self._detector.detect(y, n0, h, None)
 
     def decode_blocks(
-        self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None, user: int | None = None
+        self,
+        y: np.ndarray,
+        n0: ArrayLike,
+        h: np.ndarray | None = None,
+        user: int | None = None,
+        silent: np.ndarray | None = None,
     ) -> Decoded:
         if not self.coding:
             bits = (self.detect(y, n0, h) > 0).view(np.uint8)
             return Decoded(bits, np.broadcast_to(True, bits.shape[:2]), np.broadcast_to(1, bits.shape[:2]))
         by_group = len(y) // self.group_codewords, self.group_codewords
         gains = None if h is None else h.reshape(*by_group, *h.shape[1:])
-        return self.turbo.decode(y.reshape(*by_group, *y.shape[1:]), n0, gains, user)
+        return self.turbo.decode(y.reshape(*by_group, *y.shape[1:]), n0, gains, user, silent)
 
     def stream_decoder(self, user: int | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         if self.coding and not self.coding.crc and not self.detector:

@@ -2,12 +2,14 @@
 
 Each axis is a sum of PAM signals, the strongest first: x = a_1 s_1 + a_2 s_2. The weaker one is mirrored wherever
 the stronger has an odd level, so that the labels of the sum are again a Gray code. A receiver can then read either
-user's bits without cancelling the other's.
+user's bits without cancelling the other's. Separate transmitters cannot do that, so on an uplink the QAMs are only added.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+
+from ..codebook import Codebook, FactorGraph
 
 
 def axis_bits(bits: Sequence[int]) -> tuple[list[int], list[int]]:
@@ -37,3 +39,24 @@ def constellation(bits: Sequence[int], powers: Sequence[float]) -> np.ndarray:
     real, imaginary = (axis_levels(counts, steps) for counts in axis_bits(bits))
     by_layer = np.arange(2 * len(bits)).reshape(2, -1).T.ravel()
     return np.add.outer(real, 1j * imaginary).transpose(by_layer).reshape((2,) * sum(bits))
+
+
+def superposed_qams(bits: Sequence[int], powers: Sequence[float]) -> Codebook:
+    """The `constellation` as a codebook of one resource, whose users are single bits."""
+    return Codebook(FactorGraph((tuple(range(sum(bits))),)), [constellation(bits, powers)])
+
+
+def separate_qams(bits: Sequence[int], powers: Sequence[float]) -> Codebook:
+    """The plain sum of QAMs of one size, as a linear codebook of one resource.
+
+    Each QAM is a user of it; from 16 points on, each of its two axes is.
+    """
+    if len(set(bits)) > 1 or bits[0] in (5, 7):
+        raise ValueError(f"on an uplink a band's users have one QAM, of 1, 2, 3, 4, 6 or 8 bits, and not {bits}")
+    width = bits[0]
+    if width < 4:
+        terms = [constellation([width], [1.0]).ravel()]
+    else:
+        levels = axis_levels([width // 2], [half_spacing(width, 1.0)])
+        terms = [levels, 1j * levels]
+    return Codebook.linear([[np.sqrt(power) * term] for power in powers for term in terms])

@@ -109,11 +109,19 @@ class TurboMpa:
         _deinterleave(frames, self.places, order, order % len(frames), order // len(frames), blocks)
         return blocks
 
-    def decode(self, y: ArrayLike, n0: ArrayLike, h: ArrayLike | None = None, user: int | None = None) -> Decoded:
+    def decode(
+        self,
+        y: ArrayLike,
+        n0: ArrayLike,
+        h: ArrayLike | None = None,
+        user: int | None = None,
+        silent: ArrayLike | None = None,
+    ) -> Decoded:
         """Decode samples [frames, codewords, K]; n0 and h are as for `MpaDetector`, h shaped like y.
 
         A block that checks is not decoded again. A frame leaves the loop once all its blocks check, or,
-        if `user` is given, once that user's does.
+        if `user` is given, once that user's does. `silent`, bool [frames, J], marks the blocks of an uplink that were
+        not sent, and whose gains are 0. They count as checked.
         """
         users = self.codebook.users
         # An uplink's gains have an axis for the users and, with several antennas, both have one for those.
@@ -128,6 +136,8 @@ class TurboMpa:
         wanted = slice(None) if user is None else [checks.integer("user", user, 0, users - 1)]
         shape = len(samples), users
         result = Decoded(np.zeros((*shape, self.code.k), np.uint8), np.zeros(shape, bool), np.zeros(shape, int))
+        if silent is not None:
+            result.ok[:] = checks.bits("silent", silent, shape)
         slices = max(1, -(-len(samples) * self.codewords // _SLICE_CODEWORDS))
         step = max(1, -(-len(samples) // slices))
         for part in (slice(start, start + step) for start in range(0, len(samples), step)):
@@ -142,6 +152,8 @@ class TurboMpa:
         for outer in range(1, self.outer_iterations + 1):
             # User by user, so that blocks which take as many iterations share the decoder's lanes.
             users, rows = np.divmod(np.flatnonzero(~result.ok[frames].T), len(frames))
+            if not len(rows):
+                return
             order = np.argsort(rows, kind="stable")  # frame by frame suits the cache
             given = np.empty((len(rows), self.code.n), np.float32)
             for detector, start, end in ((self._single_pass, 0, apart), (self.detector, apart, len(y))):

@@ -1,7 +1,7 @@
 """The channel that a codebook is designed for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,14 +20,21 @@ class Target:
     ebn0_db: the Eb/N0 at which the codebook should do well. By default, where a good one of its size works.
     weight: how much this target counts among several.
     path_gains_db: makes it a cell, as for a `Link`. The design then serves the worst user.
+    uplink, block_fading: as for a `Link`. An uplink's design is linear, and for a coded link. Only it has block fading.
     """
 
     fading: Fading
     ebn0_db: float | None = None
     weight: float = 1.0
     path_gains_db: tuple[float, ...] | None = None
+    uplink: bool = False
+    block_fading: bool = False
 
     def __post_init__(self) -> None:
+        if self.block_fading and not self.uplink:
+            raise ValueError("`block_fading=True` needs `uplink=True`: on a downlink a block then meets AWGN, so design for that")
+        if self.uplink and self.fading.kind == "awgn" and not self.block_fading:
+            raise ValueError("`uplink=True` needs fading, or `block_fading=True`, which gives each user its own phase")
         if self.path_gains_db is not None:
             gains = check_path_gains(self.path_gains_db, np.size(self.path_gains_db))
             if not gains:
@@ -55,7 +62,7 @@ class Target:
     def for_weakest_user(self) -> "Target":
         """The same link, with the gains and Eb/N0 counted from the weakest user's."""
         gains = self.path_gains_db and tuple(gain - self.least_gain_db for gain in self.path_gains_db)
-        return Target(self.fading, self.level_db + self.least_gain_db, self.weight, gains)
+        return replace(self, ebn0_db=self.level_db + self.least_gain_db, path_gains_db=gains)
 
     def receivers(self) -> dict[float, list[int]]:
         """The users at each of a cell's path gains. One simulated receiver stands for all that share a gain."""

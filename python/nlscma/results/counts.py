@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -22,20 +22,37 @@ class Counts:
     users: tuple[Tally, ...] = ()  # each user's bits
     user_blocks: tuple[Tally, ...] = ()
     detector_seconds: float = field(default=0.0, compare=False)
+    missed: Tally = Tally()  # noqa: RUF009 - of the blocks that were sent, those that the receiver took for silence
+    false: Tally = Tally()  # noqa: RUF009 - and the other way round
 
     @classmethod
-    def of(cls, wrong: np.ndarray, coded: bool, per_user: bool = False, detector_seconds: float = 0.0) -> Counts:
-        """The counts of wrong message bits, bool [groups, J, bits]."""
+    def of(
+        cls,
+        wrong: np.ndarray,
+        coded: bool,
+        per_user: bool = False,
+        detector_seconds: float = 0.0,
+        sent: np.ndarray | None = None,
+    ) -> Counts:
+        """The counts of wrong message bits, bool [groups, J, bits]; only of the blocks that were `sent`, if it is given."""
         groups, users, bits = wrong.shape
+        of_each, blocks = [groups] * users, groups * users
+        if sent is not None:
+            wrong, of_each = wrong & sent[..., None], sent.sum(axis=0).tolist()
+            groups, blocks = int(sent.any(axis=1).sum()), sum(of_each)
         of_bits, of_blocks = _error_sums(np.flatnonzero(wrong), users, bits).tolist()
 
         def tallies(sums: list[list[int]], size: int) -> tuple[Tally, tuple[Tally, ...]]:
-            each = tuple(Tally(groups, groups * size, *own) for own in sums[:-1]) if per_user else ()
-            return Tally(groups, groups * users * size, *sums[-1]), each
+            each = (Tally(count, count * size, *own) for count, own in zip(of_each, sums, strict=False))
+            return Tally(groups, blocks * size, *sums[-1]), tuple(each) if per_user else ()
 
         all_bits, user_bits = tallies(of_bits, bits)
         all_blocks, user_blocks = tallies(of_blocks, 1) if coded else (Tally(), ())
         return cls(all_bits, all_blocks, user_bits, user_blocks, detector_seconds)
+
+    def with_detections(self, sent: np.ndarray, detected: np.ndarray) -> Counts:
+        """With the receiver's mistakes about who sent; both are bool [groups, J]."""
+        return replace(self, missed=Tally.among(~detected, sent), false=Tally.among(detected, ~sent))
 
     def __add__(self, other: Counts) -> Counts:
         return Counts(
@@ -44,6 +61,8 @@ class Counts:
             _sums(self.users, other.users),
             _sums(self.user_blocks, other.user_blocks),
             self.detector_seconds + other.detector_seconds,
+            self.missed + other.missed,
+            self.false + other.false,
         )
 
     @property
@@ -70,13 +89,16 @@ class Counts:
             if tally.trials:
                 columns |= {f"{unit}s": tally.trials, f"{unit}_errors": tally.errors}
                 columns |= rate_columns(rate, tally.rate, *tally.interval)
+        for rate, tally in (("missed_detection", self.missed), ("false_detection", self.false)):
+            if tally.trials:
+                columns |= rate_columns(rate, tally.rate, *tally.interval)
         return columns
 
     def worst_columns(self) -> dict[str, float]:
         """The highest of the users' rates, with its limits."""
         columns: dict[str, float] = {}
-        for rate, users in (("worst_ber", self.users), ("worst_bler", self.user_blocks)):
-            if users:
+        for rate, tallies in (("worst_ber", self.users), ("worst_bler", self.user_blocks)):
+            if users := [user for user in tallies if user.trials]:
                 columns |= rate_columns(rate, max(user.rate for user in users), *worst_interval(users))
         return columns
 

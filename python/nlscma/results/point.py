@@ -48,12 +48,13 @@ class AnyPoint:
     @property
     def worst_ber(self) -> float:
         """The highest of the users' BERs; NaN if they were not counted one by one."""
-        return max((user.rate for user in self.counts.users), default=math.nan)
+        return max((user.rate for user in self.counts.users if user.trials), default=math.nan)
 
     @property
     def worst_bler(self) -> float | None:
         """The same of the users' BLERs; None for an uncoded link."""
-        return max((user.rate for user in self.counts.user_blocks), default=math.nan) if self.scheme.code else None
+        rates = (user.rate for user in self.counts.user_blocks if user.trials)
+        return max(rates, default=math.nan) if self.scheme.code else None
 
     @property
     def detector_seconds(self) -> float:

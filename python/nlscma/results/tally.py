@@ -31,6 +31,12 @@ class Tally:
         per_group = np.bincount(np.flatnonzero(wrong) // size)
         return cls(len(wrong), wrong.size, int(per_group.sum()), int((per_group**2).sum()))
 
+    @classmethod
+    def among(cls, wrong: np.ndarray, counted: np.ndarray) -> Tally:
+        """The same of only those trials that are `counted`."""
+        per_group = (wrong & counted).sum(axis=1)
+        return cls(int(counted.any(axis=1).sum()), int(counted.sum()), int(per_group.sum()), int(per_group @ per_group))
+
     def __add__(self, other: Tally) -> Tally:
         return Tally(
             self.groups + other.groups,
@@ -53,6 +59,8 @@ class Tally:
         """Clopper-Pearson limits, on counts divided by how much bursts inflate the variance."""
         from scipy.special import betaincinv
 
+        if not self.trials:
+            return 0.0, 1.0
         size = self.trials / self.groups
         inflation = size  # with nothing to learn it from, assume whole groups fail together
         if 0 < self.errors < self.trials and self.groups > 1:

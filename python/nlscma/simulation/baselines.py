@@ -38,7 +38,9 @@ def orthogonal_links(link: Link) -> list[Link]:
         raise ValueError("in a cell the orthogonal scheme is OFDMA, which is one of the rivals")
     codebook, coding = require_codebook(link.scheme, "the orthogonal link").codebook, link.coding
     bits = codebook.users * codebook.bits_per_symbol / codebook.resources
-    plain = partial(Link, fading=link.fading, iterations=link.iterations, method=link.method, path_gains_db=None)
+    if link.activity:
+        raise ValueError("with `activity=` the orthogonal scheme is OFDMA, which is one of the rivals")
+    plain = partial(link.with_scheme, iterations=link.iterations, method=link.method, uplink=False)
     links = []
     if bits in _QAM_BITS:
         links.append(plain(_qam(int(bits), f"orthogonal {2 ** int(bits)}-QAM"), coding=coding))

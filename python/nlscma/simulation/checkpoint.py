@@ -14,7 +14,8 @@ from ..results.counts import Counts
 from ..results.tally import Tally
 
 FORMAT = "nlscma-sweep"
-VERSION = 3  # 1 and 2 have a list for each point: batches, bits, blocks and, in 2, each user's bits
+# 1 and 2 have a list for each point: batches, bits, blocks and, in 2, each user's bits. Before 4 none has detections.
+VERSION = 4
 MAX_BYTES = 64 * 2**20
 _SECONDS_BETWEEN_SAVES = 1.0
 
@@ -95,7 +96,9 @@ def _state(entry: Any) -> State:
     if type(batches) is not int or batches < 0 or not 0 <= seconds < math.inf:
         raise ValueError
     users, user_blocks = (tuple(map(_tally, entry[key])) for key in ("users", "user_blocks"))
-    return State(batches, Counts(_tally(entry["bits"]), _tally(entry["blocks"]), users, user_blocks, seconds))
+    detections = (_tally(entry[key]) for key in ("missed", "false") if key in entry)
+    bits, blocks = _tally(entry["bits"]), _tally(entry["blocks"])
+    return State(batches, Counts(bits, blocks, users, user_blocks, seconds, *detections))
 
 
 def _tally(numbers: list[int]) -> Tally:

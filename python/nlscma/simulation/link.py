@@ -12,21 +12,27 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..channel import Channel, Fading, noise_variance
+from ..channel.propagation import Propagation, of_senders
 from ..channel.noise import random_bits
 from ..codebook import Codebook
 from ..codebook.codebook import check_path_gains
 from ..coding import Allocation, AnyScheme, Coding, load_scheme
+from ..coding.activity import check_detectable, detect_senders
 from ..coding.codes import AUTO, Auto, CodingLike
 from ..coding.library import SchemeLike, load_codebook_or_rival, require_codebook
 from ..coding.scheme import PROBE_CODEWORDS
+from ..common import checks
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning, warn_of_ignored
-from ..detection.inputs import received_points, require_linear
+from ..detection.inputs import require_linear
 from ..results.counts import Counts
 from ..results.tally import Tally
 
 _SLICE_CODEWORDS = 8192  # small enough to stay in the processor's cache
 _SLICE_FRAMES = 128
+MIN_ACTIVITY = 0.01
+MAX_ESTIMATION_ERROR = 1.0  # as large as the gain itself
+_OPTIONAL = "block_fading", "estimation_error", "activity"  # settings that a result names only if they act
 
 
 Init = TypeVar("Init", bound=Callable[..., None])
@@ -66,18 +72,25 @@ class Link:
         was made for, if any.
     iterations, method, stop_early, detector: the detector and its settings, as for `Scheme`.
     uplink: whether each user has its own gain on each resource. That needs a linear codebook.
-    path_gains_db: how much stronger each user's signal arrives. The link is then a cell's downlink: each user has its
-        own receiver, fading and noise, and Eb/N0 is that of a user with a gain of 0 dB. None is for equal users. By
-        default it is the cell that the codebook was made for, if any.
+    path_gains_db: how much stronger each user's signal arrives. The link is then a cell, and Eb/N0 is that of a user
+        with a gain of 0 dB. On a downlink each user has its own receiver, fading and noise. None is for equal users. By
+        default a downlink has the cell that the codebook was made for, if any.
     antennas, correlation: each receiver's antennas, as for `Fading`. Eb/N0 is that at each antenna.
     crc, ldpc_iterations, outer_iterations: as for `Coding`, whichever code the link has.
+    block_fading: one gain holds on all resources of a code block, or of a codeword if there is no code. On an uplink
+        each user's gain also has a phase of its own, even in AWGN.
+    estimation_error: the receiver is told h + CN(0, this) for each gain h, before any path gain, and the true N0.
+    activity: the probability that a user of an uplink sends its block. The receiver must find out who did. Error rates
+        are then of what was sent, and a block that it missed is lost.
 
     A setting that cannot act is refused or warned of. Give links to `sweep` to get their error rates.
     """
 
     given: dict[str, Any] = field(compare=False)
     scheme: AnyScheme = field(init=False)
-    _channel: tuple[Fading, bool, tuple[float, ...] | None] = field(init=False)
+    path_gains_db: tuple[float, ...] | None = field(init=False)  # the cell; None for equal users
+    activity: float | None = field(init=False)  # None if all send, and the receiver knows it
+    _propagation: Propagation = field(init=False)
 
     @_keeping_arguments
     def __init__(
@@ -97,6 +110,9 @@ class Link:
         crc: bool | None = None,
         ldpc_iterations: int | None = None,
         outer_iterations: int | None = None,
+        block_fading: bool = False,
+        estimation_error: float = 0.0,
+        activity: float | None = None,
     ) -> None:
         book, choice = load_codebook_or_rival(codebook), None if detector is None else choose_detector(detector)
         self.given.update(codebook=book, detector=choice)
@@ -107,11 +123,14 @@ class Link:
         else:
             gains = None if path_gains_db is None else check_path_gains(path_gains_db, scheme.users)
             self.given["path_gains_db"] = gains
-        if uplink:
-            if gains:
-                raise ValueError("`path_gains_db=` is for the downlink, and not for `uplink=True`")
-            require_linear(require_codebook(scheme, "`uplink=True`").codebook)
-        vars(self).update(scheme=scheme, _channel=(_fading(fading, antennas, correlation, uplink), uplink, gains))
+        _check_direction(book, uplink)
+        if activity is not None:
+            activity = checks.number("`activity=`, a probability,", activity, MIN_ACTIVITY, 1)
+            if not uplink:
+                raise ValueError("`activity=` needs `uplink=True`: on a downlink the one transmitter says who is served")
+            check_detectable(scheme)
+        propagation = _propagation(_fading(fading, antennas, correlation), uplink, block_fading, estimation_error)
+        vars(self).update(scheme=scheme, path_gains_db=gains, activity=activity, _propagation=propagation)
 
     def __repr__(self) -> str:
         return f"Link({self.scheme.name!r}, {self.settings()})"
@@ -124,17 +143,22 @@ class Link:
     @property
     def fading(self) -> Fading:
         """The channel, with its antennas."""
-        return self._channel[0]
+        return self._propagation.fading
 
     @property
     def uplink(self) -> bool:
         """Whether each user has its own gains."""
-        return self._channel[1]
+        return self._propagation.uplink
 
     @property
-    def path_gains_db(self) -> tuple[float, ...] | None:
-        """The cell; None for equal users."""
-        return self._channel[2]
+    def block_fading(self) -> bool:
+        """Whether a gain holds for a whole group."""
+        return self._propagation.block_fading
+
+    @property
+    def estimation_error(self) -> float:
+        """The variance of the error in the gains that the receiver is told."""
+        return self._propagation.estimation_error
 
     @property
     def antennas(self) -> int:
@@ -189,7 +213,7 @@ class Link:
     @property
     def receivers(self) -> int:
         """How many receivers detect each codeword."""
-        return len(self.path_gains_db) if self.path_gains_db else 1
+        return len(self.path_gains_db) if self.path_gains_db and not self.uplink else 1
 
     def settings(self) -> dict[str, Any]:
         """Everything but the codebook that decides the results."""
@@ -202,7 +226,13 @@ class Link:
             settings |= {"antennas": self.antennas, "correlation": self.correlation}
         if self.path_gains_db:
             settings["path_gains_db"] = " ".join(f"{gain + 0.0:.10g}" for gain in self.path_gains_db)
+        settings |= {key: value for key in _OPTIONAL if (value := getattr(self, key))}
         return settings | self.scheme.settings()
+
+    def with_scheme(self, codebook: SchemeLike, **arguments: Any) -> Link:
+        """A link of another codebook, or of a rival, in the same channel and cell."""
+        same = {key: getattr(self, key) for key in ("fading", "uplink", "path_gains_db", *_OPTIONAL)}
+        return Link(codebook, **same | arguments)
 
     def run(self, ebn0_db: float, groups: int, rng: np.random.Generator) -> tuple[Tally, Tally]:
         """Simulate that many groups at `ebn0_db`, and return the tallies of bit errors and of block errors."""
@@ -215,8 +245,7 @@ class Link:
         if self.detector is None:
             del settings["detector"]
         else:
-            h = self._gains(self._new_channel(np.random.default_rng(0)), PROBE_CODEWORDS)
-            settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(h)
+            settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(self._probe_gains())
         return [self.scheme.fingerprint, settings]
 
     def count(self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False) -> Counts:
@@ -224,62 +253,85 @@ class Link:
         scheme, counts = self.scheme, Counts()
         # A codeword has energy J, so Eb = J / (its message bits).
         n0 = noise_variance(ebn0_db, 1, scheme.user_bits / scheme.group_codewords)
-        channels = [self._new_channel(rng) for _ in range(self.receivers)]
+        channels = [self._propagation.channel(scheme.resources, scheme.users, rng) for _ in range(self.receivers)]
         step = _SLICE_FRAMES if self.coding else _SLICE_CODEWORDS
         for start in range(0, groups, step):
             message = random_bits(rng, (min(step, groups - start), scheme.users, scheme.user_bits))
+            sent = None if self.activity is None else rng.random(message.shape[:2]) < self.activity
             before = scheme.detector_seconds()
-            if self.path_gains_db:
-                decided = self._through_cell(message, channels, n0, self.path_gains_db)
-            elif self.uplink:
-                decided = self._through_uplink(message, channels[0], n0)
+            if self.uplink:
+                decided, detected = self._through_uplink(message, channels[0], n0, sent)
             else:
-                y, h = channels[0].apply(scheme.encode(message), n0)
-                decided = scheme.decode(y, n0, h)
+                decided = self._through_downlink(message, channels, n0)
             seconds = scheme.detector_seconds() - before
-            counts += Counts.of(decided != message, bool(self.coding), per_user or bool(self.path_gains_db), seconds)
+            new = Counts.of(decided != message, bool(self.coding), per_user or bool(self.path_gains_db), seconds, sent)
+            counts += new if sent is None else new.with_detections(sent, detected)
         return counts
 
-    def _through_cell(
-        self, message: np.ndarray, channels: list[Channel], n0: float, gains_db: Sequence[float]
-    ) -> np.ndarray:
-        """Each user's bits as its own receiver decides them. A path gain g is the same as noise of N0 / g."""
-        points, decided = self.scheme.encode(message), np.empty_like(message)
-        for user, (channel, gain_db) in enumerate(zip(channels, gains_db, strict=True)):
-            own_n0 = n0 * 10 ** (-gain_db / 10)
-            y, h = channel.apply(points, own_n0)
-            decided[:, user] = self.scheme.decode(y, own_n0, h, user)[:, user]
+    def groups_in(self, counts: Counts) -> int:
+        """How many were simulated for these counts, with those in which nobody sent."""
+        if self.activity is None:
+            return counts.bits.groups
+        return (counts.missed.trials + counts.false.trials) // self.scheme.users
+
+    def _through_downlink(self, message: np.ndarray, channels: list[Channel], n0: float) -> np.ndarray:
+        """The bits as they are decided. In a cell each user's receiver decides its own."""
+        points = self.scheme.encode(message)
+
+        def receive(channel: Channel, n0: float, user: int | None) -> np.ndarray:
+            true, told = self._propagation.downlink_gains(channel, len(message), self._group_shape)
+            y = channel.noise(points.shape, n0)
+            y += points if true is None else true * points
+            return self.scheme.decode(y, n0, told, user)
+
+        if not self.path_gains_db:
+            return receive(channels[0], n0, None)
+        decided = np.empty_like(message)
+        for user, (channel, gain_db) in enumerate(zip(channels, self.path_gains_db, strict=True)):
+            # A path gain g is the same as noise of N0 / g.
+            decided[:, user] = receive(channel, n0 * 10 ** (-gain_db / 10), user)[:, user]
         return decided
 
-    def _through_uplink(self, message: np.ndarray, channel: Channel, n0: float) -> np.ndarray:
-        scheme = require_codebook(self.scheme, "an uplink")
-        bits = scheme.mapper_bits(message)
-        h = self._gains(channel, len(bits))
-        points = received_points(scheme.codebook, bits, h)
-        return scheme.decode(points + channel.noise(points.shape, n0), n0, h)
+    def _through_uplink(
+        self, message: np.ndarray, channel: Channel, n0: float, sent: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The bits as they are decided, and who is taken to have sent. The others get the gain 0, and bits of 0."""
+        scheme, (true, told) = self.scheme, self._uplink_gains(channel, len(message))
+        y = scheme.arriving(message, true if sent is None else of_senders(true, sent))
+        y += channel.noise(y.shape, n0)
+        if self.activity is None:
+            return scheme.decode(y, n0, told), np.ones(message.shape[:2], bool)
+        detected = detect_senders(scheme, y, n0, told, self.activity)
+        decoded = scheme.decode_blocks(y, n0, of_senders(told, detected), silent=~detected)
+        return decoded.bits * detected[..., None], detected
 
-    def _new_channel(self, rng: np.random.Generator) -> Channel:
-        return Channel(self.fading, self.scheme.resources * (self.scheme.users if self.uplink else 1), rng)
+    def _uplink_gains(self, channel: Channel, groups: int) -> tuple[np.ndarray, np.ndarray]:
+        gains_db = self.path_gains_db or (0.0,) * self.scheme.users
+        return self._propagation.uplink_gains(channel, groups, self._group_shape, gains_db)
 
-    def _gains(self, channel: Channel, codewords: int) -> np.ndarray | None:
-        """The next ones, shaped as a detector takes them."""
-        shape = codewords, self.scheme.resources, self.scheme.users
-        if self.uplink and self.antennas > 1:  # each user has other gains, so no one combination serves them all
-            return channel.antenna_gains(codewords).reshape(*shape, self.antennas).swapaxes(2, 3)
-        gains = channel.gains(codewords)
-        return gains.reshape(shape) if self.uplink and gains is not None else gains
+    @property
+    def _group_shape(self) -> tuple[int, int]:
+        return self.scheme.group_codewords, self.scheme.resources
+
+    def _probe_gains(self) -> np.ndarray | None:
+        """Always the same ones, of the kind that this link's detector is told."""
+        resources, users = self.scheme.resources, self.scheme.users
+        channel = self._propagation.channel(resources, users, np.random.default_rng(0))
+        if self.uplink:
+            return self._propagation.uplink_gains(channel, PROBE_CODEWORDS, (1, resources), (0.0,) * users)[1]
+        return self._propagation.downlink_gains(channel, PROBE_CODEWORDS, (1, resources))[1]
 
 
 def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == AUTO
 
 
-def _fading(given: Fading | str, antennas: int | None, correlation: float | None, uplink: bool) -> Fading:
+def _fading(given: Fading | str, antennas: int | None, correlation: float | None) -> Fading:
     fading = Fading(given.lower()) if isinstance(given, str) else given
     if not isinstance(fading, Fading):
         raise ValueError(f"the fading is a name, such as 'rayleigh', or a Fading, not {fading!r}")
     if fading.coherence != "independent":
-        raise ValueError("a simulated link needs independent fading, as its confidence intervals assume")
+        raise ValueError("a simulated link needs independent fading, as its limits assume, or else `block_fading=True`")
     fading = replace(fading, antennas=1 if antennas is None else antennas, correlation=correlation or 0)
     if fading.correlation and (fading.antennas == 1 or fading.kind == "awgn"):
         warn_of_ignored(["correlation"], "it needs fading, and `antennas=2` or more")
@@ -287,6 +339,26 @@ def _fading(given: Fading | str, antennas: int | None, correlation: float | None
         warn_of_ignored(["k_factor"], "it needs Rician fading")
     timing = [name for name in ("block_length", "doppler") if getattr(fading, name) != getattr(Fading, name)]
     warn_of_ignored(timing, "a simulated link fades independently")
-    if uplink and fading.kind == "awgn":
-        warnings.warn("`uplink=True` changes nothing in AWGN, where every gain is 1; it needs fading", stacklevel=2)
     return fading
+
+
+def _propagation(fading: Fading, uplink: bool, block_fading: bool, estimation_error: float) -> Propagation:
+    block_fading = bool(checks.choice("block_fading", block_fading, (False, True)))
+    error = checks.number("`estimation_error=`, a variance,", estimation_error, 0, MAX_ESTIMATION_ERROR)
+    if fading.kind == "awgn" and uplink and not block_fading:
+        cause = "`uplink=True` in AWGN gives all users one phase, as no air does; `block_fading=True` gives each its own"
+        warnings.warn(cause, stacklevel=2)
+    if fading.kind == "awgn" and block_fading and not (uplink or error):
+        warn_of_ignored(["block_fading"], "it needs fading, or `uplink=True`")
+        block_fading = False
+    return Propagation(fading, bool(uplink), block_fading, error)
+
+
+def _check_direction(book: Codebook | Allocation, uplink: bool) -> None:
+    if isinstance(book, Codebook):
+        if uplink:
+            require_linear(book)
+    elif book.uplink and not uplink:
+        raise ValueError(f"this {book.name} was tuned for an uplink, so it needs `uplink=True`")
+    elif uplink and not book.uplink:
+        raise ValueError(f"this {book.name} was tuned for a downlink; for `uplink=True`, tune the rivals of a codebook")

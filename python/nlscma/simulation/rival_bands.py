@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ from scipy.special import ndtri
 from ..channel import Fading
 from ..coding import USUAL_CODE, Allocation, Coding
 from ..coding.allocation import MAX_BITS, Band, Layer
+from ..coding.ldpc.code import MAX_ITERATIONS
 from ..coding.ldpc.construction import check_size
 from .link import Link
 from .qam_model import bit_error_rate, lost_information, needed_powers
 
 TARGET_BLER = 1e-2
+PARTS = 4  # uncoded, each quarter of a user's bits may have another QAM
 PART_BITS = 24  # which every QAM here fills exactly
+# A rival's receiver gains nothing from more than two turns, but 0.3 dB from running its decoders for longer.
+_OUTER_ITERATIONS = 2
 _QAM_BITS = (1, 2, 3, 4, 6, 8)
 _SQUARE_QAM_BITS = (2, 4, 6, 8)  # with a code, the others gain nothing
 _RATES = (0.95, 0.85, 0.75, 0.672, 0.668, 0.55, 0.4, 0.25, 0.1)  # the base graph changes at 0.67
@@ -138,3 +143,23 @@ class CodedBands:
                 if is_on_slope:
                     break
         return option
+
+
+def resources_for(link: Link) -> int:
+    """In which a rival must send as many bits as the link does in its own: a block each, or PARTS x PART_BITS."""
+    resources = link.scheme.group_codewords * link.scheme.resources
+    return resources if link.coding else resources * PARTS * PART_BITS // link.scheme.user_bits
+
+
+def rescheduled(coding: Coding, outer: int) -> Coding:
+    """With as many LDPC iterations in all, in `outer` turns."""
+    ldpc = min(max(coding.ldpc_iterations * coding.outer_iterations // outer, 1), MAX_ITERATIONS)
+    return replace(coding, ldpc_iterations=ldpc, outer_iterations=outer)
+
+
+def bands_for(link: Link) -> CodedBands | UncodedBands:
+    if not (coding := link.coding):
+        return UncodedBands(link.fading)
+    # Whatever needs the least SNR in AWGN is also the last to fail as a block's one gain falls.
+    fading = Fading() if link.block_fading else link.fading
+    return CodedBands(fading, rescheduled(coding, min(coding.outer_iterations, _OUTER_ITERATIONS)))

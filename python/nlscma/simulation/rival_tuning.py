@@ -7,20 +7,15 @@ resources are shared out.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..coding import Allocation
 from ..coding.allocation import MAX_BITS, Band, Layer
-from ..coding.ldpc.code import MAX_ITERATIONS
 from .link import Link
-from .rival_bands import PART_BITS, CodedBands, Gains, Option, UncodedBands
-
-_PARTS = 4  # uncoded, each quarter of a user's bits may have another QAM
-# A rival's receiver gains nothing from more than two turns, but 0.3 dB from running its decoders for longer.
-_OUTER_ITERATIONS = 2
+from .rival_bands import PARTS, Gains, Option, UncodedBands, bands_for, resources_for
+from .uplink_rivals import tuned_uplink_rivals
 
 Team = tuple[int, ...]  # the users that share a band, the farthest first
 
@@ -31,20 +26,22 @@ def rivals(link: Link) -> list[Link]:
     Each is tuned so that its worst user needs the least Eb/N0. The target is a BLER of 1e-2 or, uncoded, a BER of 1e-5
     in AWGN and 1e-4 in fading. With a code, that takes up to a minute. Each link's `scheme.describe()` says what was
     chosen.
+
+    On an uplink they are OFDMA and, if there is a code, interleave-division multiple access (IDMA).
     """
     return [rival_link(allocation, link) for allocation in tuned_rivals(link)]
 
 
 def rival_link(allocation: Allocation, link: Link) -> Link:
     """In the cell and the fading of `link`. Its code counts as given, so it sets no job for a sweep's other links."""
-    return Link(allocation, link.fading, coding=allocation.coding, path_gains_db=link.path_gains_db)
+    return link.with_scheme(allocation, coding=allocation.coding)
 
 
 def tuned_rivals(link: Link) -> list[Allocation]:
-    if link.uplink:
-        raise ValueError("the rivals are simulated only on the downlink")
     if link.scheme.users < 2:
         raise ValueError("the rivals need at least two users")
+    if link.uplink:
+        return tuned_uplink_rivals(link)
     tuner = _Tuner(link)
     alone = [(user,) for user in range(link.scheme.users)]
     return [tuner.allocation("ofdma", alone), tuner.allocation("pd-noma", tuner.pairs())]
@@ -54,15 +51,7 @@ class _Tuner:
     def __init__(self, link: Link) -> None:
         scheme, self._fading = link.scheme, link.fading
         self._gains_db = tuple(link.path_gains_db or (0.0,) * scheme.users)
-        self._resources = scheme.group_codewords * scheme.resources
-        self._bands: CodedBands | UncodedBands
-        if coding := link.coding:
-            outer = min(coding.outer_iterations, _OUTER_ITERATIONS)
-            ldpc = min(coding.ldpc_iterations * coding.outer_iterations // outer, MAX_ITERATIONS)
-            self._bands = CodedBands(link.fading, replace(coding, ldpc_iterations=ldpc, outer_iterations=outer))
-        else:
-            self._resources = self._resources * _PARTS * PART_BITS // scheme.user_bits
-            self._bands = UncodedBands(link.fading)
+        self._resources, self._bands = resources_for(link), bands_for(link)
 
     def pairs(self) -> list[Team]:
         """Each user of the farther half with one of the nearer half, so that equal shares take the least energy."""
@@ -71,7 +60,7 @@ class _Tuner:
         far, middle, near = order[:half], order[half:-half], order[-half:]
         share = 2 * self._resources // len(order)
         if isinstance(self._bands, UncodedBands):
-            share //= _PARTS
+            share //= PARTS
 
         def energy(pair: Team) -> float:
             options = self._bands.options(self._gains(pair), [share])
@@ -87,7 +76,7 @@ class _Tuner:
         if self._fading.antennas > 1:
             origin += f" and {self._fading.antennas} antennas"
         if isinstance(self._bands, UncodedBands):
-            parts = [team for team in teams for _ in range(_PARTS)]
+            parts = [team for team in teams for _ in range(PARTS)]
             menus = [self._bands.options(self._gains(team)) for team in parts]
             bands = _bands(parts, _cheapest(menus, [1] * len(menus), self._resources, name))
             return Allocation(name, bands, origin=origin, path_gains_db=self._gains_db)

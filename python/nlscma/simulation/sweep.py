@@ -53,19 +53,21 @@ class _Plan:
 
     def share_done(self, link: Link, counts: Counts) -> float:
         """In a cell, the errors must be one user's: the worst one's."""
-        bits, blocks = counts.bits.errors, counts.blocks.errors
+        bits, blocks = counts.bits.errors, float(counts.blocks.errors)
+        if link.block_fading and blocks:  # blocks that one fade takes together count as one
+            blocks *= blocks / counts.blocks.squares
         if link.path_gains_db:
             bits = max((user.errors for user in counts.users), default=0)
             blocks = max((user.errors for user in counts.user_blocks), default=0)
         errors = bits / self.min_errors
         if link.coding and self.min_block_errors:
             errors = min(errors, blocks / self.min_block_errors)
-        return min(max(errors, counts.bits.trials / self.max_bits), 1)
+        return min(max(errors, link.groups_in(counts) * link.group_bits / self.max_bits), 1)
 
     def batches(self, link: Link, ebn0_db: float, state: State) -> Iterator[Callable[[], Counts]]:
         """Each batch that may still be needed, as a call that another process can make."""
         work, level = link.receivers * link.scheme.group_likelihoods, round(ebn0_db * 1000) % 2**32
-        number, left = state.batches, -(-self.max_bits // link.group_bits) - state.counts.bits.groups
+        number, left = state.batches, -(-self.max_bits // link.group_bits) - link.groups_in(state.counts)
         while left > 0:
             groups = min(left, max(1, min(_FIRST_WORK << min(number // 2, 32), _LAST_WORK) // work))
             yield partial(_batch, link, ebn0_db, groups, [level, number, self.seed], self.per_user)

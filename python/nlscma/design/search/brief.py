@@ -13,6 +13,7 @@ from ...codebook.formats.axis_order import in_order_of
 from ...codebook.graph import PAPER
 from ...coding import USUAL_CODE, NrLdpc
 from ...common import checks
+from ...detection.inputs import require_linear
 from .. import settings
 from ..graphs import same_job
 from ..settings import ignore, warn
@@ -39,7 +40,12 @@ class Brief:
 
     @property
     def cell(self) -> Cell:
-        return self.targets[0].path_gains_db if self.targets else None
+        """A downlink's."""
+        return self.targets[0].path_gains_db if self.targets and not self.is_uplink else None
+
+    @property
+    def is_uplink(self) -> bool:
+        return any(target.uplink for target in self.targets)
 
     def enough_for_the_given(self, count: settings.Count, asked: int | None) -> int:
         """A number of starts or trials. Each codebook that is given gets one."""
@@ -51,7 +57,7 @@ class Brief:
 
 def make_brief(
     targets: Sequence[Target],
-    objective: str,
+    objective: str | None,
     graph: FactorGraph | None,
     order: int | None,
     code: tuple[int, int] | None,
@@ -60,11 +66,14 @@ def make_brief(
     ber: float | None,
     serves_cells: bool = True,
 ) -> Brief:
-    checks.choice("the objective", objective, OBJECTIVES)
+    is_uplink = any(target.uplink for target in targets)
+    objective = checks.choice("the objective", usual_objective(is_uplink) if objective is None else objective, OBJECTIVES)
     checks.integer("the number of channels", len(targets), 0, settings.MAX_TARGETS)
     checks.integer("the number of codebooks to start from", len(start_from), 0, settings.STARTS.most)
     given = [load_codebook(start) for start in start_from]
-    is_any_graph = graph is None and not given
+    if is_uplink:
+        _check_uplink(targets, objective, given, serves_cells)
+    is_any_graph = graph is None and not given and not is_uplink
     graph, order = _shape(given, graph, order)
     given = [start if start.graph == graph else in_order_of(graph, start) for start in given]
     if objective != "gmi":
@@ -73,7 +82,7 @@ def make_brief(
         ignore("the objective med is judged by distance", targets=targets or None, ber=ber)
         return Brief(objective, given, graph, order)
 
-    cell = _cell(targets, given, graph)
+    cell = _cell(targets, () if is_uplink else given, graph)
     if cell and not serves_cells:
         warn("the path gains are ignored: a lattice is labelled for equal users, and only optimise serves a cell")
         cell = None
@@ -85,6 +94,24 @@ def make_brief(
     ldpc, outer = _code(code, given, graph, order, cell), settings.OUTER_ITERATIONS.settled(outer_iterations)
     targets = _targets(targets, cell, bits * ldpc.k / ldpc.n, coded=True)
     return Brief(objective, given, graph, order, targets, ldpc, outer, ber, is_any_graph and cell is not None)
+
+
+def usual_objective(is_uplink: bool) -> str:
+    return "gmi" if is_uplink else "ber"
+
+
+def _check_uplink(targets: Sequence[Target], objective: str, given: Sequence[Codebook], is_optimiser: bool) -> None:
+    if not is_optimiser:
+        raise ValueError("a labelled lattice is nonlinear, so only optimise serves an uplink")
+    if not all(target.uplink for target in targets):
+        raise ValueError("a codebook is designed for an uplink or for a downlink, so all its targets need the same")
+    if objective != "gmi":
+        raise ValueError(
+            f"an uplink is designed for a coded link, and not for the objective {objective}: "
+            "uncoded, published codebooks are within 0.3 dB of a lone user"
+        )
+    for start in given:
+        require_linear(start)
 
 
 def _shape(given: Sequence[Codebook], graph: FactorGraph | None, order: int | None) -> tuple[FactorGraph, int]:

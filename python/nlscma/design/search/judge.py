@@ -21,9 +21,11 @@ from ..training.trials import Trials, batch_groups, trials_of
 from .brief import Brief
 
 CELL_BLER = 1e-2  # what every user of a coded cell must reach
+UPLINK_BLER = 0.1  # a lost block is sent again, and slow fading makes a lower rate dear
 _UNCODED_BATCHES = 64
 # A point's budget, in the errors that it would have at the rate looked for: of all bits, or of one user's blocks.
 _BIT_ERRORS, _BLOCK_ERRORS = 4000, 50
+_UPLINK_BLOCK_ERRORS = 1000  # as its curve falls slowly
 _FAR = 30  # a ratio of BERs
 
 
@@ -75,7 +77,7 @@ class ByErrors:
     power of ten that the best one has there.
 
     In a cell the worst user counts, and each codebook has the code that it carries. Unless `ber` is given, a coded
-    cell is judged by its BLER.
+    cell or an uplink is judged by its BLER.
     """
 
     targets: Sequence[Target]
@@ -87,11 +89,11 @@ class ByErrors:
     def __call__(self, codebooks: Sequence[Codebook]) -> list[Score]:
         levels, texts = np.empty((len(codebooks), len(self.targets))), []
         for t, given in enumerate(self.targets):
-            target, in_cell = given.for_weakest_user(), bool(given.path_gains_db)
-            blocks = in_cell and self.code is not None and self.ber is None
+            target, in_cell = given.for_weakest_user(), bool(given.path_gains_db) and not given.uplink
+            blocks = (in_cell or given.uplink) and self.code is not None and self.ber is None
             schemes = [self._scheme(codebook, in_cell) for codebook in codebooks]
             trials = [trials_of(scheme, target, blocks) for scheme in schemes]
-            rate = CELL_BLER if blocks else self.ber or self._usual_ber(trials, target)
+            rate = (UPLINK_BLER if given.uplink else CELL_BLER) if blocks else self.ber or self._usual_ber(trials, target)
             for i, (scheme, own) in enumerate(zip(schemes, trials, strict=True)):
                 levels[i, t] = self._needed(scheme, own, target, rate, blocks) - given.least_gain_db
             texts.append([_in_words("BLER" if blocks else "BER", rate, level, given) for level in levels[:, t]])
@@ -131,7 +133,8 @@ class ByErrors:
     def _needed(self, scheme: Scheme, trials: Trials, target: Target, rate: float, blocks: bool) -> float:
         batches, step = _UNCODED_BATCHES, 1.0 if target.fading.scattered_power else 0.5
         if scheme.coding:
-            groups = _BLOCK_ERRORS / rate if blocks else _BIT_ERRORS / rate / scheme.group_bits
+            block_errors = _UPLINK_BLOCK_ERRORS if target.uplink else _BLOCK_ERRORS
+            groups = block_errors / rate if blocks else _BIT_ERRORS / rate / scheme.group_bits
             batches, step = math.ceil(groups / batch_groups(scheme)), 0.2 if scheme.coding.n < 2048 else 0.05
         return crossing(lambda level: self._measure(trials, level, rate, batches), rate, target.level_db, step)
 
@@ -166,5 +169,7 @@ def _in_words(kind: str, rate: float, level: float, target: Target) -> str:
     who = " for every user" if target.path_gains_db else ""
     where = f"at {level:.2f} dB" if level < math.inf else f"not by {HIGHEST_DB - target.least_gain_db:g} dB"
     channel = "AWGN" if target.fading.kind == "awgn" else f"{target.fading.kind.title()} fading"
+    if target.uplink:
+        channel += " on an uplink" + ", with a gain a block" * target.block_fading
     antennas = f" with {target.fading.antennas} antennas" if target.fading.antennas > 1 else ""
     return f"{kind} {rate:g}{who} {where} in {channel}{antennas}"

@@ -43,6 +43,10 @@ class Goal:
         """The start of that number."""
         return self.starts[number % len(self.starts)](self._graph, self._order, rng)
 
+    def shaken(self, codebook: Codebook, spread: float, rng: np.random.Generator) -> Codebook:
+        """With every point moved a little."""
+        return jittered(codebook, spread, rng)
+
     def relabel(self, codebook: Codebook, rng: np.random.Generator) -> Codebook:
         """The same points, labelled anew, if the goal has a way to."""
         return codebook

@@ -5,6 +5,7 @@ A `Goal` knows how to start, improve and disturb a codebook. Which one serves de
     ber and med          descent on the union bound      LeastErrors, GreatestDistance
     gmi                  training on the EXIT analysis   LowestThreshold
     a cell               the same, for the worst user    UncodedCell, CodedCell
+    an uplink            trials of the turbo receiver    FewestLostBlocks
     large, in AWGN       most bits on one resource       SplitBits
     large, in fading     annealing of the mean bound     ScatteredLabels
     large, otherwise     training through the detector   Trained
@@ -18,7 +19,7 @@ import numpy as np
 
 from ...codebook import Codebook, CodebookLike, FactorGraph
 from ...codebook.graph import MAX_USERS
-from ...coding import NrLdpc
+from ...coding import Coding, NrLdpc
 from .. import settings
 from ..bounds.network import Network
 from ..bounds.union import MAX_OPERATIONS, QUICK_OPERATIONS
@@ -29,7 +30,7 @@ from .brief import Brief, make_brief
 from .cell import CodedCell, UncodedCell, made_for
 from .judge import Report, judge_of, pick
 from .objectives import Goal, GreatestDistance, LeastErrors, LowestThreshold, ScatteredLabels, SplitBits, Trained
-from .starts import jittered
+from .uplink import FewestLostBlocks
 
 MAX_POINTS = 16384  # 4 x 6 with M = 16
 _POPULATION = 6
@@ -50,7 +51,7 @@ class _Member(NamedTuple):
 def optimise(
     targets: Sequence[Target],
     rng: np.random.Generator,
-    objective: str = "ber",
+    objective: str | None = None,
     graph: FactorGraph | None = None,
     order: int | None = None,
     starts: int | None = None,
@@ -69,7 +70,8 @@ def optimise(
     targets: the channels to design for, as a list of up to 16 `Target`s. An empty list stands for AWGN.
     rng: a `numpy.random.Generator`.
     objective: "ber" lowers the uncoded BER. "med" raises the minimum distance, and takes no targets. "gmi" lowers the
-        Eb/N0 at which the turbo receiver converges; a target's Eb/N0 is then only a first guess.
+        Eb/N0 at which the turbo receiver converges; a target's Eb/N0 is then only a first guess. By default it is "ber",
+        but an uplink has only "gmi".
     graph, order: the factor graph, by default 4 x 6, and the number M of symbols per user, by default 4.
     starts: how many codebooks the search begins from: by default 12, and at most 1000.
     hops: how many times it then disturbs the best one and optimises it again: by default 24, and at most 10,000.
@@ -90,15 +92,19 @@ def optimise(
     For a cell, the search also chooses each user's place in the graph. If the link is coded and no graph is given, it
     tries 3 x 6 and 2 x 6 too, each with the code that sends as many bits on as many resources as `code` does on 4 x 6.
     A cell's default code sends 384 bits in 1024 resources.
+
+    If the targets have `uplink=True`, the design is linear, gives every user the same energy, and is judged by a BLER of
+    0.1. It has a cell's default effort, and carries its code.
     """
     brief = make_brief(targets, objective, graph, order, code, start_from, outer_iterations, ber)
     return search(brief, make_effort(brief, starts, hops, finalists), rng, progress, report)
 
 
 def make_effort(brief: Brief, starts: int | None, hops: int | None, finalists: int | None) -> Effort:
-    starts = brief.enough_for_the_given(settings.CELL_STARTS if brief.cell else settings.STARTS, starts)
-    hops = (settings.CELL_HOPS if brief.cell else settings.HOPS).settled(hops)
-    wanted = (settings.CELL_FINALISTS if brief.cell else settings.FINALISTS).settled(finalists)
+    is_slow = brief.cell or brief.is_uplink
+    starts = brief.enough_for_the_given(settings.CELL_STARTS if is_slow else settings.STARTS, starts)
+    hops = (settings.CELL_HOPS if is_slow else settings.HOPS).settled(hops)
+    wanted = (settings.CELL_FINALISTS if is_slow else settings.FINALISTS).settled(finalists)
     if finalists is None:
         return Effort(starts, hops, min(wanted, 1 + starts // 8))
     if wanted > starts:
@@ -110,14 +116,15 @@ def search(
     brief: Brief, effort: Effort, rng: np.random.Generator, progress: Progress, report: Report | None
 ) -> Codebook:
     """`optimise`, once its settings are settled."""
-    goal, judge, given = _goal(brief), judge_of(brief, rng), brief.given
+    goal, judge, given = _goal(brief, rng), judge_of(brief, rng), brief.given
     if brief.cell:
         given = [made_for(start, brief.cell, brief.code) for start in given]
 
     population = []
     for i in progress(range(effort.starts), "starts"):
         start = given[i % len(given)] if given else goal.fresh(i, rng)
-        population.append(_Member(*goal.improve(jittered(start, 0.003 if i < len(given) else goal.jitter, rng), rng)))
+        start = goal.shaken(start, 0.003 if i < len(given) else goal.jitter, rng)
+        population.append(_Member(*goal.improve(start, rng)))
     for hop in progress(range(effort.hops), "hops"):
         # The field narrows from the best dozen lines to the best few.
         size = round(_POPULATION * 2 ** (1 - 2 * hop / effort.hops))
@@ -132,12 +139,15 @@ def search(
     return pick(given, finished, judge, report)
 
 
-def _goal(brief: Brief) -> Goal:
+def _goal(brief: Brief, rng: np.random.Generator) -> Goal:
     graph, order, targets = brief.graph, brief.order, brief.targets
     if (points := count_points(graph, order)) > MAX_POINTS:
         raise ValueError(f"the optimiser moves at most {MAX_POINTS} points; this graph and M have {points}")
     if brief.objective == "med":
         return GreatestDistance(graph, order)
+    if brief.code and brief.is_uplink:
+        coding = Coding(brief.code.k, brief.code.n, outer_iterations=brief.outer_iterations)
+        return FewestLostBlocks(graph, order, targets, coding, int(rng.integers(2**63)))
     if brief.code is None and brief.cell:
         return UncodedCell(graph, order, targets)
     if brief.code is None:

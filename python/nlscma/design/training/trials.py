@@ -6,6 +6,7 @@ import numpy as np
 
 from ...channel import Fading, complex_normal, noise_variance
 from ...channel.noise import random_bits
+from ...channel.propagation import Propagation
 from ...codebook import Codebook
 from ...coding import Scheme
 from ..sampling import draw_hard, gains
@@ -22,6 +23,9 @@ def trials_of(scheme: Scheme, target: Target, blocks: bool = False) -> Trials:
 
     def trials(ebn0_db: float, rng: np.random.Generator) -> np.ndarray:
         n0 = noise_variance(ebn0_db, 1, scheme.user_bits / scheme.group_codewords)
+        if target.uplink:
+            errors = _uplink_errors(scheme, target, n0, blocks, rng)
+            return errors if target.path_gains_db else errors.mean(axis=1, keepdims=True)
         if not target.path_gains_db:
             return _errors(scheme, target.fading, n0, 0.0, None, blocks, rng).mean(axis=1, keepdims=True)
         columns: dict[int, np.ndarray] = {}
@@ -57,4 +61,18 @@ def _errors(
     sent = scheme.encode(message)
     h = gains(fading, sent.shape, rng) * np.float32(10 ** (gain_db / 20))
     wrong = scheme.decode(h * sent + complex_normal(rng, sent.shape, n0), n0, h, user) != message
+    return _shares(wrong, blocks)
+
+
+def _uplink_errors(scheme: Scheme, target: Target, n0: float, blocks: bool, rng: np.random.Generator) -> np.ndarray:
+    """The same at a base station."""
+    air, groups = Propagation(target.fading, True, target.block_fading), batch_groups(scheme)
+    channel, shape = air.channel(scheme.resources, scheme.users, rng), (scheme.group_codewords, scheme.resources)
+    h, _ = air.uplink_gains(channel, groups, shape, target.path_gains_db or (0.0,) * scheme.users)
+    message = random_bits(rng, (groups, scheme.users, scheme.user_bits))
+    y = scheme.arriving(message, h)
+    return _shares(scheme.decode(y + channel.noise(y.shape, n0), n0, h) != message, blocks)
+
+
+def _shares(wrong: np.ndarray, blocks: bool) -> np.ndarray:
     return wrong.any(axis=2).astype(float) if blocks else wrong.mean(axis=2)
