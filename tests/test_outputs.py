@@ -34,6 +34,8 @@ COMMANDS = {
     "ber --plot": (f"{BER} --csv b.csv --plot a.svg", "a.svg"),
     "ber --save-rivals": (f"{BER} --rivals --save-rivals . --csv b.csv", "ofdma.json"),
     "plot --out": ("plot {in}/points.csv --out a.svg", "a.svg"),
+    "ber --table": (f"{BER} --target-ber 0.1 --table a.tex --csv b.csv", "a.tex"),
+    "plot --table": ("plot {in}/points.csv --target-ber 0.1 --table a.csv --out b.svg", "a.csv"),
     "kpi --plot": ("kpi {in}/book.json --plot a.svg", "a.svg"),
     "codebook convert target": ("codebook convert {in}/book.json a.mat", "a.mat"),
     "design random --out": ("design random --trials 1 --out a.json", "a.json"),

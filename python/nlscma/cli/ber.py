@@ -130,8 +130,8 @@ def _check_links(args: argparse.Namespace, links: list[Link], levels_db: list[fl
     for level in levels_db:
         noise_variance(level, 1)
     for link in links if args.bound else ():
-        if link.coding or link.uplink or link.path_gains_db:
-            raise ValueError("--bound is for a codebook's uncoded downlink, with equal users")
+        if link.coding or link.uplink or link.path_gains_db or link.block_fading or link.estimation_error:
+            raise ValueError("--bound is for a codebook's uncoded downlink, with equal users and known, independent gains")
         book = require_codebook(link.scheme, "--bound").codebook
         PairSum(book.graph, book.order)  # refuses a size beyond the bound's reach
 

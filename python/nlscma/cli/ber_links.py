@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from .options import count
 _RIVALS = ("ofdma", "pd-noma")
 # The options that are arguments of Link as they stand.
 _PASSED_ON = (
-    *("method", "stop_early", "uplink", "antennas", "correlation"),
+    *("method", "stop_early", "uplink", "antennas", "correlation", "block_fading", "estimation_error"),
     *("crc", "ldpc_iterations", "outer_iterations"),
 )
 
@@ -34,6 +35,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_channel(parser)
     parser.add_argument("--uplink", action="store_true", help="give each user its own gains; needs a linear codebook")
     options.add_antennas(parser)
+    parser.add_argument(
+        "--block-fading",
+        action="store_true",
+        help="one gain for a whole code block, as a slow user has; on an uplink each user also has its own phase",
+    )
+    parser.add_argument(
+        "--estimation-error",
+        type=float,
+        metavar="VARIANCE",
+        help="tell the detector each gain with an error of this variance, up to 1; a gain has a power of 1",
+    )
+    parser.add_argument(
+        "--activity",
+        type=options.shares,
+        nargs="+",
+        action="extend",
+        metavar="P",
+        help="with --uplink: each user sends with this probability, and the receiver is not told; several give a curve each",
+    )
 
     group = parser.add_argument_group("detection")
     options.add_detector(group, many=True)
@@ -63,13 +83,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     gains = "how much stronger each user's signal is, such as 0 0 0 10 10 10; Eb/N0 is for a gain of 0"
     cell.add_argument("--path-gains", type=options.decibel_list, nargs="+", action="extend", metavar="DB", help=gains)
     cell.add_argument("--equal-users", action="store_true", help="use no cell, even if the codebook was made for one")
-    group.add_argument("--rivals", action="store_true", help="add OFDMA and power-domain NOMA, tuned for the same job")
+    rivals = "add OFDMA and power-domain NOMA, tuned for the same job; with --uplink, OFDMA and IDMA"
+    group.add_argument("--rivals", action="store_true", help=rivals)
     group.add_argument("--save-rivals", type=Path, metavar="DIR", help="keep them as files, for tx --test and measure")
     group.add_argument("--orthogonal", action="store_true", help="add Gray QAM at the same spectral efficiency")
 
 
 def chosen_links(args: argparse.Namespace) -> list[Link]:
-    """One for each codebook, code, detector and number of iterations. Whatever was not given is left to `Link`."""
+    """One for each codebook, code, detector, number of iterations and activity. Whatever was not given is left to `Link`."""
     given = options.given(args, *_PASSED_ON) | {"fading": _fading(args)}
     codes = [{"coding": code} for code in args.ldpc or [None]] if args.ldpc or args.uncoded else [{}]
     if args.path_gains or args.equal_users:
@@ -77,8 +98,10 @@ def chosen_links(args: argparse.Namespace) -> list[Link]:
     books = [load_codebook_or_rival(name) for name in args.codebook or [options.DEFAULT_CODEBOOK]]
     detectors = choose_detectors(args.detector) if args.detector else [None]
     each: list[dict[str, Any]] = [
-        given | code | {"codebook": book, "detector": detector, "iterations": iterations}
-        for book, code, detector, iterations in product(books, codes, detectors, args.iterations or [None])
+        given | code | {"codebook": book, "detector": detector, "iterations": iterations, "activity": activity}
+        for book, code, detector, iterations, activity in product(
+            books, codes, detectors, args.iterations or [None], _activities(args)
+        )
     ]
     links = [Link(**own | added) for own, added in zip(each, for_one_job(each), strict=True)]
     links = list(dict.fromkeys(links))  # a rival is the same with every detector
@@ -92,6 +115,8 @@ def rival_outputs(args: argparse.Namespace) -> dict[str, Output]:
         return {}
     if not args.rivals:
         raise ValueError("--save-rivals needs --rivals")
+    if args.uplink:
+        raise ValueError("--save-rivals is for tx --test and measure, which send no uplink")
     folder = make_folder(args.save_rivals)
     return {name: Output(folder / f"{name}.json", overwrite=args.force) for name in _RIVALS}
 
@@ -118,8 +143,12 @@ def other_schemes(
             if outputs:
                 attempt(save_allocation, rival, outputs[rival.name])
             _say("\n  ".join([f"{rival.name}, {rival.origin}:", *rival.describe()]), args.json)
-            others.append(rival_link(rival, link))
+            others += [replace(rival_link(rival, link), activity=activity) for activity in _activities(args)]
     return others
+
+
+def _activities(args: argparse.Namespace) -> Sequence[float | None]:
+    return list(dict.fromkeys(p for part in args.activity for p in part)) if args.activity else [None]
 
 
 def _say(text: str, aside: bool = True) -> None:

@@ -130,6 +130,17 @@ def decibels(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of dB") from None
 
 
+def shares(text: str) -> list[float]:
+    """One, or several with commas between, each over 0 and at most 1. A share may be in per cent."""
+    try:
+        found = [float(part.strip().removesuffix("%")) / (100 if "%" in part else 1) for part in text.split(",")]
+        if all(0 < share <= 1 for share in found):
+            return found
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is no probability over 0 and at most 1, such as 0.5 or 50%")
+
+
 def decibel_list(text: str) -> list[float]:
     """One such number, or several with commas or spaces between."""
     return [decibels(part) for part in re.split(r",\s*|\s+(?!db)", text.lower().strip(" ,"))]

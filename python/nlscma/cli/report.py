@@ -14,8 +14,10 @@ from ..plots.cell import cell_figure
 from ..plots.choosing import chosen_curves, listing
 from ..plots.error_rates import result_curves
 from ..plots.legends import name_curves
+from ..plots.load import load_figure
 from ..results.curves import Curve, level_name
 from ..results.desks import Cell, join_desks
+from ..results.load import USUAL_LOSS
 from ..results.target_table import SUFFIXES, TargetTable
 from . import options, report_options
 from .report_options import OF_CURVES, OF_PAGE, OF_PANELS, flags_given
@@ -45,7 +47,16 @@ class Report:
         self.page = report_options.page(args)
         if args.bound and "ber" not in (self.page.quantities or ["ber"]):
             raise ValueError("--bound is on the BER, so add ber to --show")
+        if args.load:
+            if given := [flag for flag in flags_given(args, *OF_PANELS) if flag not in ("--load", "--ylabel")]:
+                raise ValueError(f"--load is a figure of its own, so it cannot have {given[0]}")
+            if len(self._losses) > 1:
+                raise ValueError("--load is drawn for one --target-bler")
         self.figure, self._table = optional(figure, args.force), optional(args.table, args.force)
+
+    @property
+    def _losses(self) -> list[float]:
+        return [target.value for target in self._targets if target.rate == "bler"] or [USUAL_LOSS]
 
     def check(self, curves: Sequence[Curve], codebooks: Sequence[Any]) -> None:
         """Refuse now what `give` would refuse of curves with these settings."""
@@ -100,6 +111,8 @@ class Report:
     def _check_rates(self, curves: Sequence[Curve]) -> None:
         for quantity in self.page.quantities:
             _check_quantity(curves, quantity)
+        if self._args.load and not all(curve.records[0].get("activity") and curve.overall("bler") for curve in curves):
+            raise ValueError("--load is for the curves of coded links with --activity, and for no others")
         if self._args.target_bler and not any(curve.overall("bler") for curve in curves):
             raise ValueError("--target-bler needs a coded link, and no curve has a BLER")
 
@@ -107,16 +120,22 @@ class Report:
         """As `result_curves` takes them."""
         if not (self._args.shannon or self._args.bound):
             return {}
-        from ..simulation.from_records import bounds_of, limits_of  # which loads numba
+        from ..simulation.from_records import bounds_of, limits_of, outages_of  # which loads numba
 
-        limits = limits_of(curves, codebooks) if self._args.shannon else []
-        return {"limits": limits, "bounds": bounds_of(curves, codebooks) if self._args.bound else []}
+        found: dict[str, Any] = {"bounds": bounds_of(curves, codebooks)} if self._args.bound else {}
+        if self._args.shannon:
+            found |= {"limits": limits_of(curves, codebooks), "outages": outages_of(curves, codebooks)}
+            if found["outages"] and "bler" not in (self.page.quantities or ["bler"]):
+                raise ValueError("in block fading --shannon is a bound on the BLER, so add bler to --show")
+        return found
 
     def _drawn(self, curves: Sequence[Curve], desks: Cell | None, codebooks: Sequence[Any]) -> Any:
         """The users' picture for several desks, or where it is asked for; or else curves over their level."""
         page, per_user = self.page, self._args.per_user
         if page.ylim and page.quantities == ["goodput"]:
             options.warn("--ylim is ignored: it is for error rates, and only goodput is shown")
+        if self._args.load:
+            return load_figure(curves, self._losses[0], page)
         if desks:
             return cell_figure(replace(desks, curves=curves), page)
         rates = [point for curve in curves for point in curve.series("ber") + curve.series("bler")]

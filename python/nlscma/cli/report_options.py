@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..plots.canvas import IEEE_COLUMN_INCHES, LEGEND_PLACES, Page
@@ -11,7 +12,7 @@ from . import options
 
 # By what they act on, under argparse's names.
 OF_CURVES = ("curves", "labels", "axis", "no_limits")  # for the table and the figure alike
-OF_PANELS = ("show", "envelope", "shannon", "bound", "ylim", "ylabel")
+OF_PANELS = ("show", "envelope", "load", "shannon", "bound", "ylim", "ylabel")
 OF_PAGE = ("title", "size", "xlim", "xlabel", "legend", "font")
 _PRESETS = {"ieee": IEEE_COLUMN_INCHES, "ieee-wide": 7.16}  # widths: one column, and both
 _UNITS = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4}  # to an inch
@@ -32,13 +33,9 @@ def size(text: str) -> tuple[float, float | None]:
 
 
 def error_rates(text: str) -> list[float]:
-    """One, or several with commas between. A rate may be in per cent."""
-    try:
-        rates = [float(part.strip().removesuffix("%")) / (100 if "%" in part else 1) for part in text.split(",")]
-        if all(0 < rate < 1 for rate in rates):
+    with suppress(argparse.ArgumentTypeError):
+        if 1 not in (rates := options.shares(text)):
             return rates
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"{text!r} is no error rate between 0 and 1, such as 1e-4, 0.1 or 10%")
 
 
@@ -66,9 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--show", nargs="+", type=options.word, choices=NAMES, help="a panel for each (default: what fits)"
     )
     group.add_argument("--envelope", action="store_true", help="draw the goodput, and its highest over the codes")
-    group.add_argument(
-        "--shannon", action="store_true", help="draw the Shannon limit; in a cell, the broadcast channel's"
-    )
+    load = "for curves of --activity: draw instead the load that is carried at the --target-bler (default 1%%)"
+    group.add_argument("--load", action="store_true", help=load)
+    shannon = "draw the Shannon limit; in a cell, the broadcast channel's; in block fading, the outage probability"
+    group.add_argument("--shannon", action="store_true", help=shannon)
     group.add_argument("--bound", action="store_true", help="draw the union bound (uncoded downlink)")
     group.add_argument("--title", help='in place of the settings that all curves share; "" leaves it out')
     group.add_argument("--xlabel", metavar="TEXT", help="which may hold a formula, such as '$E_b/N_0$ (dB)'")

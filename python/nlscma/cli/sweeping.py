@@ -55,6 +55,7 @@ class PointTable:
         self._is_coded = any(link.coding for link in links)
         self._names_codes = _differ_for_a_codebook(links, "ldpc_k", "ldpc_n")
         self._names_iterations = _differ_for_a_codebook(links, "iterations")
+        self._names_activities = len({link.activity for link in links}) > 1
         self._width = max(len("codebook"), *(len(self._name(link)) for link in links))
         self._has_heads = False
 
@@ -80,6 +81,8 @@ class PointTable:
             parts.append(settings["detector"])
         if self._names_iterations and link.iterations:
             parts.append(f"{link.iterations} iteration{'s' * (link.iterations > 1)}")
+        if self._names_activities:
+            parts.append(f"activity {link.activity:g}")
         return printable(", ".join(parts))
 
     def _row(self, name: str, cells: Iterable[str]) -> str:
@@ -87,7 +90,9 @@ class PointTable:
 
     def _keys(self, link: Link) -> list[str]:
         """The limits are those of the rate before them."""
-        if not link.path_gains_db:
+        if link.activity and self._is_coded and not link.path_gains_db:
+            keys = ["blocks", "block_errors", "bler", "bler_low", "bler_high"]
+        elif not link.path_gains_db:
             keys = ["bits", "bit_errors", "ber", "ber_low", "ber_high"] + ["block_errors", "bler"] * self._is_coded
         elif self._is_coded:
             keys = ["blocks", "worst_ber", "worst_bler", "worst_bler_low", "worst_bler_high", "goodput"]
@@ -95,6 +100,8 @@ class PointTable:
             keys = ["bits", "ber", "worst_ber", "worst_ber_low", "worst_ber_high"]
         if self._names_codes and "goodput" not in keys:
             keys.append("goodput")
+        if link.activity:
+            keys += ["missed_detection", "false_detection"]
         return keys + ["detector_ns"] * self._names_detectors
 
 

@@ -1,5 +1,6 @@
 """Figures of error rates, simulated or measured."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from ..results.envelope import envelopes
 from .canvas import Entry, Page, finish, literal, new_figure, paler, screen_png
 from .cell import cell_figure
 from .legends import Key, make_key, too_few_frames
-from .rate_panel import LIMIT_ENTRY, NAMES, arrows_apart, draw_capacities, draw_series, has_limits, set_scale
+from .rate_panel import LIMIT_ENTRY, NAMES, arrows_apart, capacity_style, draw_capacities, draw_series, has_limits, set_scale
 
 _PANEL_INCHES, _STACKED_INCHES = (5.6, 4.4), (5.6, 3.1)
 _BOUND = {"linestyle": (0, (1, 2.5)), "linewidth": 1.2}
@@ -72,13 +73,16 @@ def result_curves(
     limits: Sequence[Limit] = (),
     bounds: Sequence[Bound | None] = (),
     envelope: bool = False,
+    outages: Sequence[tuple[Bound, str]] = (),
 ) -> Any:
     """A figure of measured curves, as markers, and simulated ones, as lines: by default BER, and beside it any BLER.
 
     `limits` are vertical lines, and `bounds` has one for each curve. `per_user` gives cells their own picture.
-    `envelope` adds each scheme's highest goodput, over its codes.
+    `envelope` adds each scheme's highest goodput, over its codes. `outages` are named bounds on the BLER.
     """
     if per_user and all(curve.is_cell and curve.users for curve in drawn):
+        if outages:
+            warnings.warn("the users' picture has no outage probability; leave out `per_user=`", stacklevel=2)
         return cell_figure(simulated_cell(drawn), page, limits)
     key = make_key(drawn)
     quantities = page.quantities or [rate for rate in ("ber", "bler") if any(c.overall(rate) for c in drawn)] or ["ber"]
@@ -111,6 +115,11 @@ def result_curves(
     if with_users:
         entries.append(("one user's BER", _ONE_USER | {"marker": "$0$", "color": "0.35", "linestyle": "none"}))
     entries += draw_capacities(figure.axes, limits)
+    for number, (bound, name) in enumerate(outages):
+        lowest = panels["bler"].get_ylim()[0]
+        panels["bler"].plot(*bound, **capacity_style(len(limits) + number))
+        panels["bler"].set_ylim(page.ylim or (max(min(*bound[1], lowest), lowest / 10), None))
+        entries.append((name, capacity_style(len(limits) + number)))
     if bounds:
         _draw_bounds(panels["ber"], bounds, key, page)
         entries.append(("union bound", _BOUND | {"color": "0.35"}))

@@ -80,11 +80,15 @@ def set_scale(panel: Any, quantity: str, page: Page) -> None:
     panel.set_axisbelow(True)
 
 
+def capacity_style(number: int) -> dict[str, Any]:
+    return {"color": "black", "linewidth": 1, "linestyle": (0, (6, 1.5, *(1, 1.5) * (number % 5 + 1)))}
+
+
 def draw_capacities(panels: Sequence[Any], limits: Sequence[Limit]) -> list[Entry]:
     """A vertical line at each, and the legend's entries."""
     entries = []
     for number, (level, name) in enumerate(limits):
-        style = {"color": "black", "linewidth": 1, "linestyle": (0, (6, 1.5, *(1, 1.5) * (number % 5 + 1)))}
+        style = capacity_style(number)
         for panel in panels:
             panel.axvline(level, **style)
         entries.append((name, style))

@@ -30,6 +30,8 @@ COLUMNS = {
     **{rate: Column(name, *_RATE) for rate, name in _RATES.items()},
     **{f"{rate}_low": Column("95 % from", *_LIMIT) for rate in _RATES},
     **{f"{rate}_high": Column("to", *_LIMIT) for rate in _RATES},
+    "missed_detection": Column("missed", *_RATE),
+    "false_detection": Column("false", *_RATE),
     "goodput": Column("goodput", "f", 3),
     "raw_ber": Column("raw BER", *_RATE),
     "evm_percent": Column("EVM %", "f", 1),

@@ -129,6 +129,8 @@ class Curve:
             "curve": str(get("curve") or ""),
             "channel": _channel(self.records[0]),
             "cell": f"path gains {get('path_gains_db')} dB" if get("path_gains_db") else "",
+            "estimation": f"estimation error {get('estimation_error'):g}" if get("estimation_error") else "",
+            "activity": f"activity {get('activity'):g}" if get("activity") else "",
             "code": _code(self.records[0]),
             "detector": "" if self.is_rival else detector,
             "method": ", ".join(method),
@@ -159,6 +161,8 @@ def _channel(record: Record) -> str:
     if record.get("k_factor") is not None:
         words.append(f"K = {record['k_factor']:g}")
     channel = f"{', '.join(words)} uplink".strip() if record.get("uplink") else ", ".join(words)
+    if record.get("block_fading"):
+        channel += ", random phases" if kind.lower() == "awgn" and record.get("uplink") else ", block fading"
     if (record.get("antennas") or 1) > 1:
         channel += f", {record['antennas']:g} antennas"
         if record.get("correlation"):

@@ -107,6 +107,20 @@ def _one_antenna(scattered: float, steady: float, least_share: float) -> tuple[n
     return ncx2.ppf(shares, 2, 2 * steady / scattered + 1e-9) * scattered / 2, weights / weights.sum()
 
 
+def outage_probability(least_ebn0_db: float, fading: Fading, ebn0_db: Sequence[float]) -> np.ndarray:
+    """How often a block's one gain leaves less than that Eb/N0: P(|h|^2 Eb/N0 < the least), with |h|^2 of all antennas.
+
+    2 |h|^2 over the scattered power is chi-squared with two degrees of freedom an antenna, and noncentral if Rician.
+    """
+    from scipy.special import chndtr
+
+    if fading.correlation and fading.antennas > 1:
+        raise ValueError("`shannon=` has no outage probability for correlated antennas")
+    scale, degrees = 2 / fading.scattered_power, 2 * fading.antennas
+    steady = fading.antennas * (1 - fading.scattered_power)
+    return chndtr(scale * 10 ** ((least_ebn0_db - np.array(ebn0_db)) / 10), degrees, scale * steady)
+
+
 def shannon_limits(links: Sequence[Link]) -> list[Limit]:
     """One for each spectral efficiency, and each cell."""
     jobs = {(round(link.spectral_efficiency, 2), link.path_gains_db or ()): link for link in links}

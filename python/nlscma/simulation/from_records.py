@@ -14,7 +14,7 @@ from ..coding import Coding, load_scheme
 from ..coding.library import CodebookOrRival, builtin_allocations
 from ..design import union_bound
 from ..results.curves import Bound, Curve, Limit, snr_over_ebn0_db
-from .baselines import orthogonal_codebooks, shannon_limits
+from .baselines import broadcast_limit_db, orthogonal_codebooks, outage_probability, shannon_limits
 from .link import Link
 
 _BOUND_LEVELS = 15
@@ -27,6 +27,12 @@ class Conditions(NamedTuple):
     fading: Fading
     path_gains_db: tuple[float, ...] | None
     uplink: bool
+    block_fading: bool
+
+    @property
+    def has_outages(self) -> bool:
+        """Whether a block may meet a gain that is too low for any code."""
+        return self.block_fading and self.fading.scattered_power > 0
 
 
 def conditions(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> Conditions | None:
@@ -41,7 +47,8 @@ def conditions(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> Conditions
         gains = tuple(map(float, str(get("path_gains_db") or "").split()))
     except ValueError:
         raise ValueError(f"{curve.codebook}: path_gains_db cannot be {get('path_gains_db')!r}") from None
-    return Conditions(spectral_efficiency(curve, codebooks), Fading(kind, **given), gains or None, bool(get("uplink")))
+    switches = bool(get("uplink")), bool(get("block_fading"))
+    return Conditions(spectral_efficiency(curve, codebooks), Fading(kind, **given), gains or None, *switches)
 
 
 def codebook_of(curve: Curve, codebooks: Iterable[CodebookOrRival]) -> CodebookOrRival | None:
@@ -85,20 +92,55 @@ def over_snr(curve: Curve, codebooks: Sequence[CodebookOrRival]) -> Curve:
 
 def limits_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[Limit]:
     """Shannon's limit on the curves' axis, once for each rate, channel and cell."""
+    limits = []
+    for found, curve, words in _jobs(curves, codebooks):
+        if found.has_outages:
+            continue
+        is_like_a_downlink = found.fading == Fading() and not (found.path_gains_db or curve.settings["activity"])
+        if found.uplink and not is_like_a_downlink:
+            raise ValueError("`shannon=` is for the downlink, or for an uplink with `block_fading=True` in fading")
+        ((level, name),) = shannon_limits([cast(Link, found)])
+        limits.append((curve.level(level), ", ".join([name, *words])))
+    return sorted(limits)
+
+
+def outages_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[tuple[Bound, str]]:
+    """What takes the place of that limit in block fading: how often a block's gain is too low for it, with its name.
+
+    On an uplink, it is that of the weakest user, alone on all resources. No scheme with equal energies can beat that.
+    """
+    outages = []
+    for found, curve, words in _jobs(curves, codebooks):
+        if not found.has_outages:
+            continue
+        if not (users := curve.records[0].get("users")) or not curve.overall("bler"):
+            raise ValueError("in block fading `shannon=` is a bound on the BLER, so it needs a coded link")
+        bits, gains_db = found.spectral_efficiency, found.path_gains_db or (0.0,)
+        if found.uplink:
+            bits, gains_db = bits / users, (min(gains_db),)
+        ebn0_db = _along([other for other in curves if conditions(other, codebooks) == found])
+        rates = outage_probability(broadcast_limit_db(bits, Fading(), gains_db), found.fading, ebn0_db)
+        name = f"outage{' of a lone user' * found.uplink}, {round(bits, 2):g} bit"
+        outages.append(((list(map(curve.level, ebn0_db)), rates.tolist()), ", ".join([name, *words])))
+    return outages
+
+
+def _jobs(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[tuple[Conditions, Curve, list[str]]]:
+    """Each rate, channel and cell once: with a curve of it, and the words that set it apart."""
     jobs: dict[Conditions, tuple[Conditions, Curve]] = {}
     for curve in curves:
         if found := conditions(curve, codebooks):
-            if found.uplink and found.fading.kind != "awgn":
-                raise ValueError("`shannon=` is for the downlink")
             jobs[found._replace(spectral_efficiency=round(found.spectral_efficiency, 2))] = found, curve
     if not jobs:
         raise ValueError("`shannon=` needs a simulated curve, whose channel is known")
     differing = [key for key in ("channel", "cell") if len({curve.settings[key] for _, curve in jobs.values()}) > 1]
-    return sorted(
-        (curve.level(level), ", ".join(filter(None, [name, *(curve.settings[key] for key in differing)])))
-        for found, curve in jobs.values()
-        for level, name in shannon_limits([cast(Link, found)])
-    )
+    return [(found, curve, list(filter(None, map(curve.settings.get, differing)))) for found, curve in jobs.values()]
+
+
+def _along(curves: Sequence[Curve]) -> list[float]:
+    """Values of Eb/N0 from these curves' lowest to their highest."""
+    known = [record["ebn0_db"] for curve in curves for record in curve.records]
+    return cast(list[float], np.linspace(min(known), max(known), _BOUND_LEVELS).tolist())
 
 
 def bounds_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> list[Bound | None]:
@@ -107,15 +149,14 @@ def bounds_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> 
     for curve in curves:
         is_coded = curve.settings["code"] != "uncoded"
         found = None if is_coded or curve.is_rival else conditions(curve, codebooks)
-        if not found or found.uplink or found.path_gains_db:
+        if not found or found.uplink or found.path_gains_db or found.block_fading or curve.settings["estimation"]:
             bounds.append(None)
             continue
         if not isinstance(book := codebook_of(curve, codebooks), Codebook):
             raise ValueError(f"`bound=` needs the codebook {curve.codebook}; give its file with `codebooks=`")
-        known = [record["ebn0_db"] for record in curve.records]
-        levels = np.linspace(min(known), max(known), _BOUND_LEVELS).tolist()
+        levels = _along([curve])
         bounds.append((list(map(curve.level, levels)), list(union_bound(book, found.fading, levels))))
-    scope = "is for a codebook's simulated, uncoded downlink, with equal users"
+    scope = "is for a codebook's simulated, uncoded downlink, with equal users and known, independent gains"
     if not any(bounds):
         raise ValueError(f"`bound=` {scope}")
     lacking = [c.codebook for c, bound in zip(curves, bounds, strict=True) if not (bound or c.measured or c.is_rival)]

@@ -88,8 +88,7 @@ class Link:
 
     given: dict[str, Any] = field(compare=False)
     scheme: AnyScheme = field(init=False)
-    path_gains_db: tuple[float, ...] | None = field(init=False)  # the cell; None for equal users
-    activity: float | None = field(init=False)  # None if all send, and the receiver knows it
+    _users: tuple[tuple[float, ...] | None, float | None] = field(init=False)
     _propagation: Propagation = field(init=False)
 
     @_keeping_arguments
@@ -130,7 +129,7 @@ class Link:
                 raise ValueError("`activity=` needs `uplink=True`: on a downlink the one transmitter says who is served")
             check_detectable(scheme)
         propagation = _propagation(_fading(fading, antennas, correlation), uplink, block_fading, estimation_error)
-        vars(self).update(scheme=scheme, path_gains_db=gains, activity=activity, _propagation=propagation)
+        vars(self).update(scheme=scheme, _users=(gains, activity), _propagation=propagation)
 
     def __repr__(self) -> str:
         return f"Link({self.scheme.name!r}, {self.settings()})"
@@ -149,6 +148,16 @@ class Link:
     def uplink(self) -> bool:
         """Whether each user has its own gains."""
         return self._propagation.uplink
+
+    @property
+    def path_gains_db(self) -> tuple[float, ...] | None:
+        """The cell; None for equal users."""
+        return self._users[0]
+
+    @property
+    def activity(self) -> float | None:
+        """The probability that a user sends; None if all do, and the receiver knows it."""
+        return self._users[1]
 
     @property
     def block_fading(self) -> bool:

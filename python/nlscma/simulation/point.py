@@ -55,6 +55,8 @@ class Point(AnyPoint):
             share, senders = self._load / self.scheme.users, [x for x in enumerate(self.user_blocks) if x[1].trials]
             outcome["goodput"] = self.goodput
             outcome |= {f"user{user}_goodput": share * (1 - own.rate) for user, own in senders}
+        if self.link.block_fading:
+            outcome["users"] = self.scheme.users  # for the outage bound
         as_given = {} if self.resource_snr_db is None else {"resource_snr_db": self.resource_snr_db}
         return self._record({"ebn0_db": self.ebn0_db} | as_given, outcome, self.link.settings())
 

@@ -30,9 +30,9 @@ def tuned_uplink_rivals(link: Link) -> list[Allocation]:
 
 
 def _origin(link: Link, target: str) -> str:
-    gains = f", with path gains of {link.settings()['path_gains_db']} dB" if link.path_gains_db else ""
+    gains = f", path gains of {link.settings()['path_gains_db']} dB" if link.path_gains_db else ""
     antennas = f" and {link.antennas} antennas" if link.antennas > 1 else ""
-    return f"tuned for {target} on an uplink in {link.fading.kind}{gains}{antennas}"
+    return f"tuned for {target} on an uplink in {link.fading.kind}{', with a gain a block' * link.block_fading}{gains}{antennas}"
 
 
 def _ofdma(link: Link) -> Allocation:
