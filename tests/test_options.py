@@ -84,6 +84,7 @@ VALUES = {
     "measure --codebook": "missing.json",
     "tx --recording": "other",
     "--plot": "other.png",
+    "--ccdf": "ccdf.png",
     "--export": "other.npz",
     "--export-frames": "0",
     "--variable": "nothing",

@@ -37,6 +37,7 @@ COMMANDS = {
     "ber --table": (f"{BER} --target-ber 0.1 --table a.tex --csv b.csv", "a.tex"),
     "plot --table": ("plot {in}/points.csv --target-ber 0.1 --table a.csv --out b.svg", "a.csv"),
     "kpi --plot": ("kpi {in}/book.json --plot a.svg", "a.svg"),
+    "kpi --ccdf": ("kpi {in}/book.json --ccdf a.svg", "a.svg"),
     "codebook convert target": ("codebook convert {in}/book.json a.mat", "a.mat"),
     "design random --out": ("design random --trials 1 --out a.json", "a.json"),
     "tx --recording": ("tx {in}/book.json --recording r.sigmf-meta", *RECORDING),

@@ -24,7 +24,7 @@ from ..simulation import Link, Point, sweep
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.comparing import compared
 from ..simulation.point import curves
-from ..simulation.sweep import MAX_BITS, MIN_BLOCK_ERRORS, MIN_ERRORS
+from ..simulation.sweep import BLOCK_FADING_ERRORS, MAX_BITS, MIN_BLOCK_ERRORS, MIN_ERRORS
 from . import ber_links, options, report_options, sweeping
 from .options import count
 from .report import Report
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     for flag, meaning in {
         "--min-errors": f"end a point after this many bit errors (default {MIN_ERRORS})",
-        "--min-block-errors": f"and, if coded, this many block errors (default {MIN_BLOCK_ERRORS})",
+        "--min-block-errors": f"and, if coded, this many block errors (default {MIN_BLOCK_ERRORS}; {BLOCK_FADING_ERRORS} in block fading)",
         "--max-bits": f"or after this many bits (default {MAX_BITS:.0e})".replace("e+0", "e"),
     }.items():
         group.add_argument(flag, type=count, metavar="N", help=meaning)

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -97,10 +96,11 @@ def chosen_links(args: argparse.Namespace) -> list[Link]:
         given["path_gains_db"] = args.path_gains and [gain for part in args.path_gains for gain in part]
     books = [load_codebook_or_rival(name) for name in args.codebook or [options.DEFAULT_CODEBOOK]]
     detectors = choose_detectors(args.detector) if args.detector else [None]
+    activities = [p for part in args.activity for p in part] if args.activity else [None]
     each: list[dict[str, Any]] = [
         given | code | {"codebook": book, "detector": detector, "iterations": iterations, "activity": activity}
         for book, code, detector, iterations, activity in product(
-            books, codes, detectors, args.iterations or [None], _activities(args)
+            books, codes, detectors, args.iterations or [None], activities
         )
     ]
     links = [Link(**own | added) for own, added in zip(each, for_one_job(each), strict=True)]
@@ -132,23 +132,19 @@ def other_schemes(
         return others
     # Jobs that differ by a resource or two in a thousand are the same.
     jobs = {
-        (link.scheme.users, link.coding and link.coding.k, round(link.spectral_efficiency, 2)): link
+        (link.scheme.users, link.coding and link.coding.k, round(link.spectral_efficiency, 2), link.activity): link
         for link in reversed(links)
     }
     if outputs and len(jobs) > 1:
         raise ValueError("--save-rivals is for one job, and these links differ in their users or their rate")
     for link in reversed(jobs.values()):
-        _say(f"tuning the rivals of {link.scheme.name}...")
+        _say(f"tuning the rivals of {link.scheme.name}{f', at an activity of {link.activity:g}' if link.activity else ''}...")
         for rival in tuned_rivals(link):
             if outputs:
                 attempt(save_allocation, rival, outputs[rival.name])
             _say("\n  ".join([f"{rival.name}, {rival.origin}:", *rival.describe()]), args.json)
-            others += [replace(rival_link(rival, link), activity=activity) for activity in _activities(args)]
+            others.append(rival_link(rival, link))
     return others
-
-
-def _activities(args: argparse.Namespace) -> Sequence[float | None]:
-    return list(dict.fromkeys(p for part in args.activity for p in part)) if args.activity else [None]
 
 
 def _say(text: str, aside: bool = True) -> None:

@@ -90,8 +90,8 @@ class PointTable:
 
     def _keys(self, link: Link) -> list[str]:
         """The limits are those of the rate before them."""
-        if link.activity and self._is_coded and not link.path_gains_db:
-            keys = ["blocks", "block_errors", "bler", "bler_low", "bler_high"]
+        if (link.activity or link.block_fading) and self._is_coded and not link.path_gains_db:
+            keys = ["ber", "blocks", "block_errors", "bler", "bler_low", "bler_high"]
         elif not link.path_gains_db:
             keys = ["bits", "bit_errors", "ber", "ber_low", "ber_high"] + ["block_errors", "bler"] * self._is_coded
         elif self._is_coded:

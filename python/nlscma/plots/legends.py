@@ -58,11 +58,11 @@ def scheme_names(curves: Sequence[Curve]) -> list[str]:
 def _title_and_differences(curves: Sequence[Curve]) -> tuple[str, list[dict[str, str]]]:
     """What all curves share, and each one's settings that set it apart."""
     settings = [curve.settings for curve in curves]
-    # The rivals' receivers have a schedule of their own, which is named only where they differ in it.
-    of_rivals = [one for one, curve in zip(settings, curves, strict=True) if curve.is_rival]
+    # The rivals' receivers have a schedule of their own, which is named only where one rival comes with several.
+    of_rivals = [(curve.fingerprint, one) for one, curve in zip(settings, curves, strict=True) if curve.is_rival]
     for key in _OPTIONAL:
-        if len({one[key] for one in of_rivals}) == 1:
-            for one in of_rivals:
+        if len({(rival, one[key]) for rival, one in of_rivals}) == len({rival for rival, _ in of_rivals}):
+            for _, one in of_rivals:
                 one[key] = ""
     # An orthogonal baseline's name already says where its code differs.
     own = [one for one, curve in zip(settings, curves, strict=True) if ", LDPC " not in curve.codebook] or settings

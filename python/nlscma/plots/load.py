@@ -22,9 +22,10 @@ def load_figure(curves: Sequence[Curve], loss: float, page: Page) -> Any:
     figure, axes = new_figure(1, 1, _PANEL_INCHES, None)
     panel = axes[0, 0]
     for (_, loads, levels), label, style in zip(schemes, key.labels, key.styles, strict=True):
-        level, low, high = np.array([found[:3] for found in levels], float).T
-        panel.plot(level, loads, **style)
-        panel.hlines(loads, *(np.where(np.isnan(x), level, x) for x in (low, high)), style["color"], linewidth=0.7)
+        known = [(load, *found[:3]) for load, found in zip(loads, levels, strict=True) if found.level is not None]
+        carried, level, low, high = np.array(known, float).reshape(-1, 4).T
+        panel.plot(level, carried, **style)
+        panel.hlines(carried, *(np.where(np.isnan(x), level, x) for x in (low, high)), style["color"], linewidth=0.7)
         for load, found in zip(loads, levels, strict=True):
             if found.level is None:
                 warnings.warn(f"{label} has no point at a load of {load:.3g}, for {share} loss: {found.remark}", stacklevel=2)

@@ -66,6 +66,11 @@ class Curve:
         return str(self.records[0].get("fingerprint") or "").lower().removeprefix("0x")
 
     @property
+    def family(self) -> tuple[str, str]:
+        """What its scheme is known by, whatever the code or the load. A rival is tuned for each, so it goes by name."""
+        return re.sub(r" \([0-9a-f]{8}\)$|, LDPC .*", "", self.codebook), "" if self.is_rival else self.fingerprint
+
+    @property
     def note(self) -> str:
         """Words for the legend, which unlike the column `curve` set no curves apart."""
         return str(self.records[0].get("note") or "")
@@ -136,6 +141,11 @@ class Curve:
             "method": ", ".join(method),
             **{key: "" if get(key) is None else f"{get(key)} {name} iterations" for key, name in counted.items()},
         }
+
+    @property
+    def job(self) -> dict[str, str]:
+        """The `settings`, but for a rival's schedule, which was tuned with the rest of it."""
+        return self.settings | ({"ldpc_iterations": "", "outer_iterations": ""} if self.is_rival else {})
 
 
 def level_symbol(curves: Sequence[Curve]) -> str:

@@ -1,6 +1,5 @@
 """The goodput of a link that takes the best of its codes at each level, as adaptive coding does."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,13 +18,12 @@ class Envelope(NamedTuple):
 
 
 def envelopes(curves: Sequence[Curve]) -> list[Envelope]:
-    """One for each set of curves that differ only in their codes. Rivals, which are tuned for each code, go by name."""
+    """One for each set of curves that differ only in their codes."""
     families: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place, curve in enumerate(curves):
         if curve.series("goodput"):
-            name = re.sub(r" \([0-9a-f]{8}\)$|, LDPC .*", "", curve.codebook)
-            settings = curve.settings | {"code": ""}
-            families[(name, "" if curve.is_rival else curve.fingerprint, *settings.values())].append(place)
+            settings = curve.job | {"code": ""}
+            families[(*curve.family, *settings.values())].append(place)
     return [_highest(curves, members) for members in families.values()]
 
 

@@ -24,13 +24,14 @@ def carried_loads(curves: Sequence[Curve], loss: float) -> list[Carried]:
     families: dict[tuple[str, ...], list[Curve]] = defaultdict(list)
     for curve in curves:
         if curve.records[0].get("activity") and curve.records[0].get("spectral_efficiency") and curve.overall("bler"):
-            settings = curve.settings | {"activity": ""}
-            families[(curve.codebook, curve.fingerprint, *settings.values())].append(curve)
+            settings = curve.job | {"activity": ""}
+            families[(*curve.family, *settings.values())].append(curve)
     found = []
     for family in families.values():
         family.sort(key=lambda curve: curve.records[0]["activity"])
         firsts = [curve.records[0] for curve in family]
         loads = [first["activity"] * first["spectral_efficiency"] * (1 - loss) for first in firsts]
         levels = [needed(curve.overall("bler"), loss) for curve in family]
-        found.append(Carried(replace(family[0], records=[{**firsts[0], "activity": None}]), loads, levels))
+        name = family[0].family[0] if family[0].is_rival else family[0].codebook
+        found.append(Carried(replace(family[0], records=[{**firsts[0], "codebook": name, "activity": None}]), loads, levels))
     return found

@@ -257,8 +257,11 @@ class Link:
             settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(self._probe_gains())
         return [self.scheme.fingerprint, settings]
 
-    def count(self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False) -> Counts:
-        """All that is counted in `groups` groups. A cell's users are always counted one by one."""
+    def count(self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False, knows_senders: bool = False) -> Counts:
+        """All that is counted in `groups` groups. A cell's users are always counted one by one.
+
+        A receiver that `knows_senders` is spared the search for them, which takes most of the time.
+        """
         scheme, counts = self.scheme, Counts()
         # A codeword has energy J, so Eb = J / (its message bits).
         n0 = noise_variance(ebn0_db, 1, scheme.user_bits / scheme.group_codewords)
@@ -269,7 +272,7 @@ class Link:
             sent = None if self.activity is None else rng.random(message.shape[:2]) < self.activity
             before = scheme.detector_seconds()
             if self.uplink:
-                decided, detected = self._through_uplink(message, channels[0], n0, sent)
+                decided, detected = self._through_uplink(message, channels[0], n0, sent, knows_senders)
             else:
                 decided = self._through_downlink(message, channels, n0)
             seconds = scheme.detector_seconds() - before
@@ -302,15 +305,15 @@ class Link:
         return decided
 
     def _through_uplink(
-        self, message: np.ndarray, channel: Channel, n0: float, sent: np.ndarray | None
+        self, message: np.ndarray, channel: Channel, n0: float, sent: np.ndarray | None, knows_senders: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The bits as they are decided, and who is taken to have sent. The others get the gain 0, and bits of 0."""
         scheme, (true, told) = self.scheme, self._uplink_gains(channel, len(message))
         y = scheme.arriving(message, true if sent is None else of_senders(true, sent))
         y += channel.noise(y.shape, n0)
-        if self.activity is None:
+        if sent is None or self.activity is None:
             return scheme.decode(y, n0, told), np.ones(message.shape[:2], bool)
-        detected = detect_senders(scheme, y, n0, told, self.activity)
+        detected = sent if knows_senders else detect_senders(scheme, y, n0, told, self.activity)
         decoded = scheme.decode_blocks(y, n0, of_senders(told, detected), silent=~detected)
         return decoded.bits * detected[..., None], detected
 

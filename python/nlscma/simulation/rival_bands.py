@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +81,10 @@ class CodedBands:
                 _, n = check_size(coding.k, 2 * math.ceil(coding.k / rate / 2))
                 guess = needed_powers(lost_information, (2,), (0.7 * (1 - rate),), (1.0,), Fading())
                 found = self._calibrate((0.0,), Option(n // 2, (2,), guess), Fading(), _ROUGH_ROUNDS)
-                self._lengths.append(n)
-                self._tolerated.append(lost_information((2,), found.powers, Fading()))
+                # A short code of a high rate may fail even without noise, as too much of it is punctured.
+                if tolerated := lost_information((2,), found.powers, Fading()):
+                    self._lengths.append(n)
+                    self._tolerated.append(tolerated)
 
     def options(self, gains_db: Gains, shares: Sequence[int]) -> list[Option]:
         """Each QAM at those of these numbers of resources that give a code. Most powers are interpolated."""
@@ -157,9 +160,12 @@ def rescheduled(coding: Coding, outer: int) -> Coding:
     return replace(coding, ldpc_iterations=ldpc, outer_iterations=outer)
 
 
+_kept_bands = lru_cache(maxsize=4)(CodedBands)  # one takes seconds to calibrate
+
+
 def bands_for(link: Link) -> CodedBands | UncodedBands:
     if not (coding := link.coding):
         return UncodedBands(link.fading)
     # Whatever needs the least SNR in AWGN is also the last to fail as a block's one gain falls.
     fading = Fading() if link.block_fading else link.fading
-    return CodedBands(fading, rescheduled(coding, min(coding.outer_iterations, _OUTER_ITERATIONS)))
+    return _kept_bands(fading, rescheduled(coding, min(coding.outer_iterations, _OUTER_ITERATIONS)))

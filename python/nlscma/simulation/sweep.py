@@ -32,6 +32,7 @@ from .link import Link
 from .point import Point
 
 MIN_ERRORS, MIN_BLOCK_ERRORS, MAX_BITS = 500, 50, 10**8
+BLOCK_FADING_ERRORS = 500  # a curve then falls so slowly that 50 would leave its Eb/N0 a decibel in doubt
 # Batches double in size from the first to the last of these, in likelihoods computed.
 _FIRST_WORK, _LAST_WORK = 2**21, 2**26
 
@@ -42,13 +43,18 @@ class _Plan:
 
     seed: int
     min_errors: int
-    min_block_errors: int
+    min_block_errors: int | None
     max_bits: int
     per_user: bool
 
-    def key(self, identity: list[Any], ebn0_db: float) -> str:
+    def block_errors(self, link: Link) -> int:
+        if self.min_block_errors is not None:
+            return self.min_block_errors
+        return BLOCK_FADING_ERRORS if link.block_fading and link.fading.scattered_power else MIN_BLOCK_ERRORS
+
+    def key(self, link: Link, identity: list[Any], ebn0_db: float) -> str:
         """A point's name in a checkpoint."""
-        rule = self.min_errors, self.min_block_errors, self.max_bits
+        rule = self.min_errors, self.block_errors(link), self.max_bits
         return json.dumps([*identity, ebn0_db, self.seed, rule, *(["users"] if self.per_user else [])])
 
     def share_done(self, link: Link, counts: Counts) -> float:
@@ -60,8 +66,8 @@ class _Plan:
             bits = max((user.errors for user in counts.users), default=0)
             blocks = max((user.errors for user in counts.user_blocks), default=0)
         errors = bits / self.min_errors
-        if link.coding and self.min_block_errors:
-            errors = min(errors, blocks / self.min_block_errors)
+        if link.coding and self.block_errors(link):
+            errors = min(errors, blocks / self.block_errors(link))
         return min(max(errors, link.groups_in(counts) * link.group_bits / self.max_bits), 1)
 
     def batches(self, link: Link, ebn0_db: float, state: State) -> Iterator[Callable[[], Counts]]:
@@ -115,7 +121,7 @@ def sweep(
     snr_db: in its place, the SNR on a resource, which links of different rates share. It is Eb/N0 plus 10 log10 of
         the link's `spectral_efficiency`.
     min_errors, min_block_errors: a point ends when it has this many bit errors and, if coded, block errors: by
-        default 500 and 50.
+        default 500 and 50. Block fading takes 500 block errors, and those that one fade causes count as one.
     max_bits: a point also ends after this many bits.
     stop_below: a link's curve ends at its first point with a BER under this.
     seed: links of the same shape meet the same bits, fading and noise, whatever their detectors.
@@ -132,7 +138,7 @@ def sweep(
     plan = _Plan(
         checks.integer("the seed", seed, 0),
         checks.integer("min_errors", min_errors, 1),
-        MIN_BLOCK_ERRORS if min_block_errors is None else checks.integer("min_block_errors", min_block_errors, 0),
+        None if min_block_errors is None else checks.integer("min_block_errors", min_block_errors, 0),
         checks.integer("max_bits", max_bits, 1),
         per_user,
     )
@@ -164,7 +170,7 @@ def sweep(
         snr = None
         if snr_db is not None:
             snr, level = level, round(level - snr_over_ebn0_db(link.spectral_efficiency), 9)
-        key = plan.key(known_as, level)
+        key = plan.key(link, known_as, level)
         state = saved.get(key) if checkpoint else State()
         batches = plan.batches(link, level, state)
         with closing((batch() for batch in batches) if runs_here(link) else _in_order(pool, batches, workers)) as more:

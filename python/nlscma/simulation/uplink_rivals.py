@@ -3,6 +3,7 @@
 The job is that of `rival_tuning`. But a terminal cannot lend its power to another, so every user spends the same energy.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations_with_replacement
@@ -25,7 +26,7 @@ Way = tuple[Option, ...]  # in which one user alone sends all its bits
 
 
 def tuned_uplink_rivals(link: Link) -> list[Allocation]:
-    """For all users sending at once. Uncoded there is only OFDMA, since IDMA's code is what separates its users."""
+    """Uncoded there is only OFDMA, since IDMA's code is what separates its users."""
     return [_ofdma(link), *([_idma(link, link.coding)] if link.coding else [])]
 
 
@@ -123,11 +124,12 @@ def _idma(link: Link, coding: Coding) -> Allocation:
     @cache
     def bler(choice: _Choice, ebn0_db: float, bits: int) -> float:
         try:
-            rival = link.with_scheme(allocation(choice), activity=None)
-        except ValueError:  # the standard has no code of that rate
+            rival = link.with_scheme(allocation(choice))
+        except ValueError:  # the standard has no code of that rate, or the search for senders no room
             return 1.0
-        counts = rival.count(ebn0_db, -(-bits // coding.k), np.random.Generator(np.random.SFC64(0)))
-        return max(*(tally.rate for tally in (counts.blocks, *counts.user_blocks)), UPLINK_BLER / 100)
+        groups = math.ceil(bits / coding.k / math.sqrt(link.activity or 1))
+        counts = rival.count(ebn0_db, groups, np.random.Generator(np.random.SFC64(0)), knows_senders=True)
+        return max(UPLINK_BLER / 100, *(tally.rate for tally in (counts.blocks, *counts.user_blocks)))
 
     def needed(choice: _Choice, guess_db: float) -> float:
         return crossing(lambda ebn0_db: bler(choice, ebn0_db, _ROUGH_BITS), UPLINK_BLER, guess_db, 0.5)
