@@ -85,6 +85,9 @@ SETTINGS = {
     "path_gains_db": [0, 1, 2, 3, 4, 5],
     "antennas": 3,
     "correlation": 0.3,
+    "block_fading": True,
+    "estimation_error": 0.1,
+    "activity": 0.5,
 }
 CONTEXTS = {
     "plain": {},

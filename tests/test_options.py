@@ -65,7 +65,7 @@ VALUES = {
     **dict.fromkeys(["--rate", "--replay-rate"], "1M"),
     **dict.fromkeys(["--frequency-offset", "--phase-noise", "--tone"], "1k"),
     **dict.fromkeys(["--antenna-gain", "--antenna-noise"], "0,3"),
-    **dict.fromkeys(["--correlation", "--stop-below"], "0.4"),
+    **dict.fromkeys(["--correlation", "--stop-below", "--estimation-error", "--activity"], "0.4"),
     "--bin": "0.01",
     **dict.fromkeys(["--rung", "--uplink-rung", "--terminals", "--final-snr"], "2"),
     **dict.fromkeys(["--down", "--up"], "100k"),

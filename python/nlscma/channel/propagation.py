@@ -26,7 +26,9 @@ class Propagation:
         """The source of this receiver's gains and noise."""
         return Channel(self.fading, (1 if self.block_fading else resources) * (users if self.uplink else 1), rng)
 
-    def downlink_gains(self, channel: Channel, groups: int, shape: Shape) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def downlink_gains(
+        self, channel: Channel, groups: int, shape: Shape
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The true and the told gains [n, K]; None where all are 1.
 
         Antennas are combined by their estimates e, as the sum of conj(e) y / |e|. That leaves the noise as it is, and

@@ -66,7 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     for flag, meaning in {
         "--min-errors": f"end a point after this many bit errors (default {MIN_ERRORS})",
-        "--min-block-errors": f"and, if coded, this many block errors (default {MIN_BLOCK_ERRORS}; {BLOCK_FADING_ERRORS} in block fading)",
+        "--min-block-errors": f"and, if coded, this many block errors (default {MIN_BLOCK_ERRORS}; "
+        f"{BLOCK_FADING_ERRORS} in block fading)",
         "--max-bits": f"or after this many bits (default {MAX_BITS:.0e})".replace("e+0", "e"),
     }.items():
         group.add_argument(flag, type=count, metavar="N", help=meaning)
@@ -131,7 +132,9 @@ def _check_links(args: argparse.Namespace, links: list[Link], levels_db: list[fl
         noise_variance(level, 1)
     for link in links if args.bound else ():
         if link.coding or link.uplink or link.path_gains_db or link.block_fading or link.estimation_error:
-            raise ValueError("--bound is for a codebook's uncoded downlink, with equal users and known, independent gains")
+            raise ValueError(
+                "--bound is for a codebook's uncoded downlink, with equal users and known, independent gains"
+            )
         book = require_codebook(link.scheme, "--bound").codebook
         PairSum(book.graph, book.order)  # refuses a size beyond the bound's reach
 

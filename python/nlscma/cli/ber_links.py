@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="P",
-        help="with --uplink: each user sends with this probability, and the receiver is not told; several give a curve each",
+        help="with --uplink: each user sends with this probability, and the receiver is not told; a curve each",
     )
 
     group = parser.add_argument_group("detection")
@@ -89,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_links(args: argparse.Namespace) -> list[Link]:
-    """One for each codebook, code, detector, number of iterations and activity. Whatever was not given is left to `Link`."""
+    """One for each codebook, code, detector, number of iterations and activity. The rest is left to `Link`."""
     given = options.given(args, *_PASSED_ON) | {"fading": _fading(args)}
     codes = [{"coding": code} for code in args.ldpc or [None]] if args.ldpc or args.uncoded else [{}]
     if args.path_gains or args.equal_users:
@@ -138,7 +138,8 @@ def other_schemes(
     if outputs and len(jobs) > 1:
         raise ValueError("--save-rivals is for one job, and these links differ in their users or their rate")
     for link in reversed(jobs.values()):
-        _say(f"tuning the rivals of {link.scheme.name}{f', at an activity of {link.activity:g}' if link.activity else ''}...")
+        load = f", at an activity of {link.activity:g}" if link.activity else ""
+        _say(f"tuning the rivals of {link.scheme.name}{load}...")
         for rival in tuned_rivals(link):
             if outputs:
                 attempt(save_allocation, rival, outputs[rival.name])

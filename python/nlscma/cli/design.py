@@ -105,7 +105,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sub.add_argument("--basis", type=options.word, choices=BASES, help=bases)
 
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
-    sub.add_argument("--objective", type=options.word, choices=OBJECTIVES, help=f"{meaning} (default ber; gmi with --uplink)")
+    sub.add_argument(
+        "--objective", type=options.word, choices=OBJECTIVES, help=f"{meaning} (default ber; gmi with --uplink)"
+    )
     design_targets.add_arguments(sub)
     meaning = "design a linear codebook for gains and phases that differ by user; the default channel is then rayleigh"
     sub.add_argument("--uplink", action="store_true", default=None, help=meaning)

@@ -42,7 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read(args: argparse.Namespace, path_gains_db: tuple[float, ...] | None = None, uplink: bool = False, block_fading: bool = False) -> list[Target]:
+def read(
+    args: argparse.Namespace,
+    path_gains_db: tuple[float, ...] | None = None,
+    uplink: bool = False,
+    block_fading: bool = False,
+) -> list[Target]:
     targets = []
     for text in args.channel or ["rayleigh" if uplink else "awgn"]:
         kind, *words = text.split(":")

@@ -70,7 +70,7 @@ class PointTable:
         of_bits = "each user's BER: " if point.user_blocks else "each user:"
         for title, users in (("each user's BLER:", point.user_blocks), (of_bits, point.users)):
             if users:
-                lines.append(f"  {title} " + " ".join(f"{user.rate:.3e}" for user in users))
+                lines.append(f"  {title} " + " ".join(f"{user.rate:.3e}" if user.trials else "-" for user in users))
         return lines
 
     def _name(self, link: Link) -> str:

@@ -42,7 +42,7 @@ def _detector(codebook: Codebook, iterations: int) -> MpaDetector:
 
 
 def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, probability: float) -> np.ndarray:
-    """bool [groups, J], for users who send with that `probability`. h has the gains of all, whether they send or not."""
+    """bool [groups, J], for users who send with that `probability`. h has the gains of all, sending or not."""
     groups = len(y) // scheme.group_codewords
     if probability == 1:
         return np.ones((groups, scheme.users), bool)
@@ -56,6 +56,6 @@ def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, p
             prior[..., 0] = (belief[:, None, part.owners] - old).clip(-CERTAIN, CERTAIN)
             llr = _detector(part.codebook, iterations).detect(part.y, n0, part.h, prior.reshape(-1, *prior.shape[2:]))
             new = llr[..., 0].reshape(old.shape)
-            np.add.at(belief, (slice(None), part.owners), (new - old).sum(axis=1))
+            belief += (new - old).sum(axis=1) @ np.eye(scheme.users)[part.owners]
             old[:] = new
     return belief > 0

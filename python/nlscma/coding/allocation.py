@@ -49,7 +49,7 @@ class Band(NamedTuple):
 
 
 class _BandCodec(NamedTuple):
-    """A band as a codebook of one resource, whose "users" are parts of its layers. One pass of MPA is then the exact MAP."""
+    """A band as a codebook of one resource, whose "users" are parts of its layers. One pass of MPA is then exact."""
 
     codebook: Codebook
     demapper: Detector
@@ -79,8 +79,8 @@ class Allocation(AnyScheme):
     A user's LDPC code is as long as its bands have room for. The bands' resources are shuffled through the group,
     so that every user has the whole spectrum's diversity. A "codeword" is one resource, of mean energy J.
 
-    On an `uplink` the air adds a band's QAMs, and each user has an interleaver of its own. With several users in a band,
-    that is interleave-division multiple access (IDMA).
+    On an `uplink` the air adds a band's QAMs, and each user has an interleaver of its own. With several users in a
+    band, that is interleave-division multiple access (IDMA).
     """
 
     name: str
@@ -256,7 +256,7 @@ class Allocation(AnyScheme):
             users += [user for user, _ in on_one] * resources
             weakness += [rank for _, rank in on_one] * resources
         within = permutation("uplink bits", len(users)) if self.uplink else np.arange(len(users))
-        return np.argsort(np.lexsort((within, weakness, users)))
+        return np.argsort(np.lexsort(np.array([within, weakness, users])))
 
     @cached_property
     def _codes(self) -> list[NrLdpc]:

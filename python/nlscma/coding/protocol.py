@@ -63,7 +63,7 @@ class AnyScheme(ABC):
 
     @abstractmethod
     def arriving(self, message: np.ndarray, h: np.ndarray) -> np.ndarray:
-        """What an uplink makes of the message before the noise, with gains [codewords, K, J] or [codewords, K, A, J]."""
+        """What an uplink makes of the message before the noise, with gains [n, K, J] or [n, K, A, J]."""
 
     @abstractmethod
     def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:

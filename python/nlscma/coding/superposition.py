@@ -2,7 +2,8 @@
 
 Each axis is a sum of PAM signals, the strongest first: x = a_1 s_1 + a_2 s_2. The weaker one is mirrored wherever
 the stronger has an odd level, so that the labels of the sum are again a Gray code. A receiver can then read either
-user's bits without cancelling the other's. Separate transmitters cannot do that, so on an uplink the QAMs are only added.
+user's bits without cancelling the other's. Separate transmitters cannot do that, so on an uplink the QAMs are
+only added.
 """
 
 from collections.abc import Sequence

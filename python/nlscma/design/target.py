@@ -32,7 +32,9 @@ class Target:
 
     def __post_init__(self) -> None:
         if self.block_fading and not self.uplink:
-            raise ValueError("`block_fading=True` needs `uplink=True`: on a downlink a block then meets AWGN, so design for that")
+            raise ValueError(
+                "`block_fading=True` needs `uplink=True`: on a downlink a block then meets AWGN, so design for that"
+            )
         if self.uplink and self.fading.kind == "awgn" and not self.block_fading:
             raise ValueError("`uplink=True` needs fading, or `block_fading=True`, which gives each user its own phase")
         if self.path_gains_db is not None:

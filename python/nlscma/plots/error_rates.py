@@ -16,7 +16,16 @@ from ..results.envelope import envelopes
 from .canvas import Entry, Page, finish, literal, new_figure, paler, screen_png
 from .cell import cell_figure
 from .legends import Key, make_key, too_few_frames
-from .rate_panel import LIMIT_ENTRY, NAMES, arrows_apart, capacity_style, draw_capacities, draw_series, has_limits, set_scale
+from .rate_panel import (
+    LIMIT_ENTRY,
+    NAMES,
+    arrows_apart,
+    capacity_style,
+    draw_capacities,
+    draw_series,
+    has_limits,
+    set_scale,
+)
 
 _PANEL_INCHES, _STACKED_INCHES = (5.6, 4.4), (5.6, 3.1)
 _BOUND = {"linestyle": (0, (1, 2.5)), "linewidth": 1.2}

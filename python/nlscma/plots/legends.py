@@ -39,20 +39,23 @@ def scheme_names(curves: Sequence[Curve]) -> list[str]:
     # A rival is tuned for each cell, so its fingerprints differ as a matter of course.
     tables = {(name, c.fingerprint) for name, c in zip(plain, curves, strict=True) if c.fingerprint and not c.is_rival}
     counts = Counter(name for name, _ in tables)
-    # A sweep renames rivals that share a name, which is needless where their codes tell them apart.
+    # A sweep renames rivals that share a name, which is needless where their codes or activities tell them apart.
     codes = Counter(
-        key[:2] for key in {(name, c.settings["code"], c.fingerprint) for name, c in zip(plain, curves, strict=True)}
+        key[:2] for key in {(name, _tuned_for(c), c.fingerprint) for name, c in zip(plain, curves, strict=True)}
     )
     marked = {
         name
         for name, curve in zip(plain, curves, strict=True)
-        if counts[name] > 1
-        or (name != curve.codebook and (not curve.is_rival or codes[name, curve.settings["code"]] > 1))
+        if counts[name] > 1 or (name != curve.codebook and (not curve.is_rival or codes[name, _tuned_for(curve)] > 1))
     }
     return [
         f"{name} ({curve.fingerprint})" if name in marked and curve.fingerprint else name
         for name, curve in zip(plain, curves, strict=True)
     ]
+
+
+def _tuned_for(curve: Curve) -> tuple[str, str]:
+    return curve.settings["code"], curve.settings["activity"]
 
 
 def _title_and_differences(curves: Sequence[Curve]) -> tuple[str, list[dict[str, str]]]:
@@ -70,7 +73,7 @@ def _title_and_differences(curves: Sequence[Curve]) -> tuple[str, list[dict[str,
     differing = [key for key, said in values.items() if len(said - {""} if key in _OPTIONAL else said) > 1]
     if len({curve.records[0].get("iterations") for curve in curves} - {None}) == 1:  # however the detectors word it
         differing = [key for key in differing if key != "iterations"]
-    shown = ["user", "curve", "channel", "cell", "code"]
+    shown = ["user", "curve", "channel", "cell", "estimation", "activity", "code"]
     if values["code"] == {"uncoded"}:
         shown.append("iterations")
     for key, usual in (("source", "simulated"), ("detector", "mpa"), ("method", "sum-product")):

@@ -28,7 +28,9 @@ def load_figure(curves: Sequence[Curve], loss: float, page: Page) -> Any:
         panel.hlines(carried, *(np.where(np.isnan(x), level, x) for x in (low, high)), style["color"], linewidth=0.7)
         for load, found in zip(loads, levels, strict=True):
             if found.level is None:
-                warnings.warn(f"{label} has no point at a load of {load:.3g}, for {share} loss: {found.remark}", stacklevel=2)
+                warnings.warn(
+                    f"{label} has no point at a load of {load:.3g}, for {share} loss: {found.remark}", stacklevel=2
+                )
     if all(found.level is None for scheme in schemes for found in scheme.levels):
         raise ValueError(f"no curve crosses a BLER of {share}, so there is no load to draw; add levels on both sides")
     set_scale(panel, "goodput", page)

@@ -34,7 +34,7 @@ class Counts:
         detector_seconds: float = 0.0,
         sent: np.ndarray | None = None,
     ) -> Counts:
-        """The counts of wrong message bits, bool [groups, J, bits]; only of the blocks that were `sent`, if it is given."""
+        """The counts of wrong message bits, bool [groups, J, bits]. `sent` may say which blocks count."""
         groups, users, bits = wrong.shape
         of_each, blocks = [groups] * users, groups * users
         if sent is not None:

@@ -33,5 +33,7 @@ def carried_loads(curves: Sequence[Curve], loss: float) -> list[Carried]:
         loads = [first["activity"] * first["spectral_efficiency"] * (1 - loss) for first in firsts]
         levels = [needed(curve.overall("bler"), loss) for curve in family]
         name = family[0].family[0] if family[0].is_rival else family[0].codebook
-        found.append(Carried(replace(family[0], records=[{**firsts[0], "codebook": name, "activity": None}]), loads, levels))
+        found.append(
+            Carried(replace(family[0], records=[{**firsts[0], "codebook": name, "activity": None}]), loads, levels)
+        )
     return found

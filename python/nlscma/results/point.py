@@ -78,7 +78,8 @@ class AnyPoint:
     ) -> dict[str, Any]:
         """The columns that every point has, with a kind's own in between."""
         scheme = self.scheme
-        record = {"codebook": scheme.name} | place | (self._with_limits().columns() or {"ber": None}) | outcome
+        record = {"codebook": scheme.name} | place | self._with_limits().columns() | outcome
+        record.setdefault("ber", None)
         # Only for a detector that was given, as it is the one column that differs from run to run.
         if scheme.detector is not None and self.counts.bits.trials:
             record["detector_ns"] = round(self.detector_ns, 1)

@@ -37,7 +37,9 @@ _TEXT = (
     "path_gains_db",
     "allocation",
 )
-_RATE = re.compile(r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?|\w+_detection(_low|_high)?|activity|estimation_error")
+_RATE = re.compile(
+    r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?|\w+_detection(_low|_high)?|activity|estimation_error"
+)
 _COUNT = re.compile(r"(user\d+_)?((bit|block)(s|_errors)|goodput)|k_factor|antennas|correlation|frames_(heard|missed)")
 _WHOLE = re.compile(r"(bits|blocks|errors|^ldpc_[kn])$|^frames_")
 _DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db", "resource_snr_db")

@@ -109,7 +109,7 @@ def outages_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) ->
 
     On an uplink, it is that of the weakest user, alone on all resources. No scheme with equal energies can beat that.
     """
-    outages = []
+    outages: list[tuple[Bound, str]] = []
     for found, curve, words in _jobs(curves, codebooks):
         if not found.has_outages:
             continue

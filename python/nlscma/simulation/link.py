@@ -12,8 +12,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..channel import Channel, Fading, noise_variance
-from ..channel.propagation import Propagation, of_senders
 from ..channel.noise import random_bits
+from ..channel.propagation import Propagation, of_senders
 from ..codebook import Codebook
 from ..codebook.codebook import check_path_gains
 from ..coding import Allocation, AnyScheme, Coding, load_scheme
@@ -126,7 +126,9 @@ class Link:
         if activity is not None:
             activity = checks.number("`activity=`, a probability,", activity, MIN_ACTIVITY, 1)
             if not uplink:
-                raise ValueError("`activity=` needs `uplink=True`: on a downlink the one transmitter says who is served")
+                raise ValueError(
+                    "`activity=` needs `uplink=True`: on a downlink the one transmitter says who is served"
+                )
             check_detectable(scheme)
         propagation = _propagation(_fading(fading, antennas, correlation), uplink, block_fading, estimation_error)
         vars(self).update(scheme=scheme, _users=(gains, activity), _propagation=propagation)
@@ -257,7 +259,9 @@ class Link:
             settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(self._probe_gains())
         return [self.scheme.fingerprint, settings]
 
-    def count(self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False, knows_senders: bool = False) -> Counts:
+    def count(
+        self, ebn0_db: float, groups: int, rng: np.random.Generator, per_user: bool = False, knows_senders: bool = False
+    ) -> Counts:
         """All that is counted in `groups` groups. A cell's users are always counted one by one.
 
         A receiver that `knows_senders` is spared the search for them, which takes most of the time.
@@ -358,7 +362,9 @@ def _propagation(fading: Fading, uplink: bool, block_fading: bool, estimation_er
     block_fading = bool(checks.choice("block_fading", block_fading, (False, True)))
     error = checks.number("`estimation_error=`, a variance,", estimation_error, 0, MAX_ESTIMATION_ERROR)
     if fading.kind == "awgn" and uplink and not block_fading:
-        cause = "`uplink=True` in AWGN gives all users one phase, as no air does; `block_fading=True` gives each its own"
+        cause = (
+            "`uplink=True` in AWGN gives all users one phase, as no air does; `block_fading=True` gives each its own"
+        )
         warnings.warn(cause, stacklevel=2)
     if fading.kind == "awgn" and block_fading and not (uplink or error):
         warn_of_ignored(["block_fading"], "it needs fading, or `uplink=True`")

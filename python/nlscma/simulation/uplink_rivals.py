@@ -1,6 +1,6 @@
 """Tuning OFDMA and interleave-division multiple access (IDMA) to do an uplink's job.
 
-The job is that of `rival_tuning`. But a terminal cannot lend its power to another, so every user spends the same energy.
+The job is that of `rival_tuning`. But a terminal cannot lend its power to another, so all spend the same energy.
 """
 
 import math
@@ -33,7 +33,8 @@ def tuned_uplink_rivals(link: Link) -> list[Allocation]:
 def _origin(link: Link, target: str) -> str:
     gains = f", path gains of {link.settings()['path_gains_db']} dB" if link.path_gains_db else ""
     antennas = f" and {link.antennas} antennas" if link.antennas > 1 else ""
-    return f"tuned for {target} on an uplink in {link.fading.kind}{', with a gain a block' * link.block_fading}{gains}{antennas}"
+    channel = link.fading.kind + ", with a gain a block" * link.block_fading
+    return f"tuned for {target} on an uplink in {channel}{gains}{antennas}"
 
 
 def _ofdma(link: Link) -> Allocation:
@@ -65,7 +66,7 @@ def _size(way: Way) -> int:
 
 
 def _fairest(menus: Sequence[Sequence[Way]], gains: Sequence[float], resources: int) -> list[Way]:
-    """A way for each user. All begin with their smallest, and the one that needs the most energy gets more resources."""
+    """A way for each user. All begin with their smallest, and whoever needs the most energy gets more resources."""
     ladders = []
     for menu in menus:
         ladder: list[Way] = []

@@ -67,7 +67,9 @@ def make_brief(
     serves_cells: bool = True,
 ) -> Brief:
     is_uplink = any(target.uplink for target in targets)
-    objective = checks.choice("the objective", usual_objective(is_uplink) if objective is None else objective, OBJECTIVES)
+    objective = checks.choice(
+        "the objective", usual_objective(is_uplink) if objective is None else objective, OBJECTIVES
+    )
     checks.integer("the number of channels", len(targets), 0, settings.MAX_TARGETS)
     checks.integer("the number of codebooks to start from", len(start_from), 0, settings.STARTS.most)
     given = [load_codebook(start) for start in start_from]

@@ -93,7 +93,9 @@ class ByErrors:
             blocks = (in_cell or given.uplink) and self.code is not None and self.ber is None
             schemes = [self._scheme(codebook, in_cell) for codebook in codebooks]
             trials = [trials_of(scheme, target, blocks) for scheme in schemes]
-            rate = (UPLINK_BLER if given.uplink else CELL_BLER) if blocks else self.ber or self._usual_ber(trials, target)
+            rate = (
+                (UPLINK_BLER if given.uplink else CELL_BLER) if blocks else self.ber or self._usual_ber(trials, target)
+            )
             for i, (scheme, own) in enumerate(zip(schemes, trials, strict=True)):
                 levels[i, t] = self._needed(scheme, own, target, rate, blocks) - given.least_gain_db
             texts.append([_in_words("BLER" if blocks else "BER", rate, level, given) for level in levels[:, t]])

@@ -70,8 +70,8 @@ def optimise(
     targets: the channels to design for, as a list of up to 16 `Target`s. An empty list stands for AWGN.
     rng: a `numpy.random.Generator`.
     objective: "ber" lowers the uncoded BER. "med" raises the minimum distance, and takes no targets. "gmi" lowers the
-        Eb/N0 at which the turbo receiver converges; a target's Eb/N0 is then only a first guess. By default it is "ber",
-        but an uplink has only "gmi".
+        Eb/N0 at which the turbo receiver converges; a target's Eb/N0 is then only a first guess. By default it is
+        "ber", but an uplink has only "gmi".
     graph, order: the factor graph, by default 4 x 6, and the number M of symbols per user, by default 4.
     starts: how many codebooks the search begins from: by default 12, and at most 1000.
     hops: how many times it then disturbs the best one and optimises it again: by default 24, and at most 10,000.
@@ -93,8 +93,8 @@ def optimise(
     tries 3 x 6 and 2 x 6 too, each with the code that sends as many bits on as many resources as `code` does on 4 x 6.
     A cell's default code sends 384 bits in 1024 resources.
 
-    If the targets have `uplink=True`, the design is linear, gives every user the same energy, and is judged by a BLER of
-    0.1. It has a cell's default effort, and carries its code.
+    If the targets have `uplink=True`, the design is linear, gives every user the same energy, and is judged by a BLER
+    of 0.1. It has a cell's default effort, and carries its code.
     """
     brief = make_brief(targets, objective, graph, order, code, start_from, outer_iterations, ber)
     return search(brief, make_effort(brief, starts, hops, finalists), rng, progress, report)

@@ -43,7 +43,9 @@ class FewestLostBlocks(Goal):
     def fresh(self, number: int, rng: np.random.Generator) -> Codebook:
         """One QAM on each of a user's resources; after the first start, with its labels shuffled on some."""
         qam = gray_qam(self._order.bit_length() - 1).ravel()
-        mother = np.array([qam if 0 in (number, role) else rng.permutation(qam) for role in range(self._roles.max() + 1)])
+        mother = np.array(
+            [qam if 0 in (number, role) else rng.permutation(qam) for role in range(self._roles.max() + 1)]
+        )
         return self._codebook(mother[self._roles] * np.exp(2j * np.pi * rng.random(self._roles.shape))[..., None])
 
     def shaken(self, codebook: Codebook, spread: float, rng: np.random.Generator) -> Codebook:
@@ -70,7 +72,9 @@ class FewestLostBlocks(Goal):
 
     def _direction(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """[J, K, M], about as long as x. Its shared part is turned as each user's points are."""
-        shared = complex_normal(rng, (self._roles.max() + 1, self._order))[self._roles] * np.exp(1j * np.angle(x[..., :1]))
+        shared = complex_normal(rng, (self._roles.max() + 1, self._order))[self._roles] * np.exp(
+            1j * np.angle(x[..., :1])
+        )
         return _unit_energy(self._is_used * ((1 - _OWN_SHARE) * shared + _OWN_SHARE * complex_normal(rng, x.shape)))
 
     def _codebook(self, x: np.ndarray) -> Codebook:
@@ -100,11 +104,11 @@ def _unit_energy(x: np.ndarray) -> np.ndarray:
 
 
 def _roles(graph: FactorGraph) -> np.ndarray:
-    """[J, K]: each user numbers its resources, so that the numbers on a resource differ where they can; -1 elsewhere."""
+    """[J, K]: each user numbers its resources, so that those on one resource differ if they can; -1 elsewhere."""
     roles = np.full((graph.users, graph.resources), -1)
     for user in range(graph.users):
         free = list(graph.resources_of(user))
         for role in range(len(free)):
-            free.sort(key=lambda k: np.count_nonzero(roles[:, k] == role) - np.count_nonzero(roles[:, k] > role))  # noqa: B023
+            free.sort(key=lambda k: np.count_nonzero(roles[:, k] == role) - np.count_nonzero(roles[:, k] > role))
             roles[user, free.pop(0)] = role
     return roles

@@ -10,7 +10,7 @@ It knows nothing of codebooks, packets or the uplink.
 #   and benchmarks/modem.py the speed.
 # - Kernels use the vectors of `compiling/simd/lanes.py`, in which a complex number is two floats. An `@inline` function
 #   may not allocate, so its caller passes it scratch arrays.
-# - In a kernel's docstring, "Output" marks an array that is overwritten, "Updated" one that is read and then changed, and
-#   "Scratch" one that only lends room. Tiny constants such as 1e-30 only keep silence from dividing by 0.
-# - A live link gives one frame at a time, so even a few numbers are worked on in kernels: a call into one costs less than
-#   a NumPy operation.
+# - In a kernel's docstring, "Output" marks an array that is overwritten, "Updated" one that is read and then changed,
+#   and "Scratch" one that only lends room. Tiny constants such as 1e-30 only keep silence from dividing by 0.
+# - A live link gives one frame at a time, so even a few numbers are worked on in kernels: a call into one costs less
+#   than a NumPy operation.
