@@ -181,7 +181,8 @@ def test_a_broken_file_fails_alone(command, tmp_path):
     *rows, last = rows_of(tmp_path / "marks.csv")
     for row, words in zip(rows, [*broken.values(), "No such file", "it is a folder"], strict=True):
         assert row["verdict"] == "FAIL" and re.search(words, row["remarks"]), row
-    assert last["verdict"] == "pass" and "\033" not in result.stdout and not (tmp_path / "litter").exists()
+    assert (last["file"], last["verdict"]) == ("my_scma.py", "pass")
+    assert "\033" not in result.stdout and not (tmp_path / "litter").exists()
     status = Path("/proc", (tmp_path / "pid").read_text(), "status")
     wait_for(lambda: not os.path.exists(status) or "zombie" in status.read_text())
 
@@ -189,8 +190,8 @@ def test_a_broken_file_fails_alone(command, tmp_path):
 @pytest.mark.slow
 def test_an_endless_step_keeps_the_steps_before_it(command, tmp_path):
     (tmp_path / "slow.py").write_text(edited(("    a, b, c = f", "    __import__('time').sleep(999)\n    a, b, c = f")))
-    printed = command("check", "slow.py", "--seconds", "4", error="").stdout
-    assert "has not ended after 4 s" in printed
+    printed = command("check", "slow.py", "--seconds", "3", error="").stdout
+    assert "has not ended after 3 s" in printed
     assert "2 of 6 pass" in printed or "step" not in printed  # a busy machine may not get as far as step 1
 
 

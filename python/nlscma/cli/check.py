@@ -66,13 +66,15 @@ def run(args: argparse.Namespace) -> int:
         checks.number("--seconds", args.seconds, 1, 86400), checks.integer("--memory in MB", megabytes, 256, 2**20)
     )
     for target in args.files:
-        claim(Path(os.path.expanduser(re.sub(r"(?is)(?<=\.py):.*", "", target))), "input")
+        claim(_file_of(target), "input")
+    # A table is shared, so it keeps of a full path only what tells the files apart.
+    shared = os.path.join(os.path.dirname(os.path.commonprefix(list(filter(os.path.isabs, args.files)))), "")
     table = output.optional(args.csv, args.force)
     rows: list[dict[str, Any]] = []
     try:
         for target in args.files:
             report = check(target, limits)
-            rows.append(_row(target, report))
+            rows.append(_row(target, shared, report))
             _show(target, report, with_printed=len(args.files) == 1)
     finally:  # Ctrl-C keeps the rows so far
         if table and rows:
@@ -83,16 +85,20 @@ def run(args: argparse.Namespace) -> int:
     return 0 if passing == len(rows) else 1
 
 
-def _row(target: str, report: Report) -> dict[str, Any]:
+def _file_of(target: str) -> Path:
+    return Path(os.path.abspath(os.path.expanduser(re.sub(r"(?is)(?<=\.py):.*", "", target))))
+
+
+def _row(target: str, shared: str, report: Report) -> dict[str, Any]:
     statuses = {name: verdict.status for name, verdict in report.verdicts}
     remarks = [f"{name}: {verdict.remark}" for name, verdict in report.verdicts if verdict.remark]
     return {
-        "file": printable(target),
+        "file": printable(target.removeprefix(shared)),
         "verdict": PASS if report.passes else FAIL,
         "passed": report.passed,
         "parts": len(report.verdicts),
         **{f"step_{number}": statuses.get(name, "") for number, name in enumerate(STEPS, 1)},
-        "remarks": printable(report.fault or " | ".join(remarks)),
+        "remarks": printable(report.fault or " | ".join(remarks)).replace(f"{_file_of(target).parent}{os.sep}", ""),
     }
 
 
