@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
     for target in args.files:
         claim(_file_of(target), "input")
     # A table is shared, so it keeps of a full path only what tells the files apart.
-    shared = os.path.join(os.path.dirname(os.path.commonprefix(list(filter(os.path.isabs, args.files)))), "")
+    folders = [_file_of(target).parent for target in args.files if os.path.isabs(target)]
+    shared = os.path.join(os.path.commonpath(folders), "") if folders else ""
     table = output.optional(args.csv, args.force)
     rows: list[dict[str, Any]] = []
     try:
