@@ -65,14 +65,14 @@ def by_the_sheet(lab, a, b, expected):
         waiting = f"?{shown}.get('snr_db', 0) > 25 and after(0.3)"
         return ["snr=30", f"echo={b}", waiting, f"!2.45 * round({shown}['clock_ppm'])", f"!np.ptp({shown}['gains'])"]
     if lab == 7:
-        # A sweep would take minutes. So each slider must give red at the lowest right answer less a step, and green
-        # at the highest.
-        def blers(far, near):
-            desks = "tb.far_desk.reading()['schemes']['ofdma']", "tb.near_desk.reading()['schemes']['pd-noma']"
-            heard = "?len(tb.near_desk.reading()['schemes']) == 3 and after(3.3)"
-            return [f"far_snr={far}", f"near_snr={near}", heard, *(f"!{desk}['bler']" for desk in desks)]
+        # A sweep would take minutes. So both names must be red at the lowest right answer, and green at the highest.
+        def blers_at(far, near, condition):
+            desks = "tb.far_desk.reading()['schemes'].get('ofdma')", "tb.near_desk.reading()['schemes'].get('pd-noma')"
+            holds = f"all(own and own['blocks'] > 200 and own['bler'] {condition} for own in ({', '.join(desks)}))"
+            return [f"far_snr={far}", f"near_snr={near}", f"?{holds}"]
 
-        return ["walls=True", *blers(*(one.low for one in expected)), *blers(*(one.high for one in expected))]
+        lowest, highest = zip(*((one.low, one.high) for one in expected), strict=True)
+        return ["walls=True", *blers_at(*lowest, "> 0.1"), *blers_at(*highest, "== 0")]
     row = "tb.monitor.reading()['terminals'][0]"
     joined = f"?tb.monitor.reading() and {row}.get('packets', 0) > 1000"
     return ["on0=True", f"snr0={b}", joined, f"!abs({row}['shift_hz']) / 2470", f"!{row}['power_db']"]
@@ -102,9 +102,7 @@ def test_a_window_shows_the_expected_answers_and_saves_its_points(desk, command,
         steps += ["?not tb.lab_bar.keep() and not tb.lab_bar.keeper.save('points.csv')"]
     printed = succeed(sys.executable, DRIVE, LABS[lab], f"--student={student!r}", *steps, **desk).stdout
     readings = [float(line) for line in printed.splitlines()]
-    if lab == 7:
-        assert min(readings[:2]) > 0.01 >= max(readings[2:])
-    else:
+    if lab != 7:
         assert_right(readings, expected)
     if lab > 1:
         assert_drawn_and_signed(tmp_path / "points.csv", own, command)
