@@ -93,4 +93,7 @@ documentation: >-
   To mark the symbols that were sent, turn on Sent Input, and connect the mapper's output to it. The gains input
   must then be connected too.
 
+
+  To show your own detector in place of our MPA, call follow(demapper) in a Python Snippet, as lab 2 does.
+
 file_format: 1

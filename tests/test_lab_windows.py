@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import signal
 import subprocess
 import sys
 
@@ -21,7 +20,7 @@ if not HAS_GNU_RADIO:
 import yaml
 
 pytestmark = pytest.mark.windows
-STUDENTS = os.environ.get("NLSCMA_TEST_STUDENTS", "s0012347").split()
+STUDENTS = os.environ.get("NLSCMA_TEST_STUDENTS", "s0012351").split()
 LABS = {int(name[3]): name for name in EXAMPLES if re.match(r"lab\d", name) and "rtlsdr" not in name}
 DRIVE = ROOT / "tests" / "drive_window.py"
 
@@ -121,15 +120,14 @@ def test_lab_6_prints_the_expected_answers_and_saves_its_points(scripts, desk, c
     assert_drawn_and_signed(tmp_path / "nlcb1-cable.csv", own, command)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_costs_no_point_and_no_earlier_run_s(scripts, desk, command, tmp_path, stop):
+def test_grc_s_stop_button_costs_no_point_and_no_earlier_run_s(scripts, desk, command, tmp_path):
     earlier, later = (tmp_path / f"{LABS[3]}-unsaved{number}.csv" for number in ("", "-1"))
     earlier.write_text("an earlier run's")
     with subprocess.Popen([sys.executable, scripts / f"{LABS[3]}.py", "--student", "007"], **desk) as process:
         try:
             wait_for(lambda: later.exists() and later.stat().st_size, process)
-            process.send_signal(stop)
-            process.wait(60)
+            process.terminate()
+            assert process.wait(60) == 0
         finally:
             process.kill()
     (row,) = assert_drawn_and_signed(later, companion.exercise(3, "007"), command)

@@ -32,14 +32,13 @@ class cell_monitor(Block):
 
     def records(self) -> list[dict[str, Any]]:
         """The table's rows, as a moment of a timeline that `nlscma plot` draws."""
-        status = self._status
-        return [
-            {TIME: status["seconds"]}
-            | {key: one[key] for key in one if key != "approach"}
-            | {"format_version": VERSION}
-            for one in status.get("terminals", ())
-            if one["state"] != "off"
-        ]
+        status, records = self._status, []
+        for one in status.get("terminals", ()):
+            if one["state"] != "off":
+                moment = {TIME: status["seconds"], "terminal": one["terminal"], "state": one["state"]}
+                figures = {key: one[key] for key in sorted(one) if key != "approach"}
+                records.append(moment | figures | {"format_version": VERSION})
+        return records
 
     def _take_status(self, message: Any) -> None:
         status = fields_of(message)

@@ -32,7 +32,7 @@ class Student(NamedTuple):
 
     @classmethod
     def parse(cls, given: str) -> "Student":
-        text = re.sub(r"[.,]0{1,2}$", "", plain(given).strip().lstrip("'"))  # a spreadsheet's 1234.0 and '01234
+        text = re.sub(r"[.,]0{1,2}$", "", plain(given).strip().strip("'\""))  # a spreadsheet's 1234.0 and '01234
         if _ROUNDED.fullmatch(text):
             raise ValueError(f"{text} has lost digits in a spreadsheet; format its column as text, and save it again")
         if len(text) > MAX_CHARACTERS or not _NUMBER.fullmatch(text):
