@@ -51,6 +51,8 @@ COMMANDS = {
     "measure --record": (f"measure {PIPE} --record r.sigmf-meta --csv b.csv", *RECORDING),
     "cell --csv": ("cell --terminals 1 --seconds 0.01 --csv a.csv --plot b.svg", "a.csv"),
     "cell --plot": ("cell --terminals 1 --seconds 0.01 --csv b.csv --plot a.svg", "a.svg"),
+    "check --csv": ("check {in}/mine.py --csv a.csv", "a.csv"),
+    "answers --csv": ("answers 7 --lab 1 --csv a.csv", "a.csv"),
     "examples folder": ("examples .", "loopback.grc"),
 }
 DESIGNS = ("error-pattern", "anneal", "linear", "optimise")

@@ -40,7 +40,9 @@ PLAN = {
     " link/cell phy/uplink mac station network course",
     "testbed": "codebook/* detection coding/* channel phy phy/downlink/* link results measurement radios"
     " recordings blocks/* plots station",
-    "course": "codebook/* detection coding/* channel design/* phy phy/downlink/* link results simulation measurement",
+    "course": "codebook/* detection coding/* channel design/* phy phy/downlink/* link results simulation measurement"
+    " mac/ranging",
+    "course/checking": "codebook/* detection",
     "cli": "*",
 }
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}

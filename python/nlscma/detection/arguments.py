@@ -58,6 +58,15 @@ class Arguments:
                 f"the detector {name}{self.text} does not fit {takes}, which gets the codebook first: {error}"
             ) from None
 
+    def leave_open(self, maker: Callable[..., Any], parameter: str) -> bool:
+        """Whether `maker` has that parameter, and these give it no value."""
+        try:
+            signature = inspect.signature(maker)
+            given = self.given_to(signature.bind_partial)("the codebook").arguments
+        except (TypeError, ValueError):  # they do not fit, which is told elsewhere; and compiled code may not say
+            return False
+        return parameter in signature.parameters and parameter not in given
+
     def given_to(self, maker: Callable[..., Any]) -> Callable[..., Any]:
         """A function of the codebook alone. It wraps `maker`, so that a fault still points to the user's line."""
 

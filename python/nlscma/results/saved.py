@@ -36,6 +36,7 @@ _TEXT = (
     "fingerprint",
     "path_gains_db",
     "allocation",
+    "student",
 )
 _RATE = re.compile(
     r"(user\d+_|worst_)?bl?er(_low|_high|_with_missed)?|\w+_detection(_low|_high)?|activity|estimation_error"

@@ -1,6 +1,5 @@
 """Giving the demapper's `iterations` to a user's detector."""
 
-import inspect
 import os
 from collections.abc import Callable
 from functools import partial
@@ -22,11 +21,6 @@ def by_iterations(detector: DetectorLike) -> Callable[[int], Maker] | None:
         return None
     else:
         maker, arguments = detector, Arguments()
-    try:
-        signature = inspect.signature(maker)
-    except ValueError:  # compiled code may not say
-        return None
-    given = arguments.given_to(signature.bind_partial)("the codebook").arguments
-    if "iterations" not in signature.parameters or "iterations" in given:
+    if not arguments.leave_open(maker, "iterations"):
         return None
     return lambda iterations: arguments.given_to(partial(maker, iterations=iterations))

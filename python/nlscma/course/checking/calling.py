@@ -47,12 +47,7 @@ class _Part(NamedTuple):
 
     @property
     def takes_iterations(self) -> bool:
-        """Whether it has that keyword, and its name gives it no value."""
-        with suppress(TypeError, ValueError):
-            signature = inspect.signature(self.code)
-            given = self.arguments.given_to(signature.bind_partial)("the codebook").arguments
-            return "iterations" in signature.parameters and "iterations" not in given
-        return False
+        return self.arguments.leave_open(self.code, "iterations")
 
     def make(self, codebook: Codebook, iterations: int | None) -> Any:
         maker = self.code if iterations is None else partial(self.code, iterations=iterations)
