@@ -55,6 +55,14 @@ def rates():
     show("the same, the nearest one's downlink", three[:, 0, 2])
 
 
+def codebooks():
+    print("Bits a sample up, by the uplink's codebook")
+    for snrs, echoes in (([5] * 6, MILD), ([0] * 6, MILD), ([2] * 6, {0: 1}), ([0], MILD), ([5], MILD), ([10], MILD)):
+        for book in ("chen-g", "opt-uplink"):
+            carried = [busy(snrs, seed, echoes=echoes, uplink_codebook=book).run(0.5)[1].sum() for seed in range(4)]
+            show(f"{len(snrs)} at {snrs[0]} dB, {'mild echoes' if echoes is MILD else 'a cable'}, {book}", carried)
+
+
 def delays():
     print("Milliseconds")
     show("six at 25 dB have joined", [1e3 * Cell([25] * 6, seed).join() for seed in range(20)], ".0f")
@@ -93,7 +101,7 @@ def speed():
         show(name, 0.2 / np.array(spent), ".1f")
 
 
-only = start(__doc__, only="rates, delays or speed").only
-for part in (rates, delays, speed):
+only = start(__doc__, only="rates, codebooks, delays or speed").only
+for part in (rates, codebooks, delays, speed):
     if only in (None, part.__name__):
         part()

@@ -13,8 +13,8 @@ parameters:
   default: auto
   options: [auto, nlcb1, nlcb1-coded, nlcb1-mpd, nlcb2, nlcb2-mpd, nlcb3, nlcb4, nlcb4-coded, opt-5x10,
     opt-5x10-fading, opt-awgn, opt-balanced, opt-cell-fading, opt-coded, opt-coded-long, opt-fading, opt-m16-awgn,
-    opt-m16-fading, opt-m8-awgn, opt-m8-coded, opt-m8-fading, opt-med, huawei, gam, chen-g, chen-r, ofdma, pd-noma,
-    file]
+    opt-m16-fading, opt-m8-awgn, opt-m8-coded, opt-m8-fading, opt-med, opt-uplink, huawei, gam, chen-g, chen-r,
+    ofdma, pd-noma, file]
 - id: codebook_file
   label: Codebook File
   dtype: file_open
@@ -139,7 +139,8 @@ documentation: >-
 
 
   Detector: for your own, give a Python file (or a module's name) and the class in it, which is made from the
-  codebook and has detect(y, n0, h, prior). That code runs when the flowgraph does.
+  codebook and has detect(y, n0, h, prior). It may have literal arguments, as in Mine(depth=4).
+  That code runs when the flowgraph does.
 
 
   Antennas: two inputs from one radio, which are combined, with a null on an interferer. stats then also has

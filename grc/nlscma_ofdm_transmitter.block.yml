@@ -13,7 +13,8 @@ parameters:
   default: nlcb4
   options: [nlcb1, nlcb1-coded, nlcb1-mpd, nlcb2, nlcb2-mpd, nlcb3, nlcb4, nlcb4-coded, opt-5x10, opt-5x10-fading,
     opt-awgn, opt-balanced, opt-cell-fading, opt-coded, opt-coded-long, opt-fading, opt-m16-awgn, opt-m16-fading,
-    opt-m8-awgn, opt-m8-coded, opt-m8-fading, opt-med, huawei, gam, chen-g, chen-r, ofdma, pd-noma, file]
+    opt-m8-awgn, opt-m8-coded, opt-m8-fading, opt-med, opt-uplink, huawei, gam, chen-g, chen-r, ofdma, pd-noma,
+    file]
 - id: codebook_file
   label: Codebook File
   dtype: file_open

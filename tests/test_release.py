@@ -94,7 +94,7 @@ def test_logs_exports_and_measured_points_keep_their_fields_and_values(release, 
 @pytest.mark.slow
 def test_results_are_plotted(release, command, tmp_path):
     pytest.importorskip("matplotlib")
-    names = ("coded", "uncoded", "measured", "antennas", "cell", "detector")
+    names = ("coded", "uncoded", "measured", "antennas", "cell", "detector", "uplink")
     results = [path for name in names for suffix in ("csv", "json") for path in release.glob(f"{name}.{suffix}")]
     command("plot", *results, "--out", "all.svg", new_process=release.name == "0.1.0")
     assert "huawei" in (tmp_path / "all.svg").read_text()
@@ -125,7 +125,7 @@ def test_a_codebook_file_opens(release, file):
     np.testing.assert_allclose(read.tables, built_in.tables, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["uncoded", "coded", "cell", "detector"])
+@pytest.mark.parametrize("name", ["uncoded", "coded", "cell", "detector", "uplink"])
 def test_a_checkpoint_resumes_and_gives_the_same_results(release, command, tmp_path, name):
     # No run gives these counts, so they can only have come from the checkpoint.
     stored(release, f"{name}.json")

@@ -23,7 +23,8 @@ def test_the_array_code_loads_no_gnu_radio_and_no_extra():
 
 def test_every_public_name_is_documented():
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    assert [name for name in (*nlscma.__all__, *nlscma.design.__all__) if f"`{name}" not in manual] == []
+    names = *nlscma.__all__, *(f"design.{name}" for name in nlscma.design.__all__)
+    assert [name for name in names if f"`{name}" not in manual] == []
 
 
 def test_the_manual_uses_only_public_names():

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # so that an editor knows the signatures
     from .station import BaseStation, EmulatedCell, Terminal
     from .testbed import Interrupted, emulate, measure, receive, receive_files, send_files, send_test
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _ARRAY_CODE = {
     "codebook": ("Codebook", "FactorGraph", "builtin_names", "load_codebook", "save_codebook"),

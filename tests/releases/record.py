@@ -65,6 +65,7 @@ sweeps = {
     "coded": "--codebook nlcb4 --ldpc 384,512 --ebn0 3",
     "cell": "--codebook opt-cell-fading --channel rayleigh --ebn0 1 --per-user",
     "detector": "--codebook huawei --channel rayleigh --antennas 2 --correlation 0.5 --detector max-log --ebn0 4",
+    "uplink": "--codebook opt-uplink --uplink --channel rayleigh --block-fading --activity 0.5 --ebn0 2 --max-bits 1e6",
 }
 for name, options in sweeps.items():
     Path(f"{name}.json").write_text(command(f"ber {options} --checkpoint sweep.checkpoint --csv {name}.csv --json"))

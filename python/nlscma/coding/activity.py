@@ -17,10 +17,12 @@ from ..codebook import Codebook
 from ..codebook.codebook import check_size
 from ..detection import MpaDetector
 from ..detection.inputs import require_linear
-from .protocol import AnyScheme
+from .protocol import AnyScheme, LinearPart
 from .turbo import CERTAIN
 
 _ROUNDS, _ITERATIONS = 3, 2
+# A few codewords settle most groups, so the search first takes every 12th, and more only where some |L| is still small.
+_STEPS, _SETTLED = (12, 4, 1), 15.0
 _LONE_ITERATIONS = 7  # for blocks of one codeword, which have only one round
 
 
@@ -46,16 +48,31 @@ def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, p
     groups = len(y) // scheme.group_codewords
     if probability == 1:
         return np.ones((groups, scheme.users), bool)
-    rounds, iterations = (_ROUNDS, _ITERATIONS) if scheme.group_codewords > 1 else (1, _LONE_ITERATIONS)
-    parts = [part._replace(h=part.h * np.float32(0.5**0.5)) for part in scheme.linear_parts(y, h)]
-    evidence = [np.zeros((groups, len(part.y) // groups, len(part.owners)), np.float32) for part in parts]
-    belief = np.full((groups, scheme.users), logit(probability))
-    for _ in range(rounds):
-        for part, old in zip(parts, evidence, strict=True):
-            prior = np.zeros((*old.shape, part.codebook.bits_per_symbol + 1), np.float32)
-            prior[..., 0] = (belief[:, None, part.owners] - old).clip(-CERTAIN, CERTAIN)
-            llr = _detector(part.codebook, iterations).detect(part.y, n0, part.h, prior.reshape(-1, *prior.shape[2:]))
-            new = llr[..., 0].reshape(old.shape)
-            belief += (new - old).sum(axis=1) @ np.eye(scheme.users)[part.owners]
-            old[:] = new
+    parts, prior = scheme.linear_parts(y, h), np.full((groups, scheme.users), logit(probability))
+    if scheme.group_codewords == 1:
+        return _beliefs(parts, n0, prior, 1, _LONE_ITERATIONS) > 0
+
+    def some(values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
+        return values.reshape(groups, -1, *values.shape[1:])[rows, ::step].reshape(-1, *values.shape[1:])
+
+    belief = np.zeros_like(prior)
+    for step in _STEPS:
+        if len(rows := np.flatnonzero(np.abs(belief).min(axis=1) < _SETTLED)):
+            heard = [part._replace(y=some(part.y, rows, step), h=some(part.h, rows, step)) for part in parts]
+            belief[rows] = _beliefs(heard, n0, prior[rows], _ROUNDS, _ITERATIONS)
     return belief > 0
+
+
+def _beliefs(parts: list[LinearPart], n0: float, prior: np.ndarray, rounds: int, iterations: int) -> np.ndarray:
+    """L [groups, J]."""
+    (groups, users), belief = prior.shape, prior.copy()
+    evidence = [np.zeros((groups, len(part.y) // groups, len(part.owners)), np.float32) for part in parts]
+    for _ in range(rounds):
+        for (codebook, y, h, owners), old in zip(parts, evidence, strict=True):
+            known = np.zeros((len(y), len(owners), codebook.bits_per_symbol + 1), np.float32)
+            known[..., 0] = (belief[:, None, owners] - old).clip(-CERTAIN, CERTAIN).reshape(len(y), -1)
+            llr = _detector(codebook, iterations).detect(y, n0, h * np.float32(0.5**0.5), known)
+            new = llr[..., 0].reshape(old.shape)
+            belief += (new - old).sum(axis=1) @ np.eye(users)[owners]
+            old[:] = new
+    return belief

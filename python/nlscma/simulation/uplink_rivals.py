@@ -16,6 +16,7 @@ from ..coding.allocation import MAX_BITS, Band, Layer
 from ..coding.ldpc.code import MAX_ITERATIONS
 from ..design.search.judge import UPLINK_BLER, crossing
 from ..design.target import HIGHEST_DB
+from ..results.load import USUAL_LOSS
 from .link import Link
 from .rival_bands import PARTS, CodedBands, Option, UncodedBands, bands_for, rescheduled, resources_for
 
@@ -117,10 +118,13 @@ def _idma(link: Link, coding: Coding) -> Allocation:
     if np.ptp(gains_db):
         settings |= {"is_mixed": (True, False), "lean": (0, 0.3, 0.6, 1)}
 
+    # Under a light load the few blocks that meet many others decide, and those show only at a low loss.
+    target = UPLINK_BLER if link.activity is None else USUAL_LOSS
+
     def allocation(choice: _Choice) -> Allocation:
         outer = min(max(round(choice.turns * coding.outer_iterations), 1), MAX_ITERATIONS)
         bands = _ring(choice, gains_db, resources_for(link))
-        return _coded("idma", bands, rescheduled(coding, outer), _origin(link, f"BLER {UPLINK_BLER:g}"))
+        return _coded("idma", bands, rescheduled(coding, outer), _origin(link, f"BLER {target:g}"))
 
     @cache
     def bler(choice: _Choice, ebn0_db: float, bits: int) -> float:
@@ -128,26 +132,26 @@ def _idma(link: Link, coding: Coding) -> Allocation:
             rival = link.with_scheme(allocation(choice))
         except ValueError:  # the standard has no code of that rate, or the search for senders no room
             return 1.0
-        groups = math.ceil(bits / coding.k / math.sqrt(link.activity or 1))
+        groups = math.ceil(bits / coding.k / math.sqrt((link.activity or 1) * target / UPLINK_BLER))
         counts = rival.count(ebn0_db, groups, np.random.Generator(np.random.SFC64(0)), knows_senders=True)
-        return max(UPLINK_BLER / 100, *(tally.rate for tally in (counts.blocks, *counts.user_blocks)))
+        return max(target / 100, *(tally.rate for tally in (counts.blocks, *counts.user_blocks)))
 
     def needed(choice: _Choice, guess_db: float) -> float:
-        return crossing(lambda ebn0_db: bler(choice, ebn0_db, _ROUGH_BITS), UPLINK_BLER, guess_db, 0.5)
+        return crossing(lambda ebn0_db: bler(choice, ebn0_db, _ROUGH_BITS), target, guess_db, 0.5)
 
     # A tilt may make or break a sharing, so each is first tried with two.
     starts = [_Choice(sharing, tilt_db) for sharing in sharings for tilt_db in (0, 4)]
     best, level = starts[0], HIGHEST_DB - gains_db.min()
     for choice in starts:
-        if bler(choice, level, _ROUGH_BITS) < UPLINK_BLER:
+        if bler(choice, level, _ROUGH_BITS) < target:
             best, level = choice, needed(choice, min(level, _GUESS_DB - gains_db.min()))
-    if bler(best, level + 1, _ROUGH_BITS) > 2 * UPLINK_BLER:
+    if bler(best, level + 1, _ROUGH_BITS) > 2 * target:
         raise ValueError(f"idma cannot carry this many bits, with at most {2**MAX_BITS} points on a resource")
     for name, values in [*settings.items()] * 2:
         choices = [best, *(best._replace(**{name: value}) for value in values)]
         if (better := min(choices, key=lambda choice: bler(choice, level, _FINE_BITS))) != best:
             best = better
-            if bler(best, level, _FINE_BITS) < UPLINK_BLER / 2:
+            if bler(best, level, _FINE_BITS) < target / 2:
                 level = needed(best, level)
     return allocation(best)
 

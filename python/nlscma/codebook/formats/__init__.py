@@ -47,7 +47,7 @@ def read_codebook(path: Path, choice: str = "") -> Codebook:
     if codebook.name in ("", "unnamed"):
         codebook = renamed(codebook, _name(path, choice))
     if has_collision(codebook):
-        doubt = f"{path}: two messages have the same codeword, so no receiver can tell them apart"
+        doubt = f"{path}: two messages have the same codeword, so on a downlink no receiver can tell them apart"
         warnings.warn(printable(doubt), stacklevel=3)
     return in_safe_order(codebook)
 
