@@ -49,7 +49,7 @@ def is_overlooked(x, faults, snr_db, fault, size, at, seed):
 
 
 if __name__ == "__main__":
-    trials = int(start(__doc__, trials="a cell (default 100)").trials or 100)
+    trials = int(start(__doc__, trials="of each fault (default 100)").trials or 100)
     print(f"frames overlooked, of {trials} struck anywhere in the payload")
     print(" " * 42, *(f"{fault} {size or ''}".rjust(9) for fault, size in FAULTS))
     for name, (snr_db, faults) in LINKS.items():

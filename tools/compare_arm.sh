@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Compares 64-bit ARM, under qemu, with this machine: the detector, the LDPC decoder, and frames sent each way.
 #   tools/compare_arm.sh [FOLDER]
+# qemu imitates a Raspberry Pi 4's processor, and runs Debian 12's packages without GNU Radio.
 # FOLDER keeps the ARM root and its compiled kernels for the next run. Needs root, mmdebstrap and qemu-user-static.
 set -euo pipefail
 tools=$(cd "$(dirname "$0")" && pwd)

@@ -2,6 +2,8 @@
 # Runs the tests that need no GNU Radio on Windows' own Python and wheels, under Wine.
 #   tools/test_under_wine.sh FOLDER           the tests that docs/tested.md lists
 #   tools/test_under_wine.sh FOLDER ARGS...   pytest with these arguments
+# Tests of POSIX permissions and accounts, and of names that Windows cannot hold, are skipped. GNU Radio, a real console
+# and Windows' access rights are not tested.
 # FOLDER keeps Python, Wine's files and the compiled kernels between runs. It needs `apt install wine wine64`, and pip.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)

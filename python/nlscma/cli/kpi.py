@@ -32,7 +32,9 @@ _JSON_HELP = (
     "least distance when only that user errs. full_diversity: every user is on at least two resources, and no table "
     "has two points within 0.0005. shape_gain_db is Forney's, for a table on a square or hexagonal lattice: 0 for a "
     "square, and 0.2 for a disc. power_resource is each resource's mean power. code and path_gains_db are what the "
-    "codebook was made for. lower_bounds lists the keys whose exact value would take too long to find"
+    "codebook was made for. lower_bounds lists the keys whose exact value would take too long to find. "
+    "With --waveform, waveform has the papr_db that is exceeded with its probability, and an aclr_db for each "
+    "backoff_db"
 )
 _OF_THE_TABLE = (
     "The table's PAPR is its strongest point over the mean. It is not what an amplifier meets:\n"

@@ -1,4 +1,9 @@
-"""What the simulator makes of a measured point's gains, and how far the measurement falls behind that."""
+"""What the simulator makes of a measured point's gains, and how far the measurement falls behind that.
+
+That implementation loss is judged by the BER or, with a code, by the BLER. Missed frames are left out. Its 95 % margin
+allows for chance in both counts of errors and in the estimate of the SNR. It holds for the channels that the run met,
+since the simulation meets the same ones.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -30,7 +30,10 @@ class Port:
 
 
 class Bridge:
-    """Joins a station to a port. What the station cannot take yet waits in a short queue for each terminal."""
+    """Joins a station to a port. What the station cannot take yet waits in a short queue for each terminal.
+
+    A packet that has waited five seconds, as for a terminal that is absent, is dropped as "waited too long".
+    """
 
     def __init__(self, station: BaseStation | Terminal, port: Port | None = None) -> None:
         self.station, self._port = station, port or Port()

@@ -20,7 +20,7 @@ from typing import Any
 if sys.platform == "linux":
     import fcntl
 
-DEVICE_QUEUE = 500  # packets that the kernel keeps between two steps
+DEVICE_QUEUE = 500  # packets that the kernel keeps between two steps; it drops more, which `ip -s link` counts
 _TUN = "/dev/net/tun"
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000  # linux/if_tun.h
 _REQUEST = struct.Struct("16sH22x")  # struct ifreq: a name and flags

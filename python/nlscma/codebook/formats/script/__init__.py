@@ -3,6 +3,9 @@
 It knows nothing of codebooks, and is frozen: any statement that it cannot fold spoils the variables it touches.
 """
 
+# A value is final at the end of the script, or at `return`. In a function file, only the first function counts. A later
+# `load`, `eval` or call of another script could replace any variable, and so spoils them all.
+
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
