@@ -8,6 +8,7 @@ each codeword. It is the same throughout a block, which makes it a repetition co
 As in the turbo loop, L_j - LLR_nj goes back to MPA as a prior, so that one user's evidence clears up the others'.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +21,8 @@ from ..detection.inputs import require_linear
 from .protocol import AnyScheme, LinearPart
 from .turbo import CERTAIN
 
-_ROUNDS, _ITERATIONS = 3, 2
+# The priors' limit in each round. A user who is certain too soon can explain another's signal away, for good.
+_LIMITS, _ITERATIONS = (0.5, 1.5, 3.0, CERTAIN), 2
 # A few codewords settle most groups, so the search first takes every 12th, and more only where some |L| is still small.
 _STEPS, _SETTLED = (12, 4, 1), 15.0
 _LONE_ITERATIONS = 7  # for blocks of one codeword, which have only one round
@@ -50,7 +52,7 @@ def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, p
         return np.ones((groups, scheme.users), bool)
     parts, prior = scheme.linear_parts(y, h), np.full((groups, scheme.users), logit(probability))
     if scheme.group_codewords == 1:
-        return _beliefs(parts, n0, prior, 1, _LONE_ITERATIONS) > 0
+        return _beliefs(parts, n0, prior, [CERTAIN], _LONE_ITERATIONS) > 0
 
     def some(values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
         return values.reshape(groups, -1, *values.shape[1:])[rows, ::step].reshape(-1, *values.shape[1:])
@@ -59,18 +61,18 @@ def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, p
     for step in _STEPS:
         if len(rows := np.flatnonzero(np.abs(belief).min(axis=1) < _SETTLED)):
             heard = [part._replace(y=some(part.y, rows, step), h=some(part.h, rows, step)) for part in parts]
-            belief[rows] = _beliefs(heard, n0, prior[rows], _ROUNDS, _ITERATIONS)
+            belief[rows] = _beliefs(heard, n0, prior[rows], _LIMITS, _ITERATIONS)
     return belief > 0
 
 
-def _beliefs(parts: list[LinearPart], n0: float, prior: np.ndarray, rounds: int, iterations: int) -> np.ndarray:
+def _beliefs(parts: list[LinearPart], n0: float, prior: np.ndarray, limits: Sequence[float], iterations: int) -> np.ndarray:
     """L [groups, J]."""
     (groups, users), belief = prior.shape, prior.copy()
     evidence = [np.zeros((groups, len(part.y) // groups, len(part.owners)), np.float32) for part in parts]
-    for _ in range(rounds):
+    for limit in limits:
         for (codebook, y, h, owners), old in zip(parts, evidence, strict=True):
             known = np.zeros((len(y), len(owners), codebook.bits_per_symbol + 1), np.float32)
-            known[..., 0] = (belief[:, None, owners] - old).clip(-CERTAIN, CERTAIN).reshape(len(y), -1)
+            known[..., 0] = (belief[:, None, owners] - old).clip(-limit, limit).reshape(len(y), -1)
             llr = _detector(codebook, iterations).detect(y, n0, h * np.float32(0.5**0.5), known)
             new = llr[..., 0].reshape(old.shape)
             belief += (new - old).sum(axis=1) @ np.eye(users)[owners]

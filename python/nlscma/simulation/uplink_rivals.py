@@ -22,6 +22,7 @@ from .rival_bands import PARTS, CodedBands, Option, UncodedBands, bands_for, res
 
 _ROUGH_BITS, _FINE_BITS = 2**16, 2**19  # of each user, in a trial that weighs a choice: 170 and 1365 blocks of 384
 _GUESS_DB = 10.0
+_NEAR, _FAR = 1.3, 3.0  # ratios of BLERs
 
 Way = tuple[Option, ...]  # in which one user alone sends all its bits
 
@@ -114,7 +115,7 @@ def _idma(link: Link, coding: Coding) -> Allocation:
     """Searches one setting at a time, by the real receiver, with the same fades and noise for every choice."""
     users, gains_db = link.scheme.users, np.array(link.path_gains_db or (0.0,) * link.scheme.users)
     sharings = [x for x in ((3, 2), (2, 2), (4, 2), (2, 3), (2, 4), (min(users, MAX_BITS), 1)) if x[0] <= users]
-    settings: dict[str, Sequence[Any]] = {"tilt_db": (0, 2, 4, 6, 9), "turns": (0.5, 1, 2), "sharing": sharings}
+    settings: dict[str, Sequence[Any]] = {"sharing": sharings, "tilt_db": (0, 2, 4, 6, 9), "turns": (0.5, 1, 2)}
     if np.ptp(gains_db):
         settings |= {"is_mixed": (True, False), "lean": (0, 0.3, 0.6, 1)}
 
@@ -136,23 +137,25 @@ def _idma(link: Link, coding: Coding) -> Allocation:
         counts = rival.count(ebn0_db, groups, np.random.Generator(np.random.SFC64(0)), knows_senders=True)
         return max(target / 100, *(tally.rate for tally in (counts.blocks, *counts.user_blocks)))
 
-    def needed(choice: _Choice, guess_db: float) -> float:
-        return crossing(lambda ebn0_db: bler(choice, ebn0_db, _ROUGH_BITS), target, guess_db, 0.5)
+    def needed(choice: _Choice, guess_db: float, bits: int) -> float:
+        return round(crossing(lambda ebn0_db: bler(choice, ebn0_db, bits), target, guess_db, 0.5), 1)
 
     # A tilt may make or break a sharing, so each is first tried with two.
     starts = [_Choice(sharing, tilt_db) for sharing in sharings for tilt_db in (0, 4)]
-    best, level = starts[0], HIGHEST_DB - gains_db.min()
+    best, level = None, HIGHEST_DB - gains_db.min()
     for choice in starts:
         if bler(choice, level, _ROUGH_BITS) < target:
-            best, level = choice, needed(choice, min(level, _GUESS_DB - gains_db.min()))
-    if bler(best, level + 1, _ROUGH_BITS) > 2 * target:
-        raise ValueError(f"idma cannot carry this many bits, with at most {2**MAX_BITS} points on a resource")
+            best, level = choice, needed(choice, min(level, _GUESS_DB - gains_db.min()), _ROUGH_BITS)
+    if best is None:
+        raise ValueError(f"idma does not reach a BLER of {target:g} in this job, with at most {2**MAX_BITS} points")
+    # Curves cross, so others are compared where the best one meets the target.
     for name, values in [*settings.items()] * 2:
+        if not target / _NEAR < bler(best, level, _FINE_BITS) < target * _NEAR:
+            level = min(needed(best, level, _FINE_BITS), HIGHEST_DB - gains_db.min())
         choices = [best, *(best._replace(**{name: value}) for value in values)]
-        if (better := min(choices, key=lambda choice: bler(choice, level, _FINE_BITS))) != best:
-            best = better
-            if bler(best, level, _FINE_BITS) < target / 2:
-                level = needed(best, level)
+        choices += starts if name == "sharing" else []
+        hopeful = [choice for choice in choices if choice is best or bler(choice, level, _ROUGH_BITS) < _FAR * target]
+        best = min(hopeful, key=lambda choice: bler(choice, level, _FINE_BITS))
     return allocation(best)
 
 
