@@ -1,4 +1,4 @@
-"""An `Allocation` as JSON. `docs/cell.md` describes the format."""
+"""An `Allocation` as JSON. `docs/formats.md` describes the format."""
 
 import json
 from collections import Counter

@@ -23,6 +23,7 @@ from .rival_bands import PARTS, CodedBands, Option, UncodedBands, bands_for, res
 _ROUGH_BITS, _FINE_BITS = 2**16, 2**19  # of each user, in a trial that weighs a choice: 170 and 1365 blocks of 384
 _GUESS_DB = 10.0
 _NEAR, _FAR = 1.3, 3.0  # ratios of BLERs
+_PAST_DB = 0.25  # of two that meet the target together, this favours the one that goes on falling
 
 Way = tuple[Option, ...]  # in which one user alone sends all its bits
 
@@ -155,7 +156,7 @@ def _idma(link: Link, coding: Coding) -> Allocation:
         choices = [best, *(best._replace(**{name: value}) for value in values)]
         choices += starts if name == "sharing" else []
         hopeful = [choice for choice in choices if choice is best or bler(choice, level, _ROUGH_BITS) < _FAR * target]
-        best = min(hopeful, key=lambda choice: bler(choice, level, _FINE_BITS))
+        best = min(hopeful, key=lambda choice: bler(choice, level + _PAST_DB, _FINE_BITS))
     return allocation(best)
 
 
