@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 from gnuradio import nlscma
 from gnuradio.nlscma import Fading, Link
+from gnuradio.nlscma.coding.allocation import Allocation, Band, Layer
 from gnuradio.nlscma.results.curves import curves_of
 from gnuradio.nlscma.simulation.baselines import outage_probability
 from gnuradio.nlscma.simulation.from_records import outages_of
@@ -40,6 +41,27 @@ def test_one_gain_on_all_resources_leaves_no_diversity(uplink):
 def test_estimation_errors_give_the_closed_form_and_its_floor(uplink, block_fading, antennas, ebn0_db, error):
     link = Link(QPSK, "rayleigh", uplink=uplink, block_fading=block_fading, antennas=antennas, estimation_error=error)
     assert simulated(link, ebn0_db).ber == pytest.approx(qpsk_ber(ebn0_db, antennas, error), rel=0.04)
+
+
+@pytest.mark.parametrize("uplink", [False, True])
+def test_a_receiver_that_counts_its_estimation_errors_as_noise_is_not_misled_by_a_strong_signal(uplink):
+    link = Link("huawei", "rayleigh", uplink=uplink, coding=(384, 512), estimation_error=0.03)
+    assert simulated(link, 50, max_bits=3e5).bler == 0
+
+
+@pytest.mark.parametrize("path_gains", [None, np.array([1, 1, 1, 4, 4, 9])])
+def test_a_scheme_s_powers_are_those_that_arrive(rng, path_gains):
+    bands = (
+        Band(300, (Layer(0, 2, 1), Layer(3, 2, 0.5))),
+        *(Band(300, (Layer(user, 2, user),)) for user in (1, 2, 4, 5)),
+    )
+    for scheme in (nlscma.Scheme("nlcb4", (300, 600)), Allocation("a", bands, 300, uplink=True)):
+        message = rng.integers(0, 2, (40, 6, 300), np.uint8)
+        h = np.ones((40 * scheme.group_codewords, scheme.resources, 6), np.complex64)
+        h *= 1 if path_gains is None else np.sqrt(path_gains)
+        parts = scheme.linear_parts(scheme.arriving(message, h), 1.0, h)
+        arrived = np.concatenate([np.mean(np.abs(part.y) ** 2, axis=0) for part in parts])
+        assert scheme.powers(path_gains) == pytest.approx(arrived, rel=0.04)
 
 
 @pytest.mark.parametrize("uplink", [False, True])

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..channel import noise_variance
+from ..channel.noise import EBN0_LIMIT_DB
 from ..coding.library import require_codebook
+from ..common import checks
 from ..common.machine import user_cache
 from ..design.bounds.union import PairSum
 from ..files.output import can_write, independently, optional
@@ -129,7 +130,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _check_links(args: argparse.Namespace, links: list[Link], levels_db: list[float]) -> None:
     """Refuse what would fail only after the rivals are tuned, or the sweep has run."""
     for level in levels_db:
-        noise_variance(level, 1)
+        checks.number("the SNR in dB" if args.snr else "Eb/N0 in dB", level, -EBN0_LIMIT_DB, EBN0_LIMIT_DB)
     for link in links if args.bound else ():
         if link.coding or link.uplink or link.path_gains_db or link.block_fading or link.estimation_error:
             raise ValueError(

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from ..codebook import Codebook
@@ -30,7 +31,9 @@ _LONE_ITERATIONS = 7  # for blocks of one codeword, which have only one round
 
 def check_detectable(scheme: AnyScheme) -> None:
     """Refuse a codebook that is too large once it has silence among its symbols."""
-    for book, *_ in scheme.linear_parts(np.empty((0, scheme.resources)), np.empty((0, scheme.resources, scheme.users))):
+    for book, *_ in scheme.linear_parts(
+        np.empty((0, scheme.resources)), 1.0, np.empty((0, scheme.resources, scheme.users))
+    ):
         try:
             check_size(book.graph, 2 * book.order)
         except ValueError as error:
@@ -45,14 +48,14 @@ def _detector(codebook: Codebook, iterations: int) -> MpaDetector:
     return MpaDetector(with_silence, iterations if codebook.resources > 1 else 1)
 
 
-def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, probability: float) -> np.ndarray:
+def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: ArrayLike, h: np.ndarray, probability: float) -> np.ndarray:
     """bool [groups, J], for users who send with that `probability`. h has the gains of all, sending or not."""
     groups = len(y) // scheme.group_codewords
     if probability == 1:
         return np.ones((groups, scheme.users), bool)
-    parts, prior = scheme.linear_parts(y, h), np.full((groups, scheme.users), logit(probability))
+    parts, prior = scheme.linear_parts(y, n0, h), np.full((groups, scheme.users), logit(probability))
     if scheme.group_codewords == 1:
-        return _beliefs(parts, n0, prior, [CERTAIN], _LONE_ITERATIONS) > 0
+        return _beliefs(parts, prior, [CERTAIN], _LONE_ITERATIONS) > 0
 
     def some(values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
         return values.reshape(groups, -1, *values.shape[1:])[rows, ::step].reshape(-1, *values.shape[1:])
@@ -61,16 +64,16 @@ def detect_senders(scheme: AnyScheme, y: np.ndarray, n0: float, h: np.ndarray, p
     for step in _STEPS:
         if len(rows := np.flatnonzero(np.abs(belief).min(axis=1) < _SETTLED)):
             heard = [part._replace(y=some(part.y, rows, step), h=some(part.h, rows, step)) for part in parts]
-            belief[rows] = _beliefs(heard, n0, prior[rows], _LIMITS, _ITERATIONS)
+            belief[rows] = _beliefs(heard, prior[rows], _LIMITS, _ITERATIONS)
     return belief > 0
 
 
-def _beliefs(parts: list[LinearPart], n0: float, prior: np.ndarray, limits: Sequence[float], iterations: int) -> np.ndarray:
+def _beliefs(parts: list[LinearPart], prior: np.ndarray, limits: Sequence[float], iterations: int) -> np.ndarray:
     """L [groups, J]."""
     (groups, users), belief = prior.shape, prior.copy()
     evidence = [np.zeros((groups, len(part.y) // groups, len(part.owners)), np.float32) for part in parts]
     for limit in limits:
-        for (codebook, y, h, owners), old in zip(parts, evidence, strict=True):
+        for (codebook, y, n0, h, owners), old in zip(parts, evidence, strict=True):
             known = np.zeros((len(y), len(owners), codebook.bits_per_symbol + 1), np.float32)
             known[..., 0] = (belief[:, None, owners] - old).clip(-limit, limit).reshape(len(y), -1)
             llr = _detector(codebook, iterations).detect(y, n0, h * np.float32(0.5**0.5), known)

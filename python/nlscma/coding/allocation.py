@@ -51,6 +51,7 @@ class Band(NamedTuple):
 class _BandCodec(NamedTuple):
     """A band as a codebook of one resource, whose "users" are parts of its layers. One pass of MPA is then exact."""
 
+    number: int
     codebook: Codebook
     demapper: Detector
     amplitude: np.float32  # of the band's points, over the codebook's
@@ -65,6 +66,10 @@ class _BandCodec(NamedTuple):
     def samples(self, y: np.ndarray) -> np.ndarray:
         """Its share of samples [groups, resources, ...], as codewords."""
         return y.take(self.resources, axis=1).reshape(-1, 1, *y.shape[2:])
+
+    def noise(self, n0: ArrayLike) -> ArrayLike:
+        """Its own, of one variance or one for each band."""
+        return np.asarray(n0)[self.number] if np.size(n0) > 1 else n0
 
     def gains(self, h: np.ndarray) -> np.ndarray:
         """The same of gains, for the codebook's points and, on an uplink, for its users."""
@@ -163,9 +168,14 @@ class Allocation(AnyScheme):
             points[:, band.resources] = own.reshape(len(coded), len(band.resources), *points.shape[2:])
         return points.reshape(-1, 1, *points.shape[2:])
 
-    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
+    def linear_parts(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray) -> list[LinearPart]:
         y, h = self._by_group(y), self._by_group(h)
-        return [LinearPart(band.codebook, band.samples(y), band.gains(h), band.owners) for band in self._codecs]
+        return [LinearPart(x.codebook, x.samples(y), x.noise(n0), x.gains(h), x.owners) for x in self._codecs]
+
+    def powers(self, path_gains: np.ndarray | None = None) -> np.ndarray:
+        gains = np.ones(self.users) if path_gains is None else path_gains
+        relative = [sum(gains[x.user] * x.power for x in band.layers) for band in self.bands]
+        return np.array(relative) * self.users * self.group_codewords / self.energy
 
     def _by_group(self, values: np.ndarray) -> np.ndarray:
         """[groups, resources], and then an uplink's axes for its antennas and its users."""
@@ -223,7 +233,7 @@ class Allocation(AnyScheme):
         llrs, sources, count = [], np.zeros(prior.shape[1], np.intp), 0
         for band in bands:
             known = band.of(prior) if prior.any() else None
-            llrs.append(band.demapper.detect(band.samples(y), n0, band.gains(h), known).reshape(len(y), -1))
+            llrs.append(band.demapper.detect(band.samples(y), band.noise(n0), band.gains(h), known).reshape(len(y), -1))
             sources[band.bits], count = count + np.arange(len(band.bits)), count + len(band.bits)
         return np.concatenate(llrs, axis=1).take(sources, axis=1)
 
@@ -266,7 +276,8 @@ class Allocation(AnyScheme):
     def _codecs(self) -> list[_BandCodec]:
         shuffled = permutation("resources", self.group_codewords)
         scale = self.users * self.group_codewords / self.energy
-        codecs, first_resource, first_bit = [], 0, 0
+        codecs: list[_BandCodec] = []
+        first_resource = first_bit = 0
         for resources, layers in self.bands:
             users, bits, powers = zip(*layers, strict=True)
             book = (separate_qams if self.uplink else superposed_qams)(bits, powers)  # of energy `book.users`
@@ -275,7 +286,7 @@ class Allocation(AnyScheme):
             places = shuffled[first_resource : first_resource + resources]
             own_bits = self._interleaver[first_bit : first_bit + resources * width]
             demapper = self._choice.make(book, Tuning(iterations=1))
-            codecs.append(_BandCodec(book, demapper, amplitude, places, own_bits, owners))
+            codecs.append(_BandCodec(len(codecs), book, demapper, amplitude, places, own_bits, owners))
             first_resource, first_bit = first_resource + resources, first_bit + len(own_bits)
         return codecs
 

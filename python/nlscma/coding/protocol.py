@@ -19,6 +19,7 @@ class LinearPart(NamedTuple):
 
     codebook: Codebook
     y: np.ndarray
+    n0: ArrayLike
     h: np.ndarray
     owners: list[int]  # the scheme's user behind each of the codebook's
 
@@ -66,8 +67,15 @@ class AnyScheme(ABC):
         """What an uplink makes of the message before the noise, with gains [n, K, J] or [n, K, A, J]."""
 
     @abstractmethod
-    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
+    def linear_parts(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray) -> list[LinearPart]:
         """An uplink's samples and gains, sorted by the codebook that describes them."""
+
+    @abstractmethod
+    def powers(self, path_gains: np.ndarray | None = None) -> np.ndarray:
+        """The mean power on each resource or, for a rival, in each band; `n0` may have as many values.
+
+        On an uplink each user's power is multiplied by its one of the `path_gains`.
+        """
 
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         """The detector's LLRs of the mapper's bits, with no help from the decoders."""

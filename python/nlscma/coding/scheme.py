@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..codebook import Codebook, CodebookLike, load_codebook
 from ..detection import Detector, DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning
-from ..detection.inputs import received_points
+from ..detection.inputs import received_points, require_linear
 from .codes import AUTO, Auto, Coding, CodingLike, as_coding
 from .ldpc.code import NrLdpc
 from .protocol import AnyScheme, LinearPart
@@ -105,8 +105,13 @@ class Scheme(AnyScheme):
     def arriving(self, message: np.ndarray, h: np.ndarray) -> np.ndarray:
         return received_points(self.codebook, self.mapper_bits(message), h)
 
-    def linear_parts(self, y: np.ndarray, h: np.ndarray) -> list[LinearPart]:
-        return [LinearPart(self.codebook, y, h, list(range(self.users)))]
+    def linear_parts(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray) -> list[LinearPart]:
+        return [LinearPart(self.codebook, y, n0, h, list(range(self.users)))]
+
+    def powers(self, path_gains: np.ndarray | None = None) -> np.ndarray:
+        if path_gains is None:
+            return np.array([np.mean(np.abs(table) ** 2) for table in self.codebook.tables])
+        return path_gains @ np.mean(np.abs(require_linear(self.codebook)) ** 2, axis=2)
 
     def detect(self, y: np.ndarray, n0: ArrayLike, h: np.ndarray | None = None) -> np.ndarray:
         return self._detector.detect(y, n0, h, None)

@@ -79,7 +79,8 @@ class Link:
     crc, ldpc_iterations, outer_iterations: as for `Coding`, whichever code the link has.
     block_fading: one gain holds on all resources of a code block, or of a codeword if there is no code. On an uplink
         each user's gain also has a phase of its own, even in AWGN.
-    estimation_error: the receiver is told h + CN(0, this) for each gain h, before any path gain, and the true N0.
+    estimation_error: the receiver is told h + CN(0, this) for each gain h, before any path gain. Its N0
+        includes the noise that this makes of the signal.
     activity: the probability that a user of an uplink sends its block. The receiver must find out who did. Error rates
         are then of what was sent, and a block that it missed is lost.
 
@@ -298,7 +299,7 @@ class Link:
             true, told = self._propagation.downlink_gains(channel, len(message), self._group_shape)
             y = channel.noise(points.shape, n0)
             y += points if true is None else true * points
-            return self.scheme.decode(y, n0, told, user)
+            return self.scheme.decode(y, self._told_n0(n0), told, user)
 
         if not self.path_gains_db:
             return receive(channels[0], n0, None)
@@ -315,11 +316,19 @@ class Link:
         scheme, (true, told) = self.scheme, self._uplink_gains(channel, len(message))
         y = scheme.arriving(message, true if sent is None else of_senders(true, sent))
         y += channel.noise(y.shape, n0)
+        told_n0 = self._told_n0(n0)
         if sent is None or self.activity is None:
-            return scheme.decode(y, n0, told), np.ones(message.shape[:2], bool)
-        detected = sent if knows_senders else detect_senders(scheme, y, n0, told, self.activity)
-        decoded = scheme.decode_blocks(y, n0, of_senders(told, detected), silent=~detected)
+            return scheme.decode(y, told_n0, told), np.ones(message.shape[:2], bool)
+        detected = sent if knows_senders else detect_senders(scheme, y, told_n0, told, self.activity)
+        decoded = scheme.decode_blocks(y, told_n0, of_senders(told, detected), silent=~detected)
         return decoded.bits * detected[..., None], detected
+
+    def _told_n0(self, n0: float) -> float | np.ndarray:
+        """y = (h + e) x - e x + noise, and the receiver takes e x for more noise. Else it would be far too sure."""
+        if not self.estimation_error:
+            return n0
+        path_gains = 10 ** (np.array(self.path_gains_db) / 10) if self.uplink and self.path_gains_db else None
+        return n0 + self.estimation_error * self.scheme.powers(path_gains)
 
     def _uplink_gains(self, channel: Channel, groups: int) -> tuple[np.ndarray, np.ndarray]:
         gains_db = self.path_gains_db or (0.0,) * self.scheme.users

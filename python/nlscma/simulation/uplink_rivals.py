@@ -131,7 +131,7 @@ def _idma(link: Link, coding: Coding) -> Allocation:
     @cache
     def bler(choice: _Choice, ebn0_db: float, bits: int) -> float:
         try:
-            rival = link.with_scheme(allocation(choice))
+            rival = link.with_scheme(allocation(choice), estimation_error=0)
         except ValueError:  # the standard has no code of that rate, or the search for senders no room
             return 1.0
         groups = math.ceil(bits / coding.k / math.sqrt((link.activity or 1) * target / UPLINK_BLER))
