@@ -168,7 +168,7 @@ def test_a_codebook_s_own_code_and_cell_are_the_command_s_defaults(command, tmp_
     [
         ({"path_gains_db": [0, 10]}, "6 users need 6 path gains"),
         ({"path_gains_db": [0] * 5 + [np.nan]}, "a path gain"),
-        ({"path_gains_db": CELL, "uplink": True}, "is for the downlink"),
+        ({"path_gains_db": CELL, "activity": 0.5}, "needs `uplink=True`"),
         ({"fading": "foggy"}, "awgn, rayleigh, rician"),
         ({"coding": 384}, r"\(k, n\)"),
     ],

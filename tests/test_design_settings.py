@@ -69,6 +69,8 @@ OTHER = {
     "--starts": "5",
     "--hops": "5",
     "--finalists": "3",
+    "--uplink": "",
+    "--block-fading": "",
 }
 
 
@@ -84,6 +86,7 @@ OTHER = {
         *(f"optimise --objective {objective}" for objective in ("ber", "med", "gmi")),
         "optimise --objective gmi --start opt-cell-fading",
         "optimise --channel rician --antennas 4",
+        "optimise --uplink --channel rician",
     ],
 )
 @pytest.mark.slow

@@ -39,7 +39,7 @@ UNSET = {
     "mpa_demapper": ["iterations=7"],
     "sweep": ["min_block_errors=50"],
     "design.annealed_labelling": ["penalty=0.02"],
-    "design.optimise": ["order=4"],
+    "design.optimise": ["order=4", "objective='ber'"],
     "design.optimise design.turbo_labelling": ["graph=FactorGraph()", "outer_iterations=4"],
 }
 EXPECTED = {

@@ -182,6 +182,12 @@ def test_the_load_is_drawn_from_saved_points(command, tmp_path):
     assert "load carried at 10 % loss" in (tmp_path / "load.svg").read_text()
 
 
+def test_a_switch_in_a_saved_point_is_not_guessed(tmp_path):
+    (tmp_path / "a.csv").write_text("codebook;ebn0_db;ber;uplink\nhuawei;3;0,1;TRUE\nhuawei;4;0,05;FALSCH\n")
+    with pytest.raises(ValueError, match="line 3: uplink cannot be 'FALSCH'"):
+        read_records(tmp_path / "a.csv")
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

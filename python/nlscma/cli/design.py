@@ -106,12 +106,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     sub = method("optimise", _optimise, "optimise free tables for a mix of channels", None, "optimize")
     sub.add_argument(
-        "--objective", type=options.word, choices=OBJECTIVES, help=f"{meaning} (default ber; gmi with --uplink)"
+        "--objective", type=options.word, choices=OBJECTIVES, help=f"{meaning} (default ber; gmi for an uplink)"
     )
     design_targets.add_arguments(sub)
     meaning = "design a linear codebook for gains and phases that differ by user; the default channel is then rayleigh"
     sub.add_argument("--uplink", action="store_true", default=None, help=meaning)
-    meaning = "with --uplink: a user's gain holds for a whole code block"
+    meaning = "on an uplink, a user's gain holds for a whole code block"
     sub.add_argument("--block-fading", action="store_true", default=None, help=meaning)
     sub.add_argument(
         "--path-gains",

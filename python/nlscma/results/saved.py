@@ -45,6 +45,7 @@ _COUNT = re.compile(r"(user\d+_)?((bit|block)(s|_errors)|goodput)|k_factor|anten
 _WHOLE = re.compile(r"(bits|blocks|errors|^ldpc_[kn])$|^frames_")
 _DECIBELS = ("ebn0_db", "backoff_db", "snr_db", "own_ebn0_db", "resource_snr_db")
 _NUMBERINGS = ("user", "users", "antenna")  # whole, and small
+_SWITCHES = ("uplink", "block_fading", "crc", "stop_early")  # any other word in one would count as true
 _MAX_USER = 99
 
 
@@ -155,6 +156,8 @@ def _is_possible(column: str, value: Any) -> bool:
     """Whether a column that is drawn has a number in its range."""
     if column in _NUMBERINGS:
         return type(value) in (int, float) and value in range(_MAX_USER + 1)
+    if column in _SWITCHES:
+        return value in (False, True)
     limits = _range(column)
     return limits is None or (type(value) in (int, float) and limits[0] <= value <= limits[1])
 

@@ -13,7 +13,6 @@ from ...codebook.formats.axis_order import in_order_of
 from ...codebook.graph import PAPER
 from ...coding import USUAL_CODE, NrLdpc
 from ...common import checks
-from ...detection.inputs import require_linear
 from .. import settings
 from ..graphs import same_job
 from ..settings import ignore, warn
@@ -109,11 +108,12 @@ def _check_uplink(targets: Sequence[Target], objective: str, given: Sequence[Cod
         raise ValueError("a codebook is designed for an uplink or for a downlink, so all its targets need the same")
     if objective != "gmi":
         raise ValueError(
-            f"an uplink is designed for a coded link, and not for the objective {objective}: "
+            f"`uplink=True` designs for a coded link, and not for the objective {objective}: "
             "uncoded, published codebooks are within 0.3 dB of a lone user"
         )
     for start in given:
-        require_linear(start)
+        if start.user_codewords is None:
+            raise ValueError(f"`uplink=True` needs a linear start, and {start.name} is nonlinear")
 
 
 def _shape(given: Sequence[Codebook], graph: FactorGraph | None, order: int | None) -> tuple[FactorGraph, int]:
