@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.extras import require
 from ..results.curves import Limit, Rate
 from .canvas import Entry, Page, paler
 
@@ -75,6 +76,9 @@ def set_scale(panel: Any, quantity: str, page: Page) -> None:
         panel.set_ylim(0, 1.06 * highest if highest > 0 else 1)
     else:
         panel.set_yscale("log")
+        # Over less than two decades, powers of ten alone might leave one number on the axis.
+        ticker = require("matplotlib.ticker", "plotting")
+        panel.yaxis.set_minor_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(1.8, 0.4)))
         panel.set_ylim(page.ylim or (None, min(panel.get_ylim()[1], 1.2)))
     panel.grid(which="both", color="0.92")
     panel.set_axisbelow(True)

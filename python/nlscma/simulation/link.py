@@ -1,4 +1,4 @@
-"""A simulated link, and one batch of its Monte Carlo run."""
+"""A simulated link, and the counting of its errors."""
 
 from __future__ import annotations
 
@@ -11,22 +11,22 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..channel import Channel, Fading, noise_variance
+from ..channel import Fading, noise_variance
 from ..channel.noise import random_bits
-from ..channel.propagation import Propagation, of_senders
+from ..channel.propagation import Propagation
 from ..codebook import Codebook
 from ..codebook.codebook import check_path_gains
 from ..coding import Allocation, AnyScheme, Coding, load_scheme
-from ..coding.activity import check_detectable, detect_senders
+from ..coding.activity import check_detectable
 from ..coding.codes import AUTO, Auto, CodingLike
 from ..coding.library import SchemeLike, load_codebook_or_rival, require_codebook
-from ..coding.scheme import PROBE_CODEWORDS
 from ..common import checks
 from ..detection import DetectorChoice, DetectorLike, choose_detector
 from ..detection.choice import Tuning, warn_of_ignored
 from ..detection.inputs import require_linear
 from ..results.counts import Counts
 from ..results.tally import Tally
+from .passage import Passage
 
 _SLICE_CODEWORDS = 8192  # small enough to stay in the processor's cache
 _SLICE_FRAMES = 128
@@ -89,8 +89,7 @@ class Link:
 
     given: dict[str, Any] = field(compare=False)
     scheme: AnyScheme = field(init=False)
-    _users: tuple[tuple[float, ...] | None, float | None] = field(init=False)
-    _propagation: Propagation = field(init=False)
+    _passage: Passage = field(init=False)
 
     @_keeping_arguments
     def __init__(
@@ -132,7 +131,7 @@ class Link:
                 )
             check_detectable(scheme)
         propagation = _propagation(_fading(fading, antennas, correlation), uplink, block_fading, estimation_error)
-        vars(self).update(scheme=scheme, _users=(gains, activity), _propagation=propagation)
+        vars(self).update(scheme=scheme, _passage=Passage(scheme, propagation, gains, activity))
 
     def __repr__(self) -> str:
         return f"Link({self.scheme.name!r}, {self.settings()})"
@@ -145,32 +144,32 @@ class Link:
     @property
     def fading(self) -> Fading:
         """The channel, with its antennas."""
-        return self._propagation.fading
+        return self._passage.propagation.fading
 
     @property
     def uplink(self) -> bool:
         """Whether each user has its own gains."""
-        return self._propagation.uplink
+        return self._passage.propagation.uplink
 
     @property
     def path_gains_db(self) -> tuple[float, ...] | None:
         """The cell; None for equal users."""
-        return self._users[0]
+        return self._passage.path_gains_db
 
     @property
     def activity(self) -> float | None:
         """The probability that a user sends; None if all do, and the receiver knows it."""
-        return self._users[1]
+        return self._passage.activity
 
     @property
     def block_fading(self) -> bool:
         """Whether a gain holds for a whole group."""
-        return self._propagation.block_fading
+        return self._passage.propagation.block_fading
 
     @property
     def estimation_error(self) -> float:
         """The variance of the error in the gains that the receiver is told."""
-        return self._propagation.estimation_error
+        return self._passage.propagation.estimation_error
 
     @property
     def antennas(self) -> int:
@@ -257,7 +256,9 @@ class Link:
         if self.detector is None:
             del settings["detector"]
         else:
-            settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(self._probe_gains())
+            settings["detector"] = require_codebook(self.scheme, "a detector").detector_identity(
+                self._passage.probe_gains()
+            )
         return [self.scheme.fingerprint, settings]
 
     def count(
@@ -270,16 +271,18 @@ class Link:
         scheme, counts = self.scheme, Counts()
         # A codeword has energy J, so Eb = J / (its message bits).
         n0 = noise_variance(ebn0_db, 1, scheme.user_bits / scheme.group_codewords)
-        channels = [self._propagation.channel(scheme.resources, scheme.users, rng) for _ in range(self.receivers)]
+        channels = [
+            self._passage.propagation.channel(scheme.resources, scheme.users, rng) for _ in range(self.receivers)
+        ]
         step = _SLICE_FRAMES if self.coding else _SLICE_CODEWORDS
         for start in range(0, groups, step):
             message = random_bits(rng, (min(step, groups - start), scheme.users, scheme.user_bits))
             sent = None if self.activity is None else rng.random(message.shape[:2]) < self.activity
             before = scheme.detector_seconds()
             if self.uplink:
-                decided, detected = self._through_uplink(message, channels[0], n0, sent, knows_senders)
+                decided, detected = self._passage.through_uplink(message, channels[0], n0, sent, knows_senders)
             else:
-                decided = self._through_downlink(message, channels, n0)
+                decided = self._passage.through_downlink(message, channels, n0)
             seconds = scheme.detector_seconds() - before
             new = Counts.of(decided != message, bool(self.coding), per_user or bool(self.path_gains_db), seconds, sent)
             counts += new if sent is None else new.with_detections(sent, detected)
@@ -290,61 +293,6 @@ class Link:
         if self.activity is None:
             return counts.bits.groups
         return (counts.missed.trials + counts.false.trials) // self.scheme.users
-
-    def _through_downlink(self, message: np.ndarray, channels: list[Channel], n0: float) -> np.ndarray:
-        """The bits as they are decided. In a cell each user's receiver decides its own."""
-        points = self.scheme.encode(message)
-
-        def receive(channel: Channel, n0: float, user: int | None) -> np.ndarray:
-            true, told = self._propagation.downlink_gains(channel, len(message), self._group_shape)
-            y = channel.noise(points.shape, n0)
-            y += points if true is None else true * points
-            return self.scheme.decode(y, self._told_n0(n0), told, user)
-
-        if not self.path_gains_db:
-            return receive(channels[0], n0, None)
-        decided = np.empty_like(message)
-        for user, (channel, gain_db) in enumerate(zip(channels, self.path_gains_db, strict=True)):
-            # A path gain g is the same as noise of N0 / g.
-            decided[:, user] = receive(channel, n0 * 10 ** (-gain_db / 10), user)[:, user]
-        return decided
-
-    def _through_uplink(
-        self, message: np.ndarray, channel: Channel, n0: float, sent: np.ndarray | None, knows_senders: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The bits as they are decided, and who is taken to have sent. The others get the gain 0, and bits of 0."""
-        scheme, (true, told) = self.scheme, self._uplink_gains(channel, len(message))
-        y = scheme.arriving(message, true if sent is None else of_senders(true, sent))
-        y += channel.noise(y.shape, n0)
-        told_n0 = self._told_n0(n0)
-        if sent is None or self.activity is None:
-            return scheme.decode(y, told_n0, told), np.ones(message.shape[:2], bool)
-        detected = sent if knows_senders else detect_senders(scheme, y, told_n0, told, self.activity)
-        decoded = scheme.decode_blocks(y, told_n0, of_senders(told, detected), silent=~detected)
-        return decoded.bits * detected[..., None], detected
-
-    def _told_n0(self, n0: float) -> float | np.ndarray:
-        """y = (h + e) x - e x + noise, and the receiver takes e x for more noise. Else it would be far too sure."""
-        if not self.estimation_error:
-            return n0
-        path_gains = 10 ** (np.array(self.path_gains_db) / 10) if self.uplink and self.path_gains_db else None
-        return n0 + self.estimation_error * self.scheme.powers(path_gains)
-
-    def _uplink_gains(self, channel: Channel, groups: int) -> tuple[np.ndarray, np.ndarray]:
-        gains_db = self.path_gains_db or (0.0,) * self.scheme.users
-        return self._propagation.uplink_gains(channel, groups, self._group_shape, gains_db)
-
-    @property
-    def _group_shape(self) -> tuple[int, int]:
-        return self.scheme.group_codewords, self.scheme.resources
-
-    def _probe_gains(self) -> np.ndarray | None:
-        """Always the same ones, of the kind that this link's detector is told."""
-        resources, users = self.scheme.resources, self.scheme.users
-        channel = self._propagation.channel(resources, users, np.random.default_rng(0))
-        if self.uplink:
-            return self._propagation.uplink_gains(channel, PROBE_CODEWORDS, (1, resources), (0.0,) * users)[1]
-        return self._propagation.downlink_gains(channel, PROBE_CODEWORDS, (1, resources))[1]
 
 
 def is_auto(value: object) -> bool:
