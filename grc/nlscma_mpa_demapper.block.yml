@@ -19,6 +19,23 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if codebook == 'file' else 'all' }
+- id: detector
+  label: Detector
+  dtype: string
+  default: mpa
+  options: [mpa, map, epa, own]
+  option_labels: [MPA, Exact MAP, EPA (linear codebooks), Your own]
+  hide: ${ 'part' if detector == 'mpa' else 'none' }
+- id: detector_file
+  label: Detector File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if detector == 'own' else 'all' }
+- id: detector_name
+  label: Detector Class
+  dtype: string
+  default: ''
+  hide: ${ 'none' if detector == 'own' else 'all' }
 - id: n0
   label: N0
   dtype: raw
@@ -67,23 +84,6 @@ parameters:
   dtype: string
   default: codeword_start
   hide: part
-- id: detector
-  label: Detector
-  dtype: string
-  default: mpa
-  options: [mpa, map, epa, own]
-  option_labels: [MPA, Exact MAP, EPA (linear codebooks), Your own]
-  hide: ${ 'part' if detector == 'mpa' else 'none' }
-- id: detector_file
-  label: Detector File
-  dtype: file_open
-  default: ''
-  hide: ${ 'none' if detector == 'own' else 'all' }
-- id: detector_name
-  label: Detector Class
-  dtype: string
-  default: ''
-  hide: ${ 'none' if detector == 'own' else 'all' }
 
 inputs:
 - domain: stream

@@ -33,6 +33,12 @@ def test_every_block_has_a_definition_that_lists_every_codebook():
             assert parameter["id"] != "codebook" or set(parameter["options"]) > set(nlscma.builtin_names())
 
 
+@pytest.mark.parametrize("name", ["mpa_demapper", "turbo_decoder", "ofdm_receiver"])
+def test_the_fields_for_one_s_own_detector_stay_in_sight(name):
+    """While they are empty, GRC's dialog shows an error over all but its first eight rows."""
+    assert "detector_name" in [parameter["id"] for parameter in DEFINITIONS[name]["parameters"]][:8]
+
+
 @each_block
 def test_the_documentation_tab_breaks_no_sentence_and_explains_its_letters(name):
     """GRC shows the definition's text and then the docstring, and wraps each line to its window."""
