@@ -208,14 +208,3 @@ def test_the_solution_makes_mpa_s_errors_and_the_skeleton_names_its_step(command
     ours, theirs = (float(row["ber"]) for row in rows_of(tmp_path / "both.csv"))
     assert 0 < theirs == ours
     command(*line, f"{SKELETON}:StudentMpa", error="step 6 is still to do")
-
-
-@pytest.mark.windows
-def test_the_solution_gives_a_student_s_answer_in_lab_2(tmp_path, monkeypatch):
-    import test_lab_windows as lab  # which is skipped without GNU Radio
-
-    monkeypatch.setattr(lab, "DETECTORS", SOLUTION.read_text())
-    steps = ["--student='1234567'", "codebook='huawei'", "ebn0=3.5", "iterations=10"]  # that student's task B
-    ber, curve, agreement, _ = lab.with_detector("StudentMpa", steps, tmp_path)
-    assert "StudentMpa, 10 iteration(s)" in curve and agreement > 0.9
-    assert ber == pytest.approx(0.074, rel=0.15)

@@ -178,6 +178,7 @@ def test_unsaved_points_are_dropped_only_after_asking(monkeypatch, tmp_path, act
     answer(window, reply)
     if reply == "Save":
         assert not is_dropped()
+        assert window.findChild(QtWidgets.QFileDialog).selectedFiles() == [str(tmp_path / "BerView.csv")]
         choose_file(window, tmp_path / "points.csv")
         (row,) = csv.DictReader((tmp_path / "points.csv").read_text().splitlines())
         assert (row["student"], row["seed"], row["ber"]) == ("007", "5", "0.04")

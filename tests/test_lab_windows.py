@@ -25,10 +25,19 @@ LABS = {int(name[3]): name for name in EXAMPLES if re.match(r"lab\d", name) and 
 DRIVE = ROOT / "tests" / "drive_window.py"
 
 
+def lab_2_with_own_detector(folder):
+    graph = yaml.safe_load(EXAMPLES[LABS[2]].read_text())
+    (demapper,) = [block["parameters"] for block in graph["blocks"] if block["name"] == "demapper"]
+    demapper |= {"detector": "own", "detector_file": "mine.py", "detector_name": "StudentMpa"}
+    graph["options"]["parameters"]["id"] = "own"
+    (folder / "own.grc").write_text(yaml.safe_dump(graph))
+    return folder / "own.grc"
+
+
 @pytest.fixture(scope="module")
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("labs")
-    compile_examples(folder, [EXAMPLES[name] for name in LABS.values()])
+    compile_examples(folder, [*(EXAMPLES[name] for name in LABS.values()), lab_2_with_own_detector(folder)])
     return folder
 
 
@@ -105,6 +114,8 @@ def test_a_window_shows_the_expected_answers_and_saves_its_points(desk, command,
         assert_right(readings, expected)
     if lab > 1:
         assert_drawn_and_signed(tmp_path / "points.csv", own, command)
+    if lab in (5, 7):
+        command("plot", "points.csv", "--axis", "snr", "--out", "snr.svg")
 
 
 @pytest.mark.parametrize("student", STUDENTS)
@@ -134,45 +145,51 @@ def test_grc_s_stop_button_costs_no_point_and_no_earlier_run_s(scripts, desk, co
     assert (row["codebook"], earlier.read_text()) == ("opt-med", "an earlier run's")
 
 
-DETECTORS = """
+SLOW = """
 import time
 from gnuradio import nlscma
 
-class Mine:
+class StudentMpa:
     def __init__(self, codebook, iterations=2):
         self.inner = nlscma.MpaDetector(codebook, iterations)
 
     def detect(self, y, n0, h=None, prior=None):
         time.sleep(len(y) / 10_000)  # slow enough that old samples outlast the settling time in a large buffer
         return self.inner.detect(y, n0, h, prior)
+"""
+WITHOUT_ITERATIONS = """
+from gnuradio import nlscma
 
-def Lazy(codebook):
+def StudentMpa(codebook):
     return nlscma.MpaDetector(codebook, 1)
 """
 
 
-def with_detector(name, steps, tmp_path):
-    (tmp_path / "mine.py").write_text(DETECTORS)
-    graph = yaml.safe_load(EXAMPLES[LABS[2]].read_text())
-    (demapper,) = [block["parameters"] for block in graph["blocks"] if block["name"] == "demapper"]
-    demapper |= {"detector": "own", "detector_file": "mine.py", "detector_name": name}
-    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
-    compile_examples(tmp_path, [tmp_path / "own.grc"])
+def with_detector(source, steps, desk):
+    (desk["cwd"] / "mine.py").write_text(source)
     shown = "[tb.errors.reading()['curve'], tb.beliefs.reading()['agreement'], tb._iterations_win.isEnabled()]"
     steps = [*steps, *counted(errors=500), f"!{shown}"]
-    printed = succeed(sys.executable, DRIVE, LABS[2], *steps, cwd=tmp_path, env=environment(tmp_path)).stdout
+    printed = succeed(sys.executable, DRIVE, "own", *steps, **desk).stdout
     ber, rest = printed.splitlines()
     return float(ber), *eval(rest)
 
 
-def test_lab_2_gives_its_slider_to_a_student_s_detector(tmp_path):
+def test_lab_2_gives_its_slider_to_a_student_s_detector(desk):
     steps = ["ebn0=0", "?tb.errors.reading()", "ebn0=7", "iterations=7"]
-    ber, curve, agreement, has_slider = with_detector("Mine", steps, tmp_path)
-    assert (curve, has_slider) == ("Mine, 7 iteration(s)", True)
+    ber, curve, agreement, has_slider = with_detector(SLOW, steps, desk)
+    assert (curve, has_slider) == ("StudentMpa, 7 iteration(s)", True)
     assert ber == pytest.approx(0.0102, rel=0.3) and agreement > 0.98  # two iterations would give 0.021 and 0.96
 
 
-def test_lab_2_shows_a_detector_without_iterations_as_it_is(tmp_path):
-    ber, curve, agreement, has_slider = with_detector("Lazy", ["iterations=10"], tmp_path)
-    assert (curve, has_slider) == ("Lazy", False)
+def test_lab_2_shows_a_detector_without_iterations_as_it_is(desk):
+    ber, curve, agreement, has_slider = with_detector(WITHOUT_ITERATIONS, ["iterations=10"], desk)
+    assert (curve, has_slider) == ("StudentMpa", False)
     assert ber == pytest.approx(0.106, rel=0.1) and agreement < 0.9
+
+
+def test_lab_9_s_solution_gives_a_student_s_answer_in_lab_2(desk):
+    solution = (ROOT / "examples" / "labs" / "instructor" / "my_scma.py").read_text()
+    steps = ["--student='1234567'", "codebook='huawei'", "ebn0=3.5", "iterations=10"]  # that student's task B
+    ber, curve, agreement, _ = with_detector(solution, steps, desk)
+    assert "StudentMpa, 10 iteration(s)" in curve and agreement > 0.9
+    assert ber == pytest.approx(0.074, rel=0.15)

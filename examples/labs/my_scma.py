@@ -86,7 +86,7 @@ class StudentMpa:
     def detect(self, y, n0, h=None, prior=None):
         """Step 6: from the samples y, complex [n, 4], to the LLRs [n, 6, 2]. Leave `prior` unused.
 
-        Keep the messages in two dicts, which start as self.first_messages(len(y)).
+        Keep the messages in two dicts. Start each with a call of its own to self.first_messages(len(y)).
         to_resource[k, j] is user j's message to resource k, and to_user[k, j] goes the other way.
         """
         h = np.ones_like(y) if h is None else h  # resource k has the gains h[:, k]

@@ -63,7 +63,8 @@ class link_monitor(Block):
         ebn0_db = reading["snr_db"] + ebn0_over_snr_db(scheme)
         place = {"codebook": reading["codebook"], "ebn0_db": ebn0_db, "snr_db": reading["snr_db"], "source": "measured"}
         counts = Counts(blocks=total, user_blocks=users).columns()
-        return [place | counts | {"curve": "packets", "format_version": VERSION}]
+        about = {"spectral_efficiency": scheme.spectral_efficiency, "curve": "packets", "format_version": VERSION}
+        return [place | counts | about]
 
     def _take_stats(self, message: Any) -> None:
         self._stats = time.monotonic(), message

@@ -45,15 +45,20 @@ TASKS = {
         Task("echo", _steps(0.3, 0.05, 11), "On the cable at 30 dB, set Echo to {}. How many dB do the gains span?"),
     ),
     6: (
-        Task("first_backoff_db", _steps(9, 0.5, 9), "Measure the BER of nlcb1 on the cable, with --backoff {}."),
-        Task("second_backoff_db", _steps(8, 0.5, 11), "Measure the BER of huawei on the cable, with --backoff {}."),
+        # The setting comes first, since a terminal would break the line in the middle of its number.
+        Task("first_backoff_db", _steps(9, 0.5, 9), "With --backoff {}, measure nlcb1's BER on the cable."),
+        Task("second_backoff_db", _steps(8, 0.5, 11), "With --backoff {}, measure huawei's BER on the cable."),
     ),
     7: (
         Task("far_wall_db", _steps(2, 1, 11), "Behind your walls, how low can the far slider go with ofdma green?"),
         Task("near_wall_db", _steps(2, 1, 9), "And how low can the near slider go with pd-noma green?"),
     ),
     8: (
-        Task("crystal_ppm", _steps(6, 2, 13), "From terminal 0's shift, find how many ppm its crystal is off."),
+        Task(
+            "crystal_ppm",
+            _steps(6, 2, 13),
+            "From terminal 0's shift, find how many ppm its crystal is off, either way.",
+        ),
         Task("snr_db", _steps(26, 2, 7), "With terminal 0 alone, set SNR 0 to {} dB. At what power does it send?"),
     ),
 }

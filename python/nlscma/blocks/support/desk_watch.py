@@ -16,6 +16,7 @@ WINDOW_SECONDS = 3.0  # about 600 blocks of each of three schemes at 1 MS/s, and
 
 class _Heard(NamedTuple):
     scheme: str
+    spectral_efficiency: float  # of all users
     rate: float  # of the user, in message bits a resource
     blocks: Tally
     snr_db: float
@@ -45,7 +46,8 @@ class DeskWatch:
             self._problem = time, f"{scheme.name} is sent uncoded, and so has no blocks to count"
         else:
             rate, blocks = scheme.spectral_efficiency / scheme.users, reading.result.counts.blocks
-            self._frames.add(time, _Heard(scheme.name, rate, blocks, reading.snr_db, reading.ebn0_db, self._missed))
+            levels = reading.snr_db, reading.ebn0_db
+            self._frames.add(time, _Heard(scheme.name, scheme.spectral_efficiency, rate, blocks, *levels, self._missed))
             self._missed = 0
 
     def reading(self, time: float) -> dict[str, Any]:
@@ -78,5 +80,6 @@ class DeskWatch:
             ebn0_db, snr_db = np.mean([(frame.ebn0_db, frame.snr_db) for frame in own], axis=0).tolist()
             place = {"codebook": name, "ebn0_db": ebn0_db, "snr_db": snr_db, "source": "measured"}
             counts = Counts(blocks=sum((frame.blocks for frame in own), Tally())).columns()
-            records.append(place | counts | {"goodput": shown["goodput"], "format_version": VERSION})
+            rates = {"goodput": shown["goodput"], "spectral_efficiency": own[-1].spectral_efficiency}
+            records.append(place | counts | rates | {"format_version": VERSION})
         return records

@@ -75,10 +75,10 @@ def _draw_table(painter: Any, width: int, scene: Scene) -> None:
     count, setting = scene.count, scene.count.setting
     level = "" if setting.ebn0_db is None else f"{setting.ebn0_db:g} dB"
     title = ", ".join(filter(None, (setting.curve, level)))
-    label(painter, 10, 15, title, LEFT, bold=True, width=width - 90)
     if scene.pause:
         label(painter, 10, 60, scene.pause, LEFT, GREY, width=width - 20)
         return
+    label(painter, 10, 15, title, LEFT, bold=True, width=width - 90)
     label(painter, width - 10, 15, scene.state, RIGHT, _STATE_COLOURS.get(scene.state, GREY), bold=True)
 
     def row(index: int, cells: Sequence[str], **style: Any) -> None:

@@ -54,13 +54,17 @@ class Keeper(QtWidgets.QWidget):
         self.timer.start(_BACKUP_MILLISECONDS)
         QtWidgets.QApplication.instance().aboutToQuit.connect(self._last_back_up)
 
+    @property
+    def _flowgraph(self) -> str:
+        return type(self.window()).__name__
+
     def say(self, text: str) -> None:
         self._note.setText(text)
         self._note.setToolTip(text)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         if not (points := self._points()):
-            raise ValueError("no point has settled yet")
+            raise ValueError("there is no point yet")
         write_csv(list(points.values()), Output(path, overwrite=overwrite))
         if self._backup and self._backup.path.resolve() == Path(path).resolve():
             self._backup = None  # it is now the user's file
@@ -108,7 +112,7 @@ class Keeper(QtWidgets.QWidget):
 
     def _new_backup(self) -> Output:
         with draft_in(Path.cwd() if can_write(Path.cwd()) else Path.home()) as draft:
-            return Output(keep(draft, f"{type(self.window()).__name__}-unsaved.csv"), overwrite=True)
+            return Output(keep(draft, f"{self._flowgraph}-unsaved.csv"), overwrite=True)
 
     def _last_back_up(self) -> None:
         self.back_up(is_last=True)
@@ -146,7 +150,7 @@ class Keeper(QtWidgets.QWidget):
         question.open()
 
     def _ask_to_save(self, then: Callable[[], object] = lambda: None) -> None:
-        dialog = QtWidgets.QFileDialog(self, "Save the points", "points.csv", "CSV (*.csv)")
+        dialog = QtWidgets.QFileDialog(self, "Save the points", f"{self._flowgraph}.csv", "CSV (*.csv)")
         dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptSave)
         # The dialog may add the suffix after it has asked about another name, so the question is ours.
         dialog.setOption(QtWidgets.QFileDialog.DontConfirmOverwrite)
