@@ -149,6 +149,26 @@ def commands(frames):
             yield row(f"nlscma {name}, size {frames}", command, "numba's start and the function", least, repeats=1)
 
 
+def channels():
+    """A simulated link with each setting, beside the same with independent fading on a downlink."""
+    settings = {
+        "block fading": {"block_fading": True},
+        "estimation error": {"estimation_error": 0.01},
+        "uplink": {"uplink": True},
+        "uplink, block fading": {"uplink": True, "block_fading": True},
+        "uplink, activity 0.5": {"uplink": True, "activity": 0.5},
+    }
+    for code, groups, ebn0_db in ((None, 90_000, 17), (CODE, SMALL, 9), (CODE, LARGE, 9)):
+
+        def counting(code=code, groups=groups, ebn0_db=ebn0_db, **more):
+            return partial(nlscma.Link("chen-r", "rayleigh", coding=code, **more).run, ebn0_db, groups, RNG)
+
+        for name, more in settings.items():
+            yield row(
+                f"Link, {name}, {groups} {'frames' if code else 'codewords'}", counting(**more), "none", counting()
+            )
+
+
 def script(name):
     return lambda: importlib.import_module(name).rows()
 
@@ -156,6 +176,7 @@ def script(name):
 PARTS = {
     "arrays": arrays,
     "library": library,
+    "channels": channels,
     "small-commands": partial(commands, SMALL),
     "large-commands": partial(commands, LARGE),
     "emulator": script("emulator"),

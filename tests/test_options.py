@@ -75,6 +75,7 @@ VALUES = {
     "--uplink-freq": "915M",
     "--packet-bytes": "99",
     "--latency": "5ms",
+    "--student": "s07",
     "--codebook": "gam",
     "--detector": "max-log",
     "--ldpc": "128,512",

@@ -167,3 +167,10 @@ def test_examples_are_copied_with_working_links_and_edits_are_kept(command, tmp_
     (tmp_path / "mine" / "loopback.grc").write_text("my work")
     command("examples", "mine", error="loopback.grc already exists")
     assert (tmp_path / "mine" / "loopback.grc").read_text() == "my work"
+
+
+def test_lone_points_are_told_apart_without_a_dash():
+    records = [
+        {"codebook": name, "curve": curve, "ebn0_db": 9.0, "ber": 0.01} for name in "ab" for curve in ("near", "far")
+    ]
+    assert len({(style["color"], style["marker"]) for style in make_key(group_curves(records)).styles}) == 4

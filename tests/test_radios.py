@@ -169,10 +169,11 @@ def test_lab_5_hears_the_lecturer_through_an_rtl_sdr(tools, bench, rng):
 def test_lab_6_measures_the_lecturer_s_frames_through_an_rtl_sdr(bench, rng):
     lecture(6, "--frames 32", bench, rng)
     sheet = (ROOT / "examples" / "labs" / "6-measuring.md").read_text()
-    line = re.search(r"nlscma (measure --radio rtlsdr .*) --plot", sheet)[1]
+    line = re.search(r"nlscma (measure --radio rtlsdr .*) --plot", sheet.replace("\\\n", ""))[1]
     succeed(*isolated(), *NLSCMA, *line.split(), **bench)
     points = read_records(bench["cwd"] / "seat.csv")
     assert {point["codebook"] for point in points} == {"nlcb1", "huawei"}
+    assert {point["student"] for point in points} == {"s0012345"}
     weakest = min((point for point in points if point["codebook"] == "nlcb1"), key=lambda point: point["ebn0_db"])
     assert weakest["ber"] == pytest.approx(nlscma.sweep("nlcb1", weakest["ebn0_db"])[0].ber, rel=0.4)
 

@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--plot", type=Path, metavar="F", help="over the simulated curves, as .png, .svg or .pdf")
     group.add_argument("--csv", type=Path, metavar="F", help="the points, saved every few seconds")
+    group.add_argument("--student", metavar="NUMBER", help="a student's, for each row of --csv")
     group.add_argument("--json", action="store_true", help="print a list of points, not a table")
     group.add_argument("--log", type=Path, metavar="F", help="each frame's record, as JSON lines")
     group.add_argument("--export", type=Path, metavar="F", help="those records and received points, as .npz or .mat")
@@ -88,7 +89,7 @@ def _measure(args: argparse.Namespace) -> Measurement:
             codebooks=args.codebook,
             bin_db=args.bin,
             **options.given(args, "detector", "user", "iterations", "method", "seed", "compare", "keep_listening"),
-            **options.given(args, "csv", "plot", "log", "export", "export_frames"),
+            **options.given(args, "csv", "student", "plot", "log", "export", "export_frames"),
             progress=partial(_show_progress, status),
             **air.source_keywords(args),
         )

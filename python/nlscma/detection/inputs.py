@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..codebook import Codebook
 from ..common import checks
+from ..compiling.jit import kernel
 
 _MAX_ANTENNAS = 64
 _LEAST_N0 = 1e-37
@@ -82,11 +83,29 @@ def received_points(codebook: Codebook, bits: np.ndarray, h: np.ndarray | None) 
         return codebook.encode(bits)
     if h.ndim == 2:
         return h * codebook.encode(bits)
-    symbols = bits @ (1 << np.arange(codebook.bits_per_symbol)[::-1])
-    own = require_linear(codebook).astype(np.complex64)[np.arange(codebook.users), :, symbols]  # [n, J, K]
-    if h.ndim == 4:
-        return (own.swapaxes(1, 2)[:, :, None] * h).sum(axis=3)
-    return (own.swapaxes(1, 2) * h).sum(axis=2)
+    own = require_linear(codebook).astype(np.complex64, "C")
+    gains = np.ascontiguousarray(h if h.ndim == 4 else h[:, :, None], np.complex64)
+    return _add_users(np.ascontiguousarray(bits, np.uint8), own, gains).reshape(h.shape[:-1])
+
+
+@kernel
+def _add_users(bits: np.ndarray, own: np.ndarray, h: np.ndarray) -> np.ndarray:
+    """y[n, k, a], the sum over the users j of h[n, k, a, j] own[j, k, j's symbol]."""
+    count, resources, antennas, users = h.shape
+    y, symbols = np.empty((count, resources, antennas), np.complex64), np.empty(users, np.uint32)
+    for n in range(count):
+        for j in range(users):
+            symbol = 0
+            for bit in range(bits.shape[2]):
+                symbol = 2 * symbol + bits[n, j, bit]
+            symbols[j] = symbol
+        for k in range(resources):
+            for a in range(antennas):
+                total = np.complex64(0)
+                for j in range(users):
+                    total += h[n, k, a, j] * own[j, k, symbols[j]]
+                y[n, k, a] = total
+    return y
 
 
 def symbol_bits(order: int) -> np.ndarray:

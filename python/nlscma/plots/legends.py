@@ -147,7 +147,9 @@ def _styles(
     distinct, simulated, measured = list(dict.fromkeys(schemes)), *(_kinds(curves, variants, m) for m in (False, True))
     are_repeated = len(set(zip(schemes, variants, strict=True))) < len(curves)
     is_crowded = len(simulated) > len(DASHES) or len(distinct) > len(MARKERS)
-    each_its_own = (len(distinct) == 1 and not measured) or are_repeated or is_crowded
+    # A lone point has no line whose dash could tell its variant.
+    has_lone_point = len(simulated) > 1 and any(len(c.records) == 1 and not c.measured for c in curves)
+    each_its_own = (len(distinct) == 1 and not measured) or are_repeated or is_crowded or has_lone_point
     dashes_are_variants = len(simulated) > 1 and not each_its_own
     dashes_suffice = len(distinct) == 1 if dashes_are_variants else sum(not c.measured for c in curves) <= len(DASHES)
     styles: list[dict[str, Any]] = []

@@ -38,6 +38,8 @@ def timeline_figure(records: Sequence[Record], page: Page, title: str | None = N
                 panel.plot(times, _values(own, column), markevery=marks, **line_style(number))
             panel.set_ylabel(label)
             panel.grid(color="0.9")
+            if column != "state" and not any(column in record for record in records):
+                panel.text(0.5, 0.5, "not recorded", color="0.5", ha="center", va="center", transform=panel.transAxes)
             if column.endswith(_FROM_ZERO):
                 top = max(panel.dataLim.y1, 1) * 1.08
                 panel.set_ylim(-0.06 * top, top)

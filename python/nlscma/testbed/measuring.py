@@ -47,6 +47,7 @@ def measure(
     compare: bool = True,
     keep_listening: bool = False,
     csv: PathLike | None = None,
+    student: str | None = None,
     plot: PathLike | None = None,
     log: PathLike | None = None,
     export: PathLike | None = None,
@@ -77,6 +78,7 @@ def measure(
     keep_listening: let a radio go on after the transmitter's last frame. A pipe is read until it closes.
     csv, plot, log, export: files for the points, their picture, each frame's record, and those records with the
         received points of the first `export_frames` frames.
+    student: a student's number, which each row of `csv` then carries, with the `seed`.
     progress: is given the points so far, a few times a second.
     antennas: 2 for a radio with two channels; a recording or an array [2, n] needs none. The same frames are then
         measured at each antenna alone, and at both together. Eb/N0 is that at each antenna, or at the stronger if they
@@ -92,7 +94,10 @@ def measure(
         source, SourceSettings(rate, radio_rate, frequency, datatype, seconds, record, overwrite, antennas)
     )
     csv_file, plot_file, log_file, export_file = (optional(path, overwrite) for path in (csv, plot, log, export))
-    files = _Files(csv_file, plot_file, log_file, Export(export_file, export_frames) if export_file else None)
+    signed = {} if student is None else {"student": student, "seed": seed}
+    if signed and not csv_file:
+        warn("`student=` is ignored: it needs `csv=`")
+    files = _Files(csv_file, plot_file, log_file, Export(export_file, export_frames) if export_file else None, signed)
     if files.plot:
         check_plot(files.plot.path)
     if export_frames is not None and not files.export:
@@ -137,6 +142,7 @@ class _Files(NamedTuple):
     plot: Output | None
     log: Output | None
     export: Export | None
+    columns: Mapping[str, object]  # that each row of the CSV also has
 
 
 @dataclass
@@ -219,7 +225,7 @@ class _Run:
         if self.compare:
             self._simulate(curves)
         if self.files.csv:
-            attempt(write_csv, ledger.records(), self.files.csv)
+            attempt(write_csv, self._rows(), self.files.csv)
         if self.files.plot:
             drawn = with_references(curves, self.meter.seed, simulate=self.compare)
             attempt(save, result_curves(drawn, page=Page(title=shared_title(curves))), self.files.plot)
@@ -239,7 +245,10 @@ class _Run:
         if self.progress:
             self.progress(self.points())
 
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{**record, **self.files.columns} for record in self.ledger.records()]
+
     def _update_csv(self) -> None:
         with suppress(OSError):  # only the last save counts
-            if self.files.csv and (records := self.ledger.records()):
+            if self.files.csv and (records := self._rows()):
                 write_csv(records, self.files.csv)
