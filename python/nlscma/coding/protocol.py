@@ -54,6 +54,11 @@ class AnyScheme(ABC):
         """Message bits a resource."""
         return self.group_bits / (self.group_codewords * self.resources)
 
+    @property
+    def may_be_slow(self) -> bool:
+        """Whether its detector is other than our MPA. Such a one also takes one call at a time."""
+        return self.detector is not None and not self.detector.is_mpa
+
     def encode(self, message: np.ndarray) -> np.ndarray:
         """The points, complex64 [codewords, K], that carry message bits [groups, J, user_bits]."""
         return self.encode_with_mapper_bits(message)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..results.curves import MAX_CURVES, Curve, described
 from .point import MeasuredPoint
-from .reference import each, implementation_loss, may_be_slow, simulate_awgn
+from .reference import each, implementation_loss, simulate_awgn
 
 _LOWEST_DB, _HIGHEST_DB = -10, 40  # of the AWGN curves
 _LOWEST_BER = 1e-6
@@ -24,7 +24,7 @@ def with_references(curves: Sequence[Sequence[MeasuredPoint]], seed: int = 0, si
     def awgn_of(curve: Sequence[MeasuredPoint]) -> list[Record]:
         return _awgn(curve, seed) if simulate and not _is_weaker_antenna(curve, curves) else []
 
-    in_awgn = list(each(awgn_of, curves, any(may_be_slow(curve[0]) for curve in curves)))
+    in_awgn = list(each(awgn_of, curves, any(curve[0].scheme.may_be_slow for curve in curves)))
     by_curve = []
     for curve, awgn in zip(curves, in_awgn, strict=True):
         records, loss = [point.record() for point in curve], implementation_loss(curve)
@@ -93,7 +93,7 @@ def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[Record]:
     busiest, step = max(heard, key=lambda point: point.heard), 0.25 if heard[0].scheme.code else 0.5
     low, high = np.clip([curve[0].ebn0_db, curve[-1].ebn0_db], _LOWEST_DB, _HIGHEST_DB)
     floor = _LOWEST_BER
-    if busiest.scheme.code or may_be_slow(busiest):  # slow, so only to under the least that was measured
+    if busiest.scheme.code or busiest.scheme.may_be_slow:  # slow, so only to under the least that was measured
         floor = max(min(point.ber or point.bits.interval[1] for point in heard) / 5, floor)
     in_awgn = _described(busiest.record()) | {"channel": "awgn"}
 
@@ -109,5 +109,5 @@ def _awgn(curve: Sequence[MeasuredPoint], seed: int) -> list[Record]:
     start = math.floor(min(low / step - 1, high / step - _MIN_AWGN_POINTS - 1)) * step
     records = from_level(start)
     # A strong signal lies beyond the whole curve. A slow detector's curve ends sooner in any case, for want of bits.
-    least = _MIN_SLOW_POINTS if may_be_slow(busiest) else _MIN_AWGN_POINTS
+    least = _MIN_SLOW_POINTS if busiest.scheme.may_be_slow else _MIN_AWGN_POINTS
     return from_level(0.0) if len(records) < least and start > 0 else records

@@ -52,14 +52,6 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def may_be_slow(point: MeasuredPoint) -> bool:
-    """Whether its detector is other than our MPA. No simulation then has more bits than the point itself.
-
-    The clock has no say in this, so that a seed gives the same result on any computer.
-    """
-    return point.scheme.detector is not None and not point.scheme.detector.is_mpa
-
-
 def each(work: Callable[[Item], Result], items: Sequence[Item], is_slow: bool) -> Iterator[Result]:
     """On all cores; but a slow detector takes one call at a time, and on this thread Ctrl-C reaches it."""
     if is_slow:
@@ -81,7 +73,7 @@ def simulate_awgn(point: MeasuredPoint, ebn0_db: float, seed: int = 0) -> Counts
     """The same for the point's scheme, detector and user, with no channel. N antennas combine to a gain of sqrt(N)."""
     antennas = point.antennas if point.antenna is None else 1
     gains = np.full((1, point.scheme.group_codewords, point.scheme.resources), math.sqrt(antennas))
-    return _simulate(point, gains, ebn0_db, ebn0_db, seed, _SLOW_LINE_ERRORS if may_be_slow(point) else 1)
+    return _simulate(point, gains, ebn0_db, ebn0_db, seed, _SLOW_LINE_ERRORS if point.scheme.may_be_slow else 1)
 
 
 def _simulate(
@@ -97,7 +89,7 @@ def _simulate(
     rng = np.random.Generator(np.random.SFC64([round(seed_db * 1000) % 2**32, seed]))
     order, groups = rng.permutation(len(gains)), max(_BATCH_POINTS // gains[0].size, 1)
     max_groups = rule.max_bits // scheme.group_bits
-    if may_be_slow(point):
+    if point.scheme.may_be_slow:
         max_groups = _most_groups(point)
         batches = math.ceil(max_groups * gains[0].size / _SLOW_BATCH_POINTS)
         groups = math.ceil(max_groups / batches)
@@ -117,7 +109,10 @@ def _simulate(
 
 
 def _most_groups(point: MeasuredPoint) -> int:
-    """In one simulation with a detector that may be slow."""
+    """In one simulation with a detector that may be slow: no more than the point itself has.
+
+    The clock has no say in this, so that a seed gives the same result on any computer.
+    """
     return max(min(_RULES[point.rate].max_bits // point.scheme.group_bits, point.counts.bits.groups), 1)
 
 
@@ -181,7 +176,7 @@ def compare(
     """Give the points that are `to_compare` their `comparison`, and call `progress` after each."""
     points = to_compare(curves)
     for is_slow in (False, True):
-        some = [point for point in points if may_be_slow(point) == is_slow]
+        some = [point for point in points if point.scheme.may_be_slow == is_slow]
         for _ in each(lambda point: _compare(point, seed), some, is_slow):
             progress()
 
@@ -199,7 +194,7 @@ def to_compare(curves: Sequence[Sequence[MeasuredPoint]]) -> list[MeasuredPoint]
 def slow_seconds(curves: Sequence[Sequence[MeasuredPoint]]) -> float:
     """Roughly how long `compare` will spend in detectors that may be slow, from their time on the frames."""
     seconds = 0.0
-    for point in filter(may_be_slow, to_compare(curves)):
+    for point in (point for point in to_compare(curves) if point.scheme.may_be_slow):
         runs = _RUNS_FOR_A_LOSS if _tells_a_loss(point) else 1
         seconds += runs * point.detector_seconds * _most_groups(point) / point.counts.bits.groups
     return seconds

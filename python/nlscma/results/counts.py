@@ -78,7 +78,7 @@ class Counts:
     def with_tallies(self, tallies: Iterable[Tally]) -> Counts:
         """With these in place of its own `tallies`, as when more is known of how the errors cluster."""
         new, middle = tuple(tallies), 1 + len(self.users)
-        return Counts(new[0], new[middle], new[1:middle], new[middle + 1 :], self.detector_seconds)
+        return replace(self, bits=new[0], users=new[1:middle], blocks=new[middle], user_blocks=new[middle + 1 :])
 
     def columns(self) -> dict[str, Any]:
         """The counts, rates and limits of a record. An empty tally gives none."""

@@ -121,13 +121,12 @@ def outage_probability(least_ebn0_db: float, fading: Fading, ebn0_db: Sequence[f
     return chndtr(scale * 10 ** ((least_ebn0_db - np.array(ebn0_db)) / 10), degrees, scale * steady)
 
 
+def shannon_limit(spectral_efficiency: float, fading: Fading, path_gains_db: Sequence[float] | None) -> Limit:
+    name = f"{'broadcast capacity' if path_gains_db else 'Shannon limit'}, {round(spectral_efficiency, 2):g} bit"
+    return broadcast_limit_db(spectral_efficiency, fading, path_gains_db or [0.0]), name
+
+
 def shannon_limits(links: Sequence[Link]) -> list[Limit]:
     """One for each spectral efficiency, and each cell."""
     jobs = {(round(link.spectral_efficiency, 2), link.path_gains_db or ()): link for link in links}
-    return [
-        (
-            broadcast_limit_db(link.spectral_efficiency, link.fading, gains_db or [0.0]),
-            f"{'broadcast capacity' if gains_db else 'Shannon limit'}, {efficiency:g} bit",
-        )
-        for (efficiency, gains_db), link in sorted(jobs.items())
-    ]
+    return [shannon_limit(x.spectral_efficiency, x.fading, x.path_gains_db) for _, x in sorted(jobs.items())]

@@ -14,8 +14,7 @@ from ..coding import Coding, load_scheme
 from ..coding.library import CodebookOrRival, builtin_allocations
 from ..design import union_bound
 from ..results.curves import Bound, Curve, Limit, snr_over_ebn0_db
-from .baselines import broadcast_limit_db, orthogonal_codebooks, outage_probability, shannon_limits
-from .link import Link
+from .baselines import broadcast_limit_db, orthogonal_codebooks, outage_probability, shannon_limit
 
 _BOUND_LEVELS = 15
 
@@ -99,7 +98,7 @@ def limits_of(curves: Sequence[Curve], codebooks: Sequence[CodebookOrRival]) -> 
         is_like_a_downlink = found.fading == Fading() and not (found.path_gains_db or curve.settings["activity"])
         if found.uplink and not is_like_a_downlink:
             raise ValueError("`shannon=` is for the downlink, or for an uplink with `block_fading=True` in fading")
-        ((level, name),) = shannon_limits([cast(Link, found)])
+        level, name = shannon_limit(found.spectral_efficiency, found.fading, found.path_gains_db)
         limits.append((curve.level(level), ", ".join([name, *words])))
     return sorted(limits)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -32,6 +32,7 @@ _MODEL_ERROR_DB = 0.5  # a QAM that is further behind the best in the model is b
 _ROUGH_ROUNDS, _FINE_ROUNDS = (256, 512, 1536), (1024, 2048, 12288)
 _MAX_SHARES = 1024  # that are weighed for one QAM
 
+Team = tuple[int, ...]  # the users that share a band, the farthest first
 Gains = tuple[float, ...]  # the path gains of a band's users in dB, the farthest first
 
 
@@ -130,7 +131,7 @@ class CodedBands:
         def step(option: Option, blocks: int) -> tuple[Option, bool]:
             """The next powers, and whether these were on the slope of every user's curve."""
             band = Band(option.resources, tuple(map(Layer, itertools.count(), option.bits, option.powers)))
-            alone = Allocation("", (band,), coding.k, coding.crc, coding.ldpc_iterations, coding.outer_iterations)
+            alone = coded_allocation("", (band,), coding)
             link, ebn0_db = (
                 Link(alone, fading, path_gains_db=gains_db),
                 10 * math.log10(alone.energy / alone.group_bits),
@@ -169,3 +170,18 @@ def bands_for(link: Link) -> CodedBands | UncodedBands:
     # Whatever needs the least SNR in AWGN is also the last to fail as a block's one gain falls.
     fading = Fading() if link.block_fading else link.fading
     return _kept_bands(fading, rescheduled(coding, min(coding.outer_iterations, _OUTER_ITERATIONS)))
+
+
+def joined_bands(teams: Sequence[Team], options: Sequence[Option]) -> tuple[Band, ...]:
+    """Those with the same layers are joined."""
+    shares: dict[tuple[Layer, ...], int] = {}
+    for team, option in zip(teams, options, strict=True):
+        powers = (float(f"{power:.4g}") for power in option.powers)
+        layers = tuple(map(Layer, team, option.bits, powers))
+        shares[layers] = shares.get(layers, 0) + option.resources
+    return tuple(Band(resources, layers) for layers, resources in shares.items())
+
+
+def coded_allocation(name: str, bands: tuple[Band, ...], coding: Coding, **more: Any) -> Allocation:
+    """With that code's k, CRC and schedule. Each user's n follows from the bands."""
+    return Allocation(name, bands, coding.k, coding.crc, coding.ldpc_iterations, coding.outer_iterations, **more)

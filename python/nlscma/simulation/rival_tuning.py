@@ -12,12 +12,20 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..coding import Allocation
-from ..coding.allocation import MAX_BITS, Band, Layer
+from ..coding.allocation import MAX_BITS
 from .link import Link
-from .rival_bands import PARTS, Gains, Option, UncodedBands, bands_for, resources_for
+from .rival_bands import (
+    PARTS,
+    Gains,
+    Option,
+    Team,
+    UncodedBands,
+    bands_for,
+    coded_allocation,
+    joined_bands,
+    resources_for,
+)
 from .uplink_rivals import tuned_uplink_rivals
-
-Team = tuple[int, ...]  # the users that share a band, the farthest first
 
 
 def rivals(link: Link) -> list[Link]:
@@ -78,7 +86,7 @@ class _Tuner:
         if isinstance(self._bands, UncodedBands):
             parts = [team for team in teams for _ in range(PARTS)]
             menus = [self._bands.options(self._gains(team)) for team in parts]
-            bands = _bands(parts, _cheapest(menus, [1] * len(menus), self._resources, name))
+            bands = joined_bands(parts, _cheapest(menus, [1] * len(menus), self._resources, name))
             return Allocation(name, bands, origin=origin, path_gains_db=self._gains_db)
 
         # Teams with the same gains are served alike. The model is corrected near its first choice, and chooses again.
@@ -89,9 +97,8 @@ class _Tuner:
         menus = [self._bands.corrected(*choice) for choice in zip(kinds, menus, first, strict=True)]
         second = _cheapest(menus, counts, self._resources, name)
         best = {kind: self._bands.calibrated(kind, option) for kind, option in zip(kinds, second, strict=True)}
-        bands, coding = _bands(teams, [best[self._gains(team)] for team in teams]), self._bands.coding
-        schedule = coding.ldpc_iterations, coding.outer_iterations
-        return Allocation(name, bands, coding.k, coding.crc, *schedule, origin, self._gains_db)
+        bands = joined_bands(teams, [best[self._gains(team)] for team in teams])
+        return coded_allocation(name, bands, self._bands.coding, origin=origin, path_gains_db=self._gains_db)
 
     def _gains(self, team: Team) -> Gains:
         return tuple(self._gains_db[user] for user in team)
@@ -116,13 +123,3 @@ def _cheapest(menus: Sequence[Sequence[Option]], counts: Sequence[int], resource
         chosen.insert(0, menu[pick[resources]])
         resources -= count * chosen[0].resources
     return chosen
-
-
-def _bands(teams: Sequence[Team], options: Sequence[Option]) -> tuple[Band, ...]:
-    """Those with the same layers are joined."""
-    shares: dict[tuple[Layer, ...], int] = {}
-    for team, option in zip(teams, options, strict=True):
-        powers = (float(f"{power:.4g}") for power in option.powers)
-        layers = tuple(map(Layer, team, option.bits, powers))
-        shares[layers] = shares.get(layers, 0) + option.resources
-    return tuple(Band(resources, layers) for layers, resources in shares.items())

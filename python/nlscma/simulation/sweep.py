@@ -159,7 +159,7 @@ def sweep(
 
     def runs_here(link: Link) -> bool:
         """Another detector may be slow, and takes one call at a time. On this thread Ctrl-C and a debugger reach it."""
-        return executor is None and link.detector is not None and not link.detector.is_mpa
+        return executor is None and link.scheme.may_be_slow
 
     if workers not in (None, 1) and all(map(runs_here, chosen)):
         warn_of_ignored(["workers"], "a detector other than our MPA runs on one thread, except on a cluster")

@@ -18,7 +18,17 @@ from ..design.search.judge import UPLINK_BLER, crossing
 from ..design.target import HIGHEST_DB
 from ..results.load import USUAL_LOSS
 from .link import Link
-from .rival_bands import PARTS, CodedBands, Option, UncodedBands, bands_for, rescheduled, resources_for
+from .rival_bands import (
+    PARTS,
+    CodedBands,
+    Option,
+    UncodedBands,
+    bands_for,
+    coded_allocation,
+    joined_bands,
+    rescheduled,
+    resources_for,
+)
 
 _ROUGH_BITS, _FINE_BITS = 2**16, 2**19  # of each user, in a trial that weighs a choice: 170 and 1365 blocks of 384
 _GUESS_DB = 10.0
@@ -81,25 +91,18 @@ def _fairest(menus: Sequence[Sequence[Way]], gains: Sequence[float], resources: 
         raise ValueError(f"ofdma cannot carry this many bits, even with {2**MAX_BITS} points on a resource")
     while growing := [j for j, own in enumerate(ladders) if own[1:] and _size(own[1]) - _size(own[0]) <= spare]:
         ladder = ladders[max(growing, key=lambda j: _energy(ladders[j][0]) / gains[j])]
-        spare -= _size(ladder[1]) - _size(ladder.pop(0))
+        spare -= _size(ladder[1]) - _size(ladder[0])
+        del ladder[0]
     return [ladder[0] for ladder in ladders]
 
 
 def _one_each(link: Link, ways: Sequence[Way], tuner: CodedBands | UncodedBands) -> Allocation:
-    shares: dict[Layer, int] = {}
-    for user, way in enumerate(ways):
-        for option in way:
-            layer = Layer(user, option.bits[0], float(f"{option.powers[0] / _energy(way):.4g}"))
-            shares[layer] = shares.get(layer, 0) + option.resources
-    bands = tuple(Band(resources, (layer,)) for layer, resources in shares.items())
+    teams = [(user,) for user, way in enumerate(ways) for _ in way]
+    of_unit_energy = [x._replace(powers=(x.powers[0] / _energy(way),)) for way in ways for x in way]
+    bands, origin = joined_bands(teams, of_unit_energy), _origin(link, tuner.target)
     if isinstance(tuner, UncodedBands):
-        return Allocation("ofdma", bands, origin=_origin(link, tuner.target), uplink=True)
-    return _coded("ofdma", bands, tuner.coding, _origin(link, tuner.target))
-
-
-def _coded(name: str, bands: tuple[Band, ...], coding: Coding, origin: str) -> Allocation:
-    schedule = coding.ldpc_iterations, coding.outer_iterations
-    return Allocation(name, bands, coding.k, coding.crc, *schedule, origin, uplink=True)
+        return Allocation("ofdma", bands, origin=origin, uplink=True)
+    return coded_allocation("ofdma", bands, tuner.coding, origin=origin, uplink=True)
 
 
 class _Choice(NamedTuple):
@@ -125,8 +128,8 @@ def _idma(link: Link, coding: Coding) -> Allocation:
 
     def allocation(choice: _Choice) -> Allocation:
         outer = min(max(round(choice.turns * coding.outer_iterations), 1), MAX_ITERATIONS)
-        bands = _ring(choice, gains_db, resources_for(link))
-        return _coded("idma", bands, rescheduled(coding, outer), _origin(link, f"BLER {target:g}"))
+        bands, origin = _ring(choice, gains_db, resources_for(link)), _origin(link, f"BLER {target:g}")
+        return coded_allocation("idma", bands, rescheduled(coding, outer), origin=origin, uplink=True)
 
     @cache
     def bler(choice: _Choice, ebn0_db: float, bits: int) -> float:
